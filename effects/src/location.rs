@@ -1,0 +1,156 @@
+//! Locations, and when two accesses to them conflict.
+
+use std::any::TypeId;
+
+/// How a location is used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Mode {
+    /// Shared with other readers.
+    Read,
+    /// Exclusive.
+    Write,
+}
+
+impl Mode {
+    /// Whether the two uses of one location must not overlap in time.
+    #[inline]
+    pub fn excludes(self, other: Self) -> bool {
+        self == Self::Write || other == Self::Write
+    }
+}
+
+/// One field of a value, or all of them.
+///
+/// A field is known by its bytes, so the fields of a union overlap. The name tells apart
+/// zero-sized fields at one offset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Field {
+    start: usize,
+    end: usize,
+    name: &'static str,
+}
+
+impl Field {
+    /// The whole value.
+    pub const ALL: Self = Self { start: 0, end: usize::MAX, name: "*" };
+
+    /// The field of `size` bytes at `offset`.
+    #[inline]
+    pub const fn new(name: &'static str, offset: usize, size: usize) -> Self {
+        Self { start: offset, end: offset + size, name }
+    }
+
+    /// The name in the source, or `*` for the whole value.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// The offset of the first byte.
+    #[inline]
+    pub fn offset(&self) -> usize {
+        self.start
+    }
+
+    /// Whether this stands for the whole value.
+    #[inline]
+    pub fn is_all(&self) -> bool {
+        self.end == usize::MAX
+    }
+
+    /// Whether permission to use `self` is permission to use `other`.
+    #[inline]
+    pub fn covers(&self, other: &Self) -> bool {
+        self.is_all() || (self.start == other.start && self.end == other.end && self.is_named_as(other))
+    }
+
+    /// Whether the two have anything in common.
+    #[inline]
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.start.max(other.start) < self.end.min(other.end) || self.covers(other) || other.is_all()
+    }
+
+    #[inline]
+    fn is_named_as(&self, other: &Self) -> bool {
+        self.start != self.end || self.name == other.name
+    }
+}
+
+/// Whose field is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Owner {
+    /// The object's type.
+    pub class: TypeId,
+    /// One object, or with `None` every object of the type.
+    pub instance: Option<u64>,
+}
+
+impl Owner {
+    /// The world outside the runtime.
+    pub fn external() -> Self {
+        struct External;
+        Self { class: TypeId::of::<External>(), instance: None }
+    }
+
+    /// The event being announced.
+    pub fn event() -> Self {
+        struct Event;
+        Self { class: TypeId::of::<Event>(), instance: None }
+    }
+
+    /// Whether the two may be one object.
+    #[inline]
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.class == other.class && self.instance.zip(other.instance).is_none_or(|(a, b)| a == b)
+    }
+}
+
+/// One use of one location.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Access {
+    /// The object.
+    pub owner: Owner,
+    /// The part of it.
+    pub field: Field,
+    /// Read or write.
+    pub mode: Mode,
+}
+
+impl Access {
+    /// Any use of the world outside the runtime.
+    pub fn external() -> Self {
+        Self { owner: Owner::external(), field: Field::ALL, mode: Mode::Write }
+    }
+
+    /// Whether the order of the two could be told.
+    #[inline]
+    pub fn conflicts(&self, other: &Self) -> bool {
+        self.mode.excludes(other.mode) && self.owner.overlaps(&other.owner) && self.field.overlaps(&other.field)
+    }
+
+    /// Whether `self` names every location that `other` does.
+    pub(crate) fn spans(&self, other: &Self) -> bool {
+        self.owner.class == other.owner.class
+            && (self.owner.instance.is_none() || self.owner.instance == other.owner.instance)
+            && self.field.covers(&other.field)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn fields_overlap_by_bytes() {
+        let (low, high, both) = (Field::new("low", 0, 4), Field::new("high", 4, 4), Field::new("both", 0, 8));
+        assert!(!low.overlaps(&high));
+        assert!(low.overlaps(&both) && both.overlaps(&high));
+        assert!(!low.covers(&both) && !low.covers(&Field::ALL));
+    }
+
+    #[test]
+    fn zero_sized_fields_overlap_by_name() {
+        let (a, b) = (Field::new("a", 8, 0), Field::new("b", 8, 0));
+        assert!(a.overlaps(&a) && a.overlaps(&Field::ALL) && Field::ALL.overlaps(&a));
+        assert!(!a.overlaps(&b) && !a.overlaps(&Field::new("c", 8, 4)));
+    }
+}
