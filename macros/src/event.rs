@@ -1,0 +1,101 @@
+//! `#[event]`.
+
+use crate::options::ItemOptions;
+use crate::tokens::{any_token, is_punct};
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{ToTokens, quote};
+use std::collections::BTreeSet;
+use syn::{Data, DeriveInput, Error, GenericParam, Lifetime, parse_quote};
+
+/// As many as `Shape::At` takes.
+const AT_LIFETIMES: usize = 4;
+
+pub(crate) fn expand(options: TokenStream, item: TokenStream) -> TokenStream {
+    let (options, mut mistake) = ItemOptions::parse(options, false);
+    let impls = match syn::parse2::<DeriveInput>(item.clone()) {
+        Ok(input) => {
+            if let Data::Union(union) = &input.data {
+                mistake = Err(Error::new(union.union_token.span, "a union cannot be an event; wrap it in a struct"));
+            }
+            impls(&input, &options)
+        }
+        Err(error) => {
+            mistake = Err(Error::new(error.span(), "`#[event]` goes on a struct or an enum"));
+            TokenStream::new()
+        }
+    };
+    let error = mistake.err().map(Error::into_compile_error);
+    quote!(#item #impls #error)
+}
+
+fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenStream {
+    let name = &input.ident;
+    let count = input.generics.lifetimes().count();
+    let fresh: Vec<_> =
+        (0..count.max(AT_LIFETIMES)).map(|index| Lifetime::new(&format!("'__at{index}"), Span::call_site())).collect();
+    let with_lifetimes = |lifetimes: &[Lifetime]| {
+        let others = input.generics.params.iter().filter_map(|param| match param {
+            GenericParam::Type(param) => Some(&param.ident),
+            GenericParam::Const(param) => Some(&param.ident),
+            GenericParam::Lifetime(_) => None,
+        });
+        quote!(#name<#(#lifetimes,)* #(#others),*>)
+    };
+    let (at_params, own) = (&fresh[..AT_LIFETIMES], &fresh[..count]);
+    let timeless = with_lifetimes(&vec![parse_quote!('static); count]);
+    let general = with_lifetimes(own);
+    let at = match count > AT_LIFETIMES || relates_lifetimes(input) {
+        true => quote!(__panini::UseAHandlerForAnEventWithRelatedLifetimes),
+        false => general.clone(),
+    };
+
+    let mut generics = input.generics.clone();
+    let predicates = &mut generics.make_where_clause().predicates;
+    for param in input.generics.type_params().map(|param| &param.ident) {
+        predicates.push(parse_quote!(#param: 'static));
+    }
+    let (params, arguments, bounds) = generics.split_for_impl();
+    // A type without parameters gets its error here, rather than wherever it is announced.
+    let threads = generics.type_params().next().map(|_| quote!(Self: ::core::marker::Send + ::core::marker::Sync));
+    let predicates = bounds.iter().flat_map(|clause| &clause.predicates);
+    quote! {
+        #[allow(deprecated)]
+        const _: () = {
+            use #krate::__private as __panini;
+
+            unsafe impl #params __panini::Shape for #name #arguments #bounds {
+                type Static = #timeless;
+                type At<#(#at_params),*> = #at;
+                type Callback = for<'__run, #(#own),*> fn(
+                    __panini::Object<'__run>,
+                    __panini::Announced<'__run, #general>,
+                    &'__run mut __panini::Cx,
+                );
+            }
+
+            unsafe impl #params __panini::Event for #name #arguments where #(#predicates,)* #threads {}
+        };
+    }
+}
+
+/// Whether the type may demand that one of its lifetimes outlive another.
+fn relates_lifetimes(input: &DeriveInput) -> bool {
+    let names: BTreeSet<_> = input.generics.lifetimes().map(|param| param.lifetime.ident.to_string()).collect();
+    let has_several = |syntax: &dyn ToTokens| {
+        let mut seen = BTreeSet::new();
+        any_token(syntax.to_token_stream(), &mut |before, token, _| {
+            if matches!(token, TokenTree::Ident(_)) && is_punct(before, '\'') && names.contains(&token.to_string()) {
+                seen.insert(token.to_string());
+            }
+            seen.len() > 1
+        })
+    };
+    let fields: Vec<_> = match &input.data {
+        Data::Struct(data) => data.fields.iter().collect(),
+        Data::Enum(data) => data.variants.iter().flat_map(|variant| &variant.fields).collect(),
+        Data::Union(data) => data.fields.named.iter().collect(),
+    };
+    input.generics.lifetimes().any(|param| !param.bounds.is_empty())
+        || has_several(&input.generics.where_clause)
+        || fields.iter().any(|field| has_several(&field.ty))
+}

@@ -1,0 +1,195 @@
+//! Calls: on `cx`, to functions of the block, and to anything else.
+
+use super::scope::Meaning;
+use super::{Callee, Context, Found, Root, Site, Walker, closures, external};
+use crate::tokens::{bare, bare_type, type_name};
+use syn::visit_mut::VisitMut;
+use syn::{Expr, ExprMethodCall, Pat, Type, UnOp, parse_quote};
+
+impl Walker<'_> {
+    pub(super) fn method_call(&mut self, expr: &mut Expr) {
+        let Expr::MethodCall(call) = expr else { return };
+        let name = call.method.to_string();
+        match self.meaning(&call.receiver) {
+            Some(Meaning::Cx) => self.cx_call(expr, &name),
+            Some(Meaning::Root(Root::Object)) => match self.block.function_named(&call.method) {
+                Some(function) if self.block.functions[function].receiver.is_some() => self.helper_call(expr, function),
+                _ => {
+                    self.found(Found::Whole(
+                        Root::Object,
+                        format!("`self.{name}` is not a `&self` method of this block"),
+                    ));
+                    self.other_method_call(expr, &name);
+                }
+            },
+            _ => self.other_method_call(expr, &name),
+        }
+    }
+
+    fn other_method_call(&mut self, expr: &mut Expr, name: &str) {
+        let Expr::MethodCall(call) = expr else { return };
+        let is_external = external::is_method(name, &call.args);
+        self.visit_expr_mut(&mut call.receiver);
+        call.args.iter_mut().for_each(|argument| self.argument(argument, closures::is_tame_method(name)));
+        if is_external {
+            self.found(Found::Site(expr, Site::External));
+        }
+    }
+
+    pub(super) fn call(&mut self, expr: &mut Expr) {
+        let Expr::Call(call) = expr else { return };
+        let path = if let Expr::Path(path) = bare(&call.func) { Some(&path.path) } else { None };
+        let own = path.filter(|path| path.segments.len() == 2 && path.segments[0].ident == "Self");
+        if let Some(last) = own.map(|path| &path.segments[1])
+            && let Some(function) = self.block.function_named(&last.ident)
+        {
+            let callee = &self.block.functions[function];
+            if callee.item.sig.receiver().is_none() {
+                return self.helper_call(expr, function);
+            }
+            if callee.receiver.is_some()
+                && call.args.first().is_some_and(|first| self.root(first) == Some(Root::Object))
+            {
+                let (receiver, rest) = (&call.args[0], call.args.iter().skip(1));
+                *expr = parse_quote!(#receiver.#last(#(#rest),*));
+                return self.helper_call(expr, function);
+            }
+        }
+        let is_external = path.is_some_and(|path| external::is_function(path, &call.args));
+        self.visit_expr_mut(&mut call.func);
+        call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
+        if is_external {
+            self.found(Found::Site(expr, Site::External));
+        }
+    }
+
+    fn helper_call(&mut self, expr: &mut Expr, function: usize) {
+        let arguments = match expr {
+            Expr::MethodCall(call) => &mut call.args,
+            Expr::Call(call) => &mut call.args,
+            _ => return,
+        };
+        let callee = &self.block.functions[function];
+        let (mut parameters, is_tame) = (callee.parameters(), closures::is_tame_signature(&callee.item.sig));
+        let mut cx_parameters = Vec::new();
+        for (index, argument) in arguments.iter_mut().enumerate() {
+            if parameters.next().is_some_and(|parameter| is_cx_type(&parameter.ty)) && self.is_cx(argument) {
+                cx_parameters.push(index);
+            } else {
+                self.argument(argument, is_tame);
+            }
+        }
+        if self.context.deferred && callee.receiver.is_none() {
+            return;
+        }
+        let callee = Callee { function, cx_parameters };
+        self.external |= self.sink.awaits_external_for(&callee, self.context.foreign);
+        self.found(Found::Call(expr, callee));
+    }
+
+    /// Whether `expr` is `cx` or a reborrow of it.
+    fn is_cx(&self, expr: &Expr) -> bool {
+        match bare(expr) {
+            Expr::Reference(borrow) => self.is_cx(&borrow.expr),
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => self.is_cx(&unary.expr),
+            other => self.meaning(other) == Some(Meaning::Cx),
+        }
+    }
+
+    fn cx_call(&mut self, expr: &mut Expr, name: &str) {
+        let Expr::MethodCall(call) = expr else { return };
+        let site = match (name, call.args.len()) {
+            ("announce" | "try_announce", 1) => Some(Site::Announce { by_reference: false }),
+            ("try_announce_mut", 1) => Some(Site::Announce { by_reference: true }),
+            ("post", 1) => Some(Site::Post),
+            ("read" | "write", 1) => return self.reach(expr),
+            ("insert" | "register" | "unregister" | "remove", 1) | ("unregister_self", 0) => Some(Site::Register),
+            ("defer", 1) => Some(Site::Defer),
+            ("contains", 1) => None,
+            ("forall", 2) => return self.parallel_loop(expr, 1),
+            ("do_all", 2) => return self.parallel_loop(expr, 0),
+            _ => return self.other_method_call(expr, name),
+        };
+        for argument in &mut call.args {
+            let deferred = self.context.deferred || (name == "defer" && matches!(bare(argument), Expr::Closure(_)));
+            self.within(Context { deferred, ..self.context }, |walker| walker.visit_expr_mut(argument));
+        }
+        site.into_iter().for_each(|site| self.found(Found::Site(expr, site)));
+    }
+
+    /// Whether `expr` is a `cx.read(..)` or a `cx.write(..)`.
+    pub(super) fn is_reach(&self, expr: &Expr) -> bool {
+        matches!(expr, Expr::MethodCall(call) if (call.method == "read" || call.method == "write")
+            && call.args.len() == 1
+            && self.meaning(&call.receiver) == Some(Meaning::Cx))
+    }
+
+    /// `expr` is such a call, or a field of one.
+    pub(super) fn reach(&mut self, expr: &mut Expr) {
+        let field = if let Expr::Field(access) = expr { Some(access.member.clone()) } else { None };
+        let Some(call) = cx_call_in(expr) else { return };
+        let via = match bare(&call.args[0]) {
+            Expr::Field(access) if self.root(&access.base) == Some(Root::Object) => Some(access.member.clone()),
+            _ => None,
+        };
+        let write = call.method == "write";
+        self.visit_expr_mut(&mut call.args[0]);
+        self.found(Found::Site(expr, Site::Reach { write, via, field }));
+    }
+
+    /// The arguments from `first_body` on are closures that get a `cx` of their own.
+    fn parallel_loop(&mut self, expr: &mut Expr, first_body: usize) {
+        let Expr::MethodCall(call) = expr else { return };
+        let mut ids = Vec::new();
+        for (index, argument) in call.args.iter_mut().enumerate() {
+            if index < first_body {
+                self.visit_expr_mut(argument);
+            } else if let Some(closure) = closures::literal(argument) {
+                ids.push(1 << (self.next_body % u64::BITS));
+                self.next_body += 1;
+                let context = Context { bodies: self.context.bodies | ids[ids.len() - 1], ..self.context };
+                self.closure(closure, context, true);
+            } else {
+                ids.push(0);
+                self.found(Found::Escape(format!("the body of `{}` is not a closure written there", call.method)));
+                self.visit_expr_mut(argument);
+            }
+        }
+        self.found(Found::Loop(expr, ids));
+    }
+
+    /// Walks an expression which, if it is a closure, goes where it need not be `Send` if `is_tame`.
+    pub(super) fn argument(&mut self, expr: &mut Expr, is_tame: bool) {
+        let Some(closure) = closures::literal(expr) else { return self.visit_expr_mut(expr) };
+        let wild = self.context.wild || !is_tame || closure.capture.is_some();
+        self.closure(closure, Context { foreign: true, wild, ..self.context }, false);
+    }
+
+    fn closure(&mut self, closure: &mut syn::ExprClosure, context: Context, takes_cx: bool) {
+        self.within(context, |walker| {
+            closure.inputs.iter_mut().for_each(|input| walker.visit_pat_mut(input));
+            let untyped =
+                closure.inputs.last().map(|last| if let Pat::Type(typed) = last { &*typed.pat } else { last });
+            match untyped.filter(|_| takes_cx) {
+                Some(Pat::Ident(name)) if name.subpat.is_none() => walker.scope.bind(&name.ident, Some(Meaning::Cx)),
+                Some(Pat::Wild(_)) | None => {}
+                Some(_) => walker.found(Found::Escape("a loop body takes its `cx` through a pattern".to_owned())),
+            }
+            walker.branch(&mut closure.body);
+            walker.found(Found::Nested(&mut closure.body));
+        });
+    }
+}
+
+/// The method call that `expr` is, or is a field of.
+pub(in crate::handler) fn cx_call_in(expr: &mut Expr) -> Option<&mut ExprMethodCall> {
+    match expr {
+        Expr::Field(access) => cx_call_in(&mut access.base),
+        Expr::MethodCall(call) => Some(call),
+        _ => None,
+    }
+}
+
+fn is_cx_type(ty: &Type) -> bool {
+    matches!(bare_type(ty), Type::Reference(reference) if type_name(&reference.elem).is_some_and(|name| name == "Cx"))
+}

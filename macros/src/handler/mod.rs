@@ -1,0 +1,51 @@
+//! `#[handler]`: the macro proposes, and rustc checks.
+//!
+//! The block stays as it was written. Beside it go copies of its bodies:
+//!
+//! - a *twin*, which is what runs. It has a real reference for each field that the body names, in
+//!   place of `self` and the event, so a use that the macro missed does not compile;
+//! - a *probe*, which never runs. From it rustc tells which fields are written, and which types are
+//!   announced and reached;
+//! - a *check*, the body verbatim, whose only purpose is that a borrow error is reported once.
+//!
+//! The stages are [`source`] and [`cfg`], [`model`], [`units`] (on [`body`]) and [`generate`].
+
+mod body;
+mod cfg;
+mod facts;
+mod generate;
+mod model;
+mod source;
+mod units;
+
+use crate::options::ItemOptions;
+use model::Block;
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::Error;
+use units::Units;
+
+pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    let (options, mistake) = ItemOptions::parse(arguments.clone(), true);
+    let mut parsed = match source::parse(item.clone()) {
+        Ok(parsed) => parsed,
+        Err(error) => return TokenStream::from_iter([source::original(item), error.into_compile_error()]),
+    };
+    let predicates = cfg::predicates(&parsed);
+    if !predicates.is_empty() && !options.configured && mistake.is_ok() {
+        return cfg::ask(&predicates, &options, &arguments, &item);
+    }
+    cfg::apply(&mut parsed, &predicates);
+
+    let original = source::original(item);
+    match mistake.and_then(|()| Block::new(&parsed, &options)) {
+        Ok(block) => {
+            let generated = generate::block(&block, &Units::new(&block));
+            quote!(#original #generated)
+        }
+        Err(error) => {
+            let (stub, error) = (generate::stub(&parsed, &options), Error::into_compile_error(error));
+            quote!(#original #stub #error)
+        }
+    }
+}

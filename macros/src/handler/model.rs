@@ -1,0 +1,228 @@
+//! The block's signatures, validated.
+
+use super::source::is_when;
+use crate::options::{ItemOptions, WhenOptions};
+use crate::tokens::{bare_type, mentions, type_name};
+use syn::ext::IdentExt;
+use syn::{
+    Attribute, Error, FnArg, GenericParam, Generics, Ident, ImplItem, ImplItemFn, ItemImpl, Lifetime, PatType, Path,
+    ReceiverKind, Result, Safety, Signature, Type, TypeReference,
+};
+
+const SIGNATURE: &str = "`fn name(&mut self, event: &Event)`, with `cx: &mut Cx` after that if it needs one";
+
+pub(super) struct Block<'a> {
+    pub(super) krate: &'a Path,
+    /// Whether `self` is never split into fields.
+    pub(super) whole: bool,
+    pub(super) attributes: &'a [Attribute],
+    pub(super) generics: &'a Generics,
+    pub(super) self_type: &'a Type,
+    pub(super) functions: Vec<Function<'a>>,
+}
+
+pub(super) struct Function<'a> {
+    pub(super) item: &'a ImplItemFn,
+    /// `None` unless it takes `&self` or `&mut self`.
+    pub(super) receiver: Option<Receiver>,
+    pub(super) when: Option<When<'a>>,
+    /// Why its body cannot be copied, as far as its signature and attributes tell.
+    pub(super) obstacle: Option<&'static str>,
+}
+
+pub(super) struct Receiver {
+    pub(super) token: Ident,
+    pub(super) lifetime: Option<Lifetime>,
+    pub(super) mutable: bool,
+}
+
+pub(super) struct When<'a> {
+    pub(super) options: WhenOptions,
+    pub(super) event: &'a TypeReference,
+}
+
+impl<'a> Block<'a> {
+    pub(super) fn new(item: &'a ItemImpl, options: &'a ItemOptions) -> Result<Self> {
+        if let Some((path, _)) = &item.trait_ {
+            let message =
+                "`#[handler]` goes on an inherent `impl`; call this trait's methods from a `#[when]` method there";
+            return Err(Error::new_spanned(path, message));
+        }
+        let (mut functions, mut errors) = (Vec::new(), Vec::new());
+        for member in &item.items {
+            let attributes = match member {
+                ImplItem::Fn(function) => {
+                    Function::new(function, &item.attrs)
+                        .map_or_else(|error| errors.push(error), |valid| functions.push(valid));
+                    continue;
+                }
+                ImplItem::Const(constant) => &constant.attrs,
+                ImplItem::Macro(call) => &call.attrs,
+                _ => continue,
+            };
+            let misplaced = attributes.iter().find(|attribute| is_when(attribute.path()));
+            errors.extend(
+                misplaced.map(|when| Error::new_spanned(when, format!("`#[when]` goes on a method: {SIGNATURE}"))),
+            );
+        }
+        let mut errors = errors.into_iter();
+        if let Some(mut first) = errors.next() {
+            first.extend(errors);
+            return Err(first);
+        }
+        let (krate, whole) = (&options.krate, options.whole);
+        Ok(Self {
+            krate,
+            whole,
+            attributes: &item.attrs,
+            generics: &item.generics,
+            self_type: &item.self_ty,
+            functions,
+        })
+    }
+
+    pub(super) fn name(&self) -> String {
+        type_name(self.self_type).map_or_else(|| "Self".to_owned(), |name| name.unraw().to_string())
+    }
+
+    pub(super) fn function_named(&self, name: &Ident) -> Option<usize> {
+        let name = name.unraw();
+        self.functions.iter().position(|function| function.item.sig.ident.unraw() == name)
+    }
+}
+
+impl<'a> Function<'a> {
+    fn new(item: &'a ImplItemFn, block_attributes: &[Attribute]) -> Result<Self> {
+        let signature = &item.sig;
+        let receiver = Receiver::new(signature);
+        let mut marks = item.attrs.iter().filter(|attribute| is_when(attribute.path()));
+        let when = match (marks.next(), marks.next()) {
+            (_, Some(second)) => {
+                return Err(Error::new_spanned(second, "write one `#[when(..)]` with all the options"));
+            }
+            (Some(mark), _) => {
+                Some(When { options: WhenOptions::parse(mark)?, event: validate(signature, receiver.is_some())? })
+            }
+            _ => None,
+        };
+        let is_plain =
+            signature.asyncness.is_none() && matches!(signature.safety, Safety::Default) && signature.abi.is_none();
+        let obstacle = if !item.attrs.iter().chain(block_attributes).all(is_inert) {
+            Some("has an attribute that may change its body")
+        } else if !is_plain {
+            Some("is `async`, `unsafe` or `extern`")
+        } else {
+            None
+        };
+        Ok(Self { item, receiver, when, obstacle })
+    }
+
+    pub(super) fn name(&self) -> String {
+        self.item.sig.ident.unraw().to_string()
+    }
+
+    pub(super) fn parameters(&self) -> impl Iterator<Item = &'a PatType> + use<'a> {
+        typed_parameters(&self.item.sig)
+    }
+
+    pub(super) fn is_mutable(&self) -> bool {
+        self.receiver.as_ref().is_some_and(|receiver| receiver.mutable)
+    }
+
+    /// Whether its copies can be named only where it is called: their types depend on the call, or
+    /// are inferred from its return type's bounds.
+    pub(super) fn is_generic(&self) -> bool {
+        let signature = &self.item.sig;
+        signature.generics.params.iter().any(|param| !matches!(param, GenericParam::Lifetime(_)))
+            || self.parameters().any(|parameter| mentions(&parameter.ty, "impl"))
+            || (self.when.is_none() && mentions(&signature.output, "impl"))
+    }
+}
+
+impl Receiver {
+    fn new(signature: &Signature) -> Option<Self> {
+        let receiver = signature.receiver()?;
+        let (lifetime, mutable) = match &receiver.kind {
+            ReceiverKind::Reference(_, lifetime, mutability) => (lifetime, mutability.is_some()),
+            ReceiverKind::Typed(_, ty) => match bare_type(ty) {
+                Type::Reference(reference) if type_name(&reference.elem).is_some_and(|name| name == "Self") => {
+                    (&reference.lifetime, reference.mutability.is_some())
+                }
+                _ => return None,
+            },
+            _ => return None,
+        };
+        let lifetime = lifetime.clone().filter(|lifetime| lifetime.ident != "_");
+        Some(Self { token: receiver.self_token.into(), lifetime, mutable })
+    }
+}
+
+fn typed_parameters(signature: &Signature) -> impl Iterator<Item = &PatType> {
+    signature.inputs.iter().filter_map(|input| if let FnArg::Typed(typed) = input { Some(typed) } else { None })
+}
+
+fn is_inert(attribute: &Attribute) -> bool {
+    const INERT: [&str; 13] = [
+        "allow",
+        "clippy",
+        "cold",
+        "deny",
+        "deprecated",
+        "doc",
+        "expect",
+        "forbid",
+        "inline",
+        "must_use",
+        "rustfmt",
+        "track_caller",
+        "warn",
+    ];
+    is_when(attribute.path()) || INERT.iter().any(|name| attribute.path().segments[0].ident == name)
+}
+
+/// Returns the event parameter's type.
+fn validate(signature: &Signature, has_receiver: bool) -> Result<&TypeReference> {
+    let refuse = |tokens: &dyn quote::ToTokens, message: &str| Err(Error::new_spanned(tokens, message));
+    if let Some(token) = &signature.asyncness {
+        return refuse(
+            token,
+            "a `#[when]` method cannot be `async`; remove that, and send slow work to a task through a channel",
+        );
+    }
+    if let Safety::Unsafe(token) = &signature.safety {
+        return refuse(token, "a `#[when]` method cannot be `unsafe`; use an `unsafe` block inside it");
+    }
+    if let Some(param) = signature.generics.params.iter().find(|param| !matches!(param, GenericParam::Lifetime(_))) {
+        return refuse(param, "a `#[when]` method handles one event type; move this parameter to the `impl`");
+    }
+    match signature.receiver() {
+        Some(_) if has_receiver => {}
+        Some(receiver) => return refuse(receiver, "the runtime keeps the object; write `&self` or `&mut self`"),
+        None => {
+            return refuse(&signature.ident, &format!("a `#[when]` method takes `&self` or `&mut self`: {SIGNATURE}"));
+        }
+    }
+    let mut parameters = typed_parameters(signature);
+    let Some(event) = parameters.next() else {
+        return refuse(&signature.ident, &format!("a `#[when]` method takes its event: {SIGNATURE}"));
+    };
+    let Type::Reference(reference) = bare_type(&event.ty) else {
+        return refuse(&event.ty, "other handlers get this event too; take it as `&Event` or `&mut Event`");
+    };
+    if type_name(&reference.elem).is_some_and(|name| name == "Cx") {
+        return refuse(&event.ty, &format!("the event comes before `cx`: {SIGNATURE}"));
+    }
+    if mentions(&reference.elem, "impl") || mentions(&reference.elem, "dyn") && type_name(&reference.elem).is_none() {
+        return refuse(&reference.elem, "a `#[when]` method handles one event type; name that type");
+    }
+    if let Some(cx) = parameters.next().filter(|cx| !matches!(bare_type(&cx.ty), Type::Reference(_))) {
+        return refuse(
+            &cx.ty,
+            "after the event can come only `cx: &mut Cx`; keep other data in `self` or in the event",
+        );
+    }
+    match parameters.next() {
+        Some(extra) => refuse(extra, "nothing can come after `cx`; keep other data in `self` or in the event"),
+        None => Ok(reference),
+    }
+}

@@ -1,0 +1,28 @@
+//! The attributes of `panini-rt`. Use them through that crate, which also documents them.
+
+#![forbid(unsafe_code)]
+
+mod event;
+mod handler;
+mod options;
+mod tokens;
+
+use proc_macro::TokenStream;
+
+#[proc_macro_attribute]
+pub fn event(options: TokenStream, item: TokenStream) -> TokenStream {
+    event::expand(options.into(), item.into()).into()
+}
+
+#[proc_macro_attribute]
+pub fn handler(options: TokenStream, item: TokenStream) -> TokenStream {
+    handler::expand(options.into(), item.into()).into()
+}
+
+// `#[handler]` removes each `#[when]` of its block, so one that is expanded is outside any.
+#[proc_macro_attribute]
+pub fn when(_: TokenStream, item: TokenStream) -> TokenStream {
+    let message = "`#[when]` marks a method of a `#[handler]` block; write `#[handler]` above the `impl`";
+    let error = syn::Error::new(proc_macro2::Span::call_site(), message).into_compile_error();
+    TokenStream::from_iter([item, error.into()])
+}
