@@ -1,0 +1,293 @@
+//! What handlers cost, and whether sharing them would pay. Times are in nanoseconds.
+//!
+//! Any thread may update an estimate. A lost update only makes it a little older.
+
+use super::split::Split;
+use crate::Schedule;
+use crate::pool::{Urgency, Worker};
+use crate::registry::{Entry, Roster};
+use crate::summary::Bodies;
+use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, OnceLock};
+use crate::sync::{Arc, Relaxed};
+use std::ops::Range;
+use std::time::Instant;
+
+/// The least work that is worth a task of its own.
+pub(super) const GRAIN: u64 = 700;
+/// The least time that sharing must save.
+pub(super) const LEAST_GAIN: u64 = 1_500;
+/// The least time that waking a thread must save.
+const WAKING: u64 = 50_000;
+/// A task this long may well be asleep, so it is worth a thread even if no core is free.
+const LONG_TASK: u64 = 200_000;
+/// What it costs, for each handler, to work out a [`Split`].
+const PLANNING: u64 = 1_000;
+/// What code that has never run is taken to cost.
+const UNKNOWN: u64 = 1_000_000;
+/// Of the announcements that are run inline, one in this many is timed.
+pub(super) const SAMPLE_PERIOD: u32 = 16;
+
+/// The time since some earlier moment.
+#[inline]
+pub(crate) fn now() -> u64 {
+    static EPOCH: OnceLock<Instant> = OnceLock::new();
+    EPOCH.get_or_init(Instant::now).elapsed().as_nanos() as u64
+}
+
+pub(super) fn urgency(schedule: Schedule, task_cost: u64) -> Urgency {
+    if schedule == Schedule::Adaptive && task_cost < LONG_TASK { Urgency::IfCoreIsFree } else { Urgency::Always }
+}
+
+/// The cost of one run of something.
+pub(crate) struct Estimate(AtomicU32);
+
+impl Estimate {
+    pub(crate) const fn unknown() -> Self {
+        Self(AtomicU32::new(u32::MAX))
+    }
+
+    pub(crate) const fn free() -> Self {
+        Self(AtomicU32::new(0))
+    }
+
+    #[inline]
+    fn decode(bits: u32) -> Option<u64> {
+        (bits != u32::MAX).then_some(bits.into())
+    }
+
+    #[inline]
+    fn known(&self) -> Option<u64> {
+        Self::decode(self.0.load(Relaxed))
+    }
+
+    #[inline]
+    pub(super) fn get(&self) -> u64 {
+        self.known().unwrap_or(UNKNOWN)
+    }
+
+    /// Returns how much it grew, modulo 2^64.
+    fn set(&self, cost: u64) -> u64 {
+        let bits = cost.clamp(1, u64::from(u32::MAX - 1)) as u32;
+        u64::from(bits).wrapping_sub(Self::decode(self.0.swap(bits, Relaxed)).unwrap_or(UNKNOWN))
+    }
+}
+
+impl Clone for Estimate {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self(AtomicU32::new(self.0.load(Relaxed)))
+    }
+}
+
+fn is_close(a: u64, b: u64) -> bool {
+    a <= b.saturating_mul(2) && b <= a.saturating_mul(2)
+}
+
+/// Decides whether to wake a thread for work that is too small to pay for that alone.
+struct Streak {
+    last: AtomicU64,
+    forgone: AtomicU64,
+}
+
+impl Streak {
+    const fn new() -> Self {
+        Self { last: AtomicU64::new(0), forgone: AtomicU64::new(0) }
+    }
+
+    /// Whether to share work of `cost` for `gain`. If not, ask again after `runs` runs of it.
+    #[inline]
+    fn allows(&self, worker: &Worker, cost: u64, gain: u64, runs: u32) -> bool {
+        if gain >= WAKING || worker.has_company() {
+            return true;
+        }
+        let (now, runs) = (now(), u64::from(runs));
+        let unbroken = now.saturating_sub(self.last.swap(now, Relaxed)) <= runs * cost * 4 + WAKING;
+        let forgone = if unbroken { self.forgone.load(Relaxed) + runs * gain } else { 0 };
+        self.forgone.store(if forgone >= WAKING { 0 } else { forgone }, Relaxed);
+        forgone >= WAKING
+    }
+}
+
+impl Default for Streak {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// How to run the handlers of one announcement.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Choice {
+    Inline,
+    InlineAndTime,
+    ConsiderSharing,
+}
+
+/// The cost of one event's handlers together.
+#[derive(Default)]
+pub(crate) struct Pace {
+    /// How many more announcements run inline without a look at the rest of this.
+    countdown: AtomicU32,
+    /// Whether the last sample was far above the estimate. One alone may be a preemption.
+    surprised: AtomicBool,
+    /// The sum of the entries' estimates.
+    total: AtomicU64,
+    /// About how long the handlers have run inline for want of a split.
+    unplanned: AtomicU64,
+    streak: Streak,
+    pub(super) split: Mutex<Option<Arc<Split>>>,
+}
+
+impl Pace {
+    const FOR_EVER: u32 = u32::MAX;
+
+    /// Whether this announcement simply runs inline.
+    #[inline]
+    pub(super) fn tick(&self) -> bool {
+        let left = self.countdown.load(Relaxed);
+        if left != 0 && left != Self::FOR_EVER {
+            self.countdown.store(left - 1, Relaxed);
+        }
+        left != 0
+    }
+
+    #[inline]
+    pub(super) fn total(&self) -> u64 {
+        self.total.load(Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, cost: &Estimate) {
+        *self.total.get_mut() += cost.get();
+    }
+
+    pub(crate) fn subtract(&mut self, cost: &Estimate) {
+        *self.total.get_mut() -= cost.get();
+    }
+
+    /// Forgets all decisions, after a change to the handlers or to what they announce.
+    #[inline]
+    pub(crate) fn restart(&mut self) {
+        *self.countdown.get_mut() = 0;
+        *self.unplanned.get_mut() = 0;
+        *self.split.get_mut() = None;
+    }
+
+    /// Lets the next few announcements run inline.
+    pub(super) fn rest(&self) {
+        self.countdown.store(SAMPLE_PERIOD - 1, Relaxed);
+    }
+
+    /// Whether sharing the handlers for `gain` would pay, given the state of the pool.
+    pub(super) fn pays(&self, worker: &Worker, gain: u64) -> bool {
+        gain >= LEAST_GAIN && self.streak.allows(worker, self.total(), gain, SAMPLE_PERIOD)
+    }
+}
+
+impl Roster {
+    /// Call when [`Pace::tick`] has returned false.
+    pub(super) fn choose(&self, schedule: Schedule) -> Choice {
+        if schedule == Schedule::Sequential || self.len() < 2 {
+            self.pace.countdown.store(Pace::FOR_EVER, Relaxed);
+            Choice::Inline
+        } else if schedule != Schedule::Adaptive || self.is_worth_planning() {
+            Choice::ConsiderSharing
+        } else {
+            self.pace.rest();
+            Choice::InlineAndTime
+        }
+    }
+
+    /// If not, ask again after [`SAMPLE_PERIOD`] announcements.
+    pub(super) fn is_worth_planning(&self) -> bool {
+        let (total, unplanned) = (self.pace.total(), self.pace.unplanned.load(Relaxed));
+        if total < 2 * LEAST_GAIN {
+            return false;
+        }
+        let worth = total + unplanned >= self.len() as u64 * PLANNING;
+        if !worth {
+            self.pace.unplanned.store(unplanned + total * u64::from(SAMPLE_PERIOD), Relaxed);
+        }
+        worth
+    }
+
+    /// Notes that all the handlers, run inline, took `elapsed`.
+    pub(super) fn observe_all(&self, elapsed: u64) {
+        let (pace, estimate) = (&self.pace, self.pace.total());
+        let surprising = elapsed > estimate.saturating_mul(2).max(2 * LEAST_GAIN);
+        let first_surprise = surprising && !pace.surprised.load(Relaxed);
+        pace.surprised.store(first_surprise, Relaxed);
+        if surprising && self.len() > 1 {
+            pace.countdown.store(0, Relaxed);
+        }
+        if (surprising && !first_surprise) || (estimate > elapsed.saturating_mul(2) && estimate >= GRAIN) {
+            self.revise(&self.entries, estimate, elapsed);
+        }
+    }
+
+    /// Notes that the handlers at `places`, run as one task, took `elapsed`.
+    pub(super) fn observe(&self, places: Range<usize>, elapsed: u64) {
+        let entries = &self.entries[places];
+        let estimate = entries.iter().map(|entry| entry.cost.get()).sum();
+        if (!is_close(estimate, elapsed) && estimate.max(elapsed) >= GRAIN) || entries[0].cost.known().is_none() {
+            self.revise(entries, estimate, elapsed);
+        }
+    }
+
+    /// Estimates rise at once and fall by steps, since missing heavy work is the dearer mistake.
+    #[cold]
+    fn revise(&self, entries: &[Entry], estimate: u64, elapsed: u64) {
+        let live = || entries.iter().filter(|entry| !entry.binding.is_vacant());
+        let count = live().count().max(1) as u64;
+        for entry in live() {
+            let cost = match entry.cost.known() {
+                None => elapsed / count,
+                Some(old) if elapsed > estimate => old + (elapsed - estimate) / count,
+                Some(old) => (old as f64 * (elapsed as f64 / estimate as f64).max(0.25)) as u64,
+            };
+            self.pace.total.fetch_add(entry.cost.set(cost), Relaxed);
+            entry.binding.method.cost.set(cost);
+        }
+        let still_one_task = matches!(entries, [only] if estimate >= GRAIN && only.cost.get() >= GRAIN);
+        if !still_one_task {
+            self.pace.unplanned.store(0, Relaxed);
+            *self.pace.split.lock() = None;
+        }
+    }
+}
+
+/// The cost of an item for the loops of one method, in sixteenths of a nanosecond. Each level of a
+/// recursion has its own, since items near the root cost far more than those near the leaves.
+pub(crate) struct LoopCosts {
+    items: [Estimate; 32],
+    streak: Streak,
+}
+
+impl LoopCosts {
+    const SCALE: u64 = 16;
+
+    pub(crate) const fn new() -> Self {
+        Self { items: [const { Estimate::unknown() }; 32], streak: Streak::new() }
+    }
+
+    fn slot(&self, body: Bodies, depth: u32) -> &Estimate {
+        &self.items[(body.trailing_zeros() * 11).wrapping_add(depth) as usize % self.items.len()]
+    }
+
+    pub(super) fn total(&self, body: Bodies, depth: u32, len: usize) -> u64 {
+        let item = self.slot(body, depth).known().unwrap_or(UNKNOWN * Self::SCALE);
+        item.saturating_mul(len as u64) / Self::SCALE
+    }
+
+    pub(super) fn observe(&self, body: Bodies, depth: u32, len: usize, elapsed: u64) {
+        let (slot, item) = (self.slot(body, depth), elapsed * Self::SCALE / len as u64);
+        match slot.known() {
+            Some(old) if is_close(old, item) => {}
+            old => drop(slot.set(item.max(old.unwrap_or(0) / 4))),
+        }
+    }
+
+    /// Whether sharing a loop that costs `total` would pay, given the state of the pool.
+    pub(super) fn pays(&self, worker: &Worker, total: u64) -> bool {
+        self.streak.allows(worker, total, total / 2, 1)
+    }
+}

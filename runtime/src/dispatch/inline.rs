@@ -1,0 +1,119 @@
+//! Calling handlers one after another on this thread.
+
+use super::access::Armed;
+use super::cursor::Cursor;
+use super::{Env, Frame, Outbox, telemetry};
+use crate::registry::{Binding, Entry};
+use crate::summary::{Named, Waits};
+use crate::{Cx, Failure};
+use panini_effects::Access;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::NonNull;
+
+/// Announces an event. Returns `None` if all that happened is that handlers ran and returned.
+///
+/// The usual cheap announcement is all here: a lookup and a loop. Anything else goes to a [`Cursor`].
+///
+/// # Safety
+/// `payload` points to an event of the type `event`, as rule 6 describes. If there is a `parent`,
+/// its summary has this announcement.
+#[inline(always)]
+pub(crate) unsafe fn announce(
+    env: &Env<'_>,
+    parent: Option<&Frame<'_>>,
+    event: Named,
+    payload: NonNull<()>,
+) -> Option<Box<Outbox>> {
+    let (roster, entries, inline, end) = env.shared.registry(|registry| {
+        let roster = registry.roster_of(event.id)?;
+        Some((roster.id, NonNull::from(roster.entries.as_slice()), roster.pace.tick(), registry.next_order.get()))
+    })?;
+    let mut frame = Frame::new(env, parent);
+    // SAFETY: the entries are current, nothing need be waited for, and the caller vouches for the rest.
+    if inline && env.clear.get() && !env.shared.is_watched() && unsafe { frame.call_quickly(entries, payload) } {
+        // There is no outbox to drop.
+        std::mem::forget(frame);
+        return None;
+    }
+    // SAFETY: the caller vouches for the payload.
+    unsafe { Cursor::resume(&mut frame, roster, payload, end, inline) }
+}
+
+impl Frame<'_> {
+    /// Calls handlers until one leaves an outbox or may not be entered. True if neither happened.
+    /// Afterwards `running` is the last that was called.
+    ///
+    /// # Safety
+    /// `entries` are part of the current roster of the event at `payload`. No unfinished earlier
+    /// task conflicts with them, and there is no outbox yet.
+    #[inline(always)]
+    pub(super) unsafe fn call_quickly(&mut self, entries: NonNull<[Entry]>, payload: NonNull<()>) -> bool {
+        let parent = self.parent;
+        let call_all = || {
+            let mut entry = entries.cast::<Entry>();
+            // SAFETY: a handler that changes the registry leaves an outbox, and then no entry is
+            // read again. Rule 2 is the caller's, and rule 3 is checked here.
+            unsafe {
+                let end = entry.add(entries.len());
+                while entry != end {
+                    let Entry { binding, callback, .. } = *entry.as_ptr();
+                    if parent.is_some_and(|parent| parent.holder_against(&binding).is_some()) {
+                        return false;
+                    }
+                    self.running = binding;
+                    callback(binding.object, payload, Cx::new(self));
+                    if self.outbox.is_some() {
+                        return false;
+                    }
+                    entry = entry.add(1);
+                }
+            }
+            true
+        };
+        catch_unwind(AssertUnwindSafe(call_all)).unwrap_or_else(|payload| {
+            self.fail_by_panic(payload);
+            false
+        })
+    }
+
+    /// Calls one handler, with all the waiting, checking and watching that it may need.
+    ///
+    /// # Safety
+    /// `binding` is registered for the event of `cursor`, and it is its turn.
+    pub(super) unsafe fn call_carefully(&mut self, binding: Binding, cursor: &Cursor) {
+        let method = binding.method;
+        self.running = binding;
+        if let Some((holder, field)) = self.parent.and_then(|parent| parent.holder_against(&binding)) {
+            let why = format!("was not run: {}", super::access::explain_clash(method.class, holder, field));
+            return self.outbox().failures.push(Failure::refused(method.name, why));
+        }
+        if !self.env.is_clear() {
+            self.await_start();
+        }
+
+        let env = self.env;
+        let profile = || env.shared.registry(|registry| registry.profile(&binding));
+        self.run = cursor.mark.and_then(|mark| telemetry::begin_run(env, mark, &binding, None, profile));
+        let (run, _span) = (self.run, telemetry::enter_handler(method));
+        // SAFETY: rule 3 was checked and rule 2 waited for, above.
+        let call = || unsafe { (method.callback)(binding.object, cursor.payload, Cx::new(self)) };
+        let armed = method.is_external(0).then_some(Armed { env, run });
+        if let Err(payload) = Armed::during(armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
+            self.fail_by_panic(payload);
+        }
+        telemetry::end_run(env, run);
+    }
+
+    fn await_start(&self) {
+        let (env, binding) = (self.env, &self.running);
+        if binding.method.waits == Waits::AtStartForAll {
+            let profile = env.shared.registry(|registry| registry.profile(binding));
+            return env.wait(|earlier| profile.starts_after(earlier, false));
+        }
+        let external = (binding.method.waits == Waits::AtStartForExternal).then(Access::external);
+        let needs = || binding.held().chain(external);
+        if needs().next().is_some() {
+            env.wait(|earlier| needs().any(|access| earlier.closed.conflicts_with(&access)));
+        }
+    }
+}

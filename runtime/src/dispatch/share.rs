@@ -1,0 +1,213 @@
+//! Running the handlers of an announcement as the tasks of a fork.
+
+use super::access::Armed;
+use super::cost::{self, SAMPLE_PERIOD, now};
+use super::cursor::Cursor;
+use super::outbox::Outboxes;
+use super::overflow::Overflow;
+use super::split::{Cut, Part, Split};
+use super::{Env, Frame, Outbox, Shared, telemetry};
+use crate::Schedule;
+use crate::pool::{Job, Position, Worker};
+use crate::recording::Mark;
+use crate::registry::{Registry, Roster};
+use crate::sync::Arc;
+use panini_effects::{EventId, Profile};
+use std::cell::Cell;
+use std::ptr::NonNull;
+
+/// A task runs its own posts, so a chain of posts that forks at each link would use stack. Past
+/// this many such forks, a poster ends its fork and hands its posts back.
+const MAX_POST_FORKS: u8 = 16;
+
+/// Tasks this long are always timed: the clock then costs next to nothing.
+const ALWAYS_TIMED: u64 = 10_000;
+
+/// What the tasks of a fork take over from the frame that opened it.
+pub(super) struct Heritage<'a> {
+    shared: &'a Shared,
+    pub(super) parent: Option<&'a Frame<'a>>,
+    clear: bool,
+    post_forks: u8,
+    span: telemetry::Context,
+}
+
+// SAFETY: of `shared`, tasks use the registry (rule 5) and parts that are `Sync`. Of the frames,
+// which are suspended until the fork ends, they read only plain data and never `env` or `outbox`.
+unsafe impl Sync for Heritage<'_> {}
+
+impl<'a> Heritage<'a> {
+    pub(super) fn new(env: &Env<'a>, parent: Option<&'a Frame<'a>>) -> Self {
+        let (clear, span) = (env.is_clear(), telemetry::Context::current());
+        Self { shared: env.shared, parent, clear, post_forks: env.post_forks, span }
+    }
+
+    /// Runs `body` as the task `at`, which is `contended` if it may conflict with an earlier sibling.
+    #[inline]
+    pub(super) fn enter<R>(
+        &self,
+        task: (&Worker, &Position<'_>),
+        overflow: &Overflow,
+        contended: bool,
+        body: impl FnOnce(&Env<'_>) -> R,
+    ) -> R {
+        let clear = Cell::new(self.clear && !contended);
+        let env = Env { shared: self.shared, overflow, task: Some(task), clear, post_forks: self.post_forks };
+        self.span.within(|| Armed::during(None, || body(&env)))
+    }
+}
+
+/// One event, as the tasks that handle it see it.
+#[derive(Clone, Copy)]
+pub(super) struct Subject<'a> {
+    pub(super) payload: NonNull<()>,
+    pub(super) overflow: &'a Overflow,
+    pub(super) mark: Option<Mark>,
+}
+
+// SAFETY: events are `Send` and `Sync`, and who may use `payload` is settled by rule 6.
+unsafe impl Sync for Subject<'_> {}
+
+/// The events of a fork, by number.
+pub(super) trait Subjects: Sync {
+    /// Whether there can be more than one.
+    const MANY: bool;
+
+    fn get(&self, number: usize) -> Subject<'_>;
+}
+
+impl Subjects for Subject<'_> {
+    const MANY: bool = false;
+
+    fn get(&self, _: usize) -> Subject<'_> {
+        *self
+    }
+}
+
+/// Has a task for each part of the split, for each event in turn.
+pub(super) struct Handlers<'a, S> {
+    pub(super) heritage: Heritage<'a>,
+    pub(super) roster: EventId,
+    pub(super) split: &'a Split,
+    pub(super) subjects: S,
+    /// Whether the parts of one event may conflict with those of another.
+    pub(super) events_conflict: bool,
+    /// The tasks of one event in this many are timed. With 0, none is.
+    pub(super) timing_period: usize,
+    pub(super) hand_back_posts: bool,
+    pub(super) outboxes: Outboxes,
+}
+
+impl<S: Subjects> Handlers<'_, S> {
+    #[inline]
+    fn locate(&self, task: usize) -> (usize, &Part) {
+        let parts = &self.split.parts;
+        if S::MANY { (task / parts.len(), &parts[task % parts.len()]) } else { (0, &parts[task]) }
+    }
+}
+
+impl<S: Subjects> Job for Handlers<'_, S> {
+    fn profile(&self, task: usize) -> &Profile {
+        &self.locate(task).1.profile
+    }
+
+    fn same_announcement(&self, task: usize, earlier: usize) -> bool {
+        self.locate(task).0 == self.locate(earlier).0
+    }
+
+    fn may_block(&self, task: usize) -> bool {
+        self.events_conflict || self.locate(task).1.contended
+    }
+
+    unsafe fn run(&self, worker: &Worker, at: &Position<'_>) {
+        let (number, part) = self.locate(at.task);
+        let Subject { payload, overflow, mark } = self.subjects.get(number);
+        let outbox = self.heritage.enter((worker, at), overflow, self.may_block(at.task), |env| {
+            let version = || env.shared.registry(|registry| registry.version);
+            let began = (number.checked_rem(self.timing_period) == Some(0)).then(|| (version(), now()));
+            let mut frame = Frame::new(env, self.heritage.parent);
+            // SAFETY: the fork's owner lends the event, and the handlers that must precede this
+            // part in using it are done (rules 6 and 7).
+            let mut cursor = unsafe { Cursor::inline(self.roster, payload, part.orders.clone()) };
+            cursor.mark = mark;
+            let outbox = if self.hand_back_posts { cursor.run_to_end(&mut frame) } else { cursor.finish(&mut frame) };
+            if let Some((_, began)) = began.filter(|(before, _)| *before == version()) {
+                let elapsed = now().saturating_sub(began);
+                env.shared.registry(|registry| registry.roster(self.roster).observe(part.places.clone(), elapsed));
+            }
+            outbox
+        });
+        self.outboxes.put(at.task, outbox);
+    }
+}
+
+impl Roster {
+    /// The split that starts with the first handler, which is kept until something changes.
+    pub(super) fn split(&self, registry: &Registry, schedule: Schedule) -> Arc<Split> {
+        let cut = Cut { by_cost: schedule == Schedule::Adaptive, at_post: false };
+        let build = || Arc::new(Split::new(registry, self, 0..self.entries.len(), cut));
+        Arc::clone(self.pace.split.lock().get_or_insert_with(build))
+    }
+}
+
+impl Cursor {
+    /// Runs the next handlers as a fork, or else marks them to be run inline.
+    pub(super) fn share(&mut self, frame: &mut Frame<'_>) {
+        let env = frame.env;
+        let schedule = env.shared.config.schedule;
+        let adaptive = schedule == Schedule::Adaptive;
+        let hand_back_posts = self.post.is_some() && env.post_forks >= MAX_POST_FORKS;
+        let (split, whole, task_cost) = env.shared.registry(|registry| {
+            let roster = registry.roster(self.roster);
+            let places = roster.places(&self.orders);
+            let whole = places.len() == roster.entries.len();
+            let split = if whole && !hand_back_posts {
+                roster.split(registry, schedule)
+            } else {
+                Arc::new(Split::new(registry, roster, places, Cut { by_cost: adaptive, at_post: hand_back_posts }))
+            };
+            let (cost, gain) = split.cost_and_gain(roster);
+            let allowed = !split.is_chain && !frame.parent.is_some_and(|parent| parent.pins(&split.closed));
+            let pays = allowed && (!adaptive || roster.pace.pays(env.worker(), gain));
+            if adaptive && !pays && whole && !split.closed.registers() && !hand_back_posts {
+                roster.pace.rest();
+            }
+            let task_cost = pays.then(|| cost / split.parts.len() as u64);
+            (split, whole, task_cost)
+        });
+        let end = split.end().unwrap_or(self.orders.end);
+        let Some(task_cost) = task_cost else {
+            if adaptive && whole {
+                self.began = Some(now());
+            }
+            self.inline_until = end;
+            return;
+        };
+
+        let worker = env.worker();
+        let mut heritage = Heritage::new(env, frame.parent);
+        heritage.post_forks += u8::from(self.post.is_some() && !hand_back_posts);
+        let job = Handlers {
+            heritage,
+            roster: self.roster,
+            split: &split,
+            subjects: Subject { payload: self.payload, overflow: env.overflow, mark: self.mark },
+            events_conflict: false,
+            timing_period: usize::from(adaptive && (task_cost >= ALWAYS_TIMED || worker.one_in(SAMPLE_PERIOD))),
+            hand_back_posts,
+            outboxes: Outboxes::default(),
+        };
+        worker.run_all(env.position(), &job, split.parts.len(), cost::urgency(schedule, task_cost));
+        frame.outbox = job.outboxes.take_before(usize::MAX);
+        (self.orders.start, self.began) = (end, None);
+    }
+
+    /// As [`finish`](Self::finish), but leaves the posts. Only the last handler may have any.
+    fn run_to_end(mut self, frame: &mut Frame<'_>) -> Option<Box<Outbox>> {
+        let mut collected = None;
+        while self.advance(frame) {
+            Outbox::merge(&mut collected, frame.outbox.take());
+        }
+        collected
+    }
+}

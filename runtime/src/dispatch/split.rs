@@ -1,0 +1,124 @@
+//! The handlers of an event, cut into tasks.
+
+use super::cost::GRAIN;
+use crate::registry::{Registry, Roster};
+use panini_effects::{Dependencies, Footprint, Profile};
+use std::ops::Range;
+
+/// One heavy handler, or a run of cheap ones.
+pub(super) struct Part {
+    pub(super) places: Range<usize>,
+    pub(super) orders: Range<u64>,
+    pub(super) profile: Profile,
+    /// Whether it conflicts with an earlier part.
+    pub(super) contended: bool,
+    /// The estimate when the split was made.
+    cost: u64,
+}
+
+/// The compact plan that a shared announcement reads. It ends with the first handler that may
+/// change the registry, as rule 5 demands.
+pub(super) struct Split {
+    pub(super) parts: Vec<Part>,
+    /// All that the parts may do.
+    pub(super) closed: Footprint,
+    /// Whether no part can start before the one before it is done.
+    pub(super) is_chain: bool,
+    /// The estimate for all parts when the split was made.
+    cost: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Cut {
+    /// Whether cheap handlers go together.
+    pub(super) by_cost: bool,
+    /// Whether to end with the first handler that may post, too.
+    pub(super) at_post: bool,
+}
+
+impl Split {
+    /// Plans the handlers at `places`, or as many of them as go in one fork.
+    pub(super) fn new(registry: &Registry, roster: &Roster, places: Range<usize>, cut: Cut) -> Self {
+        // With much cheap work, a few dozen larger tasks balance as well and cost less.
+        let run_cost = (roster.pace.total() / 32).clamp(GRAIN, 32 * GRAIN);
+        let mut parts = Vec::new();
+        let mut run = Run::default();
+        for (place, entry) in places.clone().zip(&roster.entries[places]) {
+            let binding = &entry.binding;
+            if binding.is_vacant() {
+                continue;
+            }
+            let (profile, cost) = (registry.profile(binding), entry.cost.get());
+            let last = profile.closed.registers() || (cut.at_post && binding.method.may_post());
+            let alone = !cut.by_cost || cost >= GRAIN || last;
+            if alone {
+                parts.extend(run.close());
+            }
+            run.push(place, binding.order, profile, cost);
+            if alone || run.cost >= run_cost {
+                parts.extend(run.close());
+            }
+            if last {
+                break;
+            }
+        }
+        parts.extend(run.close());
+
+        let mut dependencies = Dependencies::default();
+        for (index, part) in parts.iter_mut().enumerate() {
+            dependencies.push(&part.profile);
+            part.contended = dependencies.level(index) > 0;
+        }
+        Self {
+            closed: Footprint::union(parts.iter().map(|part| &part.profile.closed)),
+            is_chain: parts.windows(2).all(|pair| pair[1].profile.starts_after(&pair[0].profile, true)),
+            cost: parts.iter().map(|part| part.cost).sum(),
+            parts,
+        }
+    }
+
+    /// The order after its last handler, if it has any.
+    pub(super) fn end(&self) -> Option<u64> {
+        self.parts.last().map(|part| part.orders.end)
+    }
+
+    /// What the parts cost now, and the most time that sharing them could save.
+    pub(super) fn cost_and_gain(&self, roster: &Roster) -> (u64, u64) {
+        let cost = |part: &Part| match &roster.entries[part.places.clone()] {
+            [only] => only.cost.get(),
+            _ => part.cost,
+        };
+        if self.is_chain {
+            return (self.cost, 0);
+        }
+        let (total, longest) =
+            self.parts.iter().map(cost).fold((0, 0), |(sum, most), cost| (sum + cost, cost.max(most)));
+        (total, total - longest)
+    }
+}
+
+/// A part in the making.
+#[derive(Default)]
+struct Run {
+    places: Range<usize>,
+    orders: Range<u64>,
+    profiles: Vec<Profile>,
+    cost: u64,
+}
+
+impl Run {
+    fn push(&mut self, place: usize, order: u64, profile: Profile, cost: u64) {
+        if self.profiles.is_empty() {
+            (self.places.start, self.orders.start) = (place, order);
+        }
+        (self.places.end, self.orders.end) = (place + 1, order + 1);
+        self.profiles.push(profile);
+        self.cost += cost;
+    }
+
+    fn close(&mut self) -> Option<Part> {
+        let Self { places, orders, mut profiles, cost } = std::mem::take(self);
+        let profile = if profiles.len() > 1 { Profile::sequence(&profiles) } else { profiles.pop()? };
+        Some(Part { places, orders, profile, contended: false, cost })
+    }
+}

@@ -1,0 +1,136 @@
+//! Tells the recorder and `tracing` what dispatch does. All of it is free while they are off.
+
+use super::Env;
+use crate::recording::{GroupKind, Mark, ProfileKey, RunId, RunStart};
+use crate::registry::Binding;
+use crate::summary::Bodies;
+use panini_effects::{EffectSet, EventId, Profile};
+
+pub(super) use spans::{Context, enter_handler, is_tracing};
+
+/// Who made an announcement: a recorded run, or with `None` the runtime's caller.
+#[derive(Clone, Copy)]
+pub(super) enum Origin {
+    Within(Option<RunId>),
+    /// It was posted.
+    After(Option<RunId>),
+}
+
+#[inline]
+pub(super) fn open_announcement(env: &Env<'_>, origin: Origin, roster: EventId) -> Option<Mark> {
+    let recorder = env.shared.recorder.as_ref()?;
+    let event = env.shared.registry(|registry| registry.roster(roster).event);
+    match origin {
+        Origin::Within(run) => recorder.open_group(run, GroupKind::Announcement(event)),
+        Origin::After(run) => recorder.open_group(run, GroupKind::Post),
+    }
+}
+
+#[inline]
+pub(super) fn open_loop(env: &Env<'_>, run: Option<RunId>, is_do_all: bool) -> Option<Mark> {
+    env.shared.recorder.as_ref()?.open_group(run, if is_do_all { GroupKind::DoAll } else { GroupKind::Forall })
+}
+
+#[inline]
+pub(super) fn close_group(env: &Env<'_>, mark: Option<Mark>) {
+    if let Some((mark, recorder)) = mark.zip(env.shared.recorder.as_ref()) {
+        recorder.close_group(mark);
+    }
+}
+
+/// `item` is the number of a loop's task, and the bodies that it is inside.
+#[cold]
+pub(super) fn begin_run(
+    env: &Env<'_>,
+    mark: Mark,
+    binding: &Binding,
+    item: Option<(usize, Bodies)>,
+    profile: impl FnOnce() -> Profile,
+) -> Option<RunId> {
+    let version = env.shared.registry(|registry| registry.version);
+    let start = RunStart {
+        mark,
+        place: item.map_or(binding.order, |(task, _)| task as u64),
+        name: binding.method.name,
+        thread: env.task.map_or(0, |(worker, _)| worker.index()),
+    };
+    let key = ProfileKey { order: binding.order, bodies: item.map(|(_, bodies)| bodies), version };
+    env.shared.recorder.as_ref()?.begin_run(start, key, profile)
+}
+
+#[inline]
+pub(super) fn end_run(env: &Env<'_>, run: Option<RunId>) {
+    if let Some((run, recorder)) = run.zip(env.shared.recorder.as_ref()) {
+        recorder.end_run(run);
+    }
+}
+
+/// Calls `wait`, which holds `run` up until it may use `effects`.
+#[inline]
+pub(super) fn pause(env: &Env<'_>, run: Option<RunId>, wait: impl FnOnce(), effects: impl FnOnce() -> EffectSet) {
+    match run.zip(env.shared.recorder.as_ref()) {
+        Some((run, recorder)) => recorder.pause(run, wait, effects()),
+        None => wait(),
+    }
+}
+
+#[cfg(feature = "tracing")]
+mod spans {
+    use crate::summary::Method;
+    use tracing::span::EnteredSpan;
+    use tracing::{Dispatch, Level, Span, dispatcher};
+
+    #[inline]
+    pub(in crate::dispatch) fn is_tracing() -> bool {
+        tracing::span_enabled!(target: "panini", Level::INFO)
+    }
+
+    pub(in crate::dispatch) fn enter_handler(method: &Method) -> EnteredSpan {
+        tracing::info_span!(target: "panini", "handler", name = method.name, event = method.event.name()).entered()
+    }
+
+    /// The announcer's subscriber and span, for other threads.
+    pub(in crate::dispatch) struct Context(Option<(Dispatch, Span)>);
+
+    impl Context {
+        pub(in crate::dispatch) fn current() -> Self {
+            Self(is_tracing().then(|| (dispatcher::get_default(Dispatch::clone), Span::current())))
+        }
+
+        pub(in crate::dispatch) fn within<R>(&self, body: impl FnOnce() -> R) -> R {
+            match &self.0 {
+                Some((dispatch, span)) => dispatcher::with_default(dispatch, || span.in_scope(body)),
+                None => body(),
+            }
+        }
+    }
+}
+
+#[cfg(not(feature = "tracing"))]
+mod spans {
+    use crate::summary::Method;
+
+    pub(in crate::dispatch) struct Context;
+
+    #[inline]
+    pub(in crate::dispatch) fn is_tracing() -> bool {
+        false
+    }
+
+    #[inline]
+    pub(in crate::dispatch) fn enter_handler(_: &Method) -> Context {
+        Context
+    }
+
+    impl Context {
+        #[inline]
+        pub(in crate::dispatch) fn current() -> Self {
+            Self
+        }
+
+        #[inline]
+        pub(in crate::dispatch) fn within<R>(&self, body: impl FnOnce() -> R) -> R {
+            body()
+        }
+    }
+}

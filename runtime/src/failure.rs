@@ -1,0 +1,263 @@
+//! What went wrong in an announcement.
+
+use crate::sync::Arc;
+use crate::sync::unmodelled::Mutex;
+use crate::text::for_terminal;
+use std::any::Any;
+use std::error::Error;
+use std::fmt;
+use std::panic::resume_unwind;
+
+type Payload = Box<dyn Any + Send>;
+
+/// One handler's panic, error or refusal.
+pub struct Failure {
+    handler: &'static str,
+    reason: Reason,
+    causes: Vec<Failure>,
+}
+
+enum Reason {
+    /// The lock only makes the payload `Sync`.
+    Panic {
+        message: String,
+        payload: Mutex<Option<Payload>>,
+    },
+    Error(Box<dyn Error + Send + Sync>),
+    Refused(String),
+    TooDeep(Arc<str>),
+    /// The failure, however deep down, that made a nested `announce` panic.
+    Nested(Box<Failure>),
+}
+
+/// The payload that carries a handler's failure out of its body.
+struct Raised(Failure);
+
+impl Failure {
+    fn new(handler: &'static str, reason: Reason) -> Self {
+        Self { handler, reason, causes: Vec::new() }
+    }
+
+    pub(crate) fn from_panic(handler: &'static str, payload: Payload) -> Self {
+        let payload = match payload.downcast::<Raised>() {
+            Ok(raised) => return raised.0,
+            Err(payload) => payload,
+        };
+        let text = payload.downcast_ref::<&str>().copied().or_else(|| payload.downcast_ref().map(String::as_str));
+        let message = text.unwrap_or("(a payload that is not text)").to_owned();
+        Self::new(handler, Reason::Panic { message, payload: Mutex::new(Some(payload)) })
+    }
+
+    pub(crate) fn from_error(handler: &'static str, error: Box<dyn Error + Send + Sync>) -> Self {
+        Self::new(handler, Reason::Error(error))
+    }
+
+    pub(crate) fn refused(handler: &'static str, why: String) -> Self {
+        Self::new(handler, Reason::Refused(why))
+    }
+
+    pub(crate) fn too_deep(handler: &'static str, why: Arc<str>) -> Self {
+        Self::new(handler, Reason::TooDeep(why))
+    }
+
+    /// The handler that failed, as `Type::method`. For a deferred closure, or the destructor of a
+    /// posted event, this is the handler that deferred or posted it.
+    #[must_use]
+    pub fn handler(&self) -> &str {
+        self.handler
+    }
+
+    /// The other failures of the nested announcement or loop that stopped this handler.
+    pub fn causes(&self) -> std::slice::Iter<'_, Self> {
+        self.causes.iter()
+    }
+
+    fn origin(&self) -> &Self {
+        if let Reason::Nested(origin) = &self.reason { origin } else { self }
+    }
+
+    fn is_too_deep(&self) -> bool {
+        matches!(self.origin().reason, Reason::TooDeep(_))
+    }
+
+    fn take_payload(&self) -> Option<Payload> {
+        if let Reason::Panic { payload, .. } = &self.origin().reason { payload.lock().take() } else { None }
+    }
+
+    /// Stops the running handler with this failure.
+    fn raise(self) -> ! {
+        if cfg!(panic = "abort") {
+            // There is no later moment to say why.
+            panic!("{self}");
+        }
+        resume_unwind(Box::new(Raised(self)))
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let handler = self.handler;
+        match &self.reason {
+            Reason::Panic { message, .. } => write!(f, "{handler} panicked: {}", for_terminal(message)),
+            Reason::Error(error) => write!(f, "{handler} failed: {}", for_terminal(&error.to_string())),
+            Reason::Refused(why) => write!(f, "{handler} {why}"),
+            Reason::TooDeep(why) => write!(f, "{handler} {why}"),
+            Reason::Nested(origin) => write!(f, "{handler} stopped because {origin}"),
+        }?;
+        self.causes.iter().try_for_each(|cause| write!(f, "\n  also, {cause}"))
+    }
+}
+
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Error for Failure {
+    /// The error that the handler returned, or the nested failure that stopped it.
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        match &self.reason {
+            Reason::Error(error) => Some(&**error),
+            Reason::Nested(origin) => Some(&**origin),
+            _ => None,
+        }
+    }
+}
+
+/// The failures of an announcement, in the order that a sequential run would meet them. There is
+/// at least one.
+///
+/// ```
+/// # use panini::{Runtime, event, handler};
+/// #[event]
+/// #[derive(Debug)]
+/// struct Order(u64);
+///
+/// struct Till;
+///
+/// #[handler]
+/// impl Till {
+///     #[when]
+///     fn check(&self, order: &Order) -> Result<(), &'static str> {
+///         if order.0 == 0 { Err("an empty order") } else { Ok(()) }
+///     }
+/// }
+///
+/// let mut rt = Runtime::new();
+/// rt.register(Till);
+/// let failures = rt.try_announce(Order(0)).unwrap_err();
+/// assert_eq!(failures.to_string(), "Till::check failed: an empty order");
+/// ```
+pub struct Failures {
+    kept: Vec<Failure>,
+    omitted: usize,
+}
+
+impl Failures {
+    pub(crate) fn check(kept: Vec<Failure>, omitted: usize) -> Result<(), Self> {
+        if kept.is_empty() { Ok(()) } else { Err(Self { kept, omitted }) }
+    }
+
+    /// The failures, first to last.
+    pub fn iter(&self) -> std::slice::Iter<'_, Failure> {
+        self.kept.iter()
+    }
+
+    /// How many more there were: [`announce_all`](crate::Runtime::announce_all) keeps only 1,024.
+    #[must_use]
+    pub fn omitted(&self) -> usize {
+        self.omitted
+    }
+
+    /// Panics as the outermost `announce` does.
+    #[cold]
+    #[track_caller]
+    pub(crate) fn panic(self) -> ! {
+        match self.kept[0].take_payload() {
+            Some(payload) => self.resume(payload),
+            None => panic!("{self}"),
+        }
+    }
+
+    /// Stops `announcer`, whose nested announcement failed.
+    #[cold]
+    pub(crate) fn stop(self, announcer: &'static str) -> ! {
+        let mut first = self.into_first();
+        let causes = std::mem::take(&mut first.causes);
+        let origin = if let Reason::Nested(origin) = first.reason { origin } else { Box::new(first) };
+        Failure { handler: announcer, reason: Reason::Nested(origin), causes }.raise()
+    }
+
+    /// Goes on with the first panic of a loop's items.
+    #[cold]
+    pub(crate) fn reraise(self) -> ! {
+        if let [only @ Failure { reason: Reason::Panic { .. }, causes, .. }] = self.kept.as_slice()
+            && causes.is_empty()
+            && let Some(payload) = only.take_payload()
+        {
+            self.resume(payload);
+        }
+        self.into_first().raise()
+    }
+
+    fn resume(self, payload: Payload) -> ! {
+        // Before the unwinding, during which a destructor that panics would abort.
+        drop(self);
+        resume_unwind(payload)
+    }
+
+    /// The first failure, with all others as its causes, in one flat list.
+    fn into_first(self) -> Failure {
+        let mut failures = self.kept.into_iter();
+        let mut first = failures.next().expect("there is at least one failure");
+        for mut other in failures {
+            let causes = std::mem::take(&mut other.causes);
+            first.causes.extend(std::iter::once(other).chain(causes).filter(|cause| !cause.is_too_deep()));
+        }
+        first
+    }
+}
+
+/// Replaces all echoes of an overflow by `overflow` itself.
+pub(crate) fn report_once(failures: &mut Vec<Failure>, overflow: Failure) {
+    for failure in std::mem::take(failures) {
+        if failure.is_too_deep() { failures.extend(failure.causes) } else { failures.push(failure) }
+    }
+    failures.push(overflow);
+}
+
+impl<'a> IntoIterator for &'a Failures {
+    type Item = &'a Failure;
+    type IntoIter = std::slice::Iter<'a, Failure>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl IntoIterator for Failures {
+    type Item = Failure;
+    type IntoIter = std::vec::IntoIter<Failure>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.kept.into_iter()
+    }
+}
+
+impl fmt::Display for Failures {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, failure) in self.iter().enumerate() {
+            write!(f, "{}{failure}", if index == 0 { "" } else { "\n" })?;
+        }
+        if self.omitted > 0 { write!(f, "\nand {} more", self.omitted) } else { Ok(()) }
+    }
+}
+
+impl fmt::Debug for Failures {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Error for Failures {}

@@ -1,0 +1,146 @@
+//! A plan in words.
+
+use super::Plan;
+use super::cause::verb;
+use super::snapshot::Node;
+use crate::summary::Action;
+use crate::text::for_terminal;
+use panini_effects::{Access, EffectSet, Mode, Owner};
+use std::fmt::{self, Write};
+
+/// The most items of any one list that are spelt out.
+const SHOWN: usize = 8;
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = String::new();
+        self.write(&mut text)?;
+        f.write_str(&for_terminal(text.trim_end()))
+    }
+}
+
+impl Plan {
+    fn write(&self, out: &mut String) -> fmt::Result {
+        let (handlers, levels) = (counted(self.profiles.len(), "handler"), counted(self.levels().len(), "level"));
+        writeln!(out, "{}: {handlers} in {levels}", self.event.name())?;
+        for (index, node) in self.handlers().iter().enumerate() {
+            self.write_handler(out, index, node)?;
+        }
+        let nested = self.snapshot.all().filter(|node| node.method.event.id != self.event.id);
+        let mut notes: Vec<_> =
+            nested.flat_map(|node| fallbacks(node).map(|why| format!("{}: {why}", node.method.name))).collect();
+        notes.dedup();
+        write_section(out, "Fallbacks in the handlers that these lead to:", notes.into_iter())?;
+        write_section(
+            out,
+            "Re-entries that could fail (use `cx.post`, or keep the state behind a handle):",
+            self.hazards(),
+        )
+    }
+
+    fn write_handler(&self, out: &mut String, index: usize, node: &Node) -> fmt::Result {
+        let (method, profile) = (node.method, &self.profiles[index]);
+        let (object, level) = (self.snapshot.name_of(node.owner), self.dependencies.level(index) + 1);
+        write!(out, "\n{}. {} of {object}, level {level}", index + 1, method.name)?;
+        if let Some(location) = method.location {
+            write!(out, ", at {}:{}", location.file(), location.line())?;
+        }
+
+        let mut own = self.phrases(&EffectSet::union([&node.own, &profile.event]), method.unknown);
+        for action in method.actions(0) {
+            let phrase = match action {
+                Action::Announce(event) => format!("announces {}", event.name()),
+                Action::Post(event) => format!("posts {}", event.name()),
+                _ => continue,
+            };
+            if !own.contains(&phrase) {
+                own.push(phrase);
+            }
+        }
+        let closed = self.phrases(&EffectSet::union(profile.closed.sets().chain([&profile.event])), method.unknown);
+        for (label, phrases) in [("own:   ", own), ("closed:", closed)] {
+            write!(
+                out,
+                "\n   {label} {}",
+                if phrases.is_empty() { "no effects".to_owned() } else { phrases.join("; ") }
+            )?;
+        }
+        writeln!(out)?;
+        fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
+
+        let predecessors = self.dependencies.predecessors(index);
+        for &earlier in predecessors.iter().take(SHOWN) {
+            let causes = self.causes(index, earlier);
+            let when = if causes.iter().all(|cause| cause.late) { "waits only late" } else { "waits at its start" };
+            writeln!(out, "   {when} for {}. {}", earlier + 1, self.handlers()[earlier].method.name)?;
+            for [this, that] in causes.iter().take(SHOWN).map(|cause| &cause.deeds) {
+                writeln!(out, "     - this {this}\n       that {that}")?;
+            }
+        }
+        match predecessors.len().saturating_sub(SHOWN) {
+            0 => Ok(()),
+            more => writeln!(out, "   and for {more} more"),
+        }
+    }
+
+    fn phrases(&self, effects: &EffectSet, unknown: bool) -> Vec<String> {
+        let (external, accesses): (Vec<&Access>, Vec<_>) =
+            effects.accesses().iter().partition(|access| access.owner == Owner::external());
+        let mut phrases = Vec::new();
+        for mode in [Mode::Read, Mode::Write] {
+            let accesses = accesses.iter().filter(|access| access.mode == mode);
+            let mut locations: Vec<_> = accesses.map(|access| self.snapshot.location_of(access)).collect();
+            locations.sort_unstable();
+            if locations.len() > SHOWN {
+                let more = locations.split_off(SHOWN).len();
+                locations.push(format!("{more} more"));
+            }
+            if !locations.is_empty() {
+                phrases.push(format!("{} {}", verb(mode), locations.join(", ")));
+            }
+        }
+        let flags = [
+            (!external.is_empty(), "external"),
+            (unknown, "unknown"),
+            (effects.registers && !unknown, "changes the registry"),
+            (effects.defers && !unknown, "defers"),
+        ];
+        phrases.extend(flags.into_iter().filter(|(set, _)| *set).map(|(_, phrase)| phrase.to_owned()));
+        phrases
+    }
+}
+
+fn fallbacks(node: &Node) -> impl Iterator<Item = String> {
+    let method = node.method;
+    let holds = method.holds.iter().chain(&method.event_holds).chain(method.reaches().map(|reach| &reach.hold));
+    let unproven = holds.filter(|hold| hold.is_thread_bound()).map(|hold| match hold.real.field {
+        field if field.is_all() => {
+            "reading a whole object counts as writing it, since it is not provably `Sync`".to_owned()
+        }
+        field if field == hold.scheduled.field => {
+            format!("reading `{}` counts as writing it, since it is not provably `Sync`", field.name())
+        }
+        field => {
+            format!("using `{}` counts as writing its whole object, since it is not provably `Send`", field.name())
+        }
+    });
+    let by_type = node.reaches.iter().filter(|(owner, _)| owner.instance.is_none()).take(1).map(|_| {
+        "a handle stands for any object of its type, unless it is written as `self.field` and no handler may reassign that"
+            .to_owned()
+    });
+    method.fallbacks.iter().cloned().chain(unproven).chain(by_type)
+}
+
+fn write_section(out: &mut String, heading: &str, mut lines: impl Iterator<Item = String>) -> fmt::Result {
+    for (index, line) in lines.by_ref().take(4 * SHOWN).enumerate() {
+        if index == 0 {
+            writeln!(out, "\n{heading}")?;
+        }
+        writeln!(out, "   - {line}")?;
+    }
+    if lines.next().is_some() { writeln!(out, "   - and more") } else { Ok(()) }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

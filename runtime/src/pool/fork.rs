@@ -1,0 +1,264 @@
+//! Forks: numbered tasks that any thread may claim, once no earlier one stands in the way.
+//!
+//! A thread may lock a fork's ancestors while it holds that fork's lock, never the reverse.
+
+use super::board::Board;
+use super::{Urgency, Worker};
+use crate::sync::{Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release};
+use panini_effects::Profile;
+use std::ptr::NonNull;
+
+/// What the tasks of a fork are.
+pub(crate) trait Job: Sync {
+    fn profile(&self, task: usize) -> &Profile;
+
+    /// Whether the two tasks share an event.
+    fn same_announcement(&self, task: usize, earlier: usize) -> bool;
+
+    /// Whether `task`, once started, may have to wait for an earlier task of this fork.
+    fn may_block(&self, task: usize) -> bool;
+
+    /// Runs one task. Must not unwind.
+    ///
+    /// # Safety
+    /// Each task is run once, when no unfinished earlier task conflicts with its start.
+    unsafe fn run(&self, worker: &Worker, at: &Position<'_>);
+}
+
+/// The part of a fork that lives on its owner's stack.
+pub(super) struct Scope<'a> {
+    pub(super) job: &'a dyn Job,
+    /// The nearest enclosing task that had an unfinished earlier sibling when this fork opened.
+    outer: Option<&'a Position<'a>>,
+}
+
+/// A running task's place in the tree of forks.
+pub(crate) struct Position<'a> {
+    pub(super) fork: &'a Arc<Fork>,
+    pub(super) scope: &'a Scope<'a>,
+    pub(crate) task: usize,
+}
+
+impl Position<'_> {
+    /// This and the enclosing positions, as far as they still have unfinished earlier siblings.
+    pub(super) fn unsettled(&self) -> impl Iterator<Item = &Position<'_>> {
+        std::iter::successors(Some(self), |at| at.scope.outer).filter(|at| at.fork.settled() < at.task)
+    }
+
+    /// Whether everything before this task in sequential order is done, but for its announcers.
+    pub(crate) fn is_earliest(&self) -> bool {
+        self.unsettled().next().is_none()
+    }
+
+    /// The locked fork of an unfinished earlier task that `conflicts`.
+    pub(super) fn obstacle(&self, conflicts: impl Fn(&Profile) -> bool) -> Option<MutexGuard<'_, Board>> {
+        self.unsettled().find_map(|at| {
+            let board = at.fork.board.lock();
+            let blocked = board.unfinished_before(at.task).any(|earlier| conflicts(at.scope.job.profile(earlier)));
+            blocked.then_some(board)
+        })
+    }
+}
+
+/// The part of a fork that tickets keep alive.
+pub(super) struct Fork {
+    pub(super) board: Mutex<Board>,
+    /// [`Board::settled`], for reading without the lock. Acquiring it acquires those tasks' work.
+    settled: AtomicUsize,
+    pub(super) urgency: Urgency,
+    /// Valid while a task is unfinished (rule 7).
+    scope: NonNull<Scope<'static>>,
+}
+
+// SAFETY: only `scope` is in question. It leads to `Job`s, which are `Sync`, and to other forks.
+unsafe impl Send for Fork {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Fork {}
+
+/// A task that this thread has claimed and must run.
+#[must_use]
+pub(super) struct Claim(usize);
+
+/// An open fork, in its owner's hands. Dropping it waits for all its tasks.
+pub(crate) struct Forked<'a> {
+    fork: &'a Arc<Fork>,
+    worker: &'a Worker,
+    parent: Option<&'a Position<'a>>,
+    len: usize,
+}
+
+impl Worker {
+    /// Runs tasks `0..len` of `job`, from within the task at `parent`.
+    pub(crate) fn run_all(&self, parent: Option<&Position<'_>>, job: &dyn Job, len: usize, urgency: Urgency) {
+        self.open(parent, job, len, urgency, |forked| forked.fork.serve(self, forked.fork.board.lock()));
+    }
+
+    /// Opens a fork of `len` tasks, to which `owner` may add more, and waits for them all.
+    pub(crate) fn open<R>(
+        &self,
+        parent: Option<&Position<'_>>,
+        job: &dyn Job,
+        len: usize,
+        urgency: Urgency,
+        owner: impl FnOnce(&mut Forked<'_>) -> R,
+    ) -> R {
+        let scope = Scope { job, outer: parent.and_then(|at| at.unsettled().next()) };
+        let (board, settled) = (Mutex::new(Board::new(len)), AtomicUsize::new(0));
+        let fork = Arc::new(Fork { board, settled, urgency, scope: NonNull::from(&scope).cast() });
+        if let Some(at) = parent {
+            let mut board = at.fork.board.lock();
+            board.children.push((at.task, Arc::clone(&fork)));
+            self.alert_watchers(board);
+        }
+        owner(&mut Forked { fork: &fork, worker: self, parent, len })
+    }
+
+    fn alert_watchers(&self, mut board: MutexGuard<'_, Board>) {
+        let watchers = std::mem::take(&mut board.watchers);
+        drop(board);
+        watchers.into_iter().for_each(|watcher| self.crew.signal(watcher.into()).raise());
+    }
+}
+
+impl Forked<'_> {
+    /// Adds tasks, for other threads to start on.
+    pub(crate) fn extend(&mut self, more: usize) {
+        self.len += more;
+        let mut board = self.fork.board.lock();
+        board.len = self.len;
+        self.fork.unlock_and_offer(self.worker, board);
+    }
+
+    /// The number of leading tasks that are all done.
+    pub(crate) fn settled(&self) -> usize {
+        self.fork.settled()
+    }
+
+    /// Works until the first `count` tasks are done.
+    pub(crate) fn settle(&self, count: usize) {
+        self.worker.help_until(Some(self.fork), self.parent, || self.settled() >= count);
+    }
+}
+
+impl Drop for Forked<'_> {
+    fn drop(&mut self) {
+        self.settle(self.len);
+        if let Some(at) = self.parent {
+            at.fork.board.lock().children.retain(|(task, _)| *task != at.task);
+        }
+        if !self.worker.tickets.is_empty() && self.fork.board.lock().offered {
+            self.worker.withdraw(self.fork);
+        }
+    }
+}
+
+impl Fork {
+    fn settled(&self) -> usize {
+        self.settled.load(Acquire)
+    }
+
+    /// Trades a ticket for all the tasks that can be had.
+    pub(super) fn redeem(self: &Arc<Self>, worker: &Worker) {
+        let mut board = self.board.lock();
+        board.offered = false;
+        self.serve(worker, board);
+    }
+
+    fn serve<'a>(self: &'a Arc<Self>, worker: &Worker, mut board: MutexGuard<'a, Board>) {
+        loop {
+            let claim = self.claim(worker, &mut board, usize::MAX);
+            self.unlock_and_offer(worker, board);
+            let Some(claim) = claim else { return };
+            board = self.run(worker, claim);
+        }
+    }
+
+    /// Takes a task before `limit` that can start now, if possible one that will not block.
+    pub(super) fn claim(self: &Arc<Self>, worker: &Worker, board: &mut Board, limit: usize) -> Option<Claim> {
+        let task = self.choose(worker, board, limit)?;
+        board.start(task);
+        Some(Claim(task))
+    }
+
+    fn choose(self: &Arc<Self>, worker: &Worker, board: &Board, limit: usize) -> Option<usize> {
+        let scope = self.scope_if_unfinished(board)?;
+        let can_start = |task: &usize| self.can_start(scope, board, *task);
+        let mut unstarted = board.unstarted(limit);
+        if worker.shuffles {
+            return worker.random.borrow_mut().choice(unstarted.filter(can_start).collect::<Vec<_>>());
+        }
+        let first = unstarted.find(can_start)?;
+        if first == board.settled() || !scope.job.may_block(first) {
+            return Some(first);
+        }
+        unstarted.filter(|&task| !scope.job.may_block(task)).find(can_start).or(Some(first))
+    }
+
+    fn scope_if_unfinished<'a>(&self, board: &'a Board) -> Option<&'a Scope<'a>> {
+        if board.settled() == board.len {
+            return None;
+        }
+        // SAFETY: by rule 7. No task can finish while the board is borrowed.
+        Some(unsafe { self.scope.as_ref() })
+    }
+
+    fn can_start(self: &Arc<Self>, scope: &Scope<'_>, board: &Board, task: usize) -> bool {
+        let (job, profile) = (scope.job, scope.job.profile(task));
+        let after = |earlier| profile.starts_after(job.profile(earlier), job.same_announcement(task, earlier));
+        if board.unfinished_before(task).any(after) {
+            return false;
+        }
+        let obstacle = scope.outer.and_then(|outer| outer.obstacle(|earlier| profile.starts_after(earlier, false)));
+        let Some(mut ancestor) = obstacle else { return true };
+        if !ancestor.dependents.iter().any(|dependent| Arc::ptr_eq(dependent, self)) {
+            ancestor.dependents.push(Arc::clone(self));
+        }
+        false
+    }
+
+    /// Runs a task and marks it done. Pass the guard on to [`unlock_and_offer`](Self::unlock_and_offer).
+    pub(super) fn run<'a>(self: &'a Arc<Self>, worker: &Worker, Claim(task): Claim) -> MutexGuard<'a, Board> {
+        let abort = AbortOnUnwind;
+        // SAFETY: the task is unfinished, so the scope is valid (rule 7). A `Claim` is made once
+        // for each task, after `can_start`.
+        unsafe {
+            let scope = self.scope.as_ref();
+            scope.job.run(worker, &Position { fork: self, scope, task });
+        }
+        std::mem::forget(abort);
+
+        let mut board = self.board.lock();
+        board.finish(task);
+        // From here on the owner may return, and with it goes the scope.
+        self.settled.store(board.settled(), Release);
+        if board.watchers.is_empty() && board.dependents.is_empty() {
+            return board;
+        }
+        let dependents = std::mem::take(&mut board.dependents);
+        worker.alert_watchers(board);
+        for dependent in dependents {
+            dependent.unlock_and_offer(worker, dependent.board.lock());
+        }
+        self.board.lock()
+    }
+
+    /// Sees to it that there is a ticket out if there is a task to be had.
+    pub(super) fn unlock_and_offer(self: &Arc<Self>, worker: &Worker, mut board: MutexGuard<'_, Board>) {
+        let any_startable = |scope| board.unstarted(usize::MAX).any(|task| self.can_start(scope, &board, task));
+        if !board.offered && !worker.crew.is_empty() && self.scope_if_unfinished(&board).is_some_and(any_startable) {
+            board.offered = true;
+            drop(board);
+            worker.offer(Arc::clone(self));
+        }
+    }
+}
+
+/// A task that unwinds would never finish, and its fork's owner would wait for ever.
+struct AbortOnUnwind;
+
+impl Drop for AbortOnUnwind {
+    fn drop(&mut self) {
+        eprintln!("panini: the scheduler itself panicked, which is a bug; aborting");
+        std::process::abort();
+    }
+}

@@ -1,0 +1,68 @@
+//! A flag for one thread to wait on.
+
+use crate::sync::{AcqRel, Acquire, AtomicU8, Condvar, MAY_SPIN, Mutex, Relaxed};
+use std::sync::PoisonError;
+use std::time::{Duration, Instant};
+
+const CLEAR: u8 = 0;
+const RAISED: u8 = 1;
+const ASLEEP: u8 = 2;
+
+/// Tells its thread to look again. It may be raised for no reason.
+#[derive(Default)]
+pub(super) struct Signal {
+    state: AtomicU8,
+    lock: Mutex<()>,
+    raised: Condvar,
+}
+
+impl Signal {
+    /// Call this before leaving one's name with a waker: the lock on its list orders the two.
+    pub(super) fn clear(&self) {
+        self.state.swap(CLEAR, Acquire);
+    }
+
+    pub(super) fn is_raised(&self) -> bool {
+        self.state.load(Relaxed) == RAISED
+    }
+
+    pub(super) fn raise(&self) {
+        if self.state.swap(RAISED, AcqRel) == ASLEEP {
+            // The sleeper holds the lock from setting `ASLEEP` until it waits.
+            drop(self.lock.lock());
+            self.raised.notify_one();
+        }
+    }
+
+    pub(super) fn sleep(&self) {
+        let mut guard = self.lock.lock();
+        if self.state.compare_exchange(CLEAR, ASLEEP, Acquire, Acquire).is_ok() {
+            while self.state.load(Acquire) == ASLEEP {
+                guard = self.raised.wait(guard).unwrap_or_else(PoisonError::into_inner);
+            }
+        }
+    }
+}
+
+/// Polls `ready` for at most `limit`, and says whether it came true.
+pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
+    let burst = || {
+        (0..64).any(|_| {
+            std::hint::spin_loop();
+            ready()
+        })
+    };
+    if !MAY_SPIN {
+        return false;
+    }
+    if burst() {
+        return true;
+    }
+    let start = Instant::now();
+    while start.elapsed() < limit {
+        if burst() {
+            return true;
+        }
+    }
+    false
+}

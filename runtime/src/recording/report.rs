@@ -1,0 +1,53 @@
+//! A recording in words.
+
+use super::{Recording, ThreadTime, Waiting};
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
+
+const PROCESSORS: [Option<usize>; 7] = [Some(2), Some(4), Some(8), Some(12), Some(16), Some(24), None];
+
+impl fmt::Display for Recording {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.is_truncated() {
+            writeln!(f, "The recording reached its limit; these figures cover the time until then.")?;
+        }
+        let (runs, announcements, elapsed) = (self.handler_runs(), self.announcements(), self.elapsed());
+        writeln!(f, "{runs} handler runs in {announcements} announcements took {elapsed:.2?}")?;
+        writeln!(f, "work {:.2?}, span {:.2?}", self.work(), self.span())?;
+        writeln!(f, "parallelism: average {:.2}, maximal {}", self.average_parallelism(), self.max_parallelism())?;
+        for (index, ThreadTime { busy, idle }) in self.threads().into_iter().enumerate() {
+            writeln!(f, "thread {index}: busy {busy:.2?}, idle {idle:.2?}")?;
+        }
+
+        let mut shares = BTreeMap::<String, (Duration, usize)>::new();
+        for (name, time) in self.critical_path() {
+            let share = shares.entry(name).or_default();
+            *share = (share.0 + time, share.1 + 1);
+        }
+        let mut shares = Vec::from_iter(shares);
+        shares.sort_by_key(|&(_, share)| std::cmp::Reverse(share));
+        writeln!(f, "critical path, by handler:")?;
+        for (name, (time, count)) in shares.iter().take(8) {
+            writeln!(f, "  {name}: {time:.2?} (x{count})")?;
+        }
+
+        write!(f, "simulated speed-up on")?;
+        for processors in PROCESSORS {
+            write!(f, "{:>8}", processors.map_or("any".to_owned(), |count| count.to_string()))?;
+        }
+        for (label, waiting) in [("waiting at the start", Waiting::AtStart), ("waiting late", Waiting::Late)] {
+            write!(f, "\n {label:<20}")?;
+            PROCESSORS
+                .into_iter()
+                .try_for_each(|count| write!(f, "{:>8.2}", self.speed_up(self.simulate(count, waiting))))?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Recording {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Recording").field("work", &self.work()).field("span", &self.span()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,267 @@
+//! The runtime, as its owner sees it.
+
+use crate::builder::Config;
+use crate::dispatch::{self, Deferred, Env, Outbox, Shared, Stream, attempt};
+use crate::recording::Recorder;
+use crate::summary::Named;
+use crate::sync::with_stack;
+use crate::{Builder, Event, Failures, Handle, Listener, Plan, Recording, Registrable};
+use std::fmt;
+use std::ptr::NonNull;
+
+/// Owns objects, and runs their handlers when an event is announced.
+///
+/// The result is always that of calling the handlers one by one: objects in registration order,
+/// and an object's methods in source order.
+///
+/// ```
+/// # use panini::{Runtime, event, handler};
+/// #[event]
+/// struct Word<'a>(&'a str);
+///
+/// #[derive(Default)]
+/// struct Stats {
+///     words: usize,
+///     letters: usize,
+/// }
+///
+/// #[handler]
+/// impl Stats {
+///     #[when]
+///     fn count_words(&mut self, _: &Word) {
+///         self.words += 1;
+///     }
+///
+///     #[when]
+///     fn count_letters(&mut self, word: &Word) {
+///         self.letters += word.0.len();
+///     }
+/// }
+///
+/// let mut rt = Runtime::new();
+/// let stats = rt.register(Stats::default());
+/// rt.announce(Word("hello"));
+/// assert_eq!((rt.read(stats).words, rt.read(stats).letters), (1, 5));
+/// ```
+pub struct Runtime {
+    pub(crate) shared: Shared,
+}
+
+impl Runtime {
+    /// A runtime with the default settings.
+    ///
+    /// # Panics
+    /// As [`Builder::build`].
+    #[must_use]
+    #[track_caller]
+    pub fn new() -> Self {
+        Self::builder().build()
+    }
+
+    /// Settings for a new runtime.
+    pub fn builder() -> Builder {
+        Builder::new()
+    }
+
+    pub(crate) fn with_config(config: Config) -> Self {
+        Self { shared: Shared::new(config) }
+    }
+
+    /// Takes ownership of an object, without registering it.
+    pub fn insert<T: Send + 'static>(&mut self, value: T) -> Handle<T> {
+        self.shared.registry_mut().insert(value)
+    }
+
+    /// Registers the `#[when]` methods of a new object, or of the one that a handle names, after all
+    /// that are registered now. Registering a registered object changes nothing.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's.
+    #[inline]
+    #[track_caller]
+    pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
+        self.shared.registry_mut().register(handler)
+    }
+
+    /// Registers a closure. What it does cannot be seen, so it keeps its order with all other
+    /// closures, and with all handlers that use the outside world.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Saved<'a>(&'a str);
+    ///
+    /// let (sender, receiver) = std::sync::mpsc::channel();
+    /// let mut rt = Runtime::new();
+    /// rt.on::<Saved>(move |saved| sender.send(saved.0.to_owned()).unwrap());
+    /// rt.announce(Saved("notes.txt"));
+    /// assert_eq!(receiver.recv().unwrap(), "notes.txt");
+    /// ```
+    pub fn on<E: Event + 'static>(
+        &mut self,
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+    ) -> Handle<Listener> {
+        self.register(Listener::new::<E>(closure))
+    }
+
+    /// Stops calling the object's handlers, but keeps the object. False if it was not registered.
+    ///
+    /// # Panics
+    /// If the handle is another runtime's.
+    #[track_caller]
+    pub fn unregister<T>(&mut self, handle: Handle<T>) -> bool {
+        let registry = self.shared.registry_mut();
+        registry.assert_own(handle);
+        registry.unregister(handle.raw.key)
+    }
+
+    /// Unregisters the object and gives it back. `None` if it was removed before.
+    ///
+    /// # Panics
+    /// If the handle is another runtime's.
+    #[track_caller]
+    pub fn remove<T>(&mut self, handle: Handle<T>) -> Option<T> {
+        self.shared.registry_mut().remove(handle)
+    }
+
+    /// Whether the handle's object is in this runtime, registered or not.
+    #[must_use]
+    pub fn contains<T>(&self, handle: Handle<T>) -> bool {
+        self.shared.registry(|registry| registry.locate(handle).is_ok())
+    }
+
+    /// Borrows an object.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's.
+    #[inline]
+    #[must_use]
+    #[track_caller]
+    pub fn read<T>(&self, handle: Handle<T>) -> &T {
+        match self.shared.registry(|registry| registry.locate(handle)) {
+            // SAFETY: no handler runs, and nothing is removed, without `&mut self`.
+            Ok(object) => unsafe { object.as_ref() },
+            Err(missing) => missing.panic(handle),
+        }
+    }
+
+    /// Borrows an object mutably.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's.
+    #[inline]
+    #[track_caller]
+    pub fn write<T>(&mut self, handle: Handle<T>) -> &mut T {
+        let registry = self.shared.registry_mut();
+        let mut object = match registry.locate(handle) {
+            Ok(object) => object,
+            Err(missing) => missing.panic(handle),
+        };
+        registry.expect_change(handle.raw.key);
+        // SAFETY: the runtime owns the object, and is borrowed exclusively.
+        unsafe { object.as_mut() }
+    }
+
+    /// Runs the handlers of `event` and all that they announce, post and defer. Gives the event
+    /// back with their changes.
+    ///
+    /// # Panics
+    /// With the first failure, after all other handlers have run. The runtime stays usable.
+    #[inline]
+    #[track_caller]
+    pub fn announce<E: Event>(&mut self, mut event: E) -> E {
+        if let Err(failures) = self.try_announce_mut(&mut event) {
+            failures.panic();
+        }
+        event
+    }
+
+    /// As [`announce`](Self::announce), but returns the failures.
+    ///
+    /// # Errors
+    /// If any handler or deferred closure failed. All the others have run.
+    #[inline]
+    pub fn try_announce<E: Event>(&mut self, mut event: E) -> Result<E, Failures> {
+        self.try_announce_mut(&mut event).map(|()| event)
+    }
+
+    /// As [`try_announce`](Self::try_announce), but the caller keeps the event if handlers fail.
+    ///
+    /// # Errors
+    /// If any handler or deferred closure failed. All the others have run.
+    #[inline]
+    pub fn try_announce_mut<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
+        let env = Env::outermost(&self.shared);
+        // SAFETY: the event is borrowed exclusively.
+        match unsafe { dispatch::announce(&env, None, Named::event::<E>(), NonNull::from(event).cast()) } {
+            None => Ok(()),
+            Some(outbox) => self.conclude(*outbox),
+        }
+    }
+
+    /// Ends an outermost announcement.
+    #[inline(never)]
+    pub(crate) fn conclude(&mut self, outbox: Outbox) -> Result<(), Failures> {
+        let Outbox { mut failures, deferred, .. } = outbox;
+        self.shared.overflow.report(&mut failures);
+        for Deferred { handler, closure } in deferred {
+            failures.extend(attempt(handler, || with_stack(|| closure(self))));
+        }
+        Failures::check(failures, 0)
+    }
+
+    /// Means a loop of [`try_announce`](Self::try_announce), but overlaps the events where their
+    /// effects allow.
+    ///
+    /// The iterator runs on this thread, a bounded number of events ahead. An event that was pulled
+    /// is handled even while the iterator blocks, so a channel's receiver makes a server. If the
+    /// handlers may defer or change the registry, each event finishes before the next is pulled.
+    ///
+    /// # Errors
+    /// If any handler failed. The first 1,024 failures are kept and the rest are counted.
+    pub fn announce_all<E: Event>(&mut self, events: impl IntoIterator<Item = E>) -> Result<(), Failures> {
+        Stream::run(self, events.into_iter())
+    }
+
+    /// Which handlers of `E` keep their order, and why, as things are registered now.
+    #[must_use]
+    pub fn plan<E: Event>(&self) -> Plan {
+        self.shared.registry(|registry| Plan::new(registry, Named::event::<E>()))
+    }
+
+    /// The graph of who handles and who announces what, in Graphviz's DOT language.
+    #[must_use]
+    pub fn to_dot(&self) -> String {
+        self.shared.registry(crate::plan::event_graph)
+    }
+
+    /// Starts a new recording of handler runs and waits. It stops growing at `limit` records, of
+    /// about 100 bytes each.
+    pub fn start_recording(&mut self, limit: usize) {
+        self.shared.recorder = Some(Box::new(Recorder::new(limit, self.shared.config.threads)));
+    }
+
+    /// Ends the recording. `None` if none was started.
+    pub fn stop_recording(&mut self) -> Option<Recording> {
+        self.shared.recorder.take().map(|recorder| recorder.finish())
+    }
+}
+
+impl Default for Runtime {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Runtime {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Config { threads, schedule, max_depth } = &self.shared.config;
+        let mut debug = f.debug_struct("Runtime");
+        debug
+            .field("threads", threads)
+            .field("schedule", schedule)
+            .field("max_depth", max_depth)
+            .finish_non_exhaustive()
+    }
+}
