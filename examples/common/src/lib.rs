@@ -1,0 +1,69 @@
+//! The flags that the example programs share.
+
+use panini::{Event, Runtime};
+use std::io::{self, Write};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+/// The most records that `--trace` keeps.
+const TRACE_LIMIT: usize = 1_000_000;
+
+/// How the runtime is set up and watched.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub struct RuntimeOptions {
+    /// Threads that run handlers [default: PANINI_THREADS, else all cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZeroUsize>,
+
+    /// Say on standard error which handlers keep their order, and why
+    #[arg(long)]
+    pub explain: bool,
+
+    /// Write a trace for ui.perfetto.dev, and print its measures on standard error
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+}
+
+impl RuntimeOptions {
+    /// A runtime, which is recording if a trace was asked for.
+    pub fn runtime(&self) -> Runtime {
+        let mut runtime = match self.threads {
+            Some(threads) => Runtime::builder().threads(threads.get()).build(),
+            None => Runtime::new(),
+        };
+        if self.trace.is_some() {
+            runtime.start_recording(TRACE_LIMIT);
+        }
+        runtime
+    }
+
+    /// Prints the plan of `E`, if that was asked for.
+    pub fn explain<E: Event>(&self, runtime: &Runtime) {
+        if self.explain {
+            note(runtime.plan::<E>());
+        }
+    }
+
+    /// Writes the trace, if one was asked for.
+    pub fn finish(&self, runtime: &mut Runtime) -> io::Result<()> {
+        let Some((path, recording)) = self.trace.as_ref().zip(runtime.stop_recording()) else { return Ok(()) };
+        note(&recording);
+        std::fs::write(path, recording.to_chrome_trace()).map_err(|error| {
+            let path = printable(&path.to_string_lossy());
+            io::Error::new(
+                error.kind(),
+                format!("cannot write the trace to {path}: {error}; give --trace another file"),
+            )
+        })
+    }
+}
+
+/// A closed standard error is no reason to stop.
+fn note(text: impl std::fmt::Display) {
+    let _ = writeln!(io::stderr(), "{text}\n");
+}
+
+/// `text` with its control characters escaped, so that a terminal shows them and obeys none.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
+}

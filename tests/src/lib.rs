@@ -1,0 +1,69 @@
+//! What the test binaries share.
+
+use panini::{Event, Runtime, Schedule};
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::Duration;
+
+/// A runtime for each schedule, and for several numbers of threads.
+pub fn runtimes() -> impl Iterator<Item = Runtime> {
+    let settings = [
+        (Schedule::Sequential, 1),
+        (Schedule::Adaptive, 1),
+        (Schedule::Adaptive, 2),
+        (Schedule::Eager, 2),
+        (Schedule::Eager, 8),
+        (Schedule::Shuffled(1), 1),
+        (Schedule::Shuffled(2), 1),
+    ];
+    settings.into_iter().map(|(schedule, threads)| Runtime::builder().schedule(schedule).threads(threads).build())
+}
+
+pub fn eager(threads: usize) -> Runtime {
+    Runtime::builder().schedule(Schedule::Eager).threads(threads).build()
+}
+
+/// The own effects of each handler of `E`, as its plan prints them.
+pub fn effects<E: Event>(rt: &Runtime) -> Vec<String> {
+    let plan = rt.plan::<E>().to_string();
+    plan.lines().filter_map(|line| line.trim().strip_prefix("own:")).map(|own| own.trim().to_owned()).collect()
+}
+
+/// The message that `code` panics with.
+#[track_caller]
+pub fn panic_message<R>(code: impl FnOnce() -> R) -> String {
+    let Err(payload) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(code)) else { panic!("no panic") };
+    let text = payload.downcast_ref::<&str>().copied().or_else(|| payload.downcast_ref().map(String::as_str));
+    text.expect("the payload is text").to_owned()
+}
+
+/// A meeting point for handlers, which proves that they overlap. `#[handler]` cannot see its lock.
+#[derive(Clone)]
+pub struct Rendezvous {
+    parties: usize,
+    arrivals: Arc<(Mutex<usize>, Condvar)>,
+}
+
+impl Rendezvous {
+    /// Only turns a hang into a failure.
+    const PATIENCE: Duration = Duration::from_secs(60);
+
+    pub fn of(parties: usize) -> Self {
+        Self { parties, arrivals: Arc::default() }
+    }
+
+    /// Returns once all the parties are here. It can then be used again.
+    pub fn meet(&self) {
+        let (arrivals, changed) = &*self.arrivals;
+        let mut count = arrivals.lock().unwrap();
+        *count += 1;
+        let complete = count.next_multiple_of(self.parties);
+        changed.notify_all();
+        let timed_out =
+            changed.wait_timeout_while(count, Self::PATIENCE, |count| *count < complete).unwrap().1.timed_out();
+        assert!(!timed_out, "the handlers did not overlap");
+    }
+
+    pub fn meetings(&self) -> usize {
+        *self.arrivals.0.lock().unwrap() / self.parties
+    }
+}
