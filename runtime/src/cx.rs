@@ -4,6 +4,7 @@ use crate::dispatch::Frame;
 use crate::summary::{Borrow, Named};
 use crate::{Event, Failures, Handle, Registrable, Runtime};
 use panini_effects::Mode;
+use std::marker::PhantomData;
 use std::{fmt, ptr};
 
 /// What a handler announces, reaches other objects and changes the registry through.
@@ -49,6 +50,16 @@ pub struct Cx {
     /// Keeps two contexts from being swapped, with no lifetime for users to write.
     unsized_: [()],
 }
+
+/// Makes rustc give this one reason why a `Cx` cannot cross threads, and not one for each field.
+struct EachLoopBodyHasItsOwnCx(PhantomData<*mut ()>);
+
+// SAFETY: the bound never holds.
+#[doc(hidden)]
+unsafe impl Send for Cx where for<'never> EachLoopBodyHasItsOwnCx: Send {}
+// SAFETY: the bound never holds.
+#[doc(hidden)]
+unsafe impl Sync for Cx where for<'never> EachLoopBodyHasItsOwnCx: Sync {}
 
 impl Cx {
     #[inline]

@@ -7,6 +7,7 @@ use crate::summary::Named;
 use crate::sync::with_stack;
 use crate::{Builder, Event, Failures, Handle, Listener, Plan, Recording, Registrable};
 use std::fmt;
+use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 /// Owns objects, and runs their handlers when an event is announced.
@@ -46,6 +47,13 @@ use std::ptr::NonNull;
 pub struct Runtime {
     pub(crate) shared: Shared,
 }
+
+/// Makes rustc give this one reason why a `Runtime` cannot be shared, and not one for each field.
+struct FeedTheRuntimeThroughAChannel(PhantomData<*mut ()>);
+
+// SAFETY: the bound never holds.
+#[doc(hidden)]
+unsafe impl Sync for Runtime where for<'never> FeedTheRuntimeThroughAChannel: Sync {}
 
 impl Runtime {
     /// A runtime with the default settings.

@@ -5,13 +5,14 @@ use crate::Footprint;
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
-/// How many unstarted tasks a free processor considers, unless none of them can start.
+/// How many of the tasks that can start a free processor chooses from.
 const LOOK_AHEAD: usize = 64;
 
 #[derive(Clone, Default)]
 struct State<'a> {
     /// Its place in sequential order.
     rank: usize,
+    depth: usize,
     parent: Option<usize>,
     earlier: &'a [usize],
     step: usize,
@@ -81,6 +82,7 @@ fn ranked(program: &Program) -> Vec<State<'_>> {
             let Step::Fork(children) = step else { continue };
             for (place, &child) in children.iter().enumerate().rev() {
                 (states[child].parent, states[child].earlier) = (Some(task), &children[..place]);
+                states[child].depth = states[task].depth + 1;
                 pending.push(child);
             }
         }
@@ -129,17 +131,18 @@ impl Machine<'_> {
         }
     }
 
+    /// Chooses as the runtime does: a child of the blocked task, or else a task high in the tree;
+    /// and among siblings, the first that will not block.
     fn start_one(&mut self, processor: usize, blocked: Option<usize>) -> Progress {
-        let mut startable = self
-            .unstarted
-            .values()
-            .copied()
-            .take_while(|&task| blocked.is_none_or(|blocked| self.precedes_continuation(task, blocked)))
-            .filter(|&task| self.can_start(task))
-            .take(LOOK_AHEAD)
-            .peekable();
-        let Some(&first) = startable.peek() else { return Progress::Stuck };
-        let task = startable.find(|&task| self.is_clear(task, &self.program.profile(task).closed)).unwrap_or(first);
+        let allowed = self.unstarted.values().copied();
+        let allowed =
+            allowed.take_while(|&task| blocked.is_none_or(|blocked| self.precedes_continuation(task, blocked)));
+        let startable: Vec<_> = allowed.filter(|&task| self.can_start(task)).take(LOOK_AHEAD).collect();
+        let is_foreign = |task| blocked.is_some_and(|blocked| self.lineage(task).all(|each| each != blocked));
+        let best = startable.iter().min_by_key(|&&task| (is_foreign(task), self.states[task].depth));
+        let Some(&best) = best else { return Progress::Stuck };
+        let mut siblings = startable.into_iter().filter(|&task| self.states[task].parent == self.states[best].parent);
+        let task = siblings.find(|&task| self.is_clear(task, &self.program.profile(task).closed)).unwrap_or(best);
         self.unstarted.remove(&self.states[task].rank);
         self.stacks[processor].push(task);
         Progress::Moved

@@ -12,7 +12,7 @@ const TRACE_LIMIT: usize = 1_000_000;
 #[derive(clap::Args, Clone, Debug, Default)]
 pub struct RuntimeOptions {
     /// Threads that run handlers [default: PANINI_THREADS, else all cores]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = threads)]
     pub threads: Option<NonZeroUsize>,
 
     /// Say on standard error which handlers keep their order, and why
@@ -56,6 +56,10 @@ impl RuntimeOptions {
             )
         })
     }
+}
+
+fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse().map_err(|_| "give a whole number of threads, 1 or more")
 }
 
 /// A closed standard error is no reason to stop.

@@ -22,10 +22,9 @@ impl Describer {
     }
 
     /// `modes` are those of the method's `self` and event parameters.
-    #[track_caller]
     pub fn method<E: Shape>(
         &mut self,
-        name: &'static str,
+        (name, location): (&'static str, &'static Location<'static>),
         original: E::Callback,
         twin: Option<E::Callback>,
         modes: [Mode; 2],
@@ -36,7 +35,7 @@ impl Describer {
         // transparent over `NonNull`, and which accepts the event at any lifetimes.
         let erase = |callback: &E::Callback| unsafe { std::mem::transmute_copy::<_, ErasedCallback>(callback) };
         let mut method = Method::new(name, self.class, Named::event::<E>(), erase(&original));
-        method.location = Some(Location::caller());
+        method.location = Some(location);
         let draft = self.add(method, modes, object);
         draft.twin = twin.as_ref().map(erase);
         draft

@@ -15,6 +15,7 @@ pub use probe::{Ask, L, Probe, R, Traits, Ty, do_all, methods, never, witness};
 pub use crate::traits::Shape;
 pub use crate::{Cx, Event, Handler, handler};
 pub use std::option::Option::{None, Some};
+pub use std::panic::Location;
 
 /// What a closure given to `on` sees of an event whose lifetimes depend on each other.
 pub struct UseAHandlerForAnEventWithRelatedLifetimes;

@@ -74,7 +74,10 @@ impl Plan {
             let when = if causes.iter().all(|cause| cause.late) { "waits only late" } else { "waits at its start" };
             writeln!(out, "   {when} for {}. {}", earlier + 1, self.handlers()[earlier].method.name)?;
             for [this, that] in causes.iter().take(SHOWN).map(|cause| &cause.deeds) {
-                writeln!(out, "     - this {this}\n       that {that}")?;
+                match this == that {
+                    true => writeln!(out, "     - each {this}")?,
+                    false => writeln!(out, "     - this {this}\n       that {that}")?,
+                }
             }
         }
         match predecessors.len().saturating_sub(SHOWN) {

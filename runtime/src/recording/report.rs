@@ -15,7 +15,12 @@ impl fmt::Display for Recording {
         let (runs, announcements, elapsed) = (self.handler_runs(), self.announcements(), self.elapsed());
         writeln!(f, "{runs} handler runs in {announcements} announcements took {elapsed:.2?}")?;
         writeln!(f, "work {:.2?}, span {:.2?}", self.work(), self.span())?;
-        writeln!(f, "parallelism: average {:.2}, maximal {}", self.average_parallelism(), self.max_parallelism())?;
+        writeln!(
+            f,
+            "possible parallelism: average {:.2}, maximal {}",
+            self.average_parallelism(),
+            self.max_parallelism()
+        )?;
         for (index, ThreadTime { busy, idle }) in self.threads().into_iter().enumerate() {
             writeln!(f, "thread {index}: busy {busy:.2?}, idle {idle:.2?}")?;
         }

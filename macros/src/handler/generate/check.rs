@@ -9,7 +9,7 @@ use crate::handler::units::Unit;
 use crate::tokens::mentions;
 use proc_macro2::TokenStream;
 use quote::quote;
-use syn::{Type, parse_quote};
+use syn::Type;
 
 pub(super) struct Check {
     pub(super) function: TokenStream,
@@ -29,7 +29,7 @@ pub(super) fn check(unit: &Unit<'_>) -> Check {
         let (generics, inputs, bounds) = (&item.sig.generics, &item.sig.inputs, &item.sig.generics.where_clause);
         let mut body = item.block.clone();
         crate::handler::body::keep_precedence(&mut body);
-        body.stmts.insert(0, parse_quote!(if false { return __panini::never::<#returned>(); }));
+        let body = names::dead_body(unit, &quote!(if false { return __panini::never::<#returned>(); }), body);
         let allowed = signature::lint_allowances(&item.attrs);
         function = quote!(#allowed fn #name #generics(#inputs) -> impl ::core::marker::Sized #bounds #body);
     }

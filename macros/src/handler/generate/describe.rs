@@ -39,13 +39,15 @@ pub(super) fn call_original(unit: &Unit<'_>, when: &When<'_>) -> TokenStream {
     let (object, event) = (names::local("object"), names::local("event"));
     let object = whole(&quote!(#object.typed::<Self>()), unit.function.is_mutable());
     let event = whole(&quote!(#event), unit.writes_event());
-    let cx = unit.parameters.get(1).map(|parameter| {
-        let mut cx = names::local("cx");
-        cx.set_span(cx.span().located_at(parameter.ty.span()));
-        cx
-    });
+    let (receiver, argument) = (names::local("receiver"), names::local("argument"));
+    let arguments = [&argument, &names::local("cx")]
+        .into_iter()
+        .zip(&unit.parameters)
+        .map(|(name, parameter)| Ident::new(&name.to_string(), name.span().located_at(parameter.ty.span())))
+        .collect::<Vec<_>>();
     let method = &unit.function.item.sig.ident;
-    let call = quote_spanned!(method.span()=> Self::#method(#object, #event, #cx));
+    let call = quote_spanned!(method.span()=> Self::#method(#receiver, #(#arguments),*));
+    let call = quote!({ let (#receiver, #argument) = (#object, #event); #call });
     callback(&names::copy("call", unit), unit, when, &call)
 }
 
@@ -86,8 +88,9 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, twin:
     let event = signature::without_own_lifetimes(unit, &when.event.elem);
     let modes =
         [unit.function.is_mutable(), unit.writes_event()].map(|write| if write { quote!(Write) } else { quote!(Read) });
-    // These spans give the runtime the method's line, and put a lifetime error on its event.
-    let method = Ident::new("method", unit.function.item.sig.ident.span());
+    let location = quote_spanned!(unit.function.item.sig.ident.span()=> __panini::Location::caller());
+    // These spans put any error about the event on its type.
+    let method = Ident::new("method", event.span());
     let at_event = |name: &Ident| {
         let name = Ident::new(&name.to_string(), event.span());
         quote_spanned!(event.span()=> Self::#name)
@@ -101,14 +104,11 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, twin:
     let holds = twin.map(|_| holds(units, unit, &event));
     let (options, sites, notes) =
         (options(&when.options), sites(units, unit), notes(units, unit, when, twin.is_some()));
+    let arguments = quote! {
+        (#name, #location), #original, #twin_argument, [#(__panini::#modes),*], (&&&__panini::Ty::<Self>::new()).__panini_traits()
+    };
     quote!({
-        let #draft = #describer.#method::<#event>(
-            #name,
-            #original,
-            #twin_argument,
-            [#(__panini::#modes),*],
-            (&&&__panini::Ty::<Self>::new()).__panini_traits(),
-        );
+        let #draft = #describer.#method::<#event>(#arguments);
         #options
         #notes
         #[cfg(not(clippy))]

@@ -5,10 +5,11 @@
 
 use crate::handler::body::Root;
 use crate::handler::units::Unit;
+use crate::tokens::mentions;
 use proc_macro2::{Delimiter, Group, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Expr, Ident, Member};
+use syn::{Expr, Ident, Member, ReturnType, Stmt, parse_quote};
 
 /// A variable that the user's code cannot name.
 pub(super) fn local(name: &str) -> Ident {
@@ -22,6 +23,14 @@ pub(super) fn numbered(name: &str, number: usize) -> Ident {
 /// The copy of `unit` of this `kind`.
 pub(super) fn copy(kind: &str, unit: &Unit<'_>) -> Ident {
     format_ident!("__panini_{kind}_{}_{}", unit.number, unit.function.name())
+}
+
+/// `fn name<..>(parameters)` for the twin of `unit`, on the spans of the original's.
+pub(super) fn twin_head(unit: &Unit<'_>, generics: impl ToTokens, parameters: TokenStream) -> TokenStream {
+    let (signature, mut name) = (&unit.function.item.sig, copy("twin", unit));
+    name.set_span(signature.ident.span());
+    let parameters = parenthesized(parameters, signature.paren_token.span.join());
+    quote!(fn #name #generics #parameters)
 }
 
 /// The variable that stands for a field, in the hygiene of a mention of its root.
@@ -39,6 +48,33 @@ pub(super) fn parenthesized(tokens: TokenStream, span: Span) -> Group {
     let mut group = Group::new(Delimiter::Parenthesis, tokens);
     group.set_span(span);
     group
+}
+
+/// `body` in its own braces, with `prologue` before its statements.
+pub(super) fn with_prologue(prologue: &TokenStream, body: &syn::Block) -> TokenStream {
+    let (mut tokens, statements) = (TokenStream::new(), &body.stmts);
+    // An item is in scope in all of its block, and could hide a name that the prologue uses.
+    if statements.iter().any(|statement| matches!(statement, Stmt::Item(_))) {
+        return quote!({ #prologue #body });
+    }
+    body.brace_token.surround(&mut tokens, |tokens| tokens.extend(quote!(#prologue #(#statements)*)));
+    tokens
+}
+
+/// The same for a copy that never runs, which leaves the commonest mistakes at the end of a body to
+/// the original: a value where none is returned, and none where one is.
+pub(super) fn dead_body(unit: &Unit<'_>, prologue: &TokenStream, mut body: syn::Block) -> TokenStream {
+    match (&unit.function.item.sig.output, body.stmts.last_mut()) {
+        (ReturnType::Default, Some(Stmt::Expr(Expr::MethodCall(_) | Expr::Binary(_) | Expr::Verbatim(_), end))) => {
+            end.get_or_insert_default();
+        }
+        (_, Some(Stmt::Expr(_, None) | Stmt::Macro(syn::StmtMacro { semi_token: None, .. }))) => {}
+        (ReturnType::Type(_, ty), _) if !mentions(ty, "impl") => {
+            body.stmts.push(parse_quote!(return __panini::never();))
+        }
+        _ => {}
+    }
+    with_prologue(prologue, &body)
 }
 
 /// `expr`, with its type noted in `witness`.

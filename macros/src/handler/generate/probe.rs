@@ -42,7 +42,7 @@ pub(super) fn probe(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
         __panini::Probed((#closure, #(#included.phantom()),*), move |#draft: &mut __panini::Draft| { #(#descriptions)* })
     };
     // Dead code is type-checked and has its captures analysed, but is not borrow-checked.
-    let statements = quote!({ loop {} #(#inside)* #body });
+    let statements = names::dead_body(unit, &quote!(loop {} #(#inside)*), body);
     let (inputs, output, tail) = if unit.is_generic() {
         let parameters = signature::parameters(unit);
         let tail = quote! {

@@ -48,16 +48,11 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>) -> Op
     let (event_type, cx_pattern) = (&when.event.elem, unit.parameters.get(1).map(|cx| &cx.name));
     let cx_pattern = cx_pattern.map_or(quote!(_), |pattern| quote!(#pattern));
     let (Check { function: check, statement }, body) = (rewrite.check(), rewrite.body());
-    let mut code = quote! {
-        #check
-        #attributes
-        fn #name #generics(#object_parameter, #event: __panini::Announced<#run, #event_type>, #cx_pattern: &mut __panini::Cx) #output {
-            #statement
-            #object_fields
-            #event_fields
-            #body
-        }
-    };
+    let parameters =
+        quote!(#object_parameter, #event: __panini::Announced<#run, #event_type>, #cx_pattern: &mut __panini::Cx);
+    let head = names::twin_head(unit, generics, parameters);
+    let body = names::with_prologue(&quote!(#statement #object_fields #event_fields), &body);
+    let mut code = quote!(#check #attributes #head #output #body);
     if rewrite.splits_object && matches!(output, ReturnType::Default) {
         return Some(HandlerTwin { code, callback: name });
     }
@@ -133,7 +128,7 @@ pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     });
     let rewrite = Rewrite::new(units, unit);
     let (Check { function: check, statement }, body) = (rewrite.check(), rewrite.body());
-    let statements = quote!(#statement #(#bindings)* #body);
+    let body = names::with_prologue(&quote!(#statement #(#bindings)*), &body);
 
     let (name, attributes, parameters) =
         (names::copy("twin", unit), signature::twin_attributes(unit), signature::parameters(unit));
@@ -147,7 +142,7 @@ pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
             #check
             #attributes
             fn #name #generics(#parameters) -> impl ::core::ops::FnOnce([__panini::Lent<'_>; #count]) #output #bounds {
-                move |#lent| { #(let #patterns = #names;)* #statements }
+                move |#lent| { #(let #patterns = #names;)* #body }
             }
         };
     }
@@ -155,11 +150,8 @@ pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     let lifetime = own_lifetime.clone().unwrap_or_else(|| Lifetime::new("'__lent", Span::call_site()));
     let generics = signature::generics(unit, &if own_lifetime.is_some() { quote!() } else { quote!(#lifetime,) });
     let output = signature::output_borrowing(unit, &lifetime);
-    quote! {
-        #check
-        #attributes
-        fn #name #generics(#parameters #lent: [__panini::Lent<#lifetime>; #count]) #output #bounds { #statements }
-    }
+    let head = names::twin_head(unit, generics, quote!(#parameters #lent: [__panini::Lent<#lifetime>; #count]));
+    quote!(#check #attributes #head #output #bounds #body)
 }
 
 /// Whether a helper's twin takes its fields in a second call. Without `self`, a lifetime that the
