@@ -1,2 +1,66 @@
+//! The public API, used as users would.
+
+mod changes;
+mod depth;
+mod failures;
+mod graphs;
+mod handles;
+mod loops;
+mod overlap;
+mod plans;
+mod posts;
+mod recordings;
+mod reentry;
+mod simulation;
+mod spans;
+mod streams;
+mod threads;
 #[rustfmt::skip]
 mod tour;
+
+use panini::{Cx, Failures, event, handler};
+
+#[event]
+#[derive(Debug)]
+struct Go(u32);
+
+#[event]
+#[derive(Debug)]
+struct Found(u32);
+
+/// Announces `Found` with its own number added.
+struct Filter(u32);
+
+#[handler]
+impl Filter {
+    #[when]
+    fn filter(&self, go: &Go, cx: &mut Cx) {
+        cx.announce(Found(go.0 + self.0));
+    }
+}
+
+#[derive(Default)]
+struct Logger(Vec<u32>);
+
+#[handler]
+impl Logger {
+    #[when]
+    fn log(&mut self, found: &Found) {
+        self.0.push(found.0);
+    }
+}
+
+#[derive(Default)]
+struct Counter(u32);
+
+#[handler]
+impl Counter {
+    #[when]
+    fn count(&mut self, _: &Go) {
+        self.0 += 1;
+    }
+}
+
+fn handlers(failures: &Failures) -> Vec<&str> {
+    failures.iter().map(|failure| failure.handler()).collect()
+}

@@ -1,0 +1,7 @@
+use panini::*;
+
+fn swap(first: &mut Cx, second: &mut Cx) {
+    std::mem::swap(first, second);
+}
+
+fn main() {}

@@ -1,0 +1,149 @@
+//! Handler types that use all of `Cx`. Kind 0 is `Store`, which handles lead to.
+
+use crate::calculus::{EVENTS, Method, Op, Target};
+use fastrand::Rng;
+
+const KINDS: usize = 48;
+const FIELDS: [&str; 3] = ["a", "b", "c"];
+
+pub fn source(rng: &mut Rng) -> String {
+    let kinds: Vec<Vec<Method>> = (0..KINDS).map(|kind| methods(rng, kind)).collect();
+    let table = format!("{kinds:?}").replace('[', "&[");
+    let adders: String = (1..KINDS).map(|kind| format!("add::<{kind}>, ")).collect();
+    let blocks: String = kinds.iter().enumerate().map(|(kind, methods)| block(kind, methods)).collect();
+    format!("pub const KINDS: &[&[Method]] = {table};\npub(super) const ADDERS: &[Adder] = &[{adders}];\n{blocks}")
+}
+
+fn methods(rng: &mut Rng, kind: usize) -> Vec<Method> {
+    let method = |index| {
+        let name = format!("{}::m{kind}_{index}", if kind == 0 { "Store" } else { "Actor" }).leak();
+        // Registry changes serialise all around them, so most kinds have none.
+        let shape = Shape { is_store: kind == 0, changes_registry: kind % 4 == 3, loops: 0 };
+        Method { name, event: rng.usize(..EVENTS), body: body(rng, shape) }
+    };
+    (0..if kind == 0 { 4 } else { 1 + kind % 3 }).map(method).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Shape {
+    is_store: bool,
+    changes_registry: bool,
+    loops: usize,
+}
+
+fn body(rng: &mut Rng, shape: Shape) -> &'static [Op] {
+    let length = rng.usize(if shape.loops == 0 { 1..6 } else { 1..4 });
+    std::iter::repeat_with(|| op(rng, shape)).flatten().take(length).collect::<Vec<_>>().leak()
+}
+
+fn op(rng: &mut Rng, shape: Shape) -> Option<Op> {
+    let (field, event, is_top) = (rng.usize(..3), rng.usize(..EVENTS), shape.loops == 0);
+    let targets = [Target::Any, Target::Near, Target::Near, Target::Far, Target::Far];
+    let target = if shape.is_store { Target::Any } else { targets[rng.usize(..5)] };
+    let inner = Shape { loops: shape.loops + 1, ..shape };
+    Some(match rng.usize(..if shape.changes_registry { 60 } else { 44 }) {
+        0..3 => Op::Read(field),
+        3..7 if is_top => Op::Write(field),
+        7..10 => Op::ReadEvent(field),
+        10..13 if is_top => Op::WriteEvent(field),
+        13..18 => Op::Peek(target, field),
+        18..23 => Op::Poke(target, field),
+        23 if is_top && !shape.is_store => Op::Repoint,
+        24..26 => Op::External,
+        26..30 => Op::Announce(event),
+        30..33 => Op::TryAnnounce(event),
+        33..36 => Op::Post(event),
+        36 if !shape.is_store => Op::Defer(field),
+        37..40 if shape.loops < 2 => Op::Forall(body(rng, inner)),
+        40..42 if shape.loops < 2 => Op::DoAll(body(rng, inner), body(rng, inner)),
+        42 => Op::Panic,
+        43 if is_top => Op::Error,
+        44..48 => Op::Spawn(rng.usize(1..KINDS)),
+        48..51 => Op::Register,
+        51..54 => Op::Unregister,
+        54..56 => Op::UnregisterSelf,
+        56..58 => Op::Remove,
+        58..60 => Op::Escape(field),
+        _ => return None,
+    })
+}
+
+fn block(kind: usize, methods: &[Method]) -> String {
+    let method = |(index, method): (usize, &Method)| {
+        let mutable = |test: fn(&Op) -> bool| if method.any(test) { "mut " } else { "" };
+        let this = mutable(|op| matches!(op, Op::Write(_) | Op::Repoint));
+        let event = mutable(|op| matches!(op, Op::WriteEvent(_)));
+        let (number, statements) = (method.event, statements(method.body));
+        format!(
+            "#[when] fn m{kind}_{index}(&{this}self, e: &{event}Ev<{number}>, cx: &mut Cx) -> Result<(), &'static str> {{
+            let mut run = Run::of(&self.world.journal, e.header, self.id, {index});\n{statements}Ok(()) }}\n"
+        )
+    };
+    let methods: String = methods.iter().enumerate().map(method).collect();
+    let name = if kind == 0 { "Store".to_owned() } else { format!("Actor<{kind}>") };
+    format!("#[handler]\nimpl {name} {{\n{methods}}}\n")
+}
+
+fn statements(body: &[Op]) -> String {
+    body.iter().map(|op| format!("if run.takes(Odds::{:?}) {{ {} }}\n", op.odds(), statement(op))).collect()
+}
+
+fn statement(op: &Op) -> String {
+    let pick = "let store = run.pick();";
+    let any = "self.world.store(store)";
+    let aim = |target| match target {
+        Target::Near => ("let store = self.world.number(self.near);", "self.near"),
+        Target::Far => ("let store = self.world.number(self.far);", "self.far"),
+        Target::Any => (pick, any),
+    };
+    let item = |index: &str, body| format!("{{ let mut run = run.item({index});\n{}run.digest() }}", statements(body));
+    match *op {
+        Op::Read(field) => format!("run.read(Place::Field(self.id, {field}), self.{});", FIELDS[field]),
+        Op::Write(field) => format!("run.write(Place::Field(self.id, {field}), &mut self.{});", FIELDS[field]),
+        Op::ReadEvent(field) => format!("run.read(Place::Field(e.header.id, {field}), e.{});", FIELDS[field]),
+        Op::WriteEvent(field) => {
+            format!("e.{0} = run.written(Place::Field(e.header.id, {field}), e.{0});", FIELDS[field])
+        }
+        Op::Peek(target, field) => {
+            let (store, handle) = aim(target);
+            format!("{store} run.read(Place::Field(store, {field}), cx.read({handle}).{});", FIELDS[field])
+        }
+        Op::Poke(target, field) => {
+            let (store, handle) = aim(target);
+            format!("{store} run.write(Place::Field(store, {field}), &mut cx.write({handle}).{});", FIELDS[field])
+        }
+        Op::Escape(field) => format!("{pick} escape(cx, {any}, &mut run, {field});"),
+        Op::Repoint => format!("{pick} self.near = {any};"),
+        Op::External => "run.write(Place::Outside, &mut self.world.outside.lock().unwrap());".to_owned(),
+        Op::Announce(event) => {
+            format!("let done = cx.announce(Ev::<{event}>::new(run.announce())); run.mix(done.sum());")
+        }
+        Op::TryAnnounce(event) => format!(
+            "let mut done = Ev::<{event}>::new(run.announce()); let result = cx.try_announce_mut(&mut done); \
+             run.mix(done.sum()); run.mix_failures(&names(result));"
+        ),
+        Op::Post(event) => format!("cx.post(Ev::<{event}>::new(run.header()));"),
+        Op::Defer(field) => format!("{pick} cx.defer(deferred({any}, run.item(0), {field}));"),
+        Op::Forall(body) => {
+            format!(
+                "for digest in cx.forall(0..run.width(), |index, cx| {}) {{ run.mix(digest); }}",
+                item("index", body)
+            )
+        }
+        Op::DoAll(first, second) => format!(
+            "let (first, second) = cx.do_all(|cx| {}, |cx| {}); run.mix(first); run.mix(second);",
+            item("0", first),
+            item("1", second)
+        ),
+        Op::Spawn(kind) => format!(
+            "{pick} let spawned = cx.register(Actor::<{kind}>::new(run.fresh_id(), &self.world, store, 0)); \
+             self.world.adopt(spawned); run.registered(true);"
+        ),
+        Op::Register => format!("{pick} cx.register({any}); run.registered(true);"),
+        Op::Unregister => format!("{pick} let was = cx.unregister({any}); run.registered(was);"),
+        Op::UnregisterSelf => "cx.unregister_self(); run.registered(true);".to_owned(),
+        Op::Remove => format!("{pick} let was = cx.remove({any}).is_some(); run.registered(was);"),
+        Op::Panic => "std::panic::resume_unwind(Box::new(()));".to_owned(),
+        Op::Error => "return Err(\"an error\");".to_owned(),
+    }
+}

@@ -1,0 +1,191 @@
+//! A program on the real runtime, with the generated handlers.
+
+use crate::calculus::{Method, Odds, Op::*, Target::*};
+use crate::journal::{Header, Journal, Place, Run, STORES, sum};
+use crate::program::{Command, Outcome, Program};
+use panini::{Cx, Failures, Handle, Handler, Runtime, event, handler};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, OnceLock};
+
+#[allow(unused_variables, clippy::diverging_sub_expression)]
+mod generated {
+    use super::*;
+    include!(concat!(env!("OUT_DIR"), "/kinds.rs"));
+}
+pub use generated::KINDS;
+
+#[event]
+struct Ev<const NUMBER: usize> {
+    header: Header,
+    a: u64,
+    b: u64,
+    c: u64,
+}
+
+impl<const NUMBER: usize> Ev<NUMBER> {
+    fn new(header: Header) -> Self {
+        Self { header, a: 0, b: 0, c: 0 }
+    }
+
+    fn sum(&self) -> u64 {
+        sum([self.a, self.b, self.c])
+    }
+}
+
+/// What all the objects of one program share.
+#[derive(Default)]
+struct World {
+    journal: Journal,
+    stores: OnceLock<Vec<Handle<Store>>>,
+    outside: Mutex<u64>,
+    actors: Mutex<Vec<Box<dyn AnyActor>>>,
+    last_fields: Mutex<BTreeMap<u64, [u64; 3]>>,
+}
+
+impl World {
+    fn store(&self, number: u64) -> Handle<Store> {
+        self.stores.get().unwrap()[number as usize]
+    }
+
+    fn number(&self, store: Handle<Store>) -> u64 {
+        (0..STORES).find(|&number| self.store(number) == store).unwrap()
+    }
+
+    fn adopt(&self, actor: impl AnyActor + 'static) {
+        self.actors.lock().unwrap().push(Box::new(actor));
+    }
+}
+
+struct Store {
+    id: u64,
+    a: u64,
+    b: u64,
+    c: u64,
+    world: Arc<World>,
+}
+
+struct Actor<const KIND: usize> {
+    id: u64,
+    a: u64,
+    b: u64,
+    c: u64,
+    near: Handle<Store>,
+    #[allow(dead_code, reason = "some seeds draw no use of it")]
+    far: Handle<Store>,
+    world: Arc<World>,
+}
+
+impl<const KIND: usize> Actor<KIND> {
+    fn new(id: u64, world: &Arc<World>, near: u64, far: u64) -> Self {
+        Self { id, a: 0, b: 0, c: 0, near: world.store(near), far: world.store(far), world: Arc::clone(world) }
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        self.world.last_fields.lock().unwrap().insert(self.id, [self.a, self.b, self.c]);
+    }
+}
+
+impl<const KIND: usize> Drop for Actor<KIND> {
+    fn drop(&mut self) {
+        self.world.last_fields.lock().unwrap().insert(self.id, [self.a, self.b, self.c]);
+    }
+}
+
+impl Store {
+    fn poke(&mut self, run: &mut Run, field: usize) {
+        run.write(Place::Field(self.id, field), [&mut self.a, &mut self.b, &mut self.c][field]);
+    }
+}
+
+fn escape(cx: &mut Cx, store: Handle<Store>, run: &mut Run, field: usize) {
+    cx.write(store).poke(run, field);
+}
+
+fn deferred(store: Handle<Store>, mut run: Run, field: usize) -> impl FnOnce(&mut Runtime) {
+    move |rt| rt.write(store).poke(&mut run, field)
+}
+
+fn names(result: Result<(), Failures>) -> Vec<String> {
+    result.err().iter().flatten().map(|failure| failure.handler().to_owned()).collect()
+}
+
+trait AnyActor: Send {
+    fn toggle(&self, rt: &mut Runtime);
+    fn repoint(&self, rt: &mut Runtime, near: Handle<Store>);
+    fn remove(&self, rt: &mut Runtime);
+}
+
+impl<const KIND: usize> AnyActor for Handle<Actor<KIND>>
+where
+    Actor<KIND>: Handler,
+{
+    fn toggle(&self, rt: &mut Runtime) {
+        if !rt.unregister(*self) {
+            rt.register(*self);
+        }
+    }
+
+    fn repoint(&self, rt: &mut Runtime, near: Handle<Store>) {
+        rt.write(*self).near = near;
+    }
+
+    fn remove(&self, rt: &mut Runtime) {
+        rt.remove(*self);
+    }
+}
+
+type Adder = fn(&mut Runtime, u64, &Arc<World>, u64, u64) -> Box<dyn AnyActor>;
+
+fn add<const KIND: usize>(rt: &mut Runtime, id: u64, world: &Arc<World>, near: u64, far: u64) -> Box<dyn AnyActor>
+where
+    Actor<KIND>: Handler,
+{
+    Box::new(rt.register(Actor::<KIND>::new(id, world, near, far)))
+}
+
+fn announce<const NUMBER: usize>(rt: &mut Runtime, header: Header) -> (Vec<String>, u64) {
+    let mut event = Ev::<NUMBER>::new(header);
+    (names(rt.try_announce_mut(&mut event)), event.sum())
+}
+
+fn stream<const NUMBER: usize>(rt: &mut Runtime, headers: Vec<Header>) -> Vec<String> {
+    names(rt.announce_all(headers.into_iter().map(Ev::<NUMBER>::new)))
+}
+
+/// Leaves `rt` without objects, for the next program.
+pub fn run(rt: &mut Runtime, program: &Program) -> Outcome {
+    let world = Arc::new(World { journal: Journal { dawdles: true, ..Journal::default() }, ..World::default() });
+    let store = |id| rt.insert(Store { id, a: 0, b: 0, c: 0, world: Arc::clone(&world) });
+    let stores = world.stores.get_or_init(|| (0..STORES).map(store).collect());
+    let (mut outcome, mut actors) = (Outcome::default(), Vec::new());
+    for (index, command) in program.commands.iter().enumerate() {
+        match *command {
+            Command::Add { kind, near, far } => {
+                actors.push(generated::ADDERS[kind - 1](rt, STORES + actors.len() as u64, &world, near, far));
+            }
+            Command::RegisterStore(store) if rt.contains(world.store(store)) => _ = rt.register(world.store(store)),
+            Command::Toggle(actor) if let Some(actor) = actors.get(actor) => actor.toggle(rt),
+            Command::Repoint { actor, near } if let Some(actor) = actors.get(actor) => {
+                actor.repoint(rt, world.store(near))
+            }
+            Command::Announce { event, fuel } => {
+                let announce = [announce::<0>, announce::<1>, announce::<2>, announce::<3>][event];
+                let (failures, digest) = announce(rt, program.header(index, 0, fuel));
+                outcome.failures.push(failures);
+                outcome.events.push(digest);
+            }
+            Command::Stream { event, fuel, length } => {
+                let headers = (0..length).map(|number| program.header(index, number, fuel)).collect();
+                outcome.failures.push([stream::<0>, stream::<1>, stream::<2>, stream::<3>][event](rt, headers));
+            }
+            _ => {}
+        }
+    }
+    actors.iter().chain(&*world.actors.lock().unwrap()).for_each(|actor| actor.remove(rt));
+    stores.iter().for_each(|&store| drop(rt.remove(store)));
+    outcome.objects = world.last_fields.lock().unwrap().clone();
+    outcome.steps = world.journal.steps.lock().unwrap().clone();
+    outcome
+}

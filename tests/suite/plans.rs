@@ -1,0 +1,88 @@
+//! What a plan says.
+
+use crate::{Filter, Found, Go, Logger};
+use panini::{Cx, Runtime, event, handler};
+use std::cell::Cell;
+
+#[derive(Debug, Default)]
+struct Tally {
+    count: u32,
+    cache: Cell<u32>,
+}
+
+fn elsewhere(_: &mut Cx) {}
+
+#[handler]
+impl Tally {
+    #[when]
+    fn add(&mut self, go: &Go, cx: &mut Cx) {
+        self.count += go.0;
+        cx.announce(Found(self.cache.get()));
+    }
+
+    #[when]
+    fn show(&self, _: &Go) {
+        println!("{self:?}");
+    }
+
+    #[when]
+    fn anything(&self, _: &Go, cx: &mut Cx) {
+        elsewhere(cx);
+    }
+
+    #[when]
+    fn check(&self, _: &Found) {
+        assert!(self.count > 0);
+    }
+}
+
+/// Without the line numbers, which any edit here would change.
+fn text(plan: &panini::Plan) -> String {
+    let text = plan.to_string();
+    let lines = text.lines().map(|line| line.split_once(".rs:").map_or(line, |(before, _)| before));
+    lines.collect::<Vec<_>>().join("\n").replace('\\', "/")
+}
+
+#[test]
+fn a_late_wait_and_the_chain_that_causes_it() {
+    let mut rt = Runtime::new();
+    rt.register(Filter(0));
+    rt.register(Filter(1));
+    rt.register(Logger::default());
+    assert_eq!(text(&rt.plan::<Go>()), include_str!("snapshots/filters.txt").trim_end());
+    assert_eq!(rt.plan::<Go>().to_dot(), include_str!("snapshots/filters.dot"));
+    assert_eq!(rt.to_dot(), include_str!("snapshots/events.dot"));
+}
+
+#[test]
+fn fallbacks_and_reentries() {
+    let mut rt = Runtime::new();
+    rt.register(Tally::default());
+    assert_eq!(text(&rt.plan::<Go>()), include_str!("snapshots/tally.txt").trim_end());
+}
+
+#[test]
+fn a_plan_gives_the_methods_line() {
+    struct Here;
+
+    #[handler]
+    impl Here {
+        #[when]
+        fn here(&self, _: &Go) {}
+    }
+
+    let (line, mut rt) = (line!() - 3, Runtime::new());
+    rt.register(Here);
+    assert!(rt.plan::<Go>().to_string().contains(&format!("at {}:{line}\n", file!())));
+}
+
+#[test]
+fn names_stay_text_in_dot() {
+    #[event]
+    struct Odd<const A: char, const B: char, const C: char>;
+
+    let mut rt = Runtime::new();
+    assert_eq!(rt.plan::<Odd<'"', '\\', '&'>>().to_string(), r#"Odd<'"', '\\', '&'>: 0 handlers in 0 levels"#);
+    rt.on::<Odd<'"', '\\', '&'>>(|_| {});
+    assert!(rt.to_dot().contains(r#"[label="Odd<'\"', '\\\\', '&amp;'>""#), "{}", rt.to_dot());
+}

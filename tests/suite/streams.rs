@@ -1,0 +1,120 @@
+//! `announce_all`.
+
+use crate::{Counter, Filter, Found, Go, Logger};
+use panini::{Cx, event, handler};
+use panini_tests::{panic_message, runtimes};
+use std::cell::Cell;
+use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, mpsc};
+
+#[test]
+fn it_means_a_loop() {
+    for mut rt in runtimes() {
+        rt.register(Filter(0));
+        let counter = rt.register(Counter::default());
+        rt.register(Filter(1));
+        let log = rt.register(Logger::default());
+        rt.announce_all((0..1000).map(|number| Go(number * 2))).unwrap();
+        rt.announce_all(std::iter::empty::<Go>()).unwrap();
+        assert_eq!((rt.read(counter).0, &rt.read(log).0), (1000, &Vec::from_iter(0..2000)));
+    }
+}
+
+struct Progress(Arc<AtomicU32>);
+
+#[handler]
+impl Progress {
+    #[when(unordered)]
+    fn note(&self, _: &Go) {
+        self.0.fetch_add(1, SeqCst);
+    }
+}
+
+#[test]
+fn the_iterator_runs_a_bounded_way_ahead() {
+    for mut rt in runtimes() {
+        let (handled, lead) = (Arc::new(AtomicU32::new(0)), Cell::new(0));
+        rt.register(Progress(handled.clone()));
+        rt.announce_all((0..5000).inspect(|pulled| lead.set(lead.get().max(pulled - handled.load(SeqCst)))).map(Go))
+            .unwrap();
+        assert!(lead.get() <= 64, "{}", lead.get());
+    }
+}
+
+#[event]
+struct Request(u32, mpsc::Sender<u32>);
+
+struct Direct;
+
+#[handler]
+impl Direct {
+    #[when]
+    fn answer(&self, request: &Request) {
+        request.1.send(request.0 * 2).unwrap();
+    }
+}
+
+struct Deferring;
+
+#[handler]
+impl Deferring {
+    #[when]
+    fn answer(&self, request: &Request, cx: &mut Cx) {
+        let (number, reply) = (request.0, request.1.clone());
+        cx.defer(move |_| reply.send(number * 2).unwrap());
+    }
+}
+
+#[test]
+fn a_server_answers_while_its_iterator_blocks() {
+    for (mut rt, defers) in runtimes().map(|rt| (rt, false)).chain(runtimes().map(|rt| (rt, true))) {
+        if defers {
+            rt.register(Deferring);
+        } else {
+            rt.register(Direct);
+        }
+        let (requests, inbox) = mpsc::channel();
+        let server = std::thread::spawn(move || rt.announce_all(inbox));
+        for number in 0..200 {
+            let (reply, answer) = mpsc::channel();
+            requests.send(Request(number, reply)).unwrap();
+            assert_eq!(answer.recv_timeout(std::time::Duration::from_secs(60)), Ok(number * 2));
+        }
+        drop(requests);
+        server.join().unwrap().unwrap();
+    }
+}
+
+#[test]
+fn a_panic_in_the_iterator_lets_the_pulled_events_finish() {
+    for mut rt in runtimes() {
+        rt.register(Filter(0));
+        let log = rt.register(Logger::default());
+        let events = (0..).inspect(|&number| assert!(number < 100, "the source broke")).map(Go);
+        assert_eq!(panic_message(|| rt.announce_all(events)), "the source broke");
+        rt.announce(Go(100));
+        assert_eq!(rt.read(log).0, Vec::from_iter(0..=100));
+    }
+}
+
+struct Grumbler;
+
+#[handler]
+impl Grumbler {
+    #[when]
+    fn grumble(&self, found: &Found) -> Result<(), String> {
+        Err(found.0.to_string())
+    }
+}
+
+#[test]
+fn the_first_failures_are_kept_and_the_rest_counted() {
+    for mut rt in runtimes() {
+        rt.register(Grumbler);
+        let failures = rt.announce_all((0..1500).map(Found)).unwrap_err();
+        let expected = (0..1024).map(|number| format!("Grumbler::grumble failed: {number}"));
+        assert!(failures.iter().map(ToString::to_string).eq(expected));
+        assert_eq!(failures.omitted(), 476);
+        assert!(failures.to_string().ends_with("1023\nand 476 more"));
+    }
+}
