@@ -1,8 +1,10 @@
 //! Splits text into words.
 
+use std::borrow::Cow;
 use std::hash::Hasher;
 
 use fnv::FnvHasher;
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 /// The hash of a lower-case word and of its [`Place`]. It is the same on every run and platform.
 pub type Word = u64;
@@ -28,6 +30,7 @@ impl Place {
 
     /// Appends the words of `text`.
     pub fn split(self, text: &str, words: &mut Vec<Word>) {
+        let text = normalise(text);
         let mut push = |run: &str| {
             let word = run.trim_matches(['-', '\'', '_']);
             if (1..=MAX_WORD_BYTES).contains(&word.len()) {
@@ -62,6 +65,15 @@ impl Place {
     }
 }
 
+/// Gives accents and apostrophes one spelling each.
+fn normalise(text: &str) -> Cow<'_, str> {
+    const CURLY_APOSTROPHE: char = '\u{2019}';
+    if text.is_ascii() || (is_nfc(text) && !text.contains(CURLY_APOSTROPHE)) {
+        return Cow::Borrowed(text);
+    }
+    text.nfc().map(|character| if character == CURLY_APOSTROPHE { '\'' } else { character }).collect()
+}
+
 fn is_in_word(character: char) -> bool {
     character.is_alphanumeric() || matches!(character, '$' | '!' | '%' | '-' | '\'' | '_')
 }
@@ -85,6 +97,11 @@ mod tests {
     fn words_keep_signs_and_lose_case_and_punctuation() {
         let expected = ["don't", "pay", "$5", "café", "now!", "無", "料"].map(|word| Place::BODY.word(word));
         assert_eq!(split(Place::BODY, "--Don't PAY $5, 'CAFÉ'\r\nnow!無料"), expected);
+    }
+
+    #[test]
+    fn accents_and_apostrophes_have_one_spelling() {
+        assert_eq!(split(Place::BODY, "cafe\u{301} don\u{2019}t"), split(Place::BODY, "café don't"));
     }
 
     #[test]
