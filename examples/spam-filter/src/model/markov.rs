@@ -25,7 +25,7 @@ const TRAINING_MARGIN: f32 = 0.015;
 const TRAINING_PASSES: usize = 2;
 
 /// Above zero, because losing ham costs more than seeing spam.
-const SPAM_CUTOFF: f32 = 0.012;
+const SPAM_CUTOFF: f32 = 0.008;
 
 /// The hash of some words and of the gaps between them.
 type Phrase = u64;
