@@ -61,12 +61,11 @@ impl<R: BufRead> Iterator for Messages<R> {
 }
 
 /// Drops the envelope line, which `.eml` files often keep too.
-pub fn without_envelope(mut message: &[u8]) -> &[u8] {
-    if message.starts_with(ENVELOPE) {
-        let line_length = message.iter().position(|&byte| byte == b'\n').unwrap_or(message.len());
-        message = &message[line_length..];
+pub fn without_envelope(message: &[u8]) -> &[u8] {
+    match message.strip_prefix(ENVELOPE) {
+        Some(rest) => rest.splitn(2, |&byte| byte == b'\n').nth(1).unwrap_or_default(),
+        None => message,
     }
-    message
 }
 
 fn is_header(line: &[u8]) -> bool {

@@ -15,13 +15,19 @@ pub enum Unreadable {
     Empty,
     #[error("it does not begin with mail headers such as From or Subject; give uncompressed .eml, Maildir or mbox")]
     NotMail,
+    #[error("permission is denied; make it readable, or leave it out")]
+    Forbidden,
     #[error("{0}")]
     Io(String),
 }
 
 impl From<io::Error> for Unreadable {
     fn from(error: io::Error) -> Self {
-        if error.kind() == io::ErrorKind::NotFound { Self::Missing } else { Self::Io(error.to_string()) }
+        match error.kind() {
+            io::ErrorKind::NotFound => Self::Missing,
+            io::ErrorKind::PermissionDenied => Self::Forbidden,
+            _ => Self::Io(error.to_string()),
+        }
     }
 }
 
