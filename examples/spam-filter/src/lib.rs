@@ -1,5 +1,10 @@
-//! Two spam filters that run in parallel as event handlers.
+//! Two spam filters that run in parallel as event handlers. Start reading at [`filters`].
 
+pub mod client;
+pub mod filters;
 pub mod mail;
 pub mod model;
 pub mod sample;
+pub mod tally;
+pub mod terminal;
+pub mod training;

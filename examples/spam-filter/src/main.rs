@@ -1,0 +1,103 @@
+//! The command line.
+
+mod demo;
+
+use std::io::{self, BufWriter, IsTerminal};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::Result;
+use clap::Parser;
+use example_common::RuntimeOptions;
+use indicatif::ProgressBar;
+use spam_filter::client::classify;
+use spam_filter::filters::{Available, Logger};
+use spam_filter::mail::sources;
+use spam_filter::model::Class;
+use spam_filter::terminal::{note, progress};
+use spam_filter::training::train;
+
+const SOME_UNREADABLE: u8 = 1;
+const FAILED: u8 = 2;
+
+/// Learns from your mail, then prints "spam" or "ham", a tab and the name of each message.
+///
+/// With no arguments it shows the hierarchy and the speed-up on a built-in sample.
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "Exit status: 0 if all went well, 1 if a message was unreadable, 2 on any other error."
+)]
+struct Options {
+    /// Wanted mail to learn from; may be repeated
+    #[arg(long, value_name = "DIR", requires_all = ["spam", "paths"])]
+    ham: Vec<PathBuf>,
+
+    /// Unwanted mail to learn from; may be repeated
+    #[arg(long, value_name = "DIR", requires_all = ["ham", "paths"])]
+    spam: Vec<PathBuf>,
+
+    /// Register the logger, and list on standard error which filter caught which message
+    #[arg(long, requires_all = ["ham", "spam", "paths"])]
+    log: bool,
+
+    /// Mail to classify: .eml files, folders, Maildirs or mbox files
+    #[arg(value_name = "PATH", requires_all = ["ham", "spam"])]
+    paths: Vec<PathBuf>,
+
+    #[command(flatten)]
+    runtime: RuntimeOptions,
+}
+
+fn main() -> ExitCode {
+    let options = Options::parse();
+    let outcome = if options.paths.is_empty() { demo::run(&options.runtime) } else { run(&options) };
+    match outcome {
+        Ok(status) => status,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            note(format_args!("error: {error:#}"));
+            ExitCode::from(FAILED)
+        }
+    }
+}
+
+fn run(options: &Options) -> Result<ExitCode> {
+    let mut rt = options.runtime.runtime();
+
+    let ham = sources(&options.ham).map(|source| (source, Class::Ham));
+    let spam = sources(&options.spam).map(|source| (source, Class::Spam));
+    let start = Instant::now();
+    let trained = train(&mut rt, ham.chain(spam), progress("training"))?;
+    note(format_args!("trained in {:.3} s on {}", start.elapsed().as_secs_f64(), trained.tally));
+
+    rt.register(trained.bayesian);
+    rt.register(trained.markovian);
+    let logger = options.log.then(|| rt.register(Logger::default()));
+    options.runtime.explain::<Available>(&rt);
+
+    let messages = sources(&options.paths);
+    let start = Instant::now();
+    let tally = if io::stdout().is_terminal() {
+        // The verdicts themselves show the progress.
+        classify(&mut rt, messages, io::stdout(), ProgressBar::hidden())?
+    } else {
+        classify(&mut rt, messages, BufWriter::new(io::stdout()), progress("classifying"))?
+    };
+    let seconds = start.elapsed().as_secs_f64();
+
+    if let Some(logger) = logger {
+        rt.read(logger).lines.iter().for_each(note);
+    }
+    note(format_args!("classified {} messages in {seconds:.3} s", tally.ham + tally.spam));
+    note(format_args!("found {tally}"));
+    options.runtime.finish(&mut rt)?;
+
+    let all_read = trained.tally.unreadable + tally.unreadable == 0;
+    Ok(if all_read { ExitCode::SUCCESS } else { ExitCode::from(SOME_UNREADABLE) })
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
