@@ -5,6 +5,7 @@ mod local_search;
 pub mod problem;
 mod ring;
 pub mod tour;
+pub mod tsplib;
 
 /// The source of all randomness. A named algorithm, so that a seed means the same on every platform.
 pub type Random = rand::rngs::Xoshiro256PlusPlus;
