@@ -1,5 +1,6 @@
 //! A genetic algorithm for the travelling salesman.
 
+pub mod drawing;
 pub mod generation;
 mod local_search;
 pub mod problem;
