@@ -1,6 +1,8 @@
-//! Quick, seeded tests of the library.
+//! Quick, seeded tests of the library and the command.
 
 mod breeding;
+mod command;
+mod handlers;
 mod reader;
 
 /// Four cities on a 3 by 4 rectangle. The shortest tour is 14 long.
