@@ -11,7 +11,7 @@ use fastrand::Rng;
 use crate::server;
 
 const CHILDREN: u64 = 3;
-const PARAGRAPHS_PER_ARTICLE: usize = 100;
+const PARAGRAPHS_PER_ARTICLE: usize = 64;
 const PARAGRAPHS_PER_STYLE: usize = 64;
 const SENTENCES_PER_PARAGRAPH: usize = 8;
 
