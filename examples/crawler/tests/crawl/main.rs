@@ -1,0 +1,6 @@
+//! Runs the crawler against servers on loopback.
+
+mod command_line;
+mod http;
+mod order;
+mod support;
