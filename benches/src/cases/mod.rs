@@ -1,0 +1,21 @@
+//! One module for each kind of question.
+
+pub mod changes;
+pub mod compile;
+pub mod dispatch;
+pub mod grain;
+pub mod logger;
+pub mod loops;
+pub mod programs;
+pub mod registration;
+pub mod resources;
+
+use crate::measure::{Rhythm, race};
+
+/// The times of a plain way and of panini's, in that order.
+fn duel(rounds: usize, rhythm: Rhythm, mut plain: impl FnMut(), mut panini: impl FnMut()) -> Vec<(&'static str, f64)> {
+    race(
+        rounds,
+        vec![("loop", Box::new(|| rhythm.drive(&mut plain))), ("panini", Box::new(|| rhythm.drive(&mut panini)))],
+    )
+}

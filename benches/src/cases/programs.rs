@@ -1,0 +1,99 @@
+//! The example programs, by the time that each reports for its event-driven part.
+//!
+//! The spam filter needs `PANINI_MAIL`: a folder with `train/` and `test/`, each with `ham/` and `spam/`.
+
+use crate::measure::{Contestant, race};
+use crate::table::{Table, Target};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+const PROJECT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+
+struct Program {
+    name: &'static str,
+    arguments: Vec<String>,
+}
+
+impl Program {
+    /// Its standard error.
+    fn run(&self, threads: &str, more: &[&str]) -> String {
+        let mut command = Command::new(Path::new(PROJECT).join("target/release").join(self.name));
+        let output =
+            command.args(&self.arguments).args(["--threads", threads]).args(more).stdout(Stdio::null()).output();
+        String::from_utf8_lossy(&output.expect("it was built").stderr).into_owned()
+    }
+
+    fn seconds(&self, threads: &str) -> f64 {
+        let notes = self.run(threads, &[]);
+        let time = notes.lines().find_map(|line| line.rsplit_once(" in ")?.1.strip_suffix(" s")?.parse().ok());
+        time.unwrap_or_else(|| panic!("{} gave no time: {notes}", self.name))
+    }
+
+    fn speed_up(&self) -> f64 {
+        let contestants: Vec<Contestant<'_>> =
+            vec![("1", Box::new(|| self.seconds("1"))), ("2", Box::new(|| self.seconds("2")))];
+        let times = race(if self.name == "genetic" { 3 } else { 7 }, contestants);
+        times[0].1 / times[1].1
+    }
+
+    /// From a recording on one thread: the speed-ups of the row that has `label`.
+    fn simulated(&self) -> impl Fn(&str) -> Vec<f64> {
+        let notes = self.run("1", &["--trace", &format!("{PROJECT}/target/trace.json")]);
+        move |label| {
+            let row = notes.lines().find_map(|line| line.trim().strip_prefix(label));
+            row.expect("a trace is simulated").split_whitespace().flat_map(str::parse).collect()
+        }
+    }
+}
+
+/// Each without and with its conflicting handler.
+fn all() -> Vec<(String, Program)> {
+    let mut build = Command::new(env!("CARGO"));
+    build
+        .args(["build", "--quiet", "--release", "-p", "spam-filter", "-p", "genetic", "-p", "crawler"])
+        .current_dir(PROJECT);
+    assert!(build.status().is_ok_and(|status| status.success()), "the examples do not build");
+
+    let mail =
+        std::env::var("PANINI_MAIL").inspect_err(|_| eprintln!("PANINI_MAIL is not set: leaving out spam-filter"));
+    let mail = mail.map(|mail| {
+        let folder = |name| format!("{mail}/{name}");
+        vec![
+            "--ham".into(),
+            folder("train/ham"),
+            "--spam".into(),
+            folder("train/spam"),
+            folder("test/ham"),
+            folder("test/spam"),
+        ]
+    });
+    let tree = ["--population", "3000", "--depth", "10"].map(String::from).to_vec();
+    let programs = mail.into_iter().map(|arguments| ("spam-filter", arguments, "--log"));
+    let programs = programs.chain([("genetic", tree, "--log"), ("crawler", vec![], "--duplicates")]);
+    let both = |(name, arguments, flag): (&'static str, Vec<String>, &str)| {
+        let with = Program { name, arguments: [&arguments[..], &[flag.to_owned()]].concat() };
+        [(format!("`{name}`"), Program { name, arguments }), (format!("`{name} {flag}`"), with)]
+    };
+    programs.flat_map(both).collect()
+}
+
+pub fn programs() -> Table {
+    let mut table = Table::new("Speed-up on 2 threads against 1");
+    for (case, program) in all() {
+        let figures = vec![("measured", program.speed_up()), ("simulated", program.simulated()("waiting late")[0])];
+        table.add(case, Target::AtLeast(1.7), figures);
+    }
+    table
+}
+
+pub fn simulated() -> Table {
+    let mut table = Table::new("Simulated speed-up, by processors");
+    for (case, program) in all() {
+        let row = program.simulated();
+        for (rule, label) in [("here", "waiting late"), ("paper's rule", "waiting at the start")] {
+            let figures = ["2", "4", "8", "12", "16", "24", "unlimited"].into_iter().zip(row(label)).collect();
+            table.add(format!("{case}, {rule}"), Target::None, figures);
+        }
+    }
+    table
+}
