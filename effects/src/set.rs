@@ -12,6 +12,8 @@ pub struct EffectSet {
     pub registers: bool,
     /// Whether a closure may be deferred, which conflicts with nothing.
     pub defers: bool,
+    /// Whether locks may be taken out of order, which conflicts with nothing either.
+    pub unordered: bool,
 }
 
 impl EffectSet {
@@ -28,14 +30,15 @@ impl EffectSet {
 
     /// The union of `sets`.
     pub fn union<'a>(sets: impl IntoIterator<Item = &'a Self>) -> Self {
-        let (mut registers, mut defers) = (false, false);
+        let (mut registers, mut defers, mut unordered) = (false, false, false);
         let accesses = sets.into_iter().flat_map(|set| {
             registers |= set.registers;
             defers |= set.defers;
+            unordered |= set.unordered;
             set.accesses.iter().copied()
         });
         let set = Self::from_iter(accesses);
-        Self { registers, defers, ..set }
+        Self { registers, defers, unordered, ..set }
     }
 
     /// An access of this set that conflicts with `access`.
@@ -82,6 +85,6 @@ impl FromIterator<Access> for EffectSet {
             same
         });
         let writes = accesses.iter().any(|access| access.mode == Mode::Write);
-        Self { accesses, writes, registers: false, defers: false }
+        Self { accesses, writes, ..Self::default() }
     }
 }

@@ -59,7 +59,7 @@ fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenS
     let threads = generics.type_params().next().map(|_| quote!(Self: ::core::marker::Send + ::core::marker::Sync));
     let predicates = bounds.iter().flat_map(|clause| &clause.predicates);
     quote! {
-        #[allow(deprecated)]
+        #[allow(warnings)]
         const _: () = {
             use #krate::__private as __panini;
 

@@ -122,6 +122,8 @@ pub(crate) struct Method {
     pub(crate) waits: Waits,
     /// Whether `cx` goes to code that could do anything with it.
     pub(crate) unknown: bool,
+    pub(crate) unordered: bool,
+    pub(crate) forall_bodies: Bodies,
     /// Why inference was less exact than it can be.
     pub(crate) fallbacks: Vec<String>,
     pub(crate) cost: Estimate,
@@ -144,6 +146,8 @@ impl Method {
             sites: Vec::new(),
             waits: Waits::Late,
             unknown: false,
+            unordered: false,
+            forall_bodies: 0,
             fallbacks: Vec::new(),
             cost: Estimate::unknown(),
             loop_costs: LoopCosts::new(),
@@ -170,6 +174,11 @@ impl Method {
 
     pub(crate) fn may_post(&self) -> bool {
         self.unknown || self.actions(0).any(|action| matches!(action, Action::Post(_)))
+    }
+
+    /// Whether a use of the outside world could be reached from any loop body, with no mark there.
+    pub(crate) fn has_loose_external(&self) -> bool {
+        self.is_external(Bodies::MAX)
     }
 
     pub(crate) fn is_external(&self, bodies: Bodies) -> bool {

@@ -2,7 +2,7 @@
 //! macro on every schedule, and has exactly the expected effects. Built in two editions.
 
 #![deny(warnings, unused, clippy::pedantic)]
-#![forbid(unsafe_code)]
+#![forbid(unsafe_code, deprecated, unused_must_use)]
 
 mod bodies;
 mod conditional;
@@ -11,6 +11,7 @@ mod external;
 mod handles;
 mod helpers;
 mod hygiene;
+mod lookalikes;
 mod types;
 
 use panini::{Event, Handler, event};

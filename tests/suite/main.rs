@@ -2,6 +2,7 @@
 
 mod changes;
 mod depth;
+mod external;
 mod failures;
 mod graphs;
 mod handles;

@@ -61,6 +61,39 @@ fn fallbacks_and_reentries() {
     assert_eq!(text(&rt.plan::<Go>()), include_str!("snapshots/tally.txt").trim_end());
 }
 
+struct Loops;
+
+#[handler]
+impl Loops {
+    #[when]
+    fn ordered(&self, _: &Go, cx: &mut Cx) {
+        cx.forall(0..2, |item, _| item);
+        cx.forall(0..2, |item, cx| cx.announce(Found(item)));
+        cx.forall(0..2, |item, cx| cx.insert(item));
+    }
+
+    #[when(unordered)]
+    fn unordered(&self, _: &Go, cx: &mut Cx) {
+        cx.forall(0..2, |item, cx| cx.announce(Found(item)));
+    }
+}
+
+#[test]
+fn how_the_items_of_each_loop_get_on() {
+    let mut rt = Runtime::new();
+    rt.register(Logger::default());
+    rt.register(Loops);
+    let plan = rt.plan::<Go>().to_string();
+    let loops: Vec<_> = plan.lines().filter_map(|line| line.strip_prefix("   forall: its items ")).collect();
+    let expected = [
+        "are independent",
+        "overlap, and wait only late for Logger#0.0",
+        "run one by one, since they may change the registry",
+        "run one by one, since each waits at its start for Logger#0.0",
+    ];
+    assert_eq!(loops, expected);
+}
+
 #[test]
 fn a_plan_gives_the_methods_line() {
     struct Here;

@@ -46,7 +46,7 @@ pub(super) struct Facts {
     pub(super) unique: Option<String>,
     pub(super) declares_types: bool,
     pub(super) has_loops: bool,
-    pub(super) opens_macros: bool,
+    pub(super) forall_bodies: Bodies,
 }
 
 impl Facts {
@@ -87,8 +87,10 @@ impl Sink for Facts {
             Found::Call(_, callee) => self.calls.push((callee, bodies)),
             Found::Unique(what) => _ = self.unique.get_or_insert_with(|| format!("contains {what}")),
             Found::LocalType => self.declares_types = true,
-            Found::Loop(..) => self.has_loops = true,
-            Found::OpenedMacro => self.opens_macros = true,
+            Found::Loop(_, ids) => {
+                self.has_loops = true;
+                self.forall_bodies |= if let [body] = ids[..] { body } else { 0 };
+            }
             Found::Nested(_) => {}
         }
     }

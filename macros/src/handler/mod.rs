@@ -12,6 +12,7 @@
 
 mod body;
 mod cfg;
+mod elision;
 mod facts;
 mod generate;
 mod model;

@@ -1,5 +1,6 @@
 //! The block's signatures, validated.
 
+use super::elision::hides_a_borrow;
 use super::source::is_when;
 use crate::options::{ItemOptions, WhenOptions};
 use crate::tokens::{bare_type, mentions, type_name};
@@ -107,10 +108,14 @@ impl<'a> Function<'a> {
         };
         let is_plain =
             signature.asyncness.is_none() && matches!(signature.safety, Safety::Default) && signature.abi.is_none();
+        let cannot_return_a_closure =
+            mentions(&signature.output, "impl") || item.attrs.iter().any(|each| each.path().is_ident("track_caller"));
         let obstacle = if !item.attrs.iter().chain(block_attributes).all(is_inert) {
             Some("has an attribute that may change its body")
         } else if !is_plain {
             Some("is `async`, `unsafe` or `extern`")
+        } else if when.is_none() && cannot_return_a_closure && hides_a_borrow(signature) {
+            Some("may hide a lifetime in its return type")
         } else {
             None
         };
@@ -127,6 +132,10 @@ impl<'a> Function<'a> {
 
     pub(super) fn is_mutable(&self) -> bool {
         self.receiver.as_ref().is_some_and(|receiver| receiver.mutable)
+    }
+
+    pub(super) fn hides_a_borrow(&self) -> bool {
+        self.receiver.as_ref().is_some_and(|receiver| receiver.lifetime.is_none()) && hides_a_borrow(&self.item.sig)
     }
 
     /// Whether its copies can be named only where it is called: their types depend on the call, or

@@ -3,11 +3,11 @@
 use super::body::{self, Bodies, Callee, Names, Sink};
 use super::facts::{Facts, FieldUse};
 use super::model::{Block, Function, When};
-use crate::tokens::mentions;
+use crate::tokens::{bare_type, mentions};
 use proc_macro2::Span;
 use quote::format_ident;
 use std::collections::BTreeSet;
-use syn::{Ident, Pat, PatIdent, ReturnType, Type, parse_quote};
+use syn::{Ident, Pat, PatIdent, PatType, ReturnType, Type, parse_quote};
 
 /// A parameter whose pattern is a plain name. Any other has moved into the body.
 pub(super) struct Parameter<'a> {
@@ -40,21 +40,7 @@ impl<'a> Unit<'a> {
         let function = &block.functions[callee.function];
         let mut body = function.item.block.clone();
         body::keep_precedence(&mut body);
-        let mut bindings = Vec::new();
-        let parameters = function.parameters().enumerate().map(|(index, parameter)| {
-            let name = match &*parameter.pat {
-                Pat::Ident(name) if name.by_ref.is_none() && name.subpat.is_none() => name.clone(),
-                pattern => {
-                    let ident = format_ident!("__panini_argument_{index}", span = Span::mixed_site());
-                    bindings.extend((!matches!(pattern, Pat::Wild(_))).then(|| parse_quote!(let #pattern = #ident;)));
-                    PatIdent { attrs: Vec::new(), by_ref: None, mutability: None, ident, subpat: None }
-                }
-            };
-            Parameter { name, ty: &parameter.ty }
-        });
-        let parameters = parameters.collect();
-        body.stmts.splice(..0, bindings);
-
+        let parameters = name_parameters(function, &mut body);
         let when = function.when.as_ref().filter(|_| is_handler);
         let (facts, reach) = (Facts::default(), BTreeSet::from([number]));
         let (first_body, called_from, can_probe, has_probe) = (*next_body, 0, true, false);
@@ -117,6 +103,31 @@ impl<'a> Unit<'a> {
     fn uncopyable(&self) -> Option<String> {
         self.facts.unique.as_ref().map(|why| format!("`{}` {why}", self.function.name()))
     }
+}
+
+/// Moves each pattern into `body`. The owned parameters then move there too, to keep the order in
+/// which they are dropped.
+fn name_parameters<'a>(function: &Function<'a>, body: &mut syn::Block) -> Vec<Parameter<'a>> {
+    let plain_name = |pattern: &Pat| match pattern {
+        Pat::Ident(name) if name.by_ref.is_none() && name.subpat.is_none() => Some(name.clone()),
+        _ => None,
+    };
+    let has_patterns =
+        function.parameters().any(|each| plain_name(&each.pat).is_none() && !matches!(*each.pat, Pat::Wild(_)));
+    let mut bindings = Vec::new();
+    let parameters = function.parameters().enumerate().map(|(index, PatType { pat: pattern, ty, .. })| {
+        let moves = has_patterns && !matches!(bare_type(ty), Type::Reference(_));
+        let name = plain_name(pattern).filter(|_| !moves).unwrap_or_else(|| {
+            let ident = format_ident!("__panini_argument_{index}", span = Span::mixed_site());
+            bindings.extend(moves.then(|| parse_quote!(let mut #ident = #ident;)));
+            bindings.extend((!matches!(**pattern, Pat::Wild(_))).then(|| parse_quote!(let #pattern = #ident;)));
+            PatIdent { attrs: Vec::new(), by_ref: None, mutability: None, ident, subpat: None }
+        });
+        Parameter { name, ty }
+    });
+    let parameters = parameters.collect();
+    body.stmts.splice(..0, bindings);
+    parameters
 }
 
 pub(super) struct Units<'a> {

@@ -2,16 +2,14 @@
 //! and its announcers' borrows, and waits for earlier tasks.
 
 use super::outbox::{Deferred, Post};
-use super::{Env, Frame, Outbox, telemetry};
+use super::{Frame, Outbox, telemetry};
 use crate::handle::{Key, RawHandle};
-use crate::recording::RunId;
 use crate::registry::{Binding, Boxed, Registry};
 use crate::summary::{Action, Borrow, Method, Named};
-use crate::sync::{thread_local, with_stack};
+use crate::sync::with_stack;
 use crate::{Event, Failures, Runtime};
-use panini_effects::{Access, EffectSet, Field, Footprint, Mode, Owner};
-use std::cell::Cell;
-use std::ptr::{self, NonNull};
+use panini_effects::{EffectSet, Field, Footprint, Mode, Owner};
+use std::ptr::NonNull;
 
 /// Announcements nested less deeply than this do not check the stack.
 const SHALLOW: u32 = 4;
@@ -203,37 +201,4 @@ pub(super) fn explain_clash(class: Named, holder: &Method, field: Field) -> Stri
          or keep the state behind a handle",
         holder.name,
     )
-}
-
-/// The handler that is running on this thread, if it may use the outside world. Its uses are
-/// marked in helpers and closures that have no `Cx`, so they find it here.
-pub(super) struct Armed<'a> {
-    pub(super) env: &'a Env<'a>,
-    pub(super) run: Option<RunId>,
-}
-
-thread_local! {
-    static ARMED: Cell<*const Armed<'static>> = const { Cell::new(ptr::null()) };
-}
-
-impl Armed<'_> {
-    /// `body` must not unwind.
-    #[inline]
-    pub(super) fn during<R>(armed: Option<&Self>, body: impl FnOnce() -> R) -> R {
-        let outer =
-            ARMED.with(|current| current.replace(armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast())));
-        let result = body();
-        ARMED.with(|current| current.set(outer));
-        result
-    }
-}
-
-/// Returns once no unfinished earlier handler may use the outside world.
-#[inline]
-pub(crate) fn await_external() {
-    // SAFETY: `during` leaves the pointer there only while it is valid.
-    if let Some(&Armed { env, run }) = unsafe { ARMED.with(Cell::get).as_ref() } {
-        let wait = || env.wait(|earlier| earlier.closed.conflicts_with(&Access::external()));
-        telemetry::pause(env, run, wait, || EffectSet::from_iter([Access::external()]));
-    }
 }

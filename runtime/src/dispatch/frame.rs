@@ -4,13 +4,13 @@ use super::outbox::Outbox;
 use super::overflow::Overflow;
 use super::telemetry;
 use crate::builder::Config;
-use crate::pool::{Pool, Position, Worker};
+use crate::pool::{Parent, Pool, Position, Worker};
 use crate::recording::{Recorder, RunId};
 use crate::registry::{Binding, Registry};
 use crate::summary::Bodies;
 use crate::sync::UnsafeCell;
 use crate::{Failure, Schedule};
-use panini_effects::Profile;
+use panini_effects::{Footprint, Profile};
 use std::any::Any;
 use std::cell::{Cell, OnceCell};
 
@@ -105,6 +105,19 @@ impl<'a> Env<'a> {
         {
             worker.wait(position, conflicts);
         }
+    }
+
+    /// Waits for all that the running handler or item may do, so that it never waits again, with a
+    /// lock in hand. Whoever runs it restores `clear` afterwards.
+    pub(super) fn wait_for_all(&self, closed: &Footprint) {
+        self.wait(|earlier| closed.conflicts(&earlier.closed));
+        self.clear.set(true);
+    }
+
+    /// The position to open a fork at. One that needs nothing from earlier tasks is detached from
+    /// them: its owner, who may hold a lock that they want, then helps only with its own tasks.
+    pub(super) fn parent_of_fork(&self) -> Option<Parent<'a>> {
+        self.position().map(|at| Parent { at, is_detached: self.is_clear() })
     }
 }
 

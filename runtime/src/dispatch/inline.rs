@@ -1,12 +1,11 @@
 //! Calling handlers one after another on this thread.
 
-use super::access::Armed;
 use super::cursor::Cursor;
+use super::external::Armed;
 use super::{Env, Frame, Outbox, telemetry};
 use crate::registry::{Binding, Entry};
 use crate::summary::{Named, Waits};
 use crate::{Cx, Failure};
-use panini_effects::Access;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 
@@ -87,33 +86,34 @@ impl Frame<'_> {
             let why = format!("was not run: {}", super::access::explain_clash(method.class, holder, field));
             return self.outbox().failures.push(Failure::refused(method.name, why));
         }
-        if !self.env.is_clear() {
+        let (env, was_clear) = (self.env, self.env.is_clear());
+        if !was_clear {
             self.await_start();
         }
 
-        let env = self.env;
         let profile = || env.shared.registry(|registry| registry.profile(&binding));
         self.run = cursor.mark.and_then(|mark| telemetry::begin_run(env, mark, &binding, None, profile));
         let (run, _span) = (self.run, telemetry::enter_handler(method));
         // SAFETY: rule 3 was checked and rule 2 waited for, above.
         let call = || unsafe { (method.callback)(binding.object, cursor.payload, Cx::new(self)) };
-        let armed = method.is_external(0).then_some(Armed { env, run });
+        let armed = method.is_external(0).then_some(Armed { env, run, running: binding, bodies: 0 });
         if let Err(payload) = Armed::during(armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
             self.fail_by_panic(payload);
         }
         telemetry::end_run(env, run);
+        env.clear.set(was_clear);
     }
 
     fn await_start(&self) {
         let (env, binding) = (self.env, &self.running);
         if binding.method.waits == Waits::AtStartForAll {
-            let profile = env.shared.registry(|registry| registry.profile(binding));
-            return env.wait(|earlier| profile.starts_after(earlier, false));
+            return env.wait_for_all(&env.shared.registry(|registry| registry.profile(binding)).closed);
         }
-        let external = (binding.method.waits == Waits::AtStartForExternal).then(Access::external);
-        let needs = || binding.held().chain(external);
-        if needs().next().is_some() {
-            env.wait(|earlier| needs().any(|access| earlier.closed.conflicts_with(&access)));
+        if !binding.method.holds.is_empty() {
+            env.wait(|earlier| binding.held().any(|access| earlier.closed.conflicts_with(&access)));
+        }
+        if binding.method.waits == Waits::AtStartForExternal {
+            Armed { env, run: None, running: *binding, bodies: 0 }.wait();
         }
     }
 }

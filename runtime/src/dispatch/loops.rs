@@ -1,7 +1,7 @@
 //! `forall` and `do_all`.
 
-use super::access::Armed;
 use super::cost::{self, GRAIN, LEAST_GAIN, now};
+use super::external::Armed;
 use super::outbox::Outboxes;
 use super::overflow::Overflow;
 use super::share::Heritage;
@@ -112,6 +112,7 @@ impl Frame<'_> {
             overflow: env.overflow,
             running: self.running,
             bodies: bodies.iter().map(|body| body | self.bodies).collect(),
+            is_marked: !bodies.contains(&0),
             loop_depth: self.loop_depth + 1,
             profiles: SmallVec::new(),
             contended: false,
@@ -134,7 +135,7 @@ impl Frame<'_> {
         let mut outbox = None;
         if wanted && items.plan(self, total) {
             let urgency = cost::urgency(schedule, total / len as u64);
-            with_stack(|| env.worker().run_all(env.position(), &items, items.tasks, urgency));
+            env.worker().run_all(env.parent_of_fork(), &items, items.tasks, urgency);
             outbox = items.outboxes.take_before(usize::MAX);
         } else {
             let began = (schedule == Schedule::Adaptive).then(now);
@@ -178,6 +179,8 @@ struct Items<'a> {
     running: Binding,
     /// For each body of this loop, all the bodies that its code is inside.
     bodies: SmallVec<[Bodies; 2]>,
+    /// Whether the loop is a twin's.
+    is_marked: bool,
     loop_depth: u32,
     /// One for each body, once planned.
     profiles: SmallVec<[Profile; 1]>,
@@ -195,7 +198,7 @@ impl Items<'_> {
     fn plan(&mut self, frame: &Frame<'_>, total: u64) -> bool {
         let config = frame.shared().config;
         self.profiles = frame.shared().registry(|registry| {
-            self.bodies.iter().map(|&bodies| registry.item_profile(&self.running, bodies)).collect()
+            self.bodies.iter().map(|&bodies| registry.item_profile(&self.running, bodies, self.is_marked)).collect()
         });
         let (first, last) = (&self.profiles[0], &self.profiles[self.profiles.len() - 1]);
         let stays = |profile: &Profile| profile.closed.registers() || frame.pins(&profile.closed);
@@ -220,15 +223,17 @@ impl Items<'_> {
         let mut frame = Frame::new(env, self.heritage.parent);
         (frame.running, frame.bodies, frame.loop_depth, frame.run) = (self.running, bodies, self.loop_depth, run);
         let is_external = self.running.method.is_external(bodies);
-        let armed = is_external.then_some(Armed { env, run });
+        let armed = is_external.then_some(Armed { env, run, running: self.running, bodies });
+        let was_clear = env.clear.get();
         Armed::during(armed.as_ref(), || (self.chunk)(start(task)..start(task + 1), &mut frame));
+        env.clear.set(was_clear);
         telemetry::end_run(env, run);
         frame.outbox
     }
 
     #[cold]
     fn begin_run(&self, env: &Env<'_>, mark: Mark, task: usize, bodies: Bodies) -> Option<RunId> {
-        let profile = || env.shared.registry(|registry| registry.item_profile(&self.running, bodies));
+        let profile = || env.shared.registry(|registry| registry.item_profile(&self.running, bodies, self.is_marked));
         telemetry::begin_run(env, mark, &self.running, Some((task, bodies)), profile)
     }
 }

@@ -26,6 +26,7 @@
 mod access;
 pub(crate) mod cost;
 mod cursor;
+mod external;
 mod frame;
 mod inline;
 mod loops;
@@ -36,7 +37,7 @@ mod split;
 mod stream;
 mod telemetry;
 
-pub(crate) use access::await_external;
+pub(crate) use external::await_external;
 pub(crate) use frame::{Env, Frame, Shared};
 pub(crate) use inline::announce;
 pub(crate) use outbox::{Deferred, Outbox, attempt};

@@ -1,8 +1,8 @@
 //! Running the handlers of an announcement as the tasks of a fork.
 
-use super::access::Armed;
 use super::cost::{self, SAMPLE_PERIOD, now};
 use super::cursor::Cursor;
+use super::external::Armed;
 use super::outbox::Outboxes;
 use super::overflow::Overflow;
 use super::split::{Cut, Part, Split};
@@ -197,7 +197,7 @@ impl Cursor {
             hand_back_posts,
             outboxes: Outboxes::default(),
         };
-        worker.run_all(env.position(), &job, split.parts.len(), cost::urgency(schedule, task_cost));
+        worker.run_all(env.parent_of_fork(), &job, split.parts.len(), cost::urgency(schedule, task_cost));
         frame.outbox = job.outboxes.take_before(usize::MAX);
         (self.orders.start, self.began) = (end, None);
     }

@@ -57,7 +57,6 @@ impl Describer {
             reaches: Vec::new(),
             scratch: None,
             untwinned: false,
-            unordered: false,
         })
     }
 
@@ -118,7 +117,6 @@ pub struct Draft {
     scratch: Option<Scratch>,
     /// Whether the sites being described are in a helper that runs as it was written.
     untwinned: bool,
-    unordered: bool,
 }
 
 impl Draft {
@@ -201,7 +199,7 @@ impl Draft {
     }
 
     pub fn external(&mut self, bodies: Bodies) {
-        if !self.unordered {
+        if !self.method.unordered {
             self.site(Action::External, bodies);
         }
     }
@@ -213,7 +211,11 @@ impl Draft {
 
     /// Comes before any site.
     pub fn unordered(&mut self) {
-        self.unordered = true;
+        self.method.unordered = true;
+    }
+
+    pub fn forall_bodies(&mut self, bodies: Bodies) {
+        self.method.forall_bodies |= bodies;
     }
 
     pub fn unknown(&mut self) {
@@ -249,7 +251,7 @@ impl Draft {
         } else if method.is_external(0) {
             method.waits = Waits::AtStartForExternal;
         }
-        if self.unordered || method.unknown {
+        if method.unordered || method.unknown {
             method.waits = Waits::AtStartForAll;
         }
         for DraftReach { class, via, whole, exact, bodies } in self.reaches {

@@ -82,6 +82,12 @@ pub struct Reads;
 pub struct Writes;
 
 impl Reads {
+    /// For closures that outlive a twin's variables.
+    #[inline]
+    pub fn forever(self) -> &'static Self {
+        &Self
+    }
+
     pub fn mode(self) -> Mode {
         Mode::Read
     }
@@ -101,6 +107,11 @@ impl Reads {
 }
 
 impl Writes {
+    #[inline]
+    pub fn forever(self) -> &'static Self {
+        &Self
+    }
+
     pub fn mode(self) -> Mode {
         Mode::Write
     }

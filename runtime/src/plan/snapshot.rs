@@ -2,8 +2,8 @@
 
 use crate::handle::Key;
 use crate::registry::Registry;
-use crate::summary::{Action, Borrow, Method, Named};
-use panini_effects::{Access, EffectSet, Owner};
+use crate::summary::{Action, Bodies, Borrow, Method, Named};
+use panini_effects::{Access, EffectSet, Owner, Profile};
 use std::any::TypeId;
 use std::collections::{HashMap, HashSet, VecDeque};
 
@@ -14,6 +14,8 @@ pub(super) struct Node {
     pub(super) own: EffectSet,
     /// What it really borrows through handles.
     pub(super) reaches: Vec<(Owner, Borrow)>,
+    /// The profile of an item of each `forall`.
+    pub(super) items: Vec<Profile>,
 }
 
 /// A handler that another leads to, and how.
@@ -51,7 +53,15 @@ impl Snapshot {
                 let classes = method.reaches().map(|reach| reach.class).chain([method.class]);
                 snapshot.classes.extend(classes.map(|class| (class.id, class)));
                 let reaches = method.reaches().map(|reach| (registry.target(binding, reach), reach.hold.real));
-                Node { method, owner: binding.owner(), own: registry.own_effects(binding), reaches: reaches.collect() }
+                let bodies = (0..Bodies::BITS).map(|bit| 1 << bit).filter(|body| method.forall_bodies & body != 0);
+                let items = bodies.map(|body| registry.item_profile(binding, body, true));
+                Node {
+                    method,
+                    owner: binding.owner(),
+                    own: registry.own_effects(binding),
+                    reaches: reaches.collect(),
+                    items: items.collect(),
+                }
             });
             let nodes = nodes.collect();
             snapshot.handlers.insert(event.id, nodes);

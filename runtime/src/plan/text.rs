@@ -5,7 +5,7 @@ use super::cause::verb;
 use super::snapshot::Node;
 use crate::summary::Action;
 use crate::text::for_terminal;
-use panini_effects::{Access, EffectSet, Mode, Owner};
+use panini_effects::{Access, EffectSet, Mode, Owner, Profile};
 use std::fmt::{self, Write};
 
 /// The most items of any one list that are spelt out.
@@ -66,6 +66,7 @@ impl Plan {
             )?;
         }
         writeln!(out)?;
+        node.items.iter().try_for_each(|item| writeln!(out, "   forall: its items {}", self.order_of(item)))?;
         fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
 
         let predecessors = self.dependencies.predecessors(index);
@@ -83,6 +84,22 @@ impl Plan {
         match predecessors.len().saturating_sub(SHOWN) {
             0 => Ok(()),
             more => writeln!(out, "   and for {more} more"),
+        }
+    }
+
+    /// How the items of one loop get on with each other.
+    fn order_of(&self, item: &Profile) -> String {
+        let effects = EffectSet::union(item.closed.sets());
+        let written = effects.accesses().iter().filter(|access| access.mode == Mode::Write);
+        let written: Vec<_> = written.take(SHOWN).map(|access| self.snapshot.location_of(access)).collect();
+        if effects.registers {
+            "run one by one, since they may change the registry".to_owned()
+        } else if written.is_empty() {
+            "are independent".to_owned()
+        } else if item.starts_after(item, false) {
+            format!("run one by one, since each waits at its start for {}", written.join(", "))
+        } else {
+            format!("overlap, and wait only late for {}", written.join(", "))
         }
     }
 

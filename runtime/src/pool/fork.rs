@@ -4,7 +4,7 @@
 
 use super::board::Board;
 use super::{Urgency, Worker};
-use crate::sync::{Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release};
+use crate::sync::{Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release, with_stack};
 use panini_effects::Profile;
 use std::ptr::NonNull;
 
@@ -32,6 +32,14 @@ pub(super) struct Scope<'a> {
     outer: Option<&'a Position<'a>>,
 }
 
+/// The task that opens a fork.
+#[derive(Clone, Copy)]
+pub(crate) struct Parent<'a> {
+    pub(crate) at: &'a Position<'a>,
+    /// Whether the fork's tasks can have nothing to wait for outside it.
+    pub(crate) is_detached: bool,
+}
+
 /// A running task's place in the tree of forks.
 pub(crate) struct Position<'a> {
     pub(super) fork: &'a Arc<Fork>,
@@ -48,6 +56,11 @@ impl Position<'_> {
     /// Whether everything before this task in sequential order is done, but for its announcers.
     pub(crate) fn is_earliest(&self) -> bool {
         self.unsettled().next().is_none()
+    }
+
+    /// Whether any unfinished earlier task passes `test`.
+    pub(crate) fn follows(&self, test: impl Fn(&Profile) -> bool) -> bool {
+        self.obstacle(test).is_some()
     }
 
     /// The locked fork of an unfinished earlier task that `conflicts`.
@@ -84,25 +97,27 @@ pub(crate) struct Forked<'a> {
     fork: &'a Arc<Fork>,
     worker: &'a Worker,
     parent: Option<&'a Position<'a>>,
+    outer: Option<&'a Position<'a>>,
     len: usize,
 }
 
 impl Worker {
     /// Runs tasks `0..len` of `job`, from within the task at `parent`.
-    pub(crate) fn run_all(&self, parent: Option<&Position<'_>>, job: &dyn Job, len: usize, urgency: Urgency) {
+    pub(crate) fn run_all(&self, parent: Option<Parent<'_>>, job: &dyn Job, len: usize, urgency: Urgency) {
         self.open(parent, job, len, urgency, |forked| forked.fork.serve(self, forked.fork.board.lock()));
     }
 
     /// Opens a fork of `len` tasks, to which `owner` may add more, and waits for them all.
     pub(crate) fn open<R>(
         &self,
-        parent: Option<&Position<'_>>,
+        parent: Option<Parent<'_>>,
         job: &dyn Job,
         len: usize,
         urgency: Urgency,
         owner: impl FnOnce(&mut Forked<'_>) -> R,
     ) -> R {
-        let scope = Scope { job, outer: parent.and_then(|at| at.unsettled().next()) };
+        let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
+        let (scope, parent) = (Scope { job, outer }, parent.map(|parent| parent.at));
         let (board, settled) = (Mutex::new(Board::new(len)), AtomicUsize::new(0));
         let fork = Arc::new(Fork { board, settled, urgency, scope: NonNull::from(&scope).cast() });
         if let Some(at) = parent {
@@ -110,7 +125,7 @@ impl Worker {
             board.children.push((at.task, Arc::clone(&fork)));
             self.alert_watchers(board);
         }
-        owner(&mut Forked { fork: &fork, worker: self, parent, len })
+        owner(&mut Forked { fork: &fork, worker: self, parent, outer, len })
     }
 
     fn alert_watchers(&self, mut board: MutexGuard<'_, Board>) {
@@ -136,7 +151,7 @@ impl Forked<'_> {
 
     /// Works until the first `count` tasks are done.
     pub(crate) fn settle(&self, count: usize) {
-        self.worker.help_until(Some(self.fork), self.parent, || self.settled() >= count);
+        self.worker.help_until(Some(self.fork), self.outer, || self.settled() >= count);
     }
 }
 
@@ -221,10 +236,10 @@ impl Fork {
         let abort = AbortOnUnwind;
         // SAFETY: the task is unfinished, so the scope is valid (rule 7). A `Claim` is made once
         // for each task, after `can_start`.
-        unsafe {
+        with_stack(|| unsafe {
             let scope = self.scope.as_ref();
             scope.job.run(worker, &Position { fork: self, scope, task });
-        }
+        });
         std::mem::forget(abort);
 
         let mut board = self.board.lock();
@@ -237,6 +252,7 @@ impl Fork {
         let dependents = std::mem::take(&mut board.dependents);
         worker.alert_watchers(board);
         for dependent in dependents {
+            worker.alert_watchers(dependent.board.lock());
             dependent.unlock_and_offer(worker, dependent.board.lock());
         }
         self.board.lock()

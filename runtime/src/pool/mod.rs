@@ -13,7 +13,7 @@ mod signal;
 mod waiting;
 
 pub(crate) use crew::Urgency;
-pub(crate) use fork::{Forked, Job, Position};
+pub(crate) use fork::{Forked, Job, Parent, Position};
 
 use crate::sync::{Arc, Deque};
 use crew::Crew;

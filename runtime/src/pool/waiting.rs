@@ -10,14 +10,14 @@
 
 use super::fork::Claim;
 use super::{Fork, Position, Worker};
-use crate::sync::{Arc, with_stack};
+use crate::sync::Arc;
 use panini_effects::Profile;
 use std::collections::VecDeque;
 
 impl Worker {
     /// Returns once no unfinished task that is earlier than the one `at` this position `conflicts`.
     pub(crate) fn wait(&self, at: &Position<'_>, conflicts: impl Fn(&Profile) -> bool) {
-        self.help_until(None, Some(at), || at.obstacle(&conflicts).is_none());
+        self.help_until(None, Some(at), || !at.follows(&conflicts));
     }
 
     /// Helps with the tasks of `own` and with those before `at`, or sleeps, until `done`.
@@ -26,7 +26,7 @@ impl Worker {
         while !done() {
             signal.clear();
             if let Some((fork, claim)) = self.find_earlier(own, at) {
-                let board = with_stack(|| fork.run(self, claim));
+                let board = fork.run(self, claim);
                 fork.unlock_and_offer(self, board);
             } else if !done() && !self.crew.linger(|| signal.is_raised()) {
                 signal.sleep();

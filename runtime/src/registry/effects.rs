@@ -42,17 +42,21 @@ impl Registry {
     }
 
     /// The profile of an item, inside the loop `bodies`, of a running handler. What it posts is
-    /// not part of it, since that happens after the handler has returned.
-    pub(crate) fn item_profile(&self, binding: &Binding, bodies: Bodies) -> Profile {
+    /// not part of it, since that happens after the handler has returned. Only in a twin's loop,
+    /// which `is_marked`, can an item wait where it uses the outside world.
+    pub(crate) fn item_profile(&self, binding: &Binding, bodies: Bodies, is_marked: bool) -> Profile {
         let announced = binding.method.actions(bodies).filter_map(|action| match action {
             Action::Announce(event) => self.closed_effects(*event),
             _ => None,
         });
         let closed = Footprint { own: self.site_effects(binding, bodies, []), announced: announced.collect() };
-        let start = match binding.method.waits {
-            Waits::Late => Footprint::default(),
-            Waits::AtStartForExternal => EffectSet::from_iter([Access::external()]).into(),
-            Waits::AtStartForAll => closed.clone(),
+        let method = binding.method;
+        let start = if method.waits == Waits::AtStartForAll {
+            closed.clone()
+        } else if method.has_loose_external() || (!is_marked && method.is_external(bodies)) {
+            EffectSet::from_iter([Access::external()]).into()
+        } else {
+            Footprint::default()
         };
         Profile { start, closed, event: EffectSet::default() }
     }
@@ -72,6 +76,7 @@ impl Registry {
         let mut effects: EffectSet = reached.chain(held).collect();
         effects.registers = method.unknown || method.actions(bodies).any(|action| matches!(action, Action::Register));
         effects.defers = method.unknown || method.actions(bodies).any(|action| matches!(action, Action::Defer));
+        effects.unordered = method.unordered;
         effects
     }
 

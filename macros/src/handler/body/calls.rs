@@ -13,12 +13,9 @@ impl Walker<'_> {
         match self.meaning(&call.receiver) {
             Some(Meaning::Cx) => self.cx_call(expr, &name),
             Some(Meaning::Root(Root::Object)) => match self.block.function_named(&call.method) {
-                Some(function) if self.block.functions[function].receiver.is_some() => self.helper_call(expr, function),
+                Some(function) if self.can_lend_to(function) => self.helper_call(expr, function),
                 _ => {
-                    self.found(Found::Whole(
-                        Root::Object,
-                        format!("`self.{name}` is not a `&self` method of this block"),
-                    ));
+                    self.found(Found::Whole(Root::Object, format!("`self.{name}` is not a helper of this block")));
                     self.other_method_call(expr, &name);
                 }
             },
@@ -29,30 +26,55 @@ impl Walker<'_> {
     fn other_method_call(&mut self, expr: &mut Expr, name: &str) {
         let Expr::MethodCall(call) = expr else { return };
         let is_external = external::is_method(name, &call.args);
+        let is_tame = closures::is_tame_method(name) && !(self.mentions_threads && closures::is_lazy_method(name));
         self.visit_expr_mut(&mut call.receiver);
-        call.args.iter_mut().for_each(|argument| self.argument(argument, closures::is_tame_method(name)));
+        call.args.iter_mut().for_each(|argument| self.argument(argument, is_tame));
         if is_external {
             self.found(Found::Site(expr, Site::External));
+        }
+    }
+
+    /// Whether `self.function()` can mean that function. Where `self` is shared, a name that takes
+    /// `&mut self` here can only mean some trait's method.
+    fn can_lend_to(&self, function: usize) -> bool {
+        let (caller, callee) = (&self.block.functions[self.function], &self.block.functions[function]);
+        callee.receiver.is_some() && (caller.is_mutable() || !callee.is_mutable())
+    }
+
+    /// The function of the block that `expr` names as `Self::name`.
+    pub(super) fn own_function(&self, expr: &Expr) -> Option<usize> {
+        let Expr::Path(syn::ExprPath { qself: None, path, .. }) = bare(expr) else { return None };
+        let is_own = path.segments.len() == 2 && path.segments[0].ident == "Self";
+        is_own.then(|| self.block.function_named(&path.segments[1].ident))?
+    }
+
+    /// `Self::name` as a value, which is taken to be called there.
+    pub(super) fn function_value(&mut self, expr: &mut Expr, function: usize) {
+        let callee = &self.block.functions[function];
+        if callee.item.sig.receiver().is_none() && !callee.is_generic() {
+            self.note_call(expr, Callee { function, cx_parameters: Vec::new() });
         }
     }
 
     pub(super) fn call(&mut self, expr: &mut Expr) {
         let Expr::Call(call) = expr else { return };
         let path = if let Expr::Path(path) = bare(&call.func) { Some(&path.path) } else { None };
-        let own = path.filter(|path| path.segments.len() == 2 && path.segments[0].ident == "Self");
-        if let Some(last) = own.map(|path| &path.segments[1])
-            && let Some(function) = self.block.function_named(&last.ident)
-        {
-            let callee = &self.block.functions[function];
-            if callee.item.sig.receiver().is_none() {
+        if let Some((function, path)) = self.own_function(&call.func).zip(path) {
+            if self.block.functions[function].item.sig.receiver().is_none() {
                 return self.helper_call(expr, function);
             }
-            if callee.receiver.is_some()
+            if self.can_lend_to(function)
                 && call.args.first().is_some_and(|first| self.root(first) == Some(Root::Object))
             {
-                let (receiver, rest) = (&call.args[0], call.args.iter().skip(1));
-                *expr = parse_quote!(#receiver.#last(#(#rest),*));
-                return self.helper_call(expr, function);
+                let (path, receiver, rest) = (path.clone(), &call.args[0], call.args.iter().skip(1));
+                let name = &path.segments[1];
+                *expr = parse_quote!(#receiver.#name(#(#rest),*));
+                self.helper_call(expr, function);
+                // As a method call it could mean a trait's method.
+                if let Expr::MethodCall(ExprMethodCall { receiver, args, .. }) = expr {
+                    *expr = parse_quote!(#path(#receiver, #args));
+                }
+                return;
             }
         }
         let is_external = path.is_some_and(|path| external::is_function(path, &call.args));
@@ -79,12 +101,14 @@ impl Walker<'_> {
                 self.argument(argument, is_tame);
             }
         }
-        if self.context.deferred && callee.receiver.is_none() {
-            return;
+        self.note_call(expr, Callee { function, cx_parameters });
+    }
+
+    fn note_call(&mut self, expr: &mut Expr, callee: Callee) {
+        if !self.context.deferred || self.block.functions[callee.function].receiver.is_some() {
+            self.external |= self.sink.awaits_external_for(&callee, self.context.foreign);
+            self.found(Found::Call(expr, callee));
         }
-        let callee = Callee { function, cx_parameters };
-        self.external |= self.sink.awaits_external_for(&callee, self.context.foreign);
-        self.found(Found::Call(expr, callee));
     }
 
     /// Whether `expr` is `cx` or a reborrow of it.
@@ -147,7 +171,8 @@ impl Walker<'_> {
             } else if let Some(closure) = closures::literal(argument) {
                 ids.push(1 << (self.next_body % u64::BITS));
                 self.next_body += 1;
-                let context = Context { bodies: self.context.bodies | ids[ids.len() - 1], ..self.context };
+                let context =
+                    Context { bodies: self.context.bodies | ids[ids.len() - 1], foreign: false, ..self.context };
                 self.closure(closure, context, true);
             } else {
                 ids.push(0);

@@ -5,6 +5,7 @@
 
 use crate::tokens::{any_token, is_punct, variable};
 use proc_macro2::TokenTree;
+use quote::ToTokens;
 use std::collections::HashSet;
 use syn::visit::{self, Visit};
 use syn::{Expr, ExprClosure, Ident, Pat, Signature};
@@ -26,13 +27,30 @@ pub(super) fn is_tame_method(name: &str) -> bool {
     TAME_METHODS.binary_search(&name).is_ok()
 }
 
+/// Whether the method may keep its closure in an iterator, which could then be sent elsewhere.
+pub(super) fn is_lazy_method(name: &str) -> bool {
+    #[rustfmt::skip]
+    const LAZY: &[&str] = &[
+        "chunk_by", "extract_if", "filter", "filter_map", "flat_map", "inspect", "map", "map_while", "scan",
+        "skip_while", "split", "take_while",
+    ];
+    LAZY.contains(&name)
+}
+
+pub(super) fn mentions_threads(function: &syn::ImplItemFn) -> bool {
+    any_token(
+        function.to_token_stream(),
+        &mut |_, token, _| matches!(token, TokenTree::Ident(word) if ["Send", "par_bridge", "rayon", "scope", "spawn"].iter().any(|each| word == each)),
+    )
+}
+
 /// Whether a function of the block asks no more of a closure than that it can be called.
 pub(super) fn is_tame_signature(signature: &Signature) -> bool {
     struct Bounds(bool);
 
     impl Visit<'_> for Bounds {
         fn visit_trait_bound(&mut self, bound: &syn::TraitBound) {
-            self.0 &= matches!(crate::tokens::last_name(&bound.path).as_str(), "Fn" | "FnMut" | "FnOnce" | "Sync");
+            self.0 &= matches!(crate::tokens::last_name(&bound.path).as_str(), "Fn" | "FnMut" | "FnOnce");
         }
     }
 

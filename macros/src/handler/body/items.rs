@@ -1,6 +1,6 @@
 //! Items declared inside a body, of which each copy of the body would have its own.
 
-use super::{Found, Site, Walker, external};
+use super::{Context, Found, Site, Walker, external};
 use crate::tokens::{any_token, is_punct};
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
@@ -9,14 +9,17 @@ use syn::{Expr, Item};
 impl Walker<'_> {
     pub(super) fn item(&mut self, item: &Item) {
         match item {
-            Item::Macro(definition) => return self.opaque_macro(&definition.mac),
+            Item::Macro(definition) => {
+                return self
+                    .within(Context { wild: true, ..self.context }, |walker| walker.opaque_macro(&definition.mac));
+            }
             Item::Use(_) | Item::Type(_) => return,
             Item::Struct(_) | Item::Enum(_) | Item::Union(_) | Item::Trait(_) | Item::Mod(_) => {
                 self.found(Found::LocalType)
             }
             _ => {}
         }
-        self.unparsed(item.to_token_stream());
+        self.within(Context { wild: true, ..self.context }, |walker| walker.unparsed(item.to_token_stream()));
     }
 
     /// Looks for what can be seen in tokens alone, but for variables.

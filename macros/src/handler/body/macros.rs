@@ -3,7 +3,7 @@
 
 use super::{Found, Site, Walker, external};
 use crate::handler::source::{UNPARSED, refill};
-use crate::tokens::{any_token, bare, last_name};
+use crate::tokens::{any_token, bare, last_name, mentions};
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};
@@ -26,11 +26,10 @@ impl Walker<'_> {
         let Expr::Macro(syn::ExprMacro { mac: call, .. }) = expr else { return };
         let name = last_name(&call.path);
         let is_output = matches!(name.as_str(), "write" | "writeln");
-        let opened =
-            if is_output || !self.names_in(call.tokens.clone()).is_empty() { self.open(&name, call) } else { None };
+        let matters = is_output || mentions(&call.tokens, "Self") || !self.names_in(call.tokens.clone()).is_empty();
+        let opened = matters.then(|| self.open(&name, call)).flatten();
         let Some((tokens, destination)) = opened else { return self.opaque_macro(call) };
         call.tokens = tokens;
-        self.found(Found::OpenedMacro);
         match destination.filter(|_| is_output) {
             Some(destination) => self.found(Found::Site(expr, Site::Output(Box::new(destination)))),
             None if external::is_macro(&name) => self.found(Found::Site(expr, Site::External)),

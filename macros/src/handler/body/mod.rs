@@ -17,6 +17,7 @@ pub(super) use macros::keep_precedence;
 use super::model::Block;
 use crate::tokens::{bare, variable};
 use proc_macro2::Span;
+use quote::ToTokens;
 use scope::{Meaning, Scope};
 use std::collections::HashSet;
 use std::mem::{replace, take};
@@ -81,8 +82,6 @@ pub(super) enum Found<'a> {
     /// Something that must exist only once, such as a `static`.
     Unique(&'static str),
     LocalType,
-    /// A macro call whose arguments were walked.
-    OpenedMacro,
 }
 
 pub(super) trait Sink {
@@ -117,6 +116,7 @@ pub(super) fn walk(block: &Block<'_>, names: &Names<'_>, body: &mut syn::Block, 
         sink,
         scope: Scope::new(names.event, &names.cx),
         only_called: closures::only_called(body),
+        mentions_threads: closures::mentions_threads(block.functions[names.function].item),
         context: Context::default(),
         next_body: names.first_body,
         assigned: false,
@@ -145,6 +145,7 @@ struct Walker<'a> {
     scope: Scope,
     /// Local closures that go nowhere.
     only_called: HashSet<Ident>,
+    mentions_threads: bool,
     context: Context,
     next_body: u32,
     /// Whether the next expression is assigned to or borrowed mutably.
@@ -161,7 +162,10 @@ impl Walker<'_> {
             }
             self.external = true;
         }
-        self.sink.found(found, self.context.bodies);
+        // A wild closure may be called from any loop body, which cannot be marked to wait for it.
+        let is_loose =
+            self.context.wild && matches!(found, Found::Site(_, Site::External | Site::Output(_)) | Found::Call(..));
+        self.sink.found(found, if is_loose { Bodies::MAX } else { self.context.bodies });
     }
 
     fn meaning(&self, expr: &Expr) -> Option<Meaning> {
@@ -277,6 +281,8 @@ impl VisitMut for Walker<'_> {
                 visit_mut::visit_expr_mut(self, expr);
             }
             Expr::Path(_) if let Some(name) = variable(expr) => self.leak(name, "is used whole"),
+            Expr::Path(_) if let Some(function) = self.own_function(expr) => self.function_value(expr, function),
+            Expr::Const(constant) => self.unparsed(constant.to_token_stream()),
             Expr::MethodCall(_) => self.method_call(expr),
             Expr::Call(_) => self.call(expr),
             Expr::Macro(_) => self.macro_call(expr),

@@ -181,6 +181,10 @@ fn sites(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
             let bodies = bodies | each.called_from;
             code.extend(quote!(#draft.#method(#bodies);));
         }
+        code.extend((each.facts.forall_bodies != 0).then(|| {
+            let bodies = each.facts.forall_bodies;
+            quote!(#draft.forall_bodies(#bodies);)
+        }));
         if each.has_probe && !each.is_generic() {
             let probe = names::copy("probe", each);
             let twinned = each.number == unit.number || (splits_object && each.function.receiver.is_some());

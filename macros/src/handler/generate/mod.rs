@@ -36,11 +36,12 @@ pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
     let Block { krate, self_type, .. } = block;
     let (params, _, _) = block.generics.split_for_impl();
     let bounds = bounds(block.generics, event_parameters(block, units));
-    let threads = is_generic(block.generics, self_type).then(|| quote!(Self: ::core::marker::Send,));
-    let timeless = is_generic(block.generics, self_type).then(|| quote!(Self: 'static,));
+    // A type that is not generic gets its error at the block, rather than where it is registered.
+    let threads = (!block.generics.params.is_empty()).then(|| quote!(Self: ::core::marker::Send,));
     let (allowed, describer) = (signature::lint_allowances(block.attributes), names::local("describer"));
     quote! {
-        #[allow(warnings, unused, deprecated, nonstandard_style, dangerous_implicit_autorefs)]
+        #[allow(warnings, dead_code, non_snake_case, unreachable_code, dangerous_implicit_autorefs)]
+        #[allow(unused_assignments, unused_braces, unused_imports, unused_mut, unused_parens, unused_unsafe, unused_variables)]
         #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
         #allowed
         const _: () = {
@@ -49,11 +50,11 @@ pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
 
             // Clippy has seen these bodies in the original.
             #[cfg(not(clippy))]
-            impl #params #self_type where #bounds #timeless {
+            impl #params #self_type where #bounds Self: 'static, {
                 #(#copies)*
             }
 
-            impl #params #self_type where #bounds #timeless {
+            impl #params #self_type where #bounds Self: 'static, {
                 #(#calls)*
 
                 fn __panini_describe(#describer: &mut __panini::Describer) {
@@ -61,7 +62,7 @@ pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
                 }
             }
 
-            unsafe impl #params __panini::Handler for #self_type where #bounds #timeless #threads {
+            unsafe impl #params __panini::Handler for #self_type where #bounds Self: 'static, #threads {
                 fn __describe(#describer: &mut __panini::Describer) {
                     Self::__panini_describe(#describer);
                 }
@@ -82,11 +83,6 @@ pub(super) fn stub(item: &ItemImpl, ItemOptions { krate, .. }: &ItemOptions) -> 
             }
         },
     }
-}
-
-/// A type that is not generic gets its error at the block, rather than where it is registered.
-fn is_generic(generics: &Generics, self_type: &Type) -> bool {
-    !generics.params.is_empty() || crate::tokens::mentions(self_type, "_")
 }
 
 /// The type parameters of the block that are themselves handled as events.

@@ -149,12 +149,16 @@ impl Rewrite<'_> {
             }
             Site::Reach { write, via, field } => {
                 let (witness, target) = (self.witness_argument(expr), names::local("target"));
+                // The runtime will read that field as a handle.
+                let (via, value) = (via.filter(|_| self.splits_object), names::never_self(self.unit));
+                let is_handle = via.as_ref().map(|via| quote!(if false { #witness.is(&#value.#via); }));
                 let via =
                     via.as_ref().map(field_name).map_or(quote!(__panini::None), |via| quote!(__panini::Some(#via)));
                 let field = field.filter(|_| self.units.splits_reaches(self.unit));
                 let part = field.map_or(quote!(__panini::None), |field| reached_part(&target, &field, write));
                 let (mode, part_variable) = (if write { quote!(Write) } else { quote!(Read) }, names::local("part"));
                 quote!({
+                    #is_handle
                     let #target = #witness.target();
                     let #part_variable = #part;
                     #draft.reaches((#target, (&&&#target).__panini_traits()), #via, #part_variable, __panini::#mode, #bodies);

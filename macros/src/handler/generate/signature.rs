@@ -3,7 +3,6 @@
 use crate::handler::units::Unit;
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
-use syn::visit::Visit;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Attribute, GenericParam, Lifetime, ReturnType, Type, parse_quote};
 
@@ -113,28 +112,6 @@ pub(super) fn inferred(mut ty: Type) -> Type {
 
     Infer.visit_type_mut(&mut ty);
     ty
-}
-
-/// Whether `ty` may borrow without showing it, as `Cow<str>` does.
-pub(super) fn may_hide_lifetime(ty: &Type) -> bool {
-    #[rustfmt::skip]
-    const OWNED: &[&str] = &[
-        "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "str", "u8", "u16", "u32", "u64",
-        "u128", "usize", "Box", "Option", "Self", "String", "Vec",
-    ];
-
-    struct Paths(bool);
-
-    impl Visit<'_> for Paths {
-        fn visit_path(&mut self, path: &syn::Path) {
-            self.0 |= !OWNED.contains(&crate::tokens::last_name(path).as_str());
-            syn::visit::visit_path(self, path);
-        }
-    }
-
-    let mut paths = Paths(false);
-    paths.visit_type(ty);
-    paths.0
 }
 
 /// Whether a handler's signature ties no two lifetimes together, which its twin's could not express.

@@ -6,7 +6,7 @@ use crate::handler::body::{Bodies, Callee, Found, Root, Sink, Site, cx_call_in};
 use crate::handler::facts::field_name;
 use crate::handler::model::When;
 use crate::handler::units::{Unit, Units};
-use crate::tokens::{mentions, variable};
+use crate::tokens::variable;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
 use syn::spanned::Spanned;
@@ -86,7 +86,7 @@ fn bind_object_field(units: &Units<'_>, unit: &Unit<'_>, name: &str, lent: &Toke
     let (variable, mode_variable) = (names::field_variable(Root::Object, name, mention), mode_variable(name));
     let mode = modes::of_object(units, unit, name);
     quote! {
-        let #mode_variable = #mode;
+        let #mode_variable = #mode.forever();
         let #variable = unsafe { #mode_variable.restore(__panini::Held::exact(#lent)) };
     }
 }
@@ -101,10 +101,9 @@ fn event_fields(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     let Some(mention) = unit.event_name().filter(|_| !fields.is_empty()) else { return TokenStream::new() };
     let (event, pointer) = (names::local("event"), names::local("pointer"));
     let checked = super::describe::checked_event(&pointer, unit);
-    // A macro could tell this copy from the original, which then would not vouch for what is stored.
-    let is_invariant = unit.writes_event() && unit.facts.opens_macros;
+    // Else the twin could take a field for a supertype, and store a shorter borrow in it.
     let (method, mutability) =
-        if is_invariant { (quote!(invariant_field), quote!(mut)) } else { (quote!(field), quote!(const)) };
+        if unit.writes_event() { (quote!(invariant_field), quote!(mut)) } else { (quote!(field), quote!(const)) };
     let bindings = fields.iter().enumerate().map(|(index, field)| {
         let (variable, member) = (names::field_variable(Root::Event, &field.name, mention.span()), &field.member);
         let mode = modes::of_event(units, unit, index, field);
@@ -134,7 +133,8 @@ pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
         (names::copy("twin", unit), signature::twin_attributes(unit), signature::parameters(unit));
     let item = &unit.function.item.sig;
     let bounds = &item.generics.where_clause;
-    if is_curried(unit) {
+    // Without `self`, a hidden lifetime can be elided only where the fields are the one parameter.
+    if unit.function.hides_a_borrow() {
         let (generics, output) = (&item.generics, &item.output);
         let (patterns, names) =
             (unit.parameters.iter().map(|each| &each.name), unit.parameters.iter().map(|each| &each.name.ident));
@@ -152,17 +152,6 @@ pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     let output = signature::output_borrowing(unit, &lifetime);
     let head = names::twin_head(unit, generics, quote!(#parameters #lent: [__panini::Lent<#lifetime>; #count]));
     quote!(#check #attributes #head #output #bounds #body)
-}
-
-/// Whether a helper's twin takes its fields in a second call. Without `self`, a lifetime that the
-/// return type hides can be elided only where the fields are the one parameter that has any.
-fn is_curried(unit: &Unit<'_>) -> bool {
-    let returned = signature::return_type(unit);
-    let may_borrow = |ty| signature::may_hide_lifetime(ty) || quote!(#ty).to_string().contains(['&', '\'']);
-    unit.function.receiver.as_ref().is_some_and(|receiver| receiver.lifetime.is_none())
-        && signature::may_hide_lifetime(&returned)
-        && !mentions(&returned, "impl")
-        && unit.parameters.iter().any(|parameter| may_borrow(parameter.ty))
 }
 
 #[derive(Clone, Copy)]
@@ -219,7 +208,7 @@ impl<'a> Rewrite<'a> {
         });
         let lent = quote!(unsafe { [#(#lent),*] });
         let (arguments, end) = (call.args.iter(), call.paren_token.span.join());
-        let arguments = match is_curried(callee) {
+        let arguments = match callee.function.hides_a_borrow() {
             true => [Some(quote!(#(#arguments),*)), Some(lent)],
             false => [Some(quote!(#(#arguments,)* #lent)), None],
         };
@@ -238,11 +227,13 @@ fn reach_field(expr: &mut Expr, field: &Member, write: bool) {
     let checked = names::checked_pointer(&pointer, [quote!(&raw const #cx.#method(#handle).#field)]);
     let at_call = |name| Ident::new(name, method.span());
     let (locate, borrow) = (at_call("__locate"), at_call(if write { "__write" } else { "__read" }));
-    let held = quote!({
-        let #handle = #argument;
-        let #pointer = #cx.#locate(#handle);
-        #checked
-        unsafe { #cx.#borrow(#handle, (#pointer, &raw const (*#pointer).#field, #name)) }
+    // Unlike `let`, `match` keeps the argument's temporaries for as long as the original does.
+    let held = quote!(match (#argument) {
+        #handle => {
+            let #pointer = #cx.#locate(#handle);
+            #checked
+            unsafe { #cx.#borrow(#handle, (#pointer, &raw const (*#pointer).#field, #name)) }
+        }
     });
     *expr = names::held_value(names::parenthesized(held, cx.span()), field);
 }

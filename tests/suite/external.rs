@@ -1,0 +1,148 @@
+//! The outside world keeps its order wherever the use is written, and locks cannot deadlock.
+
+use crate::Go;
+use panini::{Cx, Handle, Handler, Runtime, Schedule, handler};
+use panini_tests::{Rendezvous, eager};
+use std::sync::{Arc, Mutex};
+
+type Output = Arc<Mutex<Vec<u32>>>;
+
+#[track_caller]
+fn assert_in_order<T: Handler>(make: impl Fn(Output) -> T) {
+    for seed in 0..8 {
+        let (mut rt, output) = (Runtime::builder().schedule(Schedule::Shuffled(seed)).build(), Output::default());
+        rt.register(make(output.clone()));
+        rt.announce(Go(6));
+        assert_eq!(*output.lock().unwrap(), [0, 1, 2, 3, 4, 5]);
+    }
+}
+
+macro_rules! in_order {
+    ($($name:ident { $($item:item)* })*) => {$(
+        #[test]
+        fn $name() {
+            struct Subject(Output);
+
+            #[handler]
+            impl Subject {
+                $($item)*
+            }
+
+            assert_in_order(Subject);
+        }
+    )*};
+}
+
+in_order! {
+    in_a_loop {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            cx.forall(0..go.0, |item, _| self.0.lock().unwrap().push(item));
+        }
+    }
+
+    in_the_loop_of_a_function_without_a_twin {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            Self::all(cx, go.0, &self.0);
+        }
+
+        fn all(cx: &mut Cx, count: u32, output: &Output) {
+            cx.forall(0..count, |item, _| output.lock().unwrap().push(item));
+        }
+    }
+
+    in_a_loop_inside_a_closure {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            [go.0].iter().for_each(|&count| _ = cx.forall(0..count, |item, _| self.0.lock().unwrap().push(item)));
+        }
+    }
+
+    in_a_closure_that_a_loop_calls {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            let emit = |item| self.0.lock().unwrap().push(item);
+            cx.forall(0..go.0, |item, _| emit(item));
+        }
+    }
+
+    in_a_local_function_that_a_loop_calls {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            fn emit(output: &Output, item: u32) {
+                output.lock().unwrap().push(item);
+            }
+            cx.forall(0..go.0, |item, _| emit(&self.0, item));
+        }
+    }
+
+    in_a_function_used_as_a_value {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            cx.forall(0..go.0, |item, _| [(&self.0, item)].into_iter().for_each(Self::emit));
+        }
+
+        fn emit((output, item): (&Output, u32)) {
+            output.lock().unwrap().push(item);
+        }
+    }
+}
+
+struct Locker {
+    lock: Arc<Mutex<()>>,
+    total: Handle<u32>,
+    meeting: Rendezvous,
+}
+
+#[handler]
+impl Locker {
+    #[when(unordered)]
+    fn earlier(&self, _: &Go, cx: &mut Cx) {
+        self.meeting.meet();
+        (0..200).for_each(|_| std::thread::yield_now());
+        let _guard = self.lock.lock().unwrap();
+        *cx.write(self.total) += 1;
+    }
+
+    #[when]
+    fn later(&self, _: &Go, cx: &mut Cx) {
+        self.meeting.meet();
+        let _guard = self.lock.lock().unwrap();
+        *cx.write(self.total) *= 2;
+    }
+}
+
+#[test]
+fn an_ordered_handler_does_not_wait_with_the_lock_that_an_unordered_one_wants() {
+    let mut rt = eager(2);
+    let total = rt.insert(0);
+    rt.register(Locker { lock: Arc::default(), total, meeting: Rendezvous::of(2) });
+    (0..5).for_each(|_| _ = rt.announce(Go(0)));
+    assert_eq!(*rt.read(total), 62);
+}
+
+struct Joiner(Mutex<u32>);
+
+#[handler]
+impl Joiner {
+    #[when(unordered)]
+    fn earlier(&self, _: &Go, cx: &mut Cx) {
+        cx.forall(0..50, |_, _| *self.0.lock().unwrap() += 1);
+    }
+
+    #[when(unordered)]
+    fn later(&self, _: &Go, cx: &mut Cx) {
+        let mut guard = self.0.lock().unwrap();
+        cx.forall(0..4, |item, _| (0..item * 20).for_each(|_| std::thread::yield_now()));
+        *guard += 1;
+    }
+}
+
+#[test]
+fn a_thread_with_a_lock_in_hand_does_not_help_a_handler_that_wants_it() {
+    let mut rt = eager(4);
+    let joiner = rt.register(Joiner(Mutex::new(0)));
+    (0..100).for_each(|_| _ = rt.announce(Go(0)));
+    assert_eq!(*rt.read(joiner).0.lock().unwrap(), 5100);
+}
