@@ -19,6 +19,8 @@ use table::Table;
 type Section = (&'static str, fn() -> Table);
 
 const SECTIONS: &[Section] = &[
+    // First, while no peer has threads that would count.
+    ("idle", cases::resources::idle),
     ("announce", cases::dispatch::announce),
     ("register", cases::registration::register),
     ("figures", cases::registration::figures),
@@ -28,7 +30,6 @@ const SECTIONS: &[Section] = &[
     ("changes", cases::changes::changes),
     ("logger", cases::logger::logger),
     ("crowding", cases::grain::crowding),
-    ("idle", cases::resources::idle),
     ("growth", cases::resources::growth),
     ("programs", cases::programs::programs),
     ("simulated", cases::programs::simulated),
@@ -54,11 +55,13 @@ fn main() -> ExitCode {
     let mut drawn = Vec::new();
     for (name, section) in SECTIONS.iter().filter(|(name, _)| names.is_empty() || names.iter().any(|each| each == name))
     {
+        let before = measure::round_trip();
         let (table, stolen) = measure::with_steal(section);
-        println!("{table}");
-        if stolen > 0.1 {
-            println!("Discard this table: the host took {:.0}% of the time.\n", stolen * 100.0);
-        }
+        let (after, verdict) = (measure::round_trip(), if stolen > 0.1 { ": discard this table" } else { "" });
+        println!(
+            "{table}\nRound trip {before:.0} ns before and {after:.0} ns after; steal {:.0}%{verdict}.\n",
+            stolen * 100.0
+        );
         if matches!(*name, "sustained" | "cold") {
             drawn.push(table);
         }

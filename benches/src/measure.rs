@@ -1,5 +1,7 @@
 //! Timing. All times are in nanoseconds.
 
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::{Duration, Instant};
 
 /// A name, and a way to take one sample.
@@ -65,6 +67,27 @@ impl Rhythm {
             }
         }
     }
+}
+
+/// How long a cache line takes to reach another thread and come back. On a virtual machine this
+/// changes with the cores that the host picks.
+pub fn round_trip() -> f64 {
+    const TRIPS: u32 = 2_000;
+    const SAMPLES: u32 = 51;
+    if !std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+        return f64::NAN;
+    }
+    let turn = AtomicU32::new(0);
+    let pass = |own: u32| {
+        while turn.load(Acquire) % 2 != own {
+            std::hint::spin_loop();
+        }
+        turn.store(own + 1, Release);
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| (0..TRIPS * SAMPLES).for_each(|_| pass(1)));
+        median((0..SAMPLES).map(|_| timed(|| (0..TRIPS).for_each(|_| pass(0))) / f64::from(TRIPS)).collect())
+    })
 }
 
 /// Also gives the share of the time that a virtual machine's host took away meanwhile.

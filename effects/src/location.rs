@@ -60,7 +60,7 @@ impl Field {
     /// Whether permission to use `self` is permission to use `other`.
     #[inline]
     pub fn covers(&self, other: &Self) -> bool {
-        self.is_all() || (self.start == other.start && self.end == other.end && self.is_named_as(other))
+        self.is_all() || self.is_same_as(other)
     }
 
     /// Whether the two have anything in common.
@@ -69,9 +69,10 @@ impl Field {
         self.start.max(other.start) < self.end.min(other.end) || self.covers(other) || other.is_all()
     }
 
+    /// Whether the two are the same bytes, or have no bytes and the same name.
     #[inline]
-    fn is_named_as(&self, other: &Self) -> bool {
-        self.start != self.end || self.name == other.name
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        self.start == other.start && self.end == other.end && (self.start != self.end || self.name == other.name)
     }
 }
 

@@ -74,11 +74,11 @@ impl Cx {
     ///
     /// # Panics
     /// If any of them failed. That is then this handler's failure.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn announce<E: Event>(&mut self, mut event: E) -> E {
         if let Err(failures) = self.frame.announce(&mut event) {
-            failures.stop(self.frame.running.method.name);
+            failures.stop(self.frame.running().method.name);
         }
         event
     }
@@ -186,7 +186,7 @@ impl Cx {
     /// Unregisters the object whose handler this is.
     #[track_caller]
     pub fn unregister_self(&mut self) {
-        let key = self.frame.running.key;
+        let key = self.frame.running().key;
         self.frame.change_registry(|registry| registry.unregister(key));
     }
 
@@ -249,6 +249,6 @@ impl Cx {
 
 impl fmt::Debug for Cx {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Cx").field("handler", &self.frame.running.method.name).finish_non_exhaustive()
+        f.debug_struct("Cx").field("handler", &self.frame.running().method.name).finish_non_exhaustive()
     }
 }

@@ -201,16 +201,17 @@ impl Runtime {
     pub fn try_announce_mut<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
         let env = Env::outermost(&self.shared);
         // SAFETY: the event is borrowed exclusively.
-        match unsafe { dispatch::announce(&env, None, Named::event::<E>(), NonNull::from(event).cast()) } {
+        match unsafe { dispatch::announce(&env, None, Named::event_id::<E>(), NonNull::from(event).cast()) } {
             None => Ok(()),
-            Some(outbox) => self.conclude(*outbox),
+            Some(outbox) => self.conclude(outbox),
         }
     }
 
     /// Ends an outermost announcement.
     #[inline(never)]
-    pub(crate) fn conclude(&mut self, outbox: Outbox) -> Result<(), Failures> {
-        let Outbox { mut failures, deferred, .. } = outbox;
+    #[expect(clippy::boxed_local, reason = "the usual announcement should not have to unbox it")]
+    pub(crate) fn conclude(&mut self, outbox: Box<Outbox>) -> Result<(), Failures> {
+        let Outbox { mut failures, deferred, .. } = *outbox;
         self.shared.overflow.report(&mut failures);
         for Deferred { handler, closure } in deferred {
             failures.extend(attempt(handler, || with_stack(|| closure(self))));
@@ -246,6 +247,7 @@ impl Runtime {
     /// Starts a new recording of handler runs and waits. It stops growing at `limit` records, of
     /// about 100 bytes each.
     pub fn start_recording(&mut self, limit: usize) {
+        self.shared.registry_mut().restart_paces();
         self.shared.recorder = Some(Box::new(Recorder::new(limit, self.shared.config.threads)));
     }
 

@@ -28,6 +28,12 @@ impl Named {
         Self::of::<E::Static>()
     }
 
+    /// As a constant, which a cold path can be given without a copy on the hot one.
+    #[inline]
+    pub(crate) const fn event_id<E: Shape>() -> &'static TypeId {
+        const { &TypeId::of::<E::Static>() }
+    }
+
     pub(crate) fn name(&self) -> String {
         text::short_name((self.type_name)())
     }
@@ -119,6 +125,8 @@ pub(crate) struct Method {
     pub(crate) holds: Vec<Hold>,
     pub(crate) event_holds: Vec<Hold>,
     pub(crate) sites: Vec<Site>,
+    /// The first event that `sites` has it announce, which is found here sooner.
+    pub(crate) usual_event: Option<TypeId>,
     pub(crate) waits: Waits,
     /// Whether `cx` goes to code that could do anything with it.
     pub(crate) unknown: bool,
@@ -144,6 +152,7 @@ impl Method {
             holds: Vec::new(),
             event_holds: Vec::new(),
             sites: Vec::new(),
+            usual_event: None,
             waits: Waits::Late,
             unknown: false,
             unordered: false,

@@ -46,6 +46,7 @@ impl Endless {
     #[when]
     fn pong(&self, _: &Found, cx: &mut Cx) {
         cx.forall(0..2, |_, cx| cx.try_announce(Go(0)).is_ok());
+        cx.do_all(|cx| cx.try_announce(Go(0)).is_ok(), |cx| cx.try_announce(Go(0)).is_ok());
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Any thread may update an estimate. A lost update only makes it a little older.
 
+use super::Shared;
 use super::split::Split;
 use crate::Schedule;
 use crate::pool::{Urgency, Worker};
@@ -14,6 +15,8 @@ use std::time::Instant;
 
 /// The least work that is worth a task of its own.
 pub(super) const GRAIN: u64 = 700;
+/// A handler that costs more than this is always a task of its own.
+pub(super) const LARGEST_RUN: u64 = 8_000;
 /// The least time that sharing must save.
 pub(super) const LEAST_GAIN: u64 = 1_500;
 /// The least time that waking a thread must save.
@@ -21,7 +24,7 @@ const WAKING: u64 = 50_000;
 /// A task this long may well be asleep, so it is worth a thread even if no core is free.
 const LONG_TASK: u64 = 200_000;
 /// What it costs, for each handler, to work out a [`Split`].
-const PLANNING: u64 = 1_000;
+const PLANNING: u64 = 500;
 /// What code that has never run is taken to cost.
 const UNKNOWN: u64 = 1_000_000;
 /// Of the announcements that are run inline, one in this many is timed.
@@ -129,6 +132,10 @@ pub(crate) struct Pace {
     countdown: AtomicU32,
     /// Whether the last sample was far above the estimate. One alone may be a preemption.
     surprised: AtomicBool,
+    /// Whether the estimates have just changed, so that the next fork should check them.
+    revised: AtomicBool,
+    /// Whether the last timed fork was such a check. Costs that never settle get no second one.
+    checked: AtomicBool,
     /// The sum of the entries' estimates.
     total: AtomicU64,
     /// About how long the handlers have run inline for want of a split.
@@ -173,8 +180,26 @@ impl Pace {
     }
 
     /// Lets the next few announcements run inline.
-    pub(super) fn rest(&self) {
-        self.countdown.store(SAMPLE_PERIOD - 1, Relaxed);
+    pub(super) fn rest(&self, shared: &Shared) {
+        self.rest_for(SAMPLE_PERIOD - 1, shared);
+    }
+
+    /// Not while recording, so that the usual announcement need not ask about that.
+    fn rest_for(&self, announcements: u32, shared: &Shared) {
+        if shared.recorder.is_none() {
+            self.countdown.store(announcements, Relaxed);
+        }
+    }
+
+    /// Whether to time the tasks of a fork.
+    pub(super) fn wants_times(&self, worker: &Worker) -> bool {
+        let is_check = self.revised.load(Relaxed) && !self.checked.load(Relaxed);
+        let is_timed = is_check || worker.one_in(SAMPLE_PERIOD);
+        if is_timed {
+            self.revised.store(false, Relaxed);
+            self.checked.store(is_check, Relaxed);
+        }
+        is_timed
     }
 
     /// Whether sharing the handlers for `gain` would pay, given the state of the pool.
@@ -185,14 +210,15 @@ impl Pace {
 
 impl Roster {
     /// Call when [`Pace::tick`] has returned false.
-    pub(super) fn choose(&self, schedule: Schedule) -> Choice {
+    pub(super) fn choose(&self, shared: &Shared) -> Choice {
+        let schedule = shared.config.schedule;
         if schedule == Schedule::Sequential || self.len() < 2 {
-            self.pace.countdown.store(Pace::FOR_EVER, Relaxed);
+            self.pace.rest_for(Pace::FOR_EVER, shared);
             Choice::Inline
         } else if schedule != Schedule::Adaptive || self.is_worth_planning() {
             Choice::ConsiderSharing
         } else {
-            self.pace.rest();
+            self.pace.rest(shared);
             Choice::InlineAndTime
         }
     }
@@ -227,8 +253,10 @@ impl Roster {
     /// Notes that the handlers at `places`, run as one task, took `elapsed`.
     pub(super) fn observe(&self, places: Range<usize>, elapsed: u64) {
         let entries = &self.entries[places];
-        let estimate = entries.iter().map(|entry| entry.cost.get()).sum();
-        if (!is_close(estimate, elapsed) && estimate.max(elapsed) >= GRAIN) || entries[0].cost.known().is_none() {
+        let estimate: u64 = entries.iter().map(|entry| entry.cost.get()).sum();
+        // Small tasks are balanced by their estimates, which must therefore be close.
+        let is_off = estimate.abs_diff(elapsed) > (estimate / 4).max(GRAIN / 2);
+        if is_off || entries[0].cost.known().is_none() {
             self.revise(entries, estimate, elapsed);
         }
     }
@@ -247,8 +275,9 @@ impl Roster {
             self.pace.total.fetch_add(entry.cost.set(cost), Relaxed);
             entry.binding.method.cost.set(cost);
         }
-        let still_one_task = matches!(entries, [only] if estimate >= GRAIN && only.cost.get() >= GRAIN);
+        let still_one_task = matches!(entries, [only] if estimate.min(only.cost.get()) >= LARGEST_RUN);
         if !still_one_task {
+            self.pace.revised.store(true, Relaxed);
             self.pace.unplanned.store(0, Relaxed);
             *self.pace.split.lock() = None;
         }

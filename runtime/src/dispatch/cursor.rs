@@ -49,12 +49,17 @@ impl Cursor {
         inline: bool,
     ) -> Option<Box<Outbox>> {
         // SAFETY: the caller's promise.
-        let mut cursor = unsafe { Self::inline(roster, payload, frame.running.order + 1..end) };
+        let mut cursor = unsafe { Self::inline(roster, payload, frame.running().order + 1..end) };
         let origin = Origin::Within(frame.parent.and_then(|parent| parent.run));
         let mark = telemetry::open_announcement(frame.env, origin, roster);
         cursor.mark = mark;
         if !inline {
             cursor.choose(frame.env);
+            // The usual sample: worth a short cut, since every few announcements pay for it.
+            if cursor.began.is_some() && mark.is_none() && cursor.advance(frame) && cursor.is_over(frame) {
+                cursor.note_time(frame.env);
+                return None;
+            }
         }
         let outbox = cursor.finish(frame);
         telemetry::close_group(frame.env, mark);
@@ -64,7 +69,7 @@ impl Cursor {
     /// `Err` gives the event back if nothing has ever handled it.
     fn posted(env: &Env<'_>, post: Post) -> Result<Self, Post> {
         let found = env.shared.registry(|registry| {
-            let roster = registry.roster_of(post.event.id)?;
+            let roster = registry.roster_of(&post.event.id)?;
             Some((roster.id, roster.pace.tick(), registry.next_order.get()))
         });
         let Some((roster, inline, end)) = found else { return Err(post) };
@@ -79,7 +84,7 @@ impl Cursor {
     }
 
     pub(super) fn choose(&mut self, env: &Env<'_>) {
-        let choice = env.shared.registry(|registry| registry.roster(self.roster).choose(env.shared.config.schedule));
+        let choice = env.shared.registry(|registry| registry.roster(self.roster).choose(env.shared));
         match choice {
             Choice::Inline => {}
             Choice::InlineAndTime => self.began = Some(now()),
@@ -123,6 +128,10 @@ impl Cursor {
         }
     }
 
+    fn is_over(&self, frame: &Frame<'_>) -> bool {
+        self.orders.is_empty() && frame.outbox.is_none()
+    }
+
     fn has_more(&self, env: &Env<'_>) -> bool {
         env.shared.registry(|registry| !registry.roster(self.roster).places(&self.orders).is_empty())
     }
@@ -153,13 +162,14 @@ impl Cursor {
             return true;
         };
 
-        let refused = frame.parent.is_some_and(|parent| parent.holder_against(&first).is_some());
+        let refused = frame.parent.is_some_and(|parent| parent.refuses(&first));
         if first.is_vacant() || (!refused && !env.shared.is_watched() && env.is_clear()) {
             let count = if first.is_vacant() { 1 } else { entries.len() };
             // SAFETY: the entries are current, and either do nothing or are clear to run. `finish`
             // has taken the outbox.
             let all = unsafe { frame.call_quickly(NonNull::slice_from_raw_parts(entries.cast(), count), self.payload) };
-            self.orders.start = if all && count == entries.len() { self.inline_until } else { frame.running.order + 1 };
+            self.orders.start =
+                if all && count == entries.len() { self.inline_until } else { frame.running().order + 1 };
         } else {
             // SAFETY: it is the next handler of this event.
             unsafe { frame.call_carefully(first, self) };
@@ -168,11 +178,15 @@ impl Cursor {
         true
     }
 
-    fn retire(self, env: &Env<'_>, collected: &mut Option<Box<Outbox>>) {
+    fn note_time(&self, env: &Env<'_>) {
         if let Some(began) = self.began {
             let elapsed = now().saturating_sub(began);
             env.shared.registry(|registry| registry.roster(self.roster).observe_all(elapsed));
         }
+    }
+
+    fn retire(self, env: &Env<'_>, collected: &mut Option<Box<Outbox>>) {
+        self.note_time(env);
         if let Some(post) = self.post {
             discard(post, collected);
         }

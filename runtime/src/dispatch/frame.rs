@@ -2,6 +2,7 @@
 
 use super::outbox::Outbox;
 use super::overflow::Overflow;
+use super::running::Running;
 use super::telemetry;
 use crate::builder::Config;
 use crate::pool::{Parent, Pool, Position, Worker};
@@ -20,6 +21,8 @@ pub(crate) struct Shared {
     pool: OnceCell<Pool>,
     registry: UnsafeCell<Registry>,
     pub(crate) config: Config,
+    /// Announcements nested less deeply than this need check neither `max_depth` nor the stack.
+    pub(super) shallow_depth: u32,
     pub(crate) recorder: Option<Box<Recorder>>,
     /// That of the outermost announcement, unless it is part of a stream.
     pub(crate) overflow: Overflow,
@@ -28,7 +31,14 @@ pub(crate) struct Shared {
 impl Shared {
     pub(crate) fn new(config: Config) -> Self {
         let registry = UnsafeCell::new(Registry::new());
-        Self { pool: OnceCell::new(), registry, config, recorder: None, overflow: Overflow::default() }
+        Self {
+            pool: OnceCell::new(),
+            registry,
+            config,
+            shallow_depth: config.max_depth.min(4),
+            recorder: None,
+            overflow: Overflow::default(),
+        }
     }
 
     /// `read` must not run users' code, which could change the registry.
@@ -123,9 +133,9 @@ impl<'a> Env<'a> {
 
 /// One announcement or loop in progress on one thread, and the handler that it is running.
 pub(crate) struct Frame<'a> {
-    pub(crate) running: Binding,
+    pub(super) running: Running,
     pub(super) env: &'a Env<'a>,
-    /// That of the announcer. It does not change until this one ends.
+    /// That of the announcer. It is suspended until this one ends.
     pub(super) parent: Option<&'a Frame<'a>>,
     /// Made when the running handler leaves anything but a plain return: its presence alone tells
     /// the loop over handlers to stop and look.
@@ -143,7 +153,12 @@ impl<'a> Frame<'a> {
     #[inline]
     pub(super) fn new(env: &'a Env<'a>, parent: Option<&'a Frame<'a>>) -> Self {
         let depth = parent.map_or(1, |parent| parent.depth + 1);
-        Self { running: Binding::VACANT, env, parent, outbox: None, bodies: 0, depth, loop_depth: 0, run: None }
+        Self { running: Running::nothing(), env, parent, outbox: None, bodies: 0, depth, loop_depth: 0, run: None }
+    }
+
+    #[inline]
+    pub(crate) fn running(&self) -> Binding {
+        self.running.get()
     }
 
     #[inline]
@@ -163,7 +178,7 @@ impl<'a> Frame<'a> {
 
     #[cold]
     pub(super) fn fail_by_panic(&mut self, payload: Box<dyn Any + Send>) {
-        let failure = Failure::from_panic(self.running.method.name, payload);
+        let failure = Failure::from_panic(self.running().method.name, payload);
         self.outbox().failures.push(failure);
     }
 }

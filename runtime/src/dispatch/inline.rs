@@ -4,8 +4,10 @@ use super::cursor::Cursor;
 use super::external::Armed;
 use super::{Env, Frame, Outbox, telemetry};
 use crate::registry::{Binding, Entry};
-use crate::summary::{Named, Waits};
+use crate::summary::Waits;
 use crate::{Cx, Failure};
+use std::any::TypeId;
+use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::NonNull;
 
@@ -20,22 +22,35 @@ use std::ptr::NonNull;
 pub(crate) unsafe fn announce(
     env: &Env<'_>,
     parent: Option<&Frame<'_>>,
-    event: Named,
+    event: &TypeId,
     payload: NonNull<()>,
 ) -> Option<Box<Outbox>> {
     let (roster, entries, inline, end) = env.shared.registry(|registry| {
-        let roster = registry.roster_of(event.id)?;
+        let roster = registry.roster_of(event)?;
         Some((roster.id, NonNull::from(roster.entries.as_slice()), roster.pace.tick(), registry.next_order.get()))
     })?;
-    let mut frame = Frame::new(env, parent);
+    // What is left in its outbox is always taken.
+    let mut frame = ManuallyDrop::new(Frame::new(env, parent));
+    let is_plain = inline && env.clear.get() && !telemetry::is_tracing();
     // SAFETY: the entries are current, nothing need be waited for, and the caller vouches for the rest.
-    if inline && env.clear.get() && !env.shared.is_watched() && unsafe { frame.call_quickly(entries, payload) } {
-        // There is no outbox to drop.
-        std::mem::forget(frame);
+    if is_plain && unsafe { frame.call_quickly(entries, payload) } {
         return None;
     }
     // SAFETY: the caller vouches for the payload.
     unsafe { Cursor::resume(&mut frame, roster, payload, end, inline) }
+}
+
+// These two are compiled once, here, where the loop is optimised with all its state in registers.
+#[inline(never)]
+unsafe fn call_outermost(frame: &mut Frame<'_>, entries: NonNull<[Entry]>, payload: NonNull<()>) -> bool {
+    // SAFETY: as for `call_quickly`.
+    unsafe { frame.call_each::<false>(entries, payload) }
+}
+
+#[inline(never)]
+unsafe fn call_nested(frame: &mut Frame<'_>, entries: NonNull<[Entry]>, payload: NonNull<()>) -> bool {
+    // SAFETY: as for `call_quickly`.
+    unsafe { frame.call_each::<true>(entries, payload) }
 }
 
 impl Frame<'_> {
@@ -47,21 +62,29 @@ impl Frame<'_> {
     /// task conflicts with them, and there is no outbox yet.
     #[inline(always)]
     pub(super) unsafe fn call_quickly(&mut self, entries: NonNull<[Entry]>, payload: NonNull<()>) -> bool {
-        let parent = self.parent;
-        let call_all = || {
+        let call = if self.parent.is_some() { call_nested } else { call_outermost };
+        // SAFETY: the caller's promise.
+        unsafe { call(self, entries, payload) }
+    }
+
+    #[inline(always)]
+    unsafe fn call_each<const NESTED: bool>(&mut self, entries: NonNull<[Entry]>, payload: NonNull<()>) -> bool {
+        let frame = &mut *self;
+        let call_all = move || {
             let mut entry = entries.cast::<Entry>();
             // SAFETY: a handler that changes the registry leaves an outbox, and then no entry is
-            // read again. Rule 2 is the caller's, and rule 3 is checked here.
+            // read again; it also has the running handlers keep their bindings. Rule 2 is the
+            // caller's, and rule 3 is checked here.
             unsafe {
                 let end = entry.add(entries.len());
                 while entry != end {
-                    let Entry { binding, callback, .. } = *entry.as_ptr();
-                    if parent.is_some_and(|parent| parent.holder_against(&binding).is_some()) {
+                    let Entry { binding, callback, .. } = entry.as_ref();
+                    if NESTED && frame.parent.is_some_and(|parent| parent.refuses(binding)) {
                         return false;
                     }
-                    self.running = binding;
-                    callback(binding.object, payload, Cx::new(self));
-                    if self.outbox.is_some() {
+                    frame.running.point_at(entry.cast());
+                    callback(binding.object, payload, Cx::new(frame));
+                    if frame.outbox.is_some() {
                         return false;
                     }
                     entry = entry.add(1);
@@ -81,7 +104,7 @@ impl Frame<'_> {
     /// `binding` is registered for the event of `cursor`, and it is its turn.
     pub(super) unsafe fn call_carefully(&mut self, binding: Binding, cursor: &Cursor) {
         let method = binding.method;
-        self.running = binding;
+        self.running.set(binding);
         if let Some((holder, field)) = self.parent.and_then(|parent| parent.holder_against(&binding)) {
             let why = format!("was not run: {}", super::access::explain_clash(method.class, holder, field));
             return self.outbox().failures.push(Failure::refused(method.name, why));
@@ -105,7 +128,7 @@ impl Frame<'_> {
     }
 
     fn await_start(&self) {
-        let (env, binding) = (self.env, &self.running);
+        let (env, binding) = (self.env, &self.running());
         if binding.method.waits == Waits::AtStartForAll {
             return env.wait_for_all(&env.shared.registry(|registry| registry.profile(binding)).closed);
         }

@@ -105,12 +105,14 @@ impl Frame<'_> {
         if len == 0 {
             return Ok(());
         }
-        let env = self.env;
+        // The items' frames stand in for this one, so a change to the registry would not find it.
+        self.running.keep();
+        let (env, running) = (self.env, self.running());
         let mark = telemetry::open_loop(env, self.run, bodies.len() > 1);
         let mut items = Items {
             heritage: Heritage::new(env, self.parent),
             overflow: env.overflow,
-            running: self.running,
+            running,
             bodies: bodies.iter().map(|body| body | self.bodies).collect(),
             is_marked: !bodies.contains(&0),
             loop_depth: self.loop_depth + 1,
@@ -123,7 +125,7 @@ impl Frame<'_> {
             elapsed: AtomicU64::new(0),
             outboxes: Outboxes::default(),
         };
-        let (schedule, costs) = (env.shared.config.schedule, &self.running.method.loop_costs);
+        let (schedule, costs) = (env.shared.config.schedule, &running.method.loop_costs);
         let total = costs.total(bodies[0], self.loop_depth, len);
         let wanted = len > 1
             && match schedule {
@@ -136,7 +138,7 @@ impl Frame<'_> {
         if wanted && items.plan(self, total) {
             let urgency = cost::urgency(schedule, total / len as u64);
             env.worker().run_all(env.parent_of_fork(), &items, items.tasks, urgency);
-            outbox = items.outboxes.take_before(usize::MAX);
+            outbox = std::mem::take(&mut items.outboxes).into_merged();
         } else {
             let began = (schedule == Schedule::Adaptive).then(now);
             with_stack(|| (0..items.tasks).for_each(|task| Outbox::merge(&mut outbox, items.run_task(env, task))));
@@ -221,7 +223,11 @@ impl Items<'_> {
         let bodies = self.bodies[task % self.bodies.len()];
         let run = self.mark.and_then(|mark| self.begin_run(env, mark, task, bodies));
         let mut frame = Frame::new(env, self.heritage.parent);
-        (frame.running, frame.bodies, frame.loop_depth, frame.run) = (self.running, bodies, self.loop_depth, run);
+        frame.running.set(self.running);
+        (frame.bodies, frame.loop_depth, frame.run) = (bodies, self.loop_depth, run);
+        if env.overflow.has_happened() {
+            frame.outbox();
+        }
         let is_external = self.running.method.is_external(bodies);
         let armed = is_external.then_some(Armed { env, run, running: self.running, bodies });
         let was_clear = env.clear.get();

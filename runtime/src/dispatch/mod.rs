@@ -9,7 +9,7 @@
 //! 2. **Order.** Code uses a location only after every earlier task whose closed effects conflict
 //!    with that use has finished. Each use is in its own task's closed effects, so later tasks wait
 //!    for it in turn: a handler's body has references to the fields of its summary and no others,
-//!    and each `Cx` operation is checked against the summary.
+//!    and inside a fork each `Cx` operation is checked against the summary.
 //! 3. **Nesting.** A borrow that clashes with one held by the running handler, or by one of its
 //!    announcers, is refused.
 //! 4. **Threads.** Reading a field that is not `Sync` is scheduled as writing it, and any use of a
@@ -32,6 +32,7 @@ mod inline;
 mod loops;
 mod outbox;
 mod overflow;
+mod running;
 mod share;
 mod split;
 mod stream;

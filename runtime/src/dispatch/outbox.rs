@@ -61,6 +61,11 @@ impl Outboxes {
         }
     }
 
+    #[inline]
+    pub(super) fn into_merged(mut self) -> Option<Box<Outbox>> {
+        if self.0.get_mut().is_empty() { None } else { self.take_before(usize::MAX) }
+    }
+
     /// Takes those of the tasks before `end`, as one.
     pub(super) fn take_before(&self, end: usize) -> Option<Box<Outbox>> {
         let mut all = self.0.lock();

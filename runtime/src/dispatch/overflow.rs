@@ -23,7 +23,7 @@ impl Overflow {
     /// The failure of an announcement of `event` by `frame` that is too deep, or comes after one.
     #[cold]
     pub(super) fn refuse(&self, frame: &Frame<'_>, event: Named) -> Failure {
-        let (handler, why) = self.0.get_or_init(|| (frame.running.method.name, explain(frame, event).into()));
+        let (handler, why) = self.0.get_or_init(|| (frame.running().method.name, explain(frame, event).into()));
         Failure::too_deep(handler, Arc::clone(why))
     }
 
@@ -36,7 +36,7 @@ impl Overflow {
 }
 
 fn explain(frame: &Frame<'_>, event: Named) -> String {
-    let methods = || frame.lineage().map(|frame| frame.running.method);
+    let methods = || frame.lineage().map(|frame| frame.running().method);
     let cycle = methods().position(|method| method.event.id == event.id);
     let length = cycle.map_or(frame.depth as usize, |last| last + 1);
     let mut path = event.name();

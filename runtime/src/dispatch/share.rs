@@ -1,6 +1,6 @@
 //! Running the handlers of an announcement as the tasks of a fork.
 
-use super::cost::{self, SAMPLE_PERIOD, now};
+use super::cost::{self, now};
 use super::cursor::Cursor;
 use super::external::Armed;
 use super::outbox::Outboxes;
@@ -8,7 +8,8 @@ use super::overflow::Overflow;
 use super::split::{Cut, Part, Split};
 use super::{Env, Frame, Outbox, Shared, telemetry};
 use crate::Schedule;
-use crate::pool::{Job, Position, Worker};
+use crate::builder::Config;
+use crate::pool::{Job, Position, Urgency, Worker};
 use crate::recording::Mark;
 use crate::registry::{Registry, Roster};
 use crate::sync::Arc;
@@ -21,7 +22,7 @@ use std::ptr::NonNull;
 const MAX_POST_FORKS: u8 = 16;
 
 /// Tasks this long are always timed: the clock then costs next to nothing.
-const ALWAYS_TIMED: u64 = 10_000;
+const ALWAYS_TIMED: u64 = 50_000;
 
 /// What the tasks of a fork take over from the frame that opened it.
 pub(super) struct Heritage<'a> {
@@ -33,7 +34,8 @@ pub(super) struct Heritage<'a> {
 }
 
 // SAFETY: of `shared`, tasks use the registry (rule 5) and parts that are `Sync`. Of the frames,
-// which are suspended until the fork ends, they read only plain data and never `env` or `outbox`.
+// which are suspended until the fork ends, they never use `env` or `outbox`, and write only
+// `running`, when they are alone (rule 5).
 unsafe impl Sync for Heritage<'_> {}
 
 impl<'a> Heritage<'a> {
@@ -143,48 +145,32 @@ impl<S: Subjects> Job for Handlers<'_, S> {
 
 impl Roster {
     /// The split that starts with the first handler, which is kept until something changes.
-    pub(super) fn split(&self, registry: &Registry, schedule: Schedule) -> Arc<Split> {
-        let cut = Cut { by_cost: schedule == Schedule::Adaptive, at_post: false };
+    pub(super) fn split(&self, registry: &Registry, config: &Config) -> Arc<Split> {
+        let cut = Cut::new(config, false);
         let build = || Arc::new(Split::new(registry, self, 0..self.entries.len(), cut));
         Arc::clone(self.pace.split.lock().get_or_insert_with(build))
     }
+}
+
+/// How a fork of handlers is run.
+#[derive(Clone, Copy)]
+struct Terms {
+    urgency: Urgency,
+    timed: bool,
 }
 
 impl Cursor {
     /// Runs the next handlers as a fork, or else marks them to be run inline.
     pub(super) fn share(&mut self, frame: &mut Frame<'_>) {
         let env = frame.env;
-        let schedule = env.shared.config.schedule;
-        let adaptive = schedule == Schedule::Adaptive;
         let hand_back_posts = self.post.is_some() && env.post_forks >= MAX_POST_FORKS;
-        let (split, whole, task_cost) = env.shared.registry(|registry| {
-            let roster = registry.roster(self.roster);
-            let places = roster.places(&self.orders);
-            let whole = places.len() == roster.entries.len();
-            let split = if whole && !hand_back_posts {
-                roster.split(registry, schedule)
-            } else {
-                Arc::new(Split::new(registry, roster, places, Cut { by_cost: adaptive, at_post: hand_back_posts }))
-            };
-            let (cost, gain) = split.cost_and_gain(roster);
-            let allowed = !split.is_chain && !frame.parent.is_some_and(|parent| parent.pins(&split.closed));
-            let pays = allowed && (!adaptive || roster.pace.pays(env.worker(), gain));
-            if adaptive && !pays && whole && !split.closed.registers() && !hand_back_posts {
-                roster.pace.rest();
-            }
-            let task_cost = pays.then(|| cost / split.parts.len() as u64);
-            (split, whole, task_cost)
-        });
+        let (split, terms) = env.shared.registry(|registry| self.plan(registry, frame, hand_back_posts));
         let end = split.end().unwrap_or(self.orders.end);
-        let Some(task_cost) = task_cost else {
-            if adaptive && whole {
-                self.began = Some(now());
-            }
+        let Some(Terms { urgency, timed }) = terms else {
             self.inline_until = end;
             return;
         };
 
-        let worker = env.worker();
         let mut heritage = Heritage::new(env, frame.parent);
         heritage.post_forks += u8::from(self.post.is_some() && !hand_back_posts);
         let job = Handlers {
@@ -193,13 +179,43 @@ impl Cursor {
             split: &split,
             subjects: Subject { payload: self.payload, overflow: env.overflow, mark: self.mark },
             events_conflict: false,
-            timing_period: usize::from(adaptive && (task_cost >= ALWAYS_TIMED || worker.one_in(SAMPLE_PERIOD))),
+            timing_period: timed.into(),
             hand_back_posts,
             outboxes: Outboxes::default(),
         };
-        worker.run_all(env.parent_of_fork(), &job, split.parts.len(), cost::urgency(schedule, task_cost));
-        frame.outbox = job.outboxes.take_before(usize::MAX);
+        env.worker().run_all(env.parent_of_fork(), &job, split.parts.len(), urgency);
+        frame.outbox = job.outboxes.into_merged();
         (self.orders.start, self.began) = (end, None);
+    }
+
+    /// The split of the next handlers, and with `None` the verdict that they must not or cannot overlap.
+    fn plan(&mut self, registry: &Registry, frame: &Frame<'_>, at_post: bool) -> (Arc<Split>, Option<Terms>) {
+        let (env, roster) = (frame.env, registry.roster(self.roster));
+        let (schedule, places) = (env.shared.config.schedule, roster.places(&self.orders));
+        let (adaptive, from_the_start) = (schedule == Schedule::Adaptive, places.len() == roster.entries.len());
+        let split = match from_the_start && !at_post {
+            true => roster.split(registry, &env.shared.config),
+            false => Arc::new(Split::new(registry, roster, places, Cut::new(&env.shared.config, at_post))),
+        };
+        let may_overlap = !split.is_chain && !frame.parent.is_some_and(|parent| parent.pins(&split.closed));
+        if !adaptive {
+            return (split, may_overlap.then_some(Terms { urgency: Urgency::Always, timed: false }));
+        }
+
+        let (worker, (cost, gain)) = (env.worker(), split.cost_and_gain(roster));
+        if may_overlap && roster.pace.pays(worker, gain) {
+            let task_cost = cost / split.parts.len() as u64;
+            let timed = task_cost >= ALWAYS_TIMED || roster.pace.wants_times(worker);
+            return (split, Some(Terms { urgency: cost::urgency(schedule, task_cost), timed }));
+        }
+        if from_the_start && !at_post && !split.closed.registers() {
+            roster.pace.rest(env.shared);
+        }
+        if from_the_start && !may_overlap {
+            self.began = Some(now());
+        }
+        // Only timing each task can show that the work has come to be spread more evenly.
+        (split, may_overlap.then_some(Terms { urgency: Urgency::Never, timed: true }))
     }
 
     /// As [`finish`](Self::finish), but leaves the posts. Only the last handler may have any.

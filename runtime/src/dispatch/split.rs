@@ -1,6 +1,8 @@
 //! The handlers of an event, cut into tasks.
 
-use super::cost::GRAIN;
+use super::cost::{GRAIN, LARGEST_RUN};
+use crate::Schedule;
+use crate::builder::Config;
 use crate::registry::{Registry, Roster};
 use panini_effects::{Dependencies, Footprint, Profile};
 use std::ops::Range;
@@ -18,22 +20,28 @@ pub(super) struct Part {
 
 /// The compact plan that a shared announcement reads. It ends with the first handler that may
 /// change the registry, as rule 5 demands.
+// Apart from its reference count, which each announcement writes.
+#[repr(align(64))]
 pub(super) struct Split {
     pub(super) parts: Vec<Part>,
     /// All that the parts may do.
     pub(super) closed: Footprint,
     /// Whether no part can start before the one before it is done.
     pub(super) is_chain: bool,
-    /// The estimate for all parts when the split was made.
-    cost: u64,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Cut {
-    /// Whether cheap handlers go together.
-    pub(super) by_cost: bool,
+    /// The number of threads, if cheap handlers are to go together.
+    balance_for: Option<usize>,
     /// Whether to end with the first handler that may post, too.
-    pub(super) at_post: bool,
+    at_post: bool,
+}
+
+impl Cut {
+    pub(super) fn new(config: &Config, at_post: bool) -> Self {
+        Self { balance_for: (config.schedule == Schedule::Adaptive).then_some(config.threads), at_post }
+    }
 }
 
 impl Split {
@@ -50,7 +58,7 @@ impl Split {
             }
             let (profile, cost) = (registry.profile(binding), entry.cost.get());
             let last = profile.closed.registers() || (cut.at_post && binding.method.may_post());
-            let alone = !cut.by_cost || cost >= GRAIN || last;
+            let alone = cut.balance_for.is_none() || cost >= GRAIN || last;
             if alone {
                 parts.extend(run.close());
             }
@@ -69,10 +77,12 @@ impl Split {
             dependencies.push(&part.profile);
             part.contended = dependencies.level(index) > 0;
         }
+        if let Some(threads) = cut.balance_for {
+            parts = bundle(parts, threads as u64);
+        }
         Self {
             closed: Footprint::union(parts.iter().map(|part| &part.profile.closed)),
             is_chain: parts.windows(2).all(|pair| pair[1].profile.starts_after(&pair[0].profile, true)),
-            cost: parts.iter().map(|part| part.cost).sum(),
             parts,
         }
     }
@@ -88,13 +98,33 @@ impl Split {
             [only] => only.cost.get(),
             _ => part.cost,
         };
-        if self.is_chain {
-            return (self.cost, 0);
-        }
         let (total, longest) =
             self.parts.iter().map(cost).fold((0, 0), |(sum, most), cost| (sum + cost, cost.max(most)));
         (total, total - longest)
     }
+}
+
+/// Joins small independent parts into equal shares: each claim of a task moves cache lines between
+/// cores, and so does each object that changes threads from one announcement to the next.
+fn bundle(parts: Vec<Part>, threads: u64) -> Vec<Part> {
+    let total: u64 = parts.iter().map(|part| part.cost).sum();
+    let share = total.div_ceil(total.div_ceil(LARGEST_RUN).max(1).next_multiple_of(threads)).max(1);
+    let mut bundles: Vec<Part> = Vec::new();
+    let (mut before, mut last_share) = (0, 0);
+    for part in parts {
+        let its_share = (before + part.cost / 2) / share;
+        before += part.cost;
+        let in_same_share = std::mem::replace(&mut last_share, its_share) == its_share && part.cost < share;
+        match bundles.last_mut() {
+            Some(last) if in_same_share && !last.contended && !part.contended && last.cost < share => {
+                (last.places.end, last.orders.end) = (part.places.end, part.orders.end);
+                last.profile = Profile::sequence(&[std::mem::take(&mut last.profile), part.profile]);
+                last.cost += part.cost;
+            }
+            _ => bundles.push(part),
+        }
+    }
+    bundles
 }
 
 /// A part in the making.

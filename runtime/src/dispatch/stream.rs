@@ -50,7 +50,7 @@ impl<I: Iterator<Item: Event>> Stream<I> {
     }
 
     fn roster(env: &Env<'_>) -> Option<EventId> {
-        env.shared.registry(|registry| registry.roster_of(Named::event::<I::Item>().id).map(|roster| roster.id))
+        env.shared.registry(|registry| registry.roster_of(&Named::event::<I::Item>().id).map(|roster| roster.id))
     }
 
     fn open_group(env: &Env<'_>) -> Option<Mark> {
@@ -66,7 +66,7 @@ impl<I: Iterator<Item: Event>> Stream<I> {
         let split = env.shared.registry(|registry| {
             let roster = registry.roster(roster);
             let wanted = schedule == Schedule::Eager || (schedule == Schedule::Adaptive && roster.is_worth_planning());
-            wanted.then(|| roster.split(registry, schedule))
+            wanted.then(|| roster.split(registry, &env.shared.config))
         })?;
         let (first, last) = (split.parts.first()?, split.parts.last()?);
         let is_chain = split.is_chain && first.profile.starts_after(&last.profile, false);
@@ -116,7 +116,7 @@ impl<I: Iterator<Item: Event>> Stream<I> {
         cursor.mark = Some(mark);
         cursor.choose(&env);
         let outbox = cursor.finish(&mut Frame::new(&env, None));
-        outbox.map_or(Ok(()), |outbox| runtime.conclude(*outbox))
+        outbox.map_or(Ok(()), |outbox| runtime.conclude(outbox))
     }
 
     /// Keeps a window of events in progress, until they end or the split is outdated.

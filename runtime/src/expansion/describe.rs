@@ -181,6 +181,7 @@ impl Draft {
 
     pub fn announces<E: Shape>(&mut self, bodies: Bodies, posted: bool) {
         let event = Named::event::<E>();
+        self.method.usual_event = self.method.usual_event.or((!posted).then_some(event.id));
         self.site(if posted { Action::Post(event) } else { Action::Announce(event) }, bodies);
     }
 

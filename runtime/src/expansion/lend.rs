@@ -156,8 +156,7 @@ impl Cx {
         handle: Handle<T>,
         (object, field, name): (*mut T, *const F, &'static str),
     ) -> &Held<F> {
-        let borrow = Borrow { field: Field::new(name, field.addr() - object.addr(), size_of::<F>()), mode: Mode::Read };
-        self.frame.reach(handle.raw, Named::of::<T>(), borrow);
+        self.reach_field(handle, (object, field, name), Mode::Read);
         // SAFETY: as in `Cx::read`. The twin runs only if the field is aligned.
         unsafe { &*field.cast() }
     }
@@ -171,12 +170,28 @@ impl Cx {
         handle: Handle<T>,
         (object, field, name): (*mut T, *const F, &'static str),
     ) -> &mut Held<F> {
-        let borrow =
-            Borrow { field: Field::new(name, field.addr() - object.addr(), size_of::<F>()), mode: Mode::Write };
-        self.frame.reach(handle.raw, Named::of::<T>(), borrow);
-        self.frame.expect_change(handle.raw.key);
+        self.reach_field(handle, (object, field, name), Mode::Write);
+        if may_be_a_handle::<F>() {
+            self.frame.expect_change(handle.raw.key);
+        }
         // SAFETY: as in `__read`.
         unsafe { &mut *field.cast_mut().cast() }
+    }
+
+    /// These sites are in the summary by construction. Outside any fork, a mistake in that could
+    /// only matter if it repointed a handle that plans rely on, so only then is it checked.
+    #[inline(always)]
+    #[track_caller]
+    fn reach_field<T: 'static, F>(
+        &self,
+        handle: Handle<T>,
+        (object, field, name): (*mut T, *const F, &'static str),
+        mode: Mode,
+    ) {
+        if !self.frame.is_alone_with(handle.raw.key) || (mode == Mode::Write && may_be_a_handle::<F>()) {
+            let field = Field::new(name, field.addr() - object.addr(), size_of::<F>());
+            self.frame.reach_carefully(handle.raw, Named::of::<T>(), Borrow { field, mode });
+        }
     }
 
     /// [`forall`](Self::forall), whose items may only do what the summary has for `id`.
@@ -199,6 +214,10 @@ impl Cx {
     ) -> (A, B) {
         self.frame.do_all(ids, first, second)
     }
+}
+
+const fn may_be_a_handle<F>() -> bool {
+    size_of::<F>() == size_of::<Handle<()>>()
 }
 
 /// Stands before each statement that uses the outside world.
@@ -228,7 +247,7 @@ impl<E: Into<Box<dyn Error + Send + Sync>>> Outcome for Result<(), E> {
     #[inline]
     fn report(self, cx: &mut Cx) {
         if let Err(error) = self {
-            let failure = Failure::from_error(cx.frame.running.method.name, error.into());
+            let failure = Failure::from_error(cx.frame.running().method.name, error.into());
             cx.frame.outbox().failures.push(failure);
         }
     }

@@ -62,8 +62,8 @@ pub(crate) fn event_graph(registry: &Registry) -> String {
             statements.push(format!("e{event} -> m{event}_{index}"));
             shown.insert(roster.id);
             let edges = method.actions(0).filter_map(|action| match action {
-                Action::Announce(to) => Some((registry.roster_of(to.id)?.id, "announces")),
-                Action::Post(to) => Some((registry.roster_of(to.id)?.id, "posts")),
+                Action::Announce(to) => Some((registry.roster_of(&to.id)?.id, "announces")),
+                Action::Post(to) => Some((registry.roster_of(&to.id)?.id, "posts")),
                 _ => None,
             });
             for (to, verb) in edges.collect::<BTreeSet<_>>() {

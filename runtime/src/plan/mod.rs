@@ -57,7 +57,7 @@ pub struct Plan {
 
 impl Plan {
     pub(crate) fn new(registry: &Registry, event: Named) -> Self {
-        let bindings = registry.roster_of(event.id).into_iter().flat_map(|roster| roster.bindings());
+        let bindings = registry.roster_of(&event.id).into_iter().flat_map(|roster| roster.bindings());
         let profiles: Vec<_> = bindings.map(|binding| registry.profile(binding)).collect();
         let mut dependencies = Dependencies::default();
         profiles.iter().for_each(|profile| dependencies.push(profile));

@@ -43,7 +43,7 @@ impl Snapshot {
         let mut snapshot = Self { handlers: HashMap::new(), events: Vec::new(), classes: HashMap::new() };
         let mut pending = VecDeque::from([event]);
         while let Some(event) = pending.pop_front() {
-            let Some(roster) = registry.roster_of(event.id).filter(|_| !snapshot.handlers.contains_key(&event.id))
+            let Some(roster) = registry.roster_of(&event.id).filter(|_| !snapshot.handlers.contains_key(&event.id))
             else {
                 continue;
             };

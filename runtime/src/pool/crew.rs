@@ -26,9 +26,11 @@ use std::time::Duration;
 /// How long a thread with nothing to do stays awake: about what sleeping and waking would cost.
 const PATIENCE: Duration = Duration::from_micros(100);
 
-/// How much a ticket wants a thread.
+/// How much a fork wants another thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Urgency {
+    /// There is no ticket.
+    Never,
     /// The tasks are short: more threads than cores would only be in each other's way.
     IfCoreIsFree,
     /// The tasks are long, and may be asleep in a system call.

@@ -3,6 +3,8 @@
 //! A thread may lock a fork's ancestors while it holds that fork's lock, never the reverse.
 
 use super::board::Board;
+use super::prefetch::prefetch;
+use super::signal::glance;
 use super::{Urgency, Worker};
 use crate::sync::{Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release, with_stack};
 use panini_effects::Profile;
@@ -81,9 +83,11 @@ pub(super) struct Fork {
     pub(super) urgency: Urgency,
     /// Valid while a task is unfinished (rule 7).
     scope: NonNull<Scope<'static>>,
+    /// The address and size of the scope's job, only to prefetch it.
+    job: (*const (), usize),
 }
 
-// SAFETY: only `scope` is in question. It leads to `Job`s, which are `Sync`, and to other forks.
+// SAFETY: `job` is never read through, so only `scope` is in question. It leads to `Job`s, which are `Sync`, and to other forks.
 unsafe impl Send for Fork {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Fork {}
@@ -104,7 +108,11 @@ pub(crate) struct Forked<'a> {
 impl Worker {
     /// Runs tasks `0..len` of `job`, from within the task at `parent`.
     pub(crate) fn run_all(&self, parent: Option<Parent<'_>>, job: &dyn Job, len: usize, urgency: Urgency) {
-        self.open(parent, job, len, urgency, |forked| forked.fork.serve(self, forked.fork.board.lock()));
+        self.open(parent, job, len, urgency, |forked| {
+            forked.fork.serve(self, forked.fork.board.lock());
+            // Tasks of equal size end close together, and waiting properly costs several cache misses.
+            glance(|| forked.settled() == len);
+        });
     }
 
     /// Opens a fork of `len` tasks, to which `owner` may add more, and waits for them all.
@@ -119,7 +127,8 @@ impl Worker {
         let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
         let (scope, parent) = (Scope { job, outer }, parent.map(|parent| parent.at));
         let (board, settled) = (Mutex::new(Board::new(len)), AtomicUsize::new(0));
-        let fork = Arc::new(Fork { board, settled, urgency, scope: NonNull::from(&scope).cast() });
+        let job = (std::ptr::from_ref(job).cast(), size_of_val(job));
+        let fork = Arc::new(Fork { board, settled, urgency, scope: NonNull::from(&scope).cast(), job });
         if let Some(at) = parent {
             let mut board = at.fork.board.lock();
             board.children.push((at.task, Arc::clone(&fork)));
@@ -174,6 +183,9 @@ impl Fork {
 
     /// Trades a ticket for all the tasks that can be had.
     pub(super) fn redeem(self: &Arc<Self>, worker: &Worker) {
+        prefetch(Arc::as_ptr(self), size_of::<Self>());
+        prefetch(self.scope.as_ptr(), size_of::<Scope<'_>>());
+        prefetch(self.job.0, self.job.1);
         let mut board = self.board.lock();
         board.offered = false;
         self.serve(worker, board);
@@ -261,7 +273,8 @@ impl Fork {
     /// Sees to it that there is a ticket out if there is a task to be had.
     pub(super) fn unlock_and_offer(self: &Arc<Self>, worker: &Worker, mut board: MutexGuard<'_, Board>) {
         let any_startable = |scope| board.unstarted(usize::MAX).any(|task| self.can_start(scope, &board, task));
-        if !board.offered && !worker.crew.is_empty() && self.scope_if_unfinished(&board).is_some_and(any_startable) {
+        let is_wanted = self.urgency != Urgency::Never && !worker.crew.is_empty();
+        if is_wanted && !board.offered && self.scope_if_unfinished(&board).is_some_and(any_startable) {
             board.offered = true;
             drop(board);
             worker.offer(Arc::clone(self));

@@ -9,6 +9,7 @@ mod affinity;
 mod board;
 mod crew;
 mod fork;
+mod prefetch;
 mod signal;
 mod waiting;
 

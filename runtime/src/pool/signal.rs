@@ -44,25 +44,24 @@ impl Signal {
     }
 }
 
-/// Polls `ready` for at most `limit`, and says whether it came true.
-pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
-    let burst = || {
-        (0..64).any(|_| {
-            std::hint::spin_loop();
-            ready()
-        })
-    };
-    if !MAY_SPIN {
-        return false;
-    }
-    if burst() {
-        return true;
-    }
-    let start = Instant::now();
-    while start.elapsed() < limit {
-        if burst() {
+/// Polls `ready` for a microsecond or two, and says whether it came true.
+pub(super) fn glance(ready: impl Fn() -> bool) -> bool {
+    for _ in 0..if MAY_SPIN { 64 } else { 0 } {
+        if ready() {
             return true;
         }
+        std::hint::spin_loop();
     }
     false
+}
+
+/// Polls `ready` for at most `limit`, and says whether it came true.
+pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
+    let mut start = None;
+    while !glance(&ready) {
+        if start.get_or_insert_with(Instant::now).elapsed() >= limit {
+            return false;
+        }
+    }
+    true
 }

@@ -92,7 +92,7 @@ impl Registry {
 
     /// All that announcing `event` may do. `None` if no class has ever named it.
     pub(crate) fn closed_effects(&self, event: Named) -> Option<Arc<EffectSet>> {
-        let event = self.roster_of(event.id)?.id;
+        let event = self.roster_of(&event.id)?.id;
         Some(self.graph.lock().closed(event, |reached| {
             let each: Vec<_> = self.roster(reached).bindings().map(|binding| self.own_effects(binding)).collect();
             EffectSet::union(&each)

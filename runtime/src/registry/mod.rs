@@ -18,7 +18,7 @@ use smallvec::SmallVec;
 use std::any::TypeId;
 use std::num::NonZeroU64;
 use std::ptr::NonNull;
-use type_map::TypeMap;
+use type_map::{TypeMap, short_hash};
 
 /// A handler type, as one runtime knows it.
 struct Class {
@@ -37,6 +37,8 @@ pub(crate) struct Registry {
     /// By `EventId`.
     rosters: Vec<Roster>,
     event_ids: TypeMap<EventId>,
+    /// A guess at `event_ids` that takes one load, by [`short_hash`].
+    likely_rosters: [u8; 256],
     classes: Vec<Class>,
     class_ids: TypeMap<usize>,
     /// The lock is for filling in closed effects, which any announcing thread may do.
@@ -55,6 +57,7 @@ impl Registry {
             objects: Objects::new(),
             rosters: Vec::new(),
             event_ids: TypeMap::default(),
+            likely_rosters: [0; 256],
             classes: Vec::new(),
             class_ids: TypeMap::default(),
             graph: Mutex::default(),
@@ -65,8 +68,20 @@ impl Registry {
     }
 
     #[inline]
-    pub(crate) fn roster_of(&self, event: TypeId) -> Option<&Roster> {
-        self.event_ids.get(&event).map(|&id| self.roster(id))
+    pub(crate) fn roster_of(&self, event: &TypeId) -> Option<&Roster> {
+        match self.rosters.get(usize::from(self.likely_rosters[short_hash(*event)])) {
+            Some(roster) if roster.event.id == *event => Some(roster),
+            _ => self.look_up_roster(event),
+        }
+    }
+
+    #[inline(never)]
+    fn look_up_roster(&self, event: &TypeId) -> Option<&Roster> {
+        self.event_ids.get(event).map(|&id| self.roster(id))
+    }
+
+    pub(crate) fn restart_paces(&mut self) {
+        self.rosters.iter_mut().for_each(|roster| roster.pace.restart());
     }
 
     #[inline]
@@ -206,6 +221,9 @@ impl Registry {
         *self.event_ids.entry(event.id).or_insert_with(|| {
             let id = self.graph.get_mut().add_event();
             self.rosters.push(Roster::new(id, event));
+            if let Ok(index) = id.index().try_into() {
+                self.likely_rosters[short_hash(event.id)] = index;
+            }
             id
         })
     }

@@ -36,6 +36,8 @@ impl Binding {
     }
 }
 
+/// A pointer to it is one to its binding.
+#[repr(C)]
 pub(crate) struct Entry {
     pub(crate) binding: Binding,
     /// The method's, one load nearer.
@@ -43,13 +45,15 @@ pub(crate) struct Entry {
     pub(crate) cost: Estimate,
 }
 
+/// The first cache line has all that tasks read, and the second all that a fork writes.
+#[repr(C, align(64))]
 pub(crate) struct Roster {
     /// Ascending by order. Some may be vacant, so that unregistering moves nothing.
     pub(crate) entries: Vec<Entry>,
-    pub(crate) pace: Pace,
     pub(crate) id: EventId,
     pub(crate) event: Named,
     vacancies: usize,
+    pub(crate) pace: Pace,
 }
 
 impl Roster {
@@ -69,7 +73,11 @@ impl Roster {
     /// Where the entries with these `orders` stand.
     #[inline]
     pub(crate) fn places(&self, orders: &Range<u64>) -> Range<usize> {
-        let place = |order| self.entries.partition_point(|entry| entry.binding.order < order);
+        let place = |order| match self.entries.as_slice() {
+            [first, ..] if order <= first.binding.order => 0,
+            [.., last] if order > last.binding.order => self.entries.len(),
+            entries => entries.partition_point(|entry| entry.binding.order < order),
+        };
         place(orders.start)..place(orders.end.max(orders.start))
     }
 

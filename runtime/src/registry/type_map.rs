@@ -2,9 +2,15 @@
 
 use std::any::TypeId;
 use std::collections::HashMap;
-use std::hash::{BuildHasherDefault, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, Hasher};
 
 pub(super) type TypeMap<V> = HashMap<TypeId, V, BuildHasherDefault<AlreadyHashed>>;
+
+/// Below 256.
+#[inline]
+pub(super) fn short_hash(id: TypeId) -> usize {
+    usize::from(BuildHasherDefault::<AlreadyHashed>::new().hash_one(id) as u8)
+}
 
 /// A `TypeId` is itself a hash, and for a known type this folds to a constant.
 #[derive(Default)]
