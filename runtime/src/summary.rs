@@ -1,6 +1,7 @@
 //! What `#[handler]` found out about a type's methods, whatever object they run on.
 
-use crate::dispatch::cost::{Estimate, LoopCosts};
+use crate::dispatch::cost::Estimate;
+use crate::dispatch::loop_cost::LoopCosts;
 use crate::expansion::{Describer, ErasedCallback};
 use crate::sync::unmodelled::Mutex;
 use crate::text;

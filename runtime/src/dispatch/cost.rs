@@ -3,11 +3,11 @@
 //! Any thread may update an estimate. A lost update only makes it a little older.
 
 use super::Shared;
+use super::payoff::Payoff;
 use super::split::Split;
 use crate::Schedule;
 use crate::pool::{Urgency, Worker};
 use crate::registry::{Entry, Roster};
-use crate::summary::Bodies;
 use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, OnceLock};
 use crate::sync::{Arc, Relaxed};
 use std::ops::Range;
@@ -16,19 +16,18 @@ use std::time::Instant;
 /// The least work that is worth a task of its own.
 pub(super) const GRAIN: u64 = 700;
 /// A handler that costs more than this is always a task of its own.
-pub(super) const LARGEST_RUN: u64 = 8_000;
+pub(super) const LARGEST_RUN: u64 = 24_000;
 /// The least time that sharing must save.
 pub(super) const LEAST_GAIN: u64 = 1_500;
-/// The least time that waking a thread must save.
-const WAKING: u64 = 50_000;
 /// A task this long may well be asleep, so it is worth a thread even if no core is free.
-const LONG_TASK: u64 = 200_000;
+pub(super) const LONG_TASK: u64 = 200_000;
 /// What it costs, for each handler, to work out a [`Split`].
 const PLANNING: u64 = 500;
 /// What code that has never run is taken to cost.
-const UNKNOWN: u64 = 1_000_000;
-/// Of the announcements that are run inline, one in this many is timed.
-pub(super) const SAMPLE_PERIOD: u32 = 16;
+pub(super) const UNKNOWN: u64 = 1_000_000;
+/// Of the announcements that are run inline, one in this many is timed. It is prime, so as not
+/// to keep step with a program's own rhythm.
+pub(super) const SAMPLE_PERIOD: u32 = 17;
 
 /// The time since some earlier moment.
 #[inline]
@@ -59,7 +58,7 @@ impl Estimate {
     }
 
     #[inline]
-    fn known(&self) -> Option<u64> {
+    pub(super) fn known(&self) -> Option<u64> {
         Self::decode(self.0.load(Relaxed))
     }
 
@@ -69,7 +68,7 @@ impl Estimate {
     }
 
     /// Returns how much it grew, modulo 2^64.
-    fn set(&self, cost: u64) -> u64 {
+    pub(super) fn set(&self, cost: u64) -> u64 {
         let bits = cost.clamp(1, u64::from(u32::MAX - 1)) as u32;
         u64::from(bits).wrapping_sub(Self::decode(self.0.swap(bits, Relaxed)).unwrap_or(UNKNOWN))
     }
@@ -79,41 +78,6 @@ impl Clone for Estimate {
     #[inline]
     fn clone(&self) -> Self {
         Self(AtomicU32::new(self.0.load(Relaxed)))
-    }
-}
-
-fn is_close(a: u64, b: u64) -> bool {
-    a <= b.saturating_mul(2) && b <= a.saturating_mul(2)
-}
-
-/// Decides whether to wake a thread for work that is too small to pay for that alone.
-struct Streak {
-    last: AtomicU64,
-    forgone: AtomicU64,
-}
-
-impl Streak {
-    const fn new() -> Self {
-        Self { last: AtomicU64::new(0), forgone: AtomicU64::new(0) }
-    }
-
-    /// Whether to share work of `cost` for `gain`. If not, ask again after `runs` runs of it.
-    #[inline]
-    fn allows(&self, worker: &Worker, cost: u64, gain: u64, runs: u32) -> bool {
-        if gain >= WAKING || worker.has_company() {
-            return true;
-        }
-        let (now, runs) = (now(), u64::from(runs));
-        let unbroken = now.saturating_sub(self.last.swap(now, Relaxed)) <= runs * cost * 4 + WAKING;
-        let forgone = if unbroken { self.forgone.load(Relaxed) + runs * gain } else { 0 };
-        self.forgone.store(if forgone >= WAKING { 0 } else { forgone }, Relaxed);
-        forgone >= WAKING
-    }
-}
-
-impl Default for Streak {
-    fn default() -> Self {
-        Self::new()
     }
 }
 
@@ -130,8 +94,9 @@ pub(super) enum Choice {
 pub(crate) struct Pace {
     /// How many more announcements run inline without a look at the rest of this.
     countdown: AtomicU32,
-    /// Whether the last sample was far above the estimate. One alone may be a preemption.
-    surprised: AtomicBool,
+    /// How many more announcements are timed because one was far above the estimate. That alone may
+    /// have been a preemption, so it takes a second to raise the estimate.
+    watchful: AtomicU32,
     /// Whether the estimates have just changed, so that the next fork should check them.
     revised: AtomicBool,
     /// Whether the last timed fork was such a check. Costs that never settle get no second one.
@@ -140,7 +105,7 @@ pub(crate) struct Pace {
     total: AtomicU64,
     /// About how long the handlers have run inline for want of a split.
     unplanned: AtomicU64,
-    streak: Streak,
+    pub(super) payoff: Payoff,
     pub(super) split: Mutex<Option<Arc<Split>>>,
 }
 
@@ -202,10 +167,6 @@ impl Pace {
         is_timed
     }
 
-    /// Whether sharing the handlers for `gain` would pay, given the state of the pool.
-    pub(super) fn pays(&self, worker: &Worker, gain: u64) -> bool {
-        gain >= LEAST_GAIN && self.streak.allows(worker, self.total(), gain, SAMPLE_PERIOD)
-    }
 }
 
 impl Roster {
@@ -240,12 +201,12 @@ impl Roster {
     pub(super) fn observe_all(&self, elapsed: u64) {
         let (pace, estimate) = (&self.pace, self.pace.total());
         let surprising = elapsed > estimate.saturating_mul(2).max(2 * LEAST_GAIN);
-        let first_surprise = surprising && !pace.surprised.load(Relaxed);
-        pace.surprised.store(first_surprise, Relaxed);
-        if surprising && self.len() > 1 {
+        let watchful = pace.watchful.load(Relaxed);
+        if surprising || watchful > 0 {
+            pace.watchful.store(if surprising { SAMPLE_PERIOD } else { watchful - 1 }, Relaxed);
             pace.countdown.store(0, Relaxed);
         }
-        if (surprising && !first_surprise) || (estimate > elapsed.saturating_mul(2) && estimate >= GRAIN) {
+        if (surprising && watchful > 0) || (estimate > elapsed.saturating_mul(2) && estimate >= GRAIN) {
             self.revise(&self.entries, estimate, elapsed);
         }
     }
@@ -273,7 +234,9 @@ impl Roster {
                 Some(old) => (old as f64 * (elapsed as f64 / estimate as f64).max(0.25)) as u64,
             };
             self.pace.total.fetch_add(entry.cost.set(cost), Relaxed);
-            entry.binding.method.cost.set(cost);
+            // The time of a small task is mostly that of being a task, so the least is the truest.
+            let usual = &entry.binding.method.cost;
+            usual.set(if cost < 2 * LEAST_GAIN { cost.min(usual.get()) } else { cost });
         }
         let still_one_task = matches!(entries, [only] if estimate.min(only.cost.get()) >= LARGEST_RUN);
         if !still_one_task {
@@ -284,39 +247,3 @@ impl Roster {
     }
 }
 
-/// The cost of an item for the loops of one method, in sixteenths of a nanosecond. Each level of a
-/// recursion has its own, since items near the root cost far more than those near the leaves.
-pub(crate) struct LoopCosts {
-    items: [Estimate; 32],
-    streak: Streak,
-}
-
-impl LoopCosts {
-    const SCALE: u64 = 16;
-
-    pub(crate) const fn new() -> Self {
-        Self { items: [const { Estimate::unknown() }; 32], streak: Streak::new() }
-    }
-
-    fn slot(&self, body: Bodies, depth: u32) -> &Estimate {
-        &self.items[(body.trailing_zeros() * 11).wrapping_add(depth) as usize % self.items.len()]
-    }
-
-    pub(super) fn total(&self, body: Bodies, depth: u32, len: usize) -> u64 {
-        let item = self.slot(body, depth).known().unwrap_or(UNKNOWN * Self::SCALE);
-        item.saturating_mul(len as u64) / Self::SCALE
-    }
-
-    pub(super) fn observe(&self, body: Bodies, depth: u32, len: usize, elapsed: u64) {
-        let (slot, item) = (self.slot(body, depth), elapsed * Self::SCALE / len as u64);
-        match slot.known() {
-            Some(old) if is_close(old, item) => {}
-            old => drop(slot.set(item.max(old.unwrap_or(0) / 4))),
-        }
-    }
-
-    /// Whether sharing a loop that costs `total` would pay, given the state of the pool.
-    pub(super) fn pays(&self, worker: &Worker, total: u64) -> bool {
-        self.streak.allows(worker, total, total / 2, 1)
-    }
-}

@@ -130,14 +130,17 @@ impl Frame<'_> {
         let wanted = len > 1
             && match schedule {
                 Schedule::Sequential => false,
-                Schedule::Adaptive => total >= 2 * LEAST_GAIN && costs.pays(env.worker(), total),
+                Schedule::Adaptive => total >= 2 * LEAST_GAIN && costs.payoff.allows(env.worker(), total, total / 2, 1),
                 Schedule::Eager | Schedule::Shuffled(_) => true,
             };
 
         let mut outbox = None;
         if wanted && items.plan(self, total) {
             let urgency = cost::urgency(schedule, total / len as u64);
-            env.worker().run_all(env.parent_of_fork(), &items, items.tasks, urgency);
+            let help = env.worker().run_all(env.parent_of_fork(), &items, items.tasks, urgency);
+            if schedule == Schedule::Adaptive && env.task.is_none() {
+                costs.payoff.note(total, help);
+            }
             outbox = std::mem::take(&mut items.outboxes).into_merged();
         } else {
             let began = (schedule == Schedule::Adaptive).then(now);

@@ -1,6 +1,6 @@
 //! Running the handlers of an announcement as the tasks of a fork.
 
-use super::cost::{self, now};
+use super::cost::{self, SAMPLE_PERIOD, now};
 use super::cursor::Cursor;
 use super::external::Armed;
 use super::outbox::Outboxes;
@@ -157,6 +157,8 @@ impl Roster {
 struct Terms {
     urgency: Urgency,
     timed: bool,
+    /// The cost of all tasks, if how the fork goes says anything about whether sharing pays.
+    stake: Option<u64>,
 }
 
 impl Cursor {
@@ -166,7 +168,7 @@ impl Cursor {
         let hand_back_posts = self.post.is_some() && env.post_forks >= MAX_POST_FORKS;
         let (split, terms) = env.shared.registry(|registry| self.plan(registry, frame, hand_back_posts));
         let end = split.end().unwrap_or(self.orders.end);
-        let Some(Terms { urgency, timed }) = terms else {
+        let Some(Terms { urgency, timed, stake }) = terms else {
             self.inline_until = end;
             return;
         };
@@ -183,7 +185,10 @@ impl Cursor {
             hand_back_posts,
             outboxes: Outboxes::default(),
         };
-        env.worker().run_all(env.parent_of_fork(), &job, split.parts.len(), urgency);
+        let help = env.worker().run_all(env.parent_of_fork(), &job, split.parts.len(), urgency);
+        if let Some(cost) = stake {
+            env.shared.registry(|registry| registry.roster(self.roster).pace.payoff.note(cost, help));
+        }
         frame.outbox = job.outboxes.into_merged();
         (self.orders.start, self.began) = (end, None);
     }
@@ -199,14 +204,16 @@ impl Cursor {
         };
         let may_overlap = !split.is_chain && !frame.parent.is_some_and(|parent| parent.pins(&split.closed));
         if !adaptive {
-            return (split, may_overlap.then_some(Terms { urgency: Urgency::Always, timed: false }));
+            return (split, may_overlap.then_some(Terms { urgency: Urgency::Always, timed: false, stake: None }));
         }
 
         let (worker, (cost, gain)) = (env.worker(), split.cost_and_gain(roster));
-        if may_overlap && roster.pace.pays(worker, gain) {
+        if may_overlap && roster.pace.payoff.allows(worker, cost, gain, SAMPLE_PERIOD) {
             let task_cost = cost / split.parts.len() as u64;
             let timed = task_cost >= ALWAYS_TIMED || roster.pace.wants_times(worker);
-            return (split, Some(Terms { urgency: cost::urgency(schedule, task_cost), timed }));
+            // Inside another fork, nobody may come because all are busy, and waits may be for its tasks.
+            let stake = env.task.is_none().then_some(cost);
+            return (split, Some(Terms { urgency: cost::urgency(schedule, task_cost), timed, stake }));
         }
         if from_the_start && !at_post && !split.closed.registers() {
             roster.pace.rest(env.shared);
@@ -215,7 +222,7 @@ impl Cursor {
             self.began = Some(now());
         }
         // Only timing each task can show that the work has come to be spread more evenly.
-        (split, may_overlap.then_some(Terms { urgency: Urgency::Never, timed: true }))
+        (split, may_overlap.then_some(Terms { urgency: Urgency::Never, timed: true, stake: None }))
     }
 
     /// As [`finish`](Self::finish), but leaves the posts. Only the last handler may have any.

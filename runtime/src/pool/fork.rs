@@ -9,6 +9,7 @@ use super::{Urgency, Worker};
 use crate::sync::{Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release, with_stack};
 use panini_effects::Profile;
 use std::ptr::NonNull;
+use std::time::{Duration, Instant};
 
 /// What the tasks of a fork are.
 pub(crate) trait Job: Sync {
@@ -92,6 +93,14 @@ unsafe impl Send for Fork {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Fork {}
 
+/// What other threads did for a fork's owner.
+#[derive(Clone, Copy)]
+pub(crate) enum Help {
+    Nobody,
+    /// They took tasks, and the owner was done this long before them.
+    WaitedFor(Duration),
+}
+
 /// A task that this thread has claimed and must run.
 #[must_use]
 pub(super) struct Claim(usize);
@@ -107,12 +116,19 @@ pub(crate) struct Forked<'a> {
 
 impl Worker {
     /// Runs tasks `0..len` of `job`, from within the task at `parent`.
-    pub(crate) fn run_all(&self, parent: Option<Parent<'_>>, job: &dyn Job, len: usize, urgency: Urgency) {
+    pub(crate) fn run_all(&self, parent: Option<Parent<'_>>, job: &dyn Job, len: usize, urgency: Urgency) -> Help {
         self.open(parent, job, len, urgency, |forked| {
-            forked.fork.serve(self, forked.fork.board.lock());
+            if forked.fork.serve(self, forked.fork.board.lock()) == len {
+                return Help::Nobody;
+            }
             // Tasks of equal size end close together, and waiting properly costs several cache misses.
-            glance(|| forked.settled() == len);
-        });
+            if glance(|| forked.settled() == len) {
+                return Help::WaitedFor(Duration::ZERO);
+            }
+            let began = Instant::now();
+            forked.settle(len);
+            Help::WaitedFor(began.elapsed())
+        })
     }
 
     /// Opens a fork of `len` tasks, to which `owner` may add more, and waits for them all.
@@ -191,12 +207,15 @@ impl Fork {
         self.serve(worker, board);
     }
 
-    fn serve<'a>(self: &'a Arc<Self>, worker: &Worker, mut board: MutexGuard<'a, Board>) {
+    /// Returns how many tasks it ran.
+    fn serve<'a>(self: &'a Arc<Self>, worker: &Worker, mut board: MutexGuard<'a, Board>) -> usize {
+        let mut count = 0;
         loop {
             let claim = self.claim(worker, &mut board, usize::MAX);
             self.unlock_and_offer(worker, board);
-            let Some(claim) = claim else { return };
+            let Some(claim) = claim else { return count };
             board = self.run(worker, claim);
+            count += 1;
         }
     }
 

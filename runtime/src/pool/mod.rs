@@ -14,7 +14,7 @@ mod signal;
 mod waiting;
 
 pub(crate) use crew::Urgency;
-pub(crate) use fork::{Forked, Job, Parent, Position};
+pub(crate) use fork::{Forked, Help, Job, Parent, Position};
 
 use crate::sync::{Arc, Deque};
 use crew::Crew;
@@ -83,8 +83,11 @@ impl Worker {
     /// The life of a worker thread.
     fn work(&self) {
         loop {
-            while let Some(fork) = self.tickets.pop().or_else(|| self.steal()) {
+            while let Some(fork) = self.steal() {
                 fork.redeem(self);
+                while let Some(own) = self.tickets.pop() {
+                    own.redeem(self);
+                }
             }
             if !self.crew.await_tickets(self.index) {
                 return;

@@ -126,7 +126,7 @@ impl Registry {
     fn enrol(&mut self, key: Key, object: NonNull<()>, class: usize) {
         let Some(registration @ None) = self.objects.registration(key) else { return };
         let order = self.next_order;
-        *registration = Some(Registration { class, order });
+        *registration = Some(Registration { class: class as u32, order });
         let Class { summary, events, links, registered, .. } = &mut self.classes[class];
         for ((method, event), order) in summary.methods.iter().zip(&*events).zip(order.get()..) {
             self.rosters[event.index()].push(Binding { object, key, method, order });
@@ -144,6 +144,7 @@ impl Registry {
         let Some(Registration { class, order }) = self.objects.registration(key).and_then(Option::take) else {
             return false;
         };
+        let class = class as usize;
         let Class { events, links, registered, .. } = &mut self.classes[class];
         for (event, order) in events.iter().zip(order.get()..) {
             self.rosters[event.index()].vacate(order);
@@ -168,9 +169,9 @@ impl Registry {
     #[inline]
     pub(crate) fn expect_change(&mut self, key: Key) {
         if let Some(&mut Some(Registration { class, .. })) = self.objects.registration(key)
-            && self.classes[class].keeps_handles
+            && self.classes[class as usize].keeps_handles
         {
-            self.outdate(class);
+            self.outdate(class as usize);
         }
     }
 
@@ -229,12 +230,11 @@ impl Registry {
     }
 }
 
-/// `Vec::push`, skipping the smallest capacities, whose reallocations would cost more than all else
-/// in registering a few dozen handlers.
+/// `Vec::push`, growing fourfold while the vector is small: moving it is most of what registering costs.
 #[inline]
 fn push<T>(items: &mut Vec<T>, item: T) {
-    if items.len() == items.capacity() && (1..64).contains(&items.len()) {
-        items.reserve_exact(64 - items.len());
+    if items.len() == items.capacity() && items.len() < 1 << 16 {
+        items.reserve_exact((3 * items.len()).max(4));
     }
     items.push(item);
 }

@@ -32,10 +32,11 @@ impl Drop for Boxed {
     }
 }
 
-/// Where a registered object's methods stand.
+/// Where a registered object's methods stand. Packed, so that a slot takes 32 bytes.
 #[derive(Clone, Copy)]
+#[repr(Rust, packed(4))]
 pub(super) struct Registration {
-    pub(super) class: usize,
+    pub(super) class: u32,
     /// The order of its first method. The others follow.
     pub(super) order: std::num::NonZeroU64,
 }
