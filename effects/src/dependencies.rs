@@ -84,7 +84,7 @@ impl Dependencies {
     }
 
     fn note(&mut self, access: &Access, handler: usize) {
-        let all = self.users.entry(access.owner).or_default();
+        let all = self.users.entry(access.owner).or_insert_with(|| Vec::with_capacity(1));
         match all.iter_mut().find(|users| users.access == *access) {
             Some(users) => users.handlers.push(handler),
             None => all.push(Users { access: *access, handlers: vec![handler] }),

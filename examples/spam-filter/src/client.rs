@@ -13,7 +13,7 @@ use indicatif::ProgressBar;
 use panini::{Cx, Runtime, event, handler};
 
 use crate::filters::Available;
-use crate::mail::{Source, Unreadable};
+use crate::mail::{Mail, Source, Unreadable};
 use crate::model::Class;
 use crate::tally::Tally;
 use crate::terminal::report_unreadable;
@@ -21,23 +21,28 @@ use crate::terminal::report_unreadable;
 #[event]
 struct Received {
     source: Source,
-    verdict: Option<Result<Class, Unreadable>>,
+    /// `None` until it is parsed.
+    mail: Option<Result<Mail, Unreadable>>,
+    verdict: Option<Class>,
 }
 
 struct Client;
 
 #[handler]
 impl Client {
+    /// Apart from `judge`, so that a thread can parse ahead while an earlier message has the logger.
     #[when]
-    fn receive(&self, e: &mut Received, cx: &mut Cx) {
-        e.verdict = Some(match e.source.parse() {
-            Ok(mail) => {
-                let name = &e.source.name;
-                let judged = cx.announce(Available { name, mail: &mail, spam_by_words: false, spam_by_phrases: false });
-                Ok(if judged.spam_by_words || judged.spam_by_phrases { Class::Spam } else { Class::Ham })
-            }
-            Err(why) => Err(why),
-        });
+    fn parse(&self, e: &mut Received) {
+        e.mail = Some(e.source.parse());
+    }
+
+    #[when]
+    fn judge(&self, e: &mut Received, cx: &mut Cx) {
+        if let Some(Ok(mail)) = &e.mail {
+            let name = &e.source.name;
+            let judged = cx.announce(Available { name, mail, spam_by_words: false, spam_by_phrases: false });
+            e.verdict = Some(if judged.spam_by_words || judged.spam_by_phrases { Class::Spam } else { Class::Ham });
+        }
     }
 }
 
@@ -57,17 +62,17 @@ impl Printer {
         if self.written.is_err() {
             return;
         }
-        match &e.verdict {
-            Some(Ok(class)) => {
-                self.tally.count(*class);
+        match (e.verdict, &e.mail) {
+            (Some(class), _) => {
+                self.tally.count(class);
                 self.written = writeln!(self.out, "{class}\t{}", printable(&e.source.name));
                 self.out_failed.store(self.written.is_err(), Ordering::Relaxed);
             }
-            Some(Err(why)) => {
+            (None, Some(Err(why))) => {
                 self.tally.unreadable += 1;
                 report_unreadable(&self.progress, &e.source.name, why);
             }
-            None => report_unreadable(&self.progress, &e.source.name, &"a handler failed on it"),
+            (None, _) => report_unreadable(&self.progress, &e.source.name, &"a handler failed on it"),
         }
         self.progress.inc(1);
     }
@@ -91,7 +96,7 @@ pub fn classify(
     });
 
     let wanted = sources.take_while(|_| !out_failed.load(Ordering::Relaxed));
-    let announced = rt.announce_all(wanted.map(|source| Received { source, verdict: None }));
+    let announced = rt.announce_all(wanted.map(|source| Received { source, mail: None, verdict: None }));
 
     rt.remove(client);
     let Printer { mut out, written, tally, .. } = rt.remove(printer).expect("it was registered above");

@@ -64,14 +64,14 @@ fn main() -> ExitCode {
 }
 
 fn run(options: &Options) -> Result<ExitCode> {
-    let mut rt = options.runtime.runtime();
-
     let ham = sources(&options.ham).map(|source| (source, Class::Ham));
     let spam = sources(&options.spam).map(|source| (source, Class::Spam));
     let start = Instant::now();
-    let trained = train(&mut rt, ham.chain(spam), progress("training"))?;
+    let trained = train(&mut options.runtime.runtime(), ham.chain(spam), progress("training"))?;
     note(format_args!("trained in {:.3} s on {}", start.elapsed().as_secs_f64(), trained.tally));
 
+    // A runtime of its own, so that a trace shows the classifying alone.
+    let mut rt = options.runtime.runtime();
     rt.register(trained.bayesian);
     rt.register(trained.markovian);
     let logger = options.log.then(|| rt.register(Logger::default()));

@@ -21,8 +21,10 @@ pub(super) const LARGEST_RUN: u64 = 24_000;
 pub(super) const LEAST_GAIN: u64 = 1_500;
 /// A task this long may well be asleep, so it is worth a thread even if no core is free.
 pub(super) const LONG_TASK: u64 = 200_000;
-/// What it costs, for each handler, to work out a [`Split`].
-const PLANNING: u64 = 500;
+/// Handlers that cost this much on average get a [`Split`] at once.
+const PLANNED_AT_ONCE: u64 = 500;
+/// Cheaper ones get it when each has run inline for this long, several times what planning it costs.
+const PLANNED_AFTER: u64 = 10_000;
 /// What code that has never run is taken to cost.
 pub(super) const UNKNOWN: u64 = 1_000_000;
 /// Of the announcements that are run inline, one in this many is timed. It is prime, so as not
@@ -166,7 +168,6 @@ impl Pace {
         }
         is_timed
     }
-
 }
 
 impl Roster {
@@ -190,7 +191,7 @@ impl Roster {
         if total < 2 * LEAST_GAIN {
             return false;
         }
-        let worth = total + unplanned >= self.len() as u64 * PLANNING;
+        let worth = total >= self.len() as u64 * PLANNED_AT_ONCE || unplanned >= self.len() as u64 * PLANNED_AFTER;
         if !worth {
             self.pace.unplanned.store(unplanned + total * u64::from(SAMPLE_PERIOD), Relaxed);
         }
@@ -227,11 +228,13 @@ impl Roster {
     fn revise(&self, entries: &[Entry], estimate: u64, elapsed: u64) {
         let live = || entries.iter().filter(|entry| !entry.binding.is_vacant());
         let count = live().count().max(1) as u64;
+        // A handler that is heavy on some events only, as in a tree, should stay shared.
+        let least_factor = if count == 1 { 0.7 } else { 0.25 };
         for entry in live() {
             let cost = match entry.cost.known() {
                 None => elapsed / count,
                 Some(old) if elapsed > estimate => old + (elapsed - estimate) / count,
-                Some(old) => (old as f64 * (elapsed as f64 / estimate as f64).max(0.25)) as u64,
+                Some(old) => (old as f64 * (elapsed as f64 / estimate as f64).max(least_factor)) as u64,
             };
             self.pace.total.fetch_add(entry.cost.set(cost), Relaxed);
             // The time of a small task is mostly that of being a task, so the least is the truest.
@@ -246,4 +249,3 @@ impl Roster {
         }
     }
 }
-

@@ -34,5 +34,4 @@ impl LoopCosts {
             old => _ = slot.set(item.max(old.unwrap_or(0) / 4)),
         }
     }
-
 }

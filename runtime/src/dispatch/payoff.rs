@@ -28,7 +28,12 @@ pub(super) struct Payoff {
 impl Payoff {
     pub(super) const fn new() -> Self {
         let credit = AtomicU64::new(FIRST_CREDIT);
-        Self { last_passed_up: AtomicU64::new(0), passed_up: AtomicU64::new(0), credit, paused_until: AtomicU64::new(0) }
+        Self {
+            last_passed_up: AtomicU64::new(0),
+            passed_up: AtomicU64::new(0),
+            credit,
+            paused_until: AtomicU64::new(0),
+        }
     }
 
     /// Whether to share work of `cost` for `gain`. If not, ask again after `runs` runs of it.

@@ -92,8 +92,6 @@ pub(super) struct Handlers<'a, S> {
     pub(super) roster: EventId,
     pub(super) split: &'a Split,
     pub(super) subjects: S,
-    /// Whether the parts of one event may conflict with those of another.
-    pub(super) events_conflict: bool,
     /// The tasks of one event in this many are timed. With 0, none is.
     pub(super) timing_period: usize,
     pub(super) hand_back_posts: bool,
@@ -118,7 +116,8 @@ impl<S: Subjects> Job for Handlers<'_, S> {
     }
 
     fn may_block(&self, task: usize) -> bool {
-        self.events_conflict || self.locate(task).1.contended
+        let (_, part) = self.locate(task);
+        if S::MANY { part.contended_in_a_stream } else { part.contended }
     }
 
     unsafe fn run(&self, worker: &Worker, at: &Position<'_>) {
@@ -180,7 +179,6 @@ impl Cursor {
             roster: self.roster,
             split: &split,
             subjects: Subject { payload: self.payload, overflow: env.overflow, mark: self.mark },
-            events_conflict: false,
             timing_period: timed.into(),
             hand_back_posts,
             outboxes: Outboxes::default(),

@@ -14,6 +14,8 @@ pub(super) struct Part {
     pub(super) profile: Profile,
     /// Whether it conflicts with an earlier part.
     pub(super) contended: bool,
+    /// Whether it may wait, once started, for any part, of this event or another.
+    pub(super) contended_in_a_stream: bool,
     /// The estimate when the split was made.
     cost: u64,
 }
@@ -80,8 +82,10 @@ impl Split {
         if let Some(threads) = cut.balance_for {
             parts = bundle(parts, threads as u64);
         }
+        let closed = Footprint::union(parts.iter().map(|part| &part.profile.closed));
+        parts.iter_mut().for_each(|part| part.contended_in_a_stream = part.profile.closed.conflicts(&closed));
         Self {
-            closed: Footprint::union(parts.iter().map(|part| &part.profile.closed)),
+            closed,
             is_chain: parts.windows(2).all(|pair| pair[1].profile.starts_after(&pair[0].profile, true)),
             parts,
         }
@@ -149,6 +153,6 @@ impl Run {
     fn close(&mut self) -> Option<Part> {
         let Self { places, orders, mut profiles, cost } = std::mem::take(self);
         let profile = if profiles.len() > 1 { Profile::sequence(&profiles) } else { profiles.pop()? };
-        Some(Part { places, orders, profile, contended: false, cost })
+        Some(Part { places, orders, profile, contended: false, contended_in_a_stream: false, cost })
     }
 }

@@ -129,7 +129,6 @@ impl<I: Iterator<Item: Event>> Stream<I> {
             roster,
             split,
             subjects: Window((0..width).map(|_| Slot::default()).collect()),
-            events_conflict: split.closed.conflicts(&split.closed),
             timing_period: if config.schedule == Schedule::Adaptive { SAMPLE_PERIOD as usize / 4 } else { 0 },
             hand_back_posts: false,
             outboxes: Outboxes::default(),
