@@ -1,6 +1,6 @@
 //! Sleeping, waking, streams and shutdown. Every model ends by joining the workers.
 
-use crate::{Counter, Filter, Go, Logger, Meeting, Tracked, explore, model};
+use crate::{Counter, Filter, Found, Go, Logger, Meeting, Tracked, explore, model};
 use loom::sync::{Arc, Notify};
 use panini::{Schedule, handler};
 
@@ -79,5 +79,37 @@ fn shutdown_before_any_worker_started() {
         let counter = rt.register(Counter::default());
         rt.announce(Go(1));
         assert_eq!(rt.read(counter).0.get(), [1]);
+    });
+}
+
+struct Echo(Arc<Notify>);
+
+#[handler]
+impl Echo {
+    #[when]
+    fn echo(&mut self, found: &Found) {
+        self.0 = self.0.clone();
+        if found.0 == 1 {
+            self.0.notify();
+        }
+    }
+}
+
+/// The worker's nested fork waits for the first event, which the caller finishes before it blocks
+/// in the iterator. Only the worker can go on, so it must hear of that.
+#[test]
+fn a_fork_is_woken_when_its_ancestor_moves_on() {
+    explore(Schedule::Eager, 2, 3, |rt| {
+        let answered = Arc::new(Notify::new());
+        rt.register(Filter(0));
+        let log = rt.register(Logger::default());
+        rt.register(Echo(answered.clone()));
+        let requests = (0..3).inspect(|&number| {
+            if number == 2 {
+                answered.wait();
+            }
+        });
+        rt.announce_all(requests.filter(|&number| number < 2).map(Go)).unwrap();
+        assert_eq!(rt.read(log).0.get(), [0, 1]);
     });
 }

@@ -112,3 +112,30 @@ fn a_fork_that_waits_for_its_ancestor() {
         assert_eq!(loggers.map(|log| rt.read(log).0.get()), [[1, 2], [1, 2]]);
     });
 }
+
+struct Sharers(Arc<Mutex<()>>, Handle<Tracked>);
+
+#[handler]
+impl Sharers {
+    #[when(unordered)]
+    fn earlier(&self, _: &Go, cx: &mut Cx) {
+        let _guard = self.0.lock().unwrap();
+        cx.write(self.1).push(1);
+    }
+
+    #[when]
+    fn later(&self, _: &Go, cx: &mut Cx) {
+        let _guard = self.0.lock().unwrap();
+        cx.write(self.1).push(2);
+    }
+}
+
+#[test]
+fn never_with_a_lock_that_an_unordered_handler_wants() {
+    model(|rt| {
+        let list = rt.insert(Tracked::default());
+        rt.register(Sharers(Arc::default(), list));
+        rt.announce(Go(0));
+        assert_eq!(rt.read(list).get(), [1, 2]);
+    });
+}

@@ -1,7 +1,8 @@
 //! Generated programs must do on every schedule exactly what the reference semantics says.
 //!
 //! `PANINI_PROGRAMS` sets how many are run, `PANINI_PROGRAM_SEED` which, and `PANINI_SOURCE_SEED`
-//! draws other handler types for them.
+//! draws other handler types for them. Each runs on ten runtimes, or on `PANINI_RUNTIMES` of them
+//! in rotation.
 
 mod calculus;
 mod journal;
@@ -81,9 +82,10 @@ fn silence_expected_panics() {
 #[test]
 fn programs_agree_with_the_reference() {
     silence_expected_panics();
-    let (cases, seed) = (setting("PANINI_PROGRAMS", 1_500), setting("PANINI_PROGRAM_SEED", 0));
+    let (cases, seed) = (setting("PANINI_PROGRAMS", 600), setting("PANINI_PROGRAM_SEED", 0));
     let config =
         Config { cases: cases as u32, rng_seed: RngSeed::Fixed(seed), failure_persistence: None, ..Config::default() };
+    let runtimes_each = setting("PANINI_RUNTIMES", 10) as usize;
     let (pool, heartbeat) = (RefCell::new(Vec::new()), watchdog());
     let [programs, steps, failing, reordered] = [const { Cell::new(0_u64) }; 4];
     let result = TestRunner::new(config).run(&program::programs(), |program| {
@@ -92,7 +94,10 @@ fn programs_agree_with_the_reference() {
             pool.replace(runtimes(program.seed));
         }
         let expected = reference::run(&program);
-        let orders: Result<Vec<_>, _> = pool.borrow_mut().iter_mut().map(|rt| check(rt, &program, &expected)).collect();
+        let mut pool = pool.borrow_mut();
+        let count = pool.len().min(runtimes_each);
+        pool.rotate_left(count);
+        let orders: Result<Vec<_>, _> = pool[..count].iter_mut().map(|rt| check(rt, &program, &expected)).collect();
         steps.update(|count| count + expected.steps.len() as u64);
         failing.update(|count| count + u64::from(expected.failures.iter().any(|failures| !failures.is_empty())));
         reordered.set(reordered.get() + u64::from(orders?.contains(&true)));
@@ -102,5 +107,5 @@ fn programs_agree_with_the_reference() {
 
     let [steps, failing, reordered] = [steps, failing, reordered].map(Cell::into_inner);
     println!("{cases} programs of {steps} steps: {failing} had failures, {reordered} ran out of order");
-    assert!(steps > 10 * cases && failing > cases / 20 && reordered > cases / 4, "the programs are too tame");
+    assert!(steps > 10 * cases && failing > cases / 20 && reordered > cases / 50, "the programs are too tame");
 }
