@@ -1,4 +1,60 @@
 //! Typed, synchronous events whose handlers run in parallel by themselves.
+//!
+//! Mark event types with [`#[event]`](macro@event), and an `impl` block with
+//! [`#[handler]`](macro@handler) and its handlers with [`#[when]`](macro@when). The macros work out
+//! what each handler reads, writes and announces. A [`Runtime`] overlaps the handlers that cannot
+//! tell, always with the result of calling them one by one in registration order.
+//!
+//! ```
+//! use panini::{Cx, Runtime, event, handler};
+//!
+//! #[event]
+//! struct Mail<'a>(&'a str);
+//!
+//! #[event]
+//! struct Spam(&'static str);
+//!
+//! struct Keyword(&'static str);
+//!
+//! #[handler]
+//! impl Keyword {
+//!     #[when]
+//!     fn filter(&self, mail: &Mail, cx: &mut Cx) {
+//!         if mail.0.contains(self.0) {
+//!             cx.announce(Spam(self.0));
+//!         }
+//!     }
+//! }
+//!
+//! struct Log(Vec<&'static str>);
+//!
+//! #[handler]
+//! impl Log {
+//!     #[when]
+//!     fn note(&mut self, spam: &Spam) {
+//!         self.0.push(spam.0);
+//!     }
+//! }
+//!
+//! let mut rt = Runtime::new();
+//! rt.register(Keyword("cash"));
+//! rt.register(Keyword("free"));
+//! let log = rt.register(Log(Vec::new()));
+//! rt.announce(Mail("free cash"));
+//! assert_eq!(rt.read(log).0, ["cash", "free"]);
+//! ```
+//!
+//! A [`Plan`] says why two handlers keep their order, and a [`Recording`] what more cores would give.
+//!
+//! # Limits
+//!
+//! Locks, statics and I/O behind a call that the macro cannot see into keep their order only if the
+//! handler is [declared](macro@when) `external`. A handler may run on any thread, so it cannot rely
+//! on thread-locals. Memory safety depends on neither.
+//!
+//! # Features
+//!
+//! `tracing` makes each handler run an `INFO` span, under its announcer's span across threads.
 
 #![warn(missing_docs, missing_debug_implementations)]
 
@@ -28,8 +84,62 @@ pub use cx::Cx;
 pub use failure::{Failure, Failures};
 pub use handle::Handle;
 pub use listener::Listener;
-pub use panini_macros::{event, handler, when};
 pub use plan::Plan;
 pub use recording::{Recording, ThreadTime, Waiting};
 pub use runtime::Runtime;
 pub use traits::{Event, Handler, Registrable};
+
+/// Makes a struct or an enum an [`Event`].
+///
+/// It must be `Send + Sync`. It may borrow, and may be generic over `'static` types.
+/// `#[event(crate = path)]` names a renamed or re-exported `panini`.
+///
+/// ```
+/// #[panini::event]
+/// struct Saved<'a> {
+///     path: &'a std::path::Path,
+/// }
+/// ```
+pub use panini_macros::event;
+
+/// Makes a type a [`Handler`], whose [`#[when]`](macro@when) methods are called for their events.
+///
+/// It goes on one inherent `impl` block of a `Send + 'static` type, and leaves the methods as they
+/// are. Effects are followed, field by field, through the other functions of that block.
+///
+/// | Option | Meaning |
+/// |---|---|
+/// | `whole` | Never splits `self` into fields. Unions and packed structs need it. |
+/// | `crate = path` | Names a renamed or re-exported `panini`. |
+///
+/// [`Runtime`] has an example.
+pub use panini_macros::handler;
+
+/// Marks a handler in a [`#[handler]`](macro@handler) block. It needs no import.
+///
+/// The method is `fn name(&self, event: &E)`. Either reference may be `&mut`, a `cx: &mut` [`Cx`]
+/// may follow, and it may return `Result<(), Err>` if `Err: Into<Box<dyn Error + Send + Sync>>`.
+///
+/// | Option | Meaning |
+/// |---|---|
+/// | `external` | It uses the world outside the runtime in a way that cannot be seen. |
+/// | `unordered` | Its uses of that world need no order. It waits for all else at its start. |
+/// | `announces(..)`, `reads(..)`, `writes(..)` | The types that code outside the block uses through `cx`. Using others is a failure. |
+///
+/// ```
+/// # use panini::{event, handler};
+/// # use std::sync::atomic::{AtomicU64, Ordering};
+/// # #[event] struct Tick;
+/// static TICKS: AtomicU64 = AtomicU64::new(0);
+///
+/// struct Metrics;
+///
+/// #[handler]
+/// impl Metrics {
+///     #[when(unordered)]
+///     fn count(&self, _: &Tick) {
+///         TICKS.fetch_add(1, Ordering::Relaxed);
+///     }
+/// }
+/// ```
+pub use panini_macros::when;

@@ -67,3 +67,14 @@ impl Rendezvous {
         *self.arrivals.0.lock().unwrap() / self.parties
     }
 }
+
+/// Compiles and runs the code in the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+#[doc = include_str!("../../docs/architecture.md")]
+#[doc = include_str!("../../docs/effects.md")]
+#[doc = include_str!("../../docs/guarantees.md")]
+#[doc = include_str!("../../docs/guide.md")]
+#[doc = include_str!("../../docs/performance.md")]
+#[doc = include_str!("../../docs/recipes.md")]
+struct Manual;

@@ -1,6 +1,7 @@
 //! The flags that the example programs share.
 
 use panini::{Event, Runtime};
+use std::error::Error;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -65,6 +66,12 @@ fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
 /// A closed standard error is no reason to stop.
 fn note(text: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "{text}\n");
+}
+
+/// Whether the cause is that nobody reads the output any more, which should end a program quietly.
+pub fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
+    let mut causes = std::iter::successors(Some(error), |&error| error.source());
+    causes.any(|cause| cause.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe))
 }
 
 /// `text` with its control characters escaped, so that a terminal shows them and obeys none.

@@ -13,7 +13,7 @@ use crawler::report::Report;
 use crawler::site::Site;
 use crawler::visit::{Fault, Outcome, Skip, Visit};
 use crawler::{events, server};
-use example_common::{RuntimeOptions, printable};
+use example_common::{RuntimeOptions, is_closed_pipe, printable};
 
 const MAX_TIMEOUT_SECONDS: f64 = 86_400.0;
 
@@ -54,17 +54,13 @@ fn seconds(text: &str) -> Result<Duration, String> {
 
 fn main() -> ExitCode {
     match run(Options::parse()) {
-        Err(error) if !is_closed_pipe(&error) => {
+        Err(error) if !is_closed_pipe(error.as_ref()) => {
             // With standard error gone too, the status alone must tell.
             let _ = writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}")));
             ExitCode::FAILURE
         }
         _ => ExitCode::SUCCESS,
     }
-}
-
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
 
 fn run(options: Options) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Streams messages past the filters and prints the verdicts.
 //!
-//! [`Client`] changes nothing but its event, so many messages are read and judged at once.
-//! [`Printer`] changes itself, so it sees them one by one, in order.
+//! `Client` changes nothing but its event, so many messages are read and judged at once.
+//! `Printer` changes itself, so it sees them one by one, in order.
 
 use std::io::{self, Write};
 use std::sync::Arc;

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Parser;
-use example_common::RuntimeOptions;
+use example_common::{RuntimeOptions, is_closed_pipe};
 use indicatif::ProgressBar;
 use spam_filter::client::classify;
 use spam_filter::filters::{Available, Logger};
@@ -55,7 +55,7 @@ fn main() -> ExitCode {
     let outcome = if options.paths.is_empty() { demo::run(&options.runtime) } else { run(&options) };
     match outcome {
         Ok(status) => status,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) if is_closed_pipe(error.as_ref()) => ExitCode::SUCCESS,
         Err(error) => {
             note(format_args!("error: {error:#}"));
             ExitCode::from(FAILED)
@@ -96,8 +96,4 @@ fn run(options: &Options) -> Result<ExitCode> {
 
     let all_read = trained.tally.unreadable + tally.unreadable == 0;
     Ok(if all_read { ExitCode::SUCCESS } else { ExitCode::from(SOME_UNREADABLE) })
-}
-
-fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }

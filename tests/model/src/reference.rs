@@ -49,9 +49,7 @@ pub fn run(program: &Program) -> Outcome {
             }
             Command::RegisterStore(store) if !machine.objects[&store].removed => machine.register(store),
             Command::Toggle(actor) if let Some(&id) = actors.get(actor) => {
-                if !machine.unregister(id) {
-                    machine.register(id);
-                }
+                machine.toggle(id);
             }
             Command::Repoint { actor, near } if let Some(&id) = actors.get(actor) => machine.object(id).near = near,
             Command::Announce { event, fuel } => {
@@ -102,6 +100,12 @@ impl Machine {
 
     fn unregister(&mut self, id: u64) -> bool {
         self.registered.extract_if(.., |(_, other)| *other == id).count() > 0
+    }
+
+    fn toggle(&mut self, id: u64) {
+        if !self.unregister(id) {
+            self.register(id);
+        }
     }
 
     fn outermost(&mut self, event: &mut Event) -> Vec<String> {

@@ -6,7 +6,7 @@ use std::hash::Hasher;
 use fnv::FnvHasher;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
-/// The hash of a lower-case word and of its [`Place`]. It is the same on every run and platform.
+/// The hash of a lower-case word and of its `Place`. It is the same on every run and platform.
 pub type Word = u64;
 
 /// Longer runs are encoded data, not language.
