@@ -85,7 +85,7 @@ pub use failure::{Failure, Failures};
 pub use handle::Handle;
 pub use listener::Listener;
 pub use plan::Plan;
-pub use recording::{Recording, ThreadTime, Waiting};
+pub use recording::{Recording, SimulatedWait, ThreadTime};
 pub use runtime::Runtime;
 pub use traits::{Event, Handler, Registrable};
 

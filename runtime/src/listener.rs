@@ -5,16 +5,19 @@ use crate::summary::{Named, Summary, Variant};
 use crate::{Event, Handler};
 use std::any::TypeId;
 use std::fmt;
+use std::panic::Location;
 use std::ptr::NonNull;
 
 /// A closure that was given to [`Runtime::on`](crate::Runtime::on).
 pub struct Listener {
     variant: Variant,
+    pub(crate) location: &'static Location<'static>,
     /// Takes a pointer to the event that `variant` names.
     closure: Box<dyn FnMut(NonNull<()>) + Send>,
 }
 
 impl Listener {
+    #[track_caller]
     pub(crate) fn new<E: Event + 'static>(
         mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
     ) -> Self {
@@ -22,7 +25,11 @@ impl Listener {
         // SAFETY: `call` passes an event of this type that nothing writes meanwhile, and `closure`
         // accepts it whatever its lifetimes are (rule 6).
         let closure = move |event: NonNull<()>| closure(unsafe { event.cast().as_ref() });
-        Self { variant: Variant { id: Self::id::<E>(), summarize }, closure: Box::new(closure) }
+        Self {
+            variant: Variant { id: Self::id::<E>(), summarize },
+            location: Location::caller(),
+            closure: Box::new(closure),
+        }
     }
 
     fn id<E: Event>() -> TypeId {
@@ -52,6 +59,6 @@ unsafe impl Handler for Listener {
 
 impl fmt::Debug for Listener {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Listener").finish_non_exhaustive()
+        f.debug_struct("Listener").field("location", self.location).finish_non_exhaustive()
     }
 }

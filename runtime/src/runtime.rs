@@ -105,6 +105,7 @@ impl Runtime {
     /// rt.announce(Saved("notes.txt"));
     /// assert_eq!(receiver.recv().unwrap(), "notes.txt");
     /// ```
+    #[track_caller]
     pub fn on<E: Event + 'static>(
         &mut self,
         closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,

@@ -120,6 +120,7 @@ pub(crate) struct Method {
     /// `Type::method`.
     pub(crate) name: &'static str,
     pub(crate) location: Option<&'static Location<'static>>,
+    pub(crate) first_external: Option<&'static Location<'static>>,
     pub(crate) class: Named,
     pub(crate) event: Named,
     pub(crate) callback: ErasedCallback,
@@ -147,6 +148,7 @@ impl Method {
         Self {
             name,
             location: None,
+            first_external: None,
             class,
             event,
             callback,

@@ -12,7 +12,7 @@ use std::any::TypeId;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an event",
     label = "not an event",
-    note = "write `#[event]` above the definition of `{Self}`"
+    note = "write `#[event]` above the definition of the type, and announce it by value"
 )]
 pub unsafe trait Event: Shape + Send + Sync {}
 
@@ -23,7 +23,7 @@ pub unsafe trait Event: Shape + Send + Sync {}
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an event",
     label = "not an event",
-    note = "write `#[event]` above the definition of `{Self}`"
+    note = "write `#[event]` above the definition of the type, and announce it by value"
 )]
 pub unsafe trait Shape: Sized {
     /// This type with `'static` for each lifetime, which identifies the event.

@@ -77,10 +77,20 @@ in_order! {
         }
     }
 
+    in_an_iterator_that_a_loop_drives {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            let first = (0..3).map(|item| self.0.lock().unwrap().push(item));
+            let second = (3..go.0).map(|item| self.0.lock().unwrap().push(item));
+            cx.do_all(|_| first.for_each(drop), |_| second.for_each(drop));
+        }
+    }
+
     in_a_function_used_as_a_value {
         #[when]
         fn act(&self, go: &Go, cx: &mut Cx) {
-            cx.forall(0..go.0, |item, _| [(&self.0, item)].into_iter().for_each(Self::emit));
+            let emit = Self::emit;
+            cx.forall(0..go.0, |item, _| emit((&self.0, item)));
         }
 
         fn emit((output, item): (&Output, u32)) {

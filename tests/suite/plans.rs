@@ -110,12 +110,39 @@ fn a_plan_gives_the_methods_line() {
 }
 
 #[test]
+fn a_plan_gives_the_lines_of_a_closure_and_of_a_print() {
+    struct Printer;
+
+    #[handler]
+    impl Printer {
+        #[when]
+        fn print(&self, _: &Go) {
+            print!("");
+        }
+    }
+
+    let (line, mut rt) = (line!(), Runtime::new());
+    rt.on::<Found>(|_| {});
+    rt.register(Filter(0));
+    rt.register(Printer);
+    let plan = rt.plan::<Go>().to_string();
+    assert!(
+        plan.contains(&format!("this uses the outside world (external), first at {}:{}\n", file!(), line - 4)),
+        "{plan}"
+    );
+    assert!(plan.ends_with(&format!("through Found -> the closure at {}:{}", file!(), line + 1)), "{plan}");
+}
+
+#[test]
 fn names_stay_text_in_dot() {
     #[event]
     struct Odd<const A: char, const B: char, const C: char>;
 
     let mut rt = Runtime::new();
-    assert_eq!(rt.plan::<Odd<'"', '\\', '&'>>().to_string(), r#"Odd<'"', '\\', '&'>: 0 handlers in 0 levels"#);
+    assert_eq!(
+        rt.plan::<Odd<'"', '\\', '&'>>().to_string().lines().next(),
+        Some(r#"Odd<'"', '\\', '&'>: 0 handlers in 0 levels"#)
+    );
     rt.on::<Odd<'"', '\\', '&'>>(|_| {});
     assert!(rt.to_dot().contains(r#"[label="Odd<'\"', '\\\\', '&amp;'>""#), "{}", rt.to_dot());
 }

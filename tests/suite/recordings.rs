@@ -1,7 +1,7 @@
 //! Recordings of real runs. Times vary, so these check what must hold whatever they are.
 
 use crate::{Counter, Filter, Found, Go, Logger};
-use panini::{Cx, Recording, Runtime, Waiting, handler};
+use panini::{Cx, Recording, Runtime, SimulatedWait, handler};
 use panini_tests::{Rendezvous, eager, runtimes};
 use std::time::Duration;
 
@@ -39,9 +39,12 @@ fn the_measures_fit_together_on_every_schedule() {
         let (work, span) = (recording.work(), recording.span());
         assert_eq!(recording.threads().iter().map(|time| time.busy).sum::<Duration>(), work);
         assert_eq!(recording.critical_path().iter().map(|(_, time)| *time).sum::<Duration>(), span);
-        assert_eq!((recording.simulate(Some(1), Waiting::Late), recording.simulate(None, Waiting::Late)), (work, span));
-        assert!((span..=work).contains(&recording.simulate(Some(2), Waiting::Late)));
-        assert!(span < work && span <= recording.simulate(None, Waiting::AtStart) && span <= recording.elapsed());
+        assert_eq!(
+            (recording.simulate(Some(1), SimulatedWait::Late), recording.simulate(None, SimulatedWait::Late)),
+            (work, span)
+        );
+        assert!((span..=work).contains(&recording.simulate(Some(2), SimulatedWait::Late)));
+        assert!(span < work && span <= recording.simulate(None, SimulatedWait::AtStart) && span <= recording.elapsed());
         assert!(recording.max_parallelism() >= 4 && recording.average_parallelism() > 1.0, "{rt:?} {recording}");
     }
 }

@@ -80,7 +80,7 @@ fn all() -> Vec<(String, Program)> {
 pub fn programs() -> Table {
     let mut table = Table::new("Speed-up on 2 threads against 1");
     for (case, program) in all() {
-        let figures = vec![("measured", program.speed_up()), ("simulated", program.simulated()("waiting late")[0])];
+        let figures = vec![("measured", program.speed_up()), ("simulated", program.simulated()("by panini's")[0])];
         table.add(case, Target::AtLeast(1.7), figures);
     }
     table
@@ -90,7 +90,7 @@ pub fn simulated() -> Table {
     let mut table = Table::new("Simulated speed-up, by processors");
     for (case, program) in all() {
         let row = program.simulated();
-        for (rule, label) in [("here", "waiting late"), ("paper's rule", "waiting at the start")] {
+        for (rule, label) in [("here", "by panini's"), ("paper's rule", "by the paper's rule")] {
             let figures = ["2", "4", "8", "12", "16", "24", "unlimited"].into_iter().zip(row(label)).collect();
             table.add(format!("{case}, {rule}"), Target::None, figures);
         }

@@ -1,8 +1,10 @@
 //! What one body does by itself.
 
 use super::body::{Bodies, Callee, Found, Root, Sink, Site};
+use proc_macro2::Span;
 use syn::Member;
 use syn::ext::IdentExt;
+use syn::spanned::Spanned;
 
 pub(super) fn field_name(member: &Member) -> String {
     match member {
@@ -41,6 +43,7 @@ pub(super) struct Facts {
     /// Why what is done with `cx` cannot be known.
     pub(super) escape: Option<String>,
     pub(super) sites: Vec<(Site, Bodies)>,
+    pub(super) first_external: Option<Span>,
     pub(super) calls: Vec<(Callee, Bodies)>,
     /// Why the body cannot be copied.
     pub(super) unique: Option<String>,
@@ -83,7 +86,12 @@ impl Sink for Facts {
             }
             Found::Whole(root, why) => _ = self.root(root).whole.get_or_insert(why),
             Found::Escape(why) => _ = self.escape.get_or_insert(why),
-            Found::Site(_, site) => self.sites.push((site, bodies)),
+            Found::Site(expr, site) => {
+                if matches!(site, Site::External) {
+                    self.first_external.get_or_insert_with(|| expr.span());
+                }
+                self.sites.push((site, bodies));
+            }
             Found::Call(_, callee) => self.calls.push((callee, bodies)),
             Found::Unique(what) => _ = self.unique.get_or_insert_with(|| format!("contains {what}")),
             Found::LocalType => self.declares_types = true,

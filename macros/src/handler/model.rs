@@ -10,7 +10,7 @@ use syn::{
     ReceiverKind, Result, Safety, Signature, Type, TypeReference,
 };
 
-const SIGNATURE: &str = "`fn name(&mut self, event: &Event)`, with `cx: &mut Cx` after that if it needs one";
+const SIGNATURE: &str = "`fn name(&mut self, event: &YourEvent)`, with `cx: &mut Cx` after that if it needs one";
 
 pub(super) struct Block<'a> {
     pub(super) krate: &'a Path,
@@ -216,7 +216,8 @@ fn validate(signature: &Signature, has_receiver: bool) -> Result<&TypeReference>
         return refuse(&signature.ident, &format!("a `#[when]` method takes its event: {SIGNATURE}"));
     };
     let Type::Reference(reference) = bare_type(&event.ty) else {
-        return refuse(&event.ty, "other handlers get this event too; take it as `&Event` or `&mut Event`");
+        let name = type_name(&event.ty).map_or_else(|| "YourEvent".to_owned(), ToString::to_string);
+        return refuse(&event.ty, &format!("other handlers get this event too; take it as `&{name}` or `&mut {name}`"));
     };
     if type_name(&reference.elem).is_some_and(|name| name == "Cx") {
         return refuse(&event.ty, &format!("the event comes before `cx`: {SIGNATURE}"));

@@ -205,6 +205,10 @@ impl Draft {
         }
     }
 
+    pub fn external_at(&mut self, location: &'static Location<'static>) {
+        self.method.first_external.get_or_insert(location);
+    }
+
     pub fn external_at_start(&mut self) {
         self.external(Bodies::MAX);
         self.method.waits = Waits::AtStartForExternal;

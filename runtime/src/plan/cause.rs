@@ -60,9 +60,10 @@ impl Plan {
     }
 
     fn deed(&self, handler: usize, access: &Access) -> String {
-        let (_, chain) = self.doer(handler, |effects| effects.accesses().contains(access));
+        let (node, chain) = self.doer(handler, |effects| effects.accesses().contains(access));
         if access.owner == Owner::external() {
-            return format!("uses the outside world (external){chain}");
+            let place = node.method.first_external.map(|at| format!(", first at {}:{}", at.file(), at.line()));
+            return format!("uses the outside world (external){chain}{}", place.unwrap_or_default());
         }
         format!("{} {}{chain}", verb(access.mode), self.snapshot.location_of(access))
     }

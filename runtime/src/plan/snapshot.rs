@@ -6,10 +6,12 @@ use crate::summary::{Action, Bodies, Borrow, Method, Named};
 use panini_effects::{Access, EffectSet, Owner, Profile};
 use std::any::TypeId;
 use std::collections::{HashMap, HashSet, VecDeque};
+use std::panic::Location;
 
 /// One registered handler.
 pub(super) struct Node {
     pub(super) method: &'static Method,
+    pub(super) location: Option<&'static Location<'static>>,
     pub(super) owner: Owner,
     pub(super) own: EffectSet,
     /// What it really borrows through handles.
@@ -27,7 +29,11 @@ pub(super) struct Visit<'a> {
 
 impl Visit<'_> {
     pub(super) fn chain(&self) -> String {
-        format!("{} -> {}", self.path, self.node.method.name)
+        let method = self.node.method;
+        match self.node.location.filter(|_| method.location.is_none()) {
+            Some(at) => format!("{} -> the closure at {}:{}", self.path, at.file(), at.line()),
+            None => format!("{} -> {}", self.path, method.name),
+        }
     }
 }
 
@@ -57,6 +63,7 @@ impl Snapshot {
                 let items = bodies.map(|body| registry.item_profile(binding, body, true));
                 Node {
                     method,
+                    location: binding.location(),
                     owner: binding.owner(),
                     own: registry.own_effects(binding),
                     reaches: reaches.collect(),

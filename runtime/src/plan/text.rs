@@ -23,6 +23,9 @@ impl Plan {
     fn write(&self, out: &mut String) -> fmt::Result {
         let (handlers, levels) = (counted(self.profiles.len(), "handler"), counted(self.levels().len(), "level"));
         writeln!(out, "{}: {handlers} in {levels}", self.event.name())?;
+        if self.profiles.is_empty() {
+            writeln!(out, "An object handles events only while it is registered; `insert` alone does not do that.")?;
+        }
         for (index, node) in self.handlers().iter().enumerate() {
             self.write_handler(out, index, node)?;
         }
@@ -42,7 +45,7 @@ impl Plan {
         let (method, profile) = (node.method, &self.profiles[index]);
         let (object, level) = (self.snapshot.name_of(node.owner), self.dependencies.level(index) + 1);
         write!(out, "\n{}. {} of {object}, level {level}", index + 1, method.name)?;
-        if let Some(location) = method.location {
+        if let Some(location) = node.location {
             write!(out, ", at {}:{}", location.file(), location.line())?;
         }
 
@@ -57,15 +60,12 @@ impl Plan {
                 own.push(phrase);
             }
         }
-        let closed = self.phrases(&EffectSet::union(profile.closed.sets().chain([&profile.event])), method.unknown);
-        for (label, phrases) in [("own:   ", own), ("closed:", closed)] {
-            write!(
-                out,
-                "\n   {label} {}",
-                if phrases.is_empty() { "no effects".to_owned() } else { phrases.join("; ") }
-            )?;
+        writeln!(out, "\n   own:    {}", if own.is_empty() { "no effects".to_owned() } else { own.join("; ") })?;
+        let closed = EffectSet::union(profile.closed.sets().chain([&profile.event]));
+        match closed == EffectSet::union([&node.own, &profile.event]) {
+            true => writeln!(out, "   closed: the same")?,
+            false => writeln!(out, "   closed: {}", self.phrases(&closed, method.unknown).join("; "))?,
         }
-        writeln!(out)?;
         node.items.iter().try_for_each(|item| writeln!(out, "   forall: its items {}", self.order_of(item)))?;
         fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
 

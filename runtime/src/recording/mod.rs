@@ -15,7 +15,7 @@ use std::time::Duration;
 /// When a simulated handler waits for the earlier ones that it conflicts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Waiting {
+pub enum SimulatedWait {
     /// Before it starts, for all that it may go on to do: the rule of Long and Rajan's paper.
     AtStart,
     /// Before it starts for the fields that it holds, and for the rest where it touches it: the
@@ -40,7 +40,7 @@ pub struct ThreadTime {
 /// a stream's iterator or in deferred closures.
 ///
 /// ```
-/// # use panini::{Runtime, Waiting, event};
+/// # use panini::{Runtime, SimulatedWait, event};
 /// #[event]
 /// struct Tick;
 ///
@@ -51,7 +51,7 @@ pub struct ThreadTime {
 /// rt.announce(Tick);
 /// let recording = rt.stop_recording().unwrap();
 /// assert_eq!((recording.announcements(), recording.handler_runs()), (2, 2));
-/// assert_eq!(recording.simulate(Some(24), Waiting::Late), recording.work());
+/// assert_eq!(recording.simulate(Some(24), SimulatedWait::Late), recording.work());
 /// ```
 pub struct Recording {
     log: Log,
@@ -139,11 +139,11 @@ impl Recording {
     /// If `processors` is `Some(0)`.
     #[must_use]
     #[track_caller]
-    pub fn simulate(&self, processors: Option<usize>, waiting: Waiting) -> Duration {
+    pub fn simulate(&self, processors: Option<usize>, waiting: SimulatedWait) -> Duration {
         assert!(processors != Some(0), "simulate at least 1 processor, or unlimited ones with `None`");
         let waiting = match waiting {
-            Waiting::AtStart => simulation::Waiting::AtStart,
-            Waiting::Late => simulation::Waiting::Late,
+            SimulatedWait::AtStart => simulation::Waiting::AtStart,
+            SimulatedWait::Late => simulation::Waiting::Late,
         };
         Duration::from_nanos(match processors {
             Some(processors) => self.program.time_on(processors, waiting),

@@ -1,6 +1,6 @@
 //! A recording in words.
 
-use super::{Recording, ThreadTime, Waiting};
+use super::{Recording, SimulatedWait, ThreadTime};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
@@ -14,7 +14,7 @@ impl fmt::Display for Recording {
         }
         let (runs, announcements, elapsed) = (self.handler_runs(), self.announcements(), self.elapsed());
         writeln!(f, "{runs} handler runs in {announcements} announcements took {elapsed:.2?}")?;
-        writeln!(f, "work {:.2?}, span {:.2?}", self.work(), self.span())?;
+        writeln!(f, "work {:.2?} (on one core), span {:.2?} (on unlimited cores)", self.work(), self.span())?;
         writeln!(
             f,
             "possible parallelism: average {:.2}, maximal {}",
@@ -25,27 +25,27 @@ impl fmt::Display for Recording {
             writeln!(f, "thread {index}: busy {busy:.2?}, idle {idle:.2?}")?;
         }
 
-        let mut shares = BTreeMap::<String, (Duration, usize)>::new();
+        let mut shares = BTreeMap::<String, Duration>::new();
         for (name, time) in self.critical_path() {
-            let share = shares.entry(name).or_default();
-            *share = (share.0 + time, share.1 + 1);
+            *shares.entry(name).or_default() += time;
         }
         let mut shares = Vec::from_iter(shares);
         shares.sort_by_key(|&(_, share)| std::cmp::Reverse(share));
-        writeln!(f, "critical path, by handler:")?;
-        for (name, (time, count)) in shares.iter().take(8) {
-            writeln!(f, "  {name}: {time:.2?} (x{count})")?;
+        writeln!(f, "the span is spent in:")?;
+        for (name, time) in shares.iter().take(8) {
+            writeln!(f, "  {name}: {time:.2?}")?;
         }
 
-        write!(f, "simulated speed-up on")?;
+        write!(f, "simulated speed-up, cores:")?;
         for processors in PROCESSORS {
-            write!(f, "{:>8}", processors.map_or("any".to_owned(), |count| count.to_string()))?;
+            write!(f, "{:>10}", processors.map_or("unlimited".to_owned(), |count| count.to_string()))?;
         }
-        for (label, waiting) in [("waiting at the start", Waiting::AtStart), ("waiting late", Waiting::Late)] {
-            write!(f, "\n {label:<20}")?;
+        for (label, waiting) in [("by the paper's rule", SimulatedWait::AtStart), ("by panini's", SimulatedWait::Late)]
+        {
+            write!(f, "\n  {label:<24}")?;
             PROCESSORS
                 .into_iter()
-                .try_for_each(|count| write!(f, "{:>8.2}", self.speed_up(self.simulate(count, waiting))))?;
+                .try_for_each(|count| write!(f, "{:>10.2}", self.speed_up(self.simulate(count, waiting))))?;
         }
         Ok(())
     }

@@ -1,16 +1,30 @@
 //! From the summary of a method to the effects of one object's handler, as things stand.
 
 use super::{Binding, Registry};
+use crate::Listener;
 use crate::handle::RawHandle;
 use crate::summary::{Action, Bodies, Named, Reach, Waits};
 use crate::sync::Arc;
 use panini_effects::{Access, EffectSet, Field, Footprint, Owner, Profile};
+use std::any::TypeId;
+use std::panic::Location;
 
 impl Binding {
     /// What the handler holds of its own object, as other threads must see it.
     #[inline]
     pub(crate) fn held(&self) -> impl Iterator<Item = Access> {
         self.method.holds.iter().map(|hold| hold.scheduled.of(self.owner()))
+    }
+
+    /// Where the handler was written.
+    pub(crate) fn location(&self) -> Option<&'static Location<'static>> {
+        let is_closure = self.method.class.id == TypeId::of::<Listener>();
+        // SAFETY: only plans ask, of a registered object, and while no handler runs.
+        if is_closure {
+            Some(unsafe { self.object.cast::<Listener>().as_ref() }.location)
+        } else {
+            self.method.location
+        }
     }
 
     /// The handle in the field `via` of a [`Reach`].

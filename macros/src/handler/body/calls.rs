@@ -28,7 +28,11 @@ impl Walker<'_> {
         let is_external = external::is_method(name, &call.args);
         let is_tame = closures::is_tame_method(name) && !(self.mentions_threads && closures::is_lazy_method(name));
         self.visit_expr_mut(&mut call.receiver);
-        call.args.iter_mut().for_each(|argument| self.argument(argument, is_tame));
+        let escapes = closures::is_lazy_method(name) && self.context.bodies == 0;
+        for argument in &mut call.args {
+            let context = Context { loose: self.context.loose || escapes, ..self.context };
+            self.within(context, |walker| walker.argument(argument, is_tame));
+        }
         if is_external {
             self.found(Found::Site(expr, Site::External));
         }
@@ -48,11 +52,12 @@ impl Walker<'_> {
         is_own.then(|| self.block.function_named(&path.segments[1].ident))?
     }
 
-    /// `Self::name` as a value, which is taken to be called there.
+    /// `Self::name` as a value, which may be called from anywhere.
     pub(super) fn function_value(&mut self, expr: &mut Expr, function: usize) {
         let callee = &self.block.functions[function];
         if callee.item.sig.receiver().is_none() && !callee.is_generic() {
-            self.note_call(expr, Callee { function, cx_parameters: Vec::new() });
+            let callee = Callee { function, cx_parameters: Vec::new() };
+            self.within(Context { loose: true, ..self.context }, |walker| walker.note_call(expr, callee));
         }
     }
 

@@ -37,8 +37,8 @@ impl Walker<'_> {
         if is_unique {
             self.found(Found::Unique("a `static` or an `impl`"));
         }
-        if external::is_in(tokens) {
-            self.found(Found::Site(&mut Expr::PLACEHOLDER.clone(), Site::External));
+        if external::is_in(tokens.clone()) {
+            self.found(Found::Site(&mut Expr::Verbatim(tokens), Site::External));
         }
     }
 }

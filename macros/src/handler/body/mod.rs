@@ -134,6 +134,8 @@ struct Context {
     foreign: bool,
     /// A closure that may have to be `Send`, which a probe's cannot be shown to be.
     wild: bool,
+    /// Code that a loop body may come to run without naming it.
+    loose: bool,
     /// A deferred closure, which is no part of the announcement.
     deferred: bool,
 }
@@ -162,9 +164,9 @@ impl Walker<'_> {
             }
             self.external = true;
         }
-        // A wild closure may be called from any loop body, which cannot be marked to wait for it.
-        let is_loose =
-            self.context.wild && matches!(found, Found::Site(_, Site::External | Site::Output(_)) | Found::Call(..));
+        // Any loop body may run this, and cannot be marked to wait for it.
+        let is_loose = (self.context.wild || self.context.loose)
+            && matches!(found, Found::Site(_, Site::External | Site::Output(_)) | Found::Call(..));
         self.sink.found(found, if is_loose { Bodies::MAX } else { self.context.bodies });
     }
 

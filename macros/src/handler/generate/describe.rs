@@ -181,6 +181,8 @@ fn sites(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
             let bodies = bodies | each.called_from;
             code.extend(quote!(#draft.#method(#bodies);));
         }
+        let location = each.facts.first_external.map(|span| quote_spanned!(span=> __panini::Location::caller()));
+        code.extend(location.map(|location| quote!(#draft.external_at(#location);)));
         code.extend((each.facts.forall_bodies != 0).then(|| {
             let bodies = each.facts.forall_bodies;
             quote!(#draft.forall_bodies(#bodies);)

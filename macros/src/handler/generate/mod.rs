@@ -57,14 +57,14 @@ pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
             impl #params #self_type where #bounds Self: 'static, {
                 #(#calls)*
 
-                fn __panini_describe(#describer: &mut __panini::Describer) {
+                fn __a_type_can_have_only_one_handler_block(#describer: &mut __panini::Describer) {
                     #(#descriptions)*
                 }
             }
 
             unsafe impl #params __panini::Handler for #self_type where #bounds Self: 'static, #threads {
                 fn __describe(#describer: &mut __panini::Describer) {
-                    Self::__panini_describe(#describer);
+                    Self::__a_type_can_have_only_one_handler_block(#describer);
                 }
             }
         };
