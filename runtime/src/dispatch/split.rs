@@ -156,3 +156,31 @@ impl Run {
         Some(Part { places, orders, profile, contended: false, contended_in_a_stream: false, cost })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The places in each bundle, for parts of these costs and whether each is contended.
+    fn bundled(parts: &[(u64, bool)]) -> Vec<Range<usize>> {
+        let part = |(place, &(cost, contended)): (usize, &(u64, bool))| {
+            let (places, profile) = (place..place + 1, Profile::default());
+            Part { places, orders: 0..0, profile, contended, contended_in_a_stream: false, cost }
+        };
+        bundle(parts.iter().enumerate().map(part).collect(), 2).into_iter().map(|part| part.places).collect()
+    }
+
+    #[test]
+    fn small_parts_make_equal_shares() {
+        assert_eq!(bundled(&[(1_000, false); 8]), [0..4, 4..8]);
+        assert_eq!(bundled(&[(100_000, false); 3]), [0..1, 1..2, 2..3]);
+    }
+
+    /// A bundle that is not contended skips all waiting.
+    #[test]
+    fn a_contended_part_stays_alone() {
+        let mut parts = [(1_000, false); 8];
+        parts[5].1 = true;
+        assert_eq!(bundled(&parts), [0..4, 4..5, 5..6, 6..8]);
+    }
+}

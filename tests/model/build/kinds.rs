@@ -98,23 +98,23 @@ fn statement(op: &Op) -> String {
     };
     let item = |index: &str, body| format!("{{ let mut run = run.item({index});\n{}run.digest() }}", statements(body));
     match *op {
-        Op::Read(field) => format!("run.read(Place::Field(self.id, {field}), self.{});", FIELDS[field]),
-        Op::Write(field) => format!("run.write(Place::Field(self.id, {field}), &mut self.{});", FIELDS[field]),
-        Op::ReadEvent(field) => format!("run.read(Place::Field(e.header.id, {field}), e.{});", FIELDS[field]),
+        Op::Read(field) => format!("run.observe(Place::Field(self.id, {field}), self.{});", FIELDS[field]),
+        Op::Write(field) => format!("run.change(Place::Field(self.id, {field}), &mut self.{});", FIELDS[field]),
+        Op::ReadEvent(field) => format!("run.observe(Place::Field(e.header.id, {field}), e.{});", FIELDS[field]),
         Op::WriteEvent(field) => {
             format!("e.{0} = run.written(Place::Field(e.header.id, {field}), e.{0});", FIELDS[field])
         }
         Op::Peek(target, field) => {
             let (store, handle) = aim(target);
-            format!("{store} run.read(Place::Field(store, {field}), cx.read({handle}).{});", FIELDS[field])
+            format!("{store} run.observe(Place::Field(store, {field}), cx.read({handle}).{});", FIELDS[field])
         }
         Op::Poke(target, field) => {
             let (store, handle) = aim(target);
-            format!("{store} run.write(Place::Field(store, {field}), &mut cx.write({handle}).{});", FIELDS[field])
+            format!("{store} run.change(Place::Field(store, {field}), &mut cx.write({handle}).{});", FIELDS[field])
         }
         Op::Escape(field) => format!("{pick} escape(cx, {any}, &mut run, {field});"),
         Op::Repoint => format!("{pick} self.near = {any};"),
-        Op::External => "run.write(Place::Outside, &mut self.world.outside.lock().unwrap());".to_owned(),
+        Op::External => "run.change(Place::Outside, &mut self.world.outside.lock().unwrap());".to_owned(),
         Op::Announce(event) => {
             format!("let done = cx.announce(Ev::<{event}>::new(run.announce())); run.mix(done.sum());")
         }

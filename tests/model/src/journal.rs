@@ -110,7 +110,7 @@ impl Run {
         self.journal.steps.lock().unwrap().push((self.step, deed));
     }
 
-    pub fn read(&mut self, place: Place, value: u64) {
+    pub fn observe(&mut self, place: Place, value: u64) {
         self.note(Deed::Read(place, value));
         self.mix(value);
     }
@@ -121,7 +121,7 @@ impl Run {
         self.digest
     }
 
-    pub fn write(&mut self, place: Place, value: &mut u64) {
+    pub fn change(&mut self, place: Place, value: &mut u64) {
         *value = self.written(place, *value);
     }
 

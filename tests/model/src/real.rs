@@ -95,7 +95,7 @@ impl<const KIND: usize> Drop for Actor<KIND> {
 
 impl Store {
     fn poke(&mut self, run: &mut Run, field: usize) {
-        run.write(Place::Field(self.id, field), [&mut self.a, &mut self.b, &mut self.c][field]);
+        run.change(Place::Field(self.id, field), [&mut self.a, &mut self.b, &mut self.c][field]);
     }
 }
 
@@ -188,4 +188,19 @@ pub fn run(rt: &mut Runtime, program: &Program) -> Outcome {
     outcome.objects = world.last_fields.lock().unwrap().clone();
     outcome.steps = world.journal.steps.lock().unwrap().clone();
     outcome
+}
+
+/// The bookkeeping must add no effect, or it would order the handlers by itself and hide any race.
+#[test]
+fn only_the_methods_that_lock_are_external() {
+    let mut rt = Runtime::new();
+    let world = Arc::new(World::default());
+    let store = rt.insert(Store { id: 0, a: 0, b: 0, c: 0, world: Arc::clone(&world) });
+    world.stores.get_or_init(|| vec![store]);
+    generated::ADDERS.iter().for_each(|add| drop(add(&mut rt, 0, &world, 0, 0)));
+    let effects = panini_tests::effects::<Ev<0>>(&rt);
+    let methods = KINDS[1..].iter().copied().flatten().filter(|method| method.event == 0);
+    assert!(
+        effects.iter().map(|own| own.contains("external")).eq(methods.map(|method| method.any(|op| *op == External)))
+    );
 }

@@ -113,7 +113,7 @@ impl Machine {
         for (handler, store, mut run, field) in std::mem::take(&mut self.deferred) {
             match self.object(store) {
                 Object { removed: true, .. } => failures.push(handler.to_owned()),
-                object => run.write(Place::Field(store, field), &mut object.fields[field]),
+                object => run.change(Place::Field(store, field), &mut object.fields[field]),
             }
         }
         failures
@@ -179,22 +179,22 @@ impl Machine {
         let (Object { near, far, .. }, picked) = (&self.objects[&id], run.pick());
         let stores = [*near, *far, picked];
         match op {
-            Op::Read(field) => run.read(Place::Field(id, field), self.object(id).fields[field]),
-            Op::Write(field) => run.write(Place::Field(id, field), &mut self.object(id).fields[field]),
-            Op::ReadEvent(field) => run.read(Place::Field(event.header.id, field), event.fields[field]),
-            Op::WriteEvent(field) => run.write(Place::Field(event.header.id, field), &mut event.fields[field]),
+            Op::Read(field) => run.observe(Place::Field(id, field), self.object(id).fields[field]),
+            Op::Write(field) => run.change(Place::Field(id, field), &mut self.object(id).fields[field]),
+            Op::ReadEvent(field) => run.observe(Place::Field(event.header.id, field), event.fields[field]),
+            Op::WriteEvent(field) => run.change(Place::Field(event.header.id, field), &mut event.fields[field]),
             Op::Peek(target, field) => {
                 let store = stores[target as usize];
-                run.read(Place::Field(store, field), *self.store(store, field, false)?);
+                run.observe(Place::Field(store, field), *self.store(store, field, false)?);
             }
             Op::Poke(target, field) => {
                 let store = stores[target as usize];
-                run.write(Place::Field(store, field), self.store(store, field, true)?);
+                run.change(Place::Field(store, field), self.store(store, field, true)?);
             }
             Op::Escape(_) if self.is_running(picked) => return Err(Stopped),
-            Op::Escape(field) => run.write(Place::Field(picked, field), self.store(picked, field, true)?),
+            Op::Escape(field) => run.change(Place::Field(picked, field), self.store(picked, field, true)?),
             Op::Repoint => self.object(id).near = picked,
-            Op::External => run.write(Place::Outside, &mut self.outside),
+            Op::External => run.change(Place::Outside, &mut self.outside),
             Op::Announce(number) | Op::TryAnnounce(number) => {
                 let mut nested = Event::new(number, run.announce());
                 let failures = self.announce(&mut nested);

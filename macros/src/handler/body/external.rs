@@ -41,11 +41,14 @@ pub(super) fn is_method(name: &str, arguments: &Punctuated<Expr, Token![,]>) -> 
         let last = last_name(&last.path);
         ORDERINGS.contains(&last.as_str()) || last.to_lowercase().contains("order")
     };
-    METHODS.contains(&name) || (matches!(name, "load" | "store" | "swap") && is_atomic())
+    let is_namesake = matches!(name, "read" | "write") && arguments.len() > 1;
+    (METHODS.contains(&name) && !is_namesake) || (matches!(name, "load" | "store" | "swap") && is_atomic())
 }
 
 pub(super) fn is_function(path: &Path, arguments: &Punctuated<Expr, Token![,]>) -> bool {
-    let is_qualified_method = path.segments.len() > 1 && is_method(&last_name(path), arguments);
+    let name = last_name(path);
+    let is_qualified_method =
+        path.segments.len() > 1 && (METHODS.contains(&name.as_str()) || is_method(&name, arguments));
     is_qualified_method || path.segments.iter().any(|segment| PATH_SEGMENTS.iter().any(|name| segment.ident == name))
 }
 
