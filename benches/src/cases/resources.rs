@@ -29,8 +29,7 @@ pub fn idle() -> Table {
     (0..100).for_each(|_| _ = rt.announce(Tick(0)));
     let rest = |milliseconds| std::thread::sleep(Duration::from_millis(milliseconds));
     rest(10);
-    table.add(
-        "idle, with workers started", Target::AtMost(0.01), vec![("panini", percent_of_a_core(|| rest(2000)))]);
+    table.add("idle, with workers started", Target::AtMost(0.01), vec![("panini", percent_of_a_core(|| rest(2000)))]);
     let figures = vec![
         ("panini", percent_of_a_core(|| _ = (rest(10), rt.announce(Tick(0))))),
         ("sleeping alone", percent_of_a_core(|| rest(10))),
