@@ -18,13 +18,11 @@ impl Binding {
 
     /// Where the handler was written.
     pub(crate) fn location(&self) -> Option<&'static Location<'static>> {
-        let is_closure = self.method.class.id == TypeId::of::<Listener>();
-        // SAFETY: only plans ask, of a registered object, and while no handler runs.
-        if is_closure {
-            Some(unsafe { self.object.cast::<Listener>().as_ref() }.location)
-        } else {
-            self.method.location
+        if self.method.class.id != TypeId::of::<Listener>() {
+            return self.method.location;
         }
+        // SAFETY: only plans ask, of a registered object, and while no handler runs.
+        Some(unsafe { self.object.cast::<Listener>().as_ref() }.location)
     }
 
     /// The handle in the field `via` of a [`Reach`].
