@@ -46,7 +46,10 @@ impl Signal {
 
 /// Polls `ready` for a microsecond or two, and says whether it came true.
 pub(super) fn glance(ready: impl Fn() -> bool) -> bool {
-    for _ in 0..if MAY_SPIN { 64 } else { 0 } {
+    if !MAY_SPIN {
+        return false;
+    }
+    for _ in 0..64 {
         if ready() {
             return true;
         }
