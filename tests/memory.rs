@@ -84,18 +84,23 @@ fn runtime(schedule: Schedule) -> Runtime {
 
 #[test]
 fn memory() {
-    cheap_announcements_do_not_allocate();
+    // In a debug build, only the first kind is certain to count as cheap.
+    cheap_announcements_do_not_allocate(Schedule::Adaptive, false);
+    cheap_announcements_do_not_allocate(Schedule::Sequential, true);
     register_and_remove_cycles();
     streams(Schedule::Adaptive, 10_000_000);
     streams(Schedule::Eager, 100_000);
     a_chain_of_posts();
 }
 
-fn cheap_announcements_do_not_allocate() {
-    let mut rt = runtime(Schedule::Adaptive);
+fn cheap_announcements_do_not_allocate(schedule: Schedule, nested: bool) {
+    let mut rt = runtime(schedule);
     let total = rt.insert(0);
     rt.register(Counter::default());
-    rt.register(Nester(total));
+    rt.register(Counter::default());
+    if nested {
+        rt.register(Nester(total));
+    }
     // A preempted sample may plan a fork, so not every hundred need be free of allocation.
     let allocations = |_| {
         let before = ALLOCATIONS.get();

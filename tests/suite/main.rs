@@ -13,7 +13,6 @@ mod posts;
 mod recordings;
 mod reentry;
 mod simulation;
-mod spans;
 mod streams;
 mod threads;
 #[rustfmt::skip]

@@ -1,7 +1,7 @@
-//! The `tracing` feature.
+//! The `tracing` feature. In a process of its own, because `tracing` caches for all threads that no
+//! subscriber wants a span.
 
-use crate::{Found, Go, Logger};
-use panini::{Cx, handler};
+use panini::{Cx, event, handler};
 use panini_tests::{Rendezvous, eager};
 use std::sync::{Arc, Mutex};
 use tracing::span::{Attributes, Id};
@@ -22,6 +22,12 @@ impl Layer<Registry> for Paths {
     }
 }
 
+#[event]
+struct Go;
+
+#[event]
+struct Found;
+
 struct Meeter(Rendezvous);
 
 #[handler]
@@ -29,7 +35,7 @@ impl Meeter {
     #[when]
     fn meet(&self, _: &Go, cx: &mut Cx) {
         self.0.meet();
-        cx.announce(Found(0));
+        cx.announce(Found);
     }
 }
 
@@ -37,11 +43,11 @@ impl Meeter {
 fn a_span_for_each_handler_under_its_announcers_across_threads() {
     let (mut rt, meeting, paths) = (eager(2), Rendezvous::of(2), Arc::default());
     (0..2).for_each(|_| _ = rt.register(Meeter(meeting.clone())));
-    rt.register(Logger::default());
+    rt.on::<Found>(|_| {});
     let subscriber = Registry::default().with(Paths(Arc::clone(&paths)));
     tracing::subscriber::with_default(subscriber, || {
-        tracing::info_span!("caller", id = 7).in_scope(|| rt.announce(Go(0)))
+        tracing::info_span!("caller", id = 7).in_scope(|| rt.announce(Go))
     });
-    let (outer, inner) = ("/7/Meeter::meet/Go", "/7/Meeter::meet/Go/Logger::log/Found");
+    let (outer, inner) = ("/7/Meeter::meet/Go", "/7/Meeter::meet/Go/Listener::call/Found");
     assert_eq!(*paths.lock().unwrap(), ["/7", outer, outer, inner, inner]);
 }
