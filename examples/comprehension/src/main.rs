@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use example_common::RuntimeOptions;
+use example_common::{RuntimeOptions, is_closed_pipe};
 use panini::{Cx, Runtime, event, handler};
 
 /// Asks for `{x + y | x <- {1..n}, even?(x), y <- {x..x+2}, odd?(y)}`. VPL's report works through `n = 3`.
@@ -87,7 +87,7 @@ fn run(options: Options) -> io::Result<()> {
 
 fn main() -> ExitCode {
     match run(Options::parse()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+        Err(error) if !is_closed_pipe(&error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
         }

@@ -9,7 +9,7 @@ use std::mem;
 use std::process::ExitCode;
 
 use clap::Parser;
-use example_common::RuntimeOptions;
+use example_common::{RuntimeOptions, is_closed_pipe};
 use panini::{Cx, Handle, Runtime, event, handler};
 
 #[event]
@@ -109,7 +109,7 @@ fn run(options: Options) -> io::Result<()> {
 
 fn main() -> ExitCode {
     match run(Options::parse()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+        Err(error) if !is_closed_pipe(&error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
         }
