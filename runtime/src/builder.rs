@@ -2,6 +2,7 @@
 
 use crate::Runtime;
 use crate::sync::unmodelled::OnceLock;
+use std::ffi::OsString;
 
 const MAX_THREADS: usize = 1024;
 
@@ -19,6 +20,9 @@ pub enum Schedule {
     /// On the calling thread, in a random order among those that the effects allow. The same seed
     /// gives the same order. If a test's result depends on the seed, its handlers share something
     /// that is hidden from [`#[handler]`](macro@crate::handler).
+    ///
+    /// The events of a stream are reordered too. If its iterator blocks for 0.1 s, a second thread
+    /// handles those that were pulled, and the rest go one by one.
     Shuffled(u64),
 }
 
@@ -33,7 +37,7 @@ pub enum Schedule {
 #[must_use]
 pub struct Builder {
     threads: Option<usize>,
-    schedule: Schedule,
+    schedule: Option<Schedule>,
     max_depth: usize,
 }
 
@@ -48,7 +52,7 @@ pub(crate) struct Config {
 
 impl Builder {
     pub(crate) fn new() -> Self {
-        Self { threads: None, schedule: Schedule::Adaptive, max_depth: 1024 }
+        Self { threads: None, schedule: None, max_depth: 1024 }
     }
 
     /// How many threads may run handlers, counting the caller's; at most 1,024 are used.
@@ -63,9 +67,10 @@ impl Builder {
         Self { threads: Some(threads), ..self }
     }
 
-    /// The default is [`Schedule::Adaptive`].
+    /// The default is the environment variable `PANINI_SCHEDULE` (`adaptive`, `sequential`, `eager` or
+    /// `shuffled:SEED`), or else [`Schedule::Adaptive`].
     pub fn schedule(self, schedule: Schedule) -> Self {
-        Self { schedule, ..self }
+        Self { schedule: Some(schedule), ..self }
     }
 
     /// How many announcements may be in progress inside one another, counting the outermost. The
@@ -82,16 +87,20 @@ impl Builder {
     /// Makes the runtime. Its workers start on first need.
     ///
     /// # Panics
-    /// If `PANINI_THREADS` is needed, and is set to something other than a positive number.
+    /// If `PANINI_THREADS` or `PANINI_SCHEDULE` is needed, and has a value that means nothing.
     #[must_use]
     #[track_caller]
     pub fn build(self) -> Runtime {
-        let threads = match (self.schedule, self.threads) {
+        let schedule = match self.schedule {
+            Some(schedule) => schedule,
+            None => default_schedule(),
+        };
+        let threads = match (schedule, self.threads) {
             (Schedule::Sequential | Schedule::Shuffled(_), _) => 1,
             (_, Some(threads)) => threads,
             (_, None) => default_threads(),
         };
-        let schedule = match self.schedule {
+        let schedule = match schedule {
             Schedule::Adaptive | Schedule::Eager if threads == 1 => Schedule::Sequential,
             schedule => schedule,
         };
@@ -100,9 +109,37 @@ impl Builder {
     }
 }
 
+impl Config {
+    /// `Shuffled` has one more than it runs handlers on, for when a stream's iterator blocks.
+    pub(crate) fn pool_size(&self) -> usize {
+        self.threads + usize::from(matches!(self.schedule, Schedule::Shuffled(_)))
+    }
+}
+
+fn variable(name: &str) -> Option<OsString> {
+    std::env::var_os(name).filter(|text| !text.is_empty())
+}
+
+#[track_caller]
+fn default_schedule() -> Schedule {
+    let Some(text) = variable("PANINI_SCHEDULE") else { return Schedule::Adaptive };
+    match text.to_string_lossy().trim().to_ascii_lowercase().as_str() {
+        "adaptive" => Schedule::Adaptive,
+        "sequential" => Schedule::Sequential,
+        "eager" => Schedule::Eager,
+        other if let Some(Ok(seed)) = other.strip_prefix("shuffled:").map(|seed| seed.trim().parse()) => {
+            Schedule::Shuffled(seed)
+        }
+        _ => panic!(
+            "PANINI_SCHEDULE is {text:?}; set it to `adaptive`, `sequential`, `eager` or `shuffled:SEED` \
+             with a whole number as the seed, or unset it"
+        ),
+    }
+}
+
 #[track_caller]
 fn default_threads() -> usize {
-    let Some(text) = std::env::var_os("PANINI_THREADS").filter(|text| !text.is_empty()) else { return cores() };
+    let Some(text) = variable("PANINI_THREADS") else { return cores() };
     match text.to_str().and_then(|text| text.trim().parse().ok()) {
         Some(threads @ 1..) => threads,
         _ => panic!("PANINI_THREADS is {text:?}; set it to a number of threads, 1 or more, or unset it"),

@@ -1,7 +1,7 @@
 //! What went wrong in an announcement.
 
-use crate::sync::Arc;
 use crate::sync::unmodelled::Mutex;
+use crate::sync::{Arc, with_stack};
 use crate::text::for_terminal;
 use std::any::Any;
 use std::error::Error;
@@ -15,6 +15,8 @@ pub struct Failure {
     handler: &'static str,
     reason: Reason,
     causes: Vec<Failure>,
+    /// How many more causes there were.
+    omitted: usize,
 }
 
 enum Reason {
@@ -23,11 +25,21 @@ enum Reason {
         message: String,
         payload: Mutex<Option<Payload>>,
     },
-    Error(Box<dyn Error + Send + Sync>),
+    Error(Returned),
     Refused(String),
     TooDeep(Arc<str>),
     /// The failure, however deep down, that made a nested `announce` panic.
     Nested(Box<Failure>),
+}
+
+/// A handler's error. It may wrap other failures to any depth, in types whose `Drop` and `Display`
+/// recurse, so both get a stack that grows.
+struct Returned(Box<dyn Error + Send + Sync>);
+
+impl Drop for Returned {
+    fn drop(&mut self) {
+        with_stack(|| self.0 = Box::new(fmt::Error));
+    }
 }
 
 /// The payload that carries a handler's failure out of its body.
@@ -35,7 +47,7 @@ struct Raised(Failure);
 
 impl Failure {
     fn new(handler: &'static str, reason: Reason) -> Self {
-        Self { handler, reason, causes: Vec::new() }
+        Self { handler, reason, causes: Vec::new(), omitted: 0 }
     }
 
     pub(crate) fn from_panic(handler: &'static str, payload: Payload) -> Self {
@@ -48,8 +60,20 @@ impl Failure {
         Self::new(handler, Reason::Panic { message, payload: Mutex::new(Some(payload)) })
     }
 
+    /// Failures that a handler passes on are flattened, as if its `announce` had panicked with them.
     pub(crate) fn from_error(handler: &'static str, error: Box<dyn Error + Send + Sync>) -> Self {
-        Self::new(handler, Reason::Error(error))
+        let nested = error.downcast::<Failures>().map(|failures| failures.into_first());
+        match nested.or_else(|error| error.downcast::<Self>().map(|failure| *failure)) {
+            Ok(nested) => nested.stopping(handler),
+            Err(error) => Self::new(handler, Reason::Error(Returned(error))),
+        }
+    }
+
+    /// The failure of `announcer`, which this one stopped. It is no deeper than this one's origin.
+    fn stopping(mut self, announcer: &'static str) -> Self {
+        let (causes, omitted) = (std::mem::take(&mut self.causes), std::mem::take(&mut self.omitted));
+        let origin = if let Reason::Nested(origin) = self.reason { origin } else { Box::new(self) };
+        Self { handler: announcer, reason: Reason::Nested(origin), causes, omitted }
     }
 
     pub(crate) fn refused(handler: &'static str, why: String) -> Self {
@@ -99,12 +123,15 @@ impl fmt::Display for Failure {
         let handler = self.handler;
         match &self.reason {
             Reason::Panic { message, .. } => write!(f, "{handler} panicked: {}", for_terminal(message)),
-            Reason::Error(error) => write!(f, "{handler} failed: {}", for_terminal(&error.to_string())),
+            Reason::Error(error) => {
+                write!(f, "{handler} failed: {}", for_terminal(&with_stack(|| error.0.to_string())))
+            }
             Reason::Refused(why) => write!(f, "{handler} {why}"),
             Reason::TooDeep(why) => write!(f, "{handler} {why}"),
             Reason::Nested(origin) => write!(f, "{handler} stopped because {origin}"),
         }?;
-        self.causes.iter().try_for_each(|cause| write!(f, "\n  also, {cause}"))
+        self.causes.iter().try_for_each(|cause| write!(f, "\n  also, {cause}"))?;
+        if self.omitted > 0 { write!(f, "\n  and {} more", self.omitted) } else { Ok(()) }
     }
 }
 
@@ -118,7 +145,7 @@ impl Error for Failure {
     /// The error that the handler returned, or the nested failure that stopped it.
     fn source(&self) -> Option<&(dyn Error + 'static)> {
         match &self.reason {
-            Reason::Error(error) => Some(&**error),
+            Reason::Error(error) => Some(&*error.0),
             Reason::Nested(origin) => Some(&**origin),
             _ => None,
         }
@@ -183,10 +210,7 @@ impl Failures {
     /// Stops `announcer`, whose nested announcement failed.
     #[cold]
     pub(crate) fn stop(self, announcer: &'static str) -> ! {
-        let mut first = self.into_first();
-        let causes = std::mem::take(&mut first.causes);
-        let origin = if let Reason::Nested(origin) = first.reason { origin } else { Box::new(first) };
-        Failure { handler: announcer, reason: Reason::Nested(origin), causes }.raise()
+        self.into_first().stopping(announcer).raise()
     }
 
     /// Goes on with the first panic of a loop's items.
@@ -211,6 +235,7 @@ impl Failures {
     fn into_first(self) -> Failure {
         let mut failures = self.kept.into_iter();
         let mut first = failures.next().expect("there is at least one failure");
+        first.omitted += self.omitted;
         for mut other in failures {
             let causes = std::mem::take(&mut other.causes);
             first.causes.extend(std::iter::once(other).chain(causes).filter(|cause| !cause.is_too_deep()));

@@ -68,6 +68,20 @@ impl Rendezvous {
     }
 }
 
+/// A shared list whose lock `#[handler]` cannot see, so that it shows the order in which things ran.
+#[derive(Clone, Debug, Default)]
+pub struct Journal(Arc<Mutex<Vec<u32>>>);
+
+impl Journal {
+    pub fn note(&self, number: u32) {
+        self.0.lock().unwrap().push(number);
+    }
+
+    pub fn take(&self) -> Vec<u32> {
+        std::mem::take(&mut self.0.lock().unwrap())
+    }
+}
+
 /// Compiles and runs the code in the manual.
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]

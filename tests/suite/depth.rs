@@ -1,7 +1,7 @@
 //! Deep and endless recursion.
 
 use crate::{Counter, Found, Go, Logger, handlers};
-use panini::{Cx, Runtime, handler};
+use panini::{Cx, Failures, Runtime, handler};
 use panini_tests::runtimes;
 
 struct Countdown;
@@ -77,4 +77,53 @@ fn in_a_stream_it_cancels_only_its_own_event() {
         assert_eq!(handlers(&rt.announce_all([3, 4, 1, 9, 2].map(Go)).unwrap_err()), ["Countdown::down"; 2]);
         assert_eq!(rt.read(log).0.len(), 3);
     }
+}
+
+/// Passes the failures of its nested announcement on, as the event's number says.
+struct Returning;
+
+#[derive(Debug)]
+struct Wrapped(Failures);
+
+impl std::error::Error for Wrapped {}
+
+impl std::fmt::Display for Wrapped {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "wrapped {}", self.0)
+    }
+}
+
+#[handler]
+impl Returning {
+    #[when]
+    fn again(&self, go: &Go, cx: &mut Cx) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        match go.0 {
+            0 => _ = cx.try_announce(Go(0))?,
+            1 => _ = cx.try_announce(Go(1)).map_err(|failures| failures.into_iter().next().unwrap())?,
+            _ => _ = cx.try_announce(Go(2)).map_err(Wrapped)?,
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn failures_that_are_returned_stay_flat() {
+    for (mut rt, way) in runtimes().zip([0, 1].into_iter().cycle()) {
+        rt.register(Returning);
+        let failures = rt.try_announce(Go(way)).unwrap_err();
+        assert_eq!(handlers(&failures), ["Returning::again"]);
+        assert!(failures.to_string().starts_with("Returning::again went past max_depth (1024) in the cycle"));
+    }
+}
+
+#[test]
+fn failures_in_the_users_own_error_print_and_drop_at_any_depth() {
+    let deep = || {
+        let mut rt = Runtime::builder().max_depth(1500).build();
+        rt.register(Returning);
+        rt.try_announce(Go(2)).unwrap_err()
+    };
+    let failures = deep();
+    let show = move || failures.to_string().matches("wrapped").count();
+    assert_eq!(std::thread::Builder::new().stack_size(64 << 10).spawn(show).unwrap().join().unwrap(), 1500);
 }

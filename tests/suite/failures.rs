@@ -147,3 +147,36 @@ fn bad_settings_name_their_mend() {
     assert!(panic_message(|| Runtime::builder().threads(0)).contains("must be at least 1"));
     assert!(panic_message(|| Runtime::builder().max_depth(0)).contains("must be at least 1"));
 }
+
+#[test]
+fn returned_failures_read_as_those_of_a_nested_announcement() {
+    struct Relay(bool);
+
+    #[handler]
+    impl Relay {
+        #[when]
+        fn relay(&self, _: &Go, cx: &mut Cx) -> Result<(), panini::Failures> {
+            _ = if self.0 { cx.try_announce(Found(0))? } else { cx.announce(Found(0)) };
+            Ok(())
+        }
+
+        #[when]
+        fn first(&self, _: &Found) -> Result<(), &'static str> {
+            Err("one")
+        }
+
+        #[when]
+        fn second(&self, _: &Found) -> Result<(), &'static str> {
+            Err("two")
+        }
+    }
+
+    for returns in [false, true] {
+        let mut rt = panini::Runtime::new();
+        rt.register(Relay(returns));
+        assert_eq!(
+            rt.try_announce(Go(0)).unwrap_err().to_string(),
+            "Relay::relay stopped because Relay::first failed: one\n  also, Relay::second failed: two"
+        );
+    }
+}

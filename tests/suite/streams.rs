@@ -1,11 +1,12 @@
 //! `announce_all`.
 
 use crate::{Counter, Filter, Found, Go, Logger};
-use panini::{Cx, event, handler};
-use panini_tests::{panic_message, runtimes};
+use panini::{Cx, Runtime, Schedule, event, handler};
+use panini_tests::{Journal, panic_message, runtimes};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 #[test]
 fn it_means_a_loop() {
@@ -78,7 +79,7 @@ fn a_server_answers_while_its_iterator_blocks() {
         for number in 0..200 {
             let (reply, answer) = mpsc::channel();
             requests.send(Request(number, reply)).unwrap();
-            assert_eq!(answer.recv_timeout(std::time::Duration::from_secs(60)), Ok(number * 2));
+            assert_eq!(answer.recv_timeout(Duration::from_secs(60)), Ok(number * 2));
         }
         drop(requests);
         server.join().unwrap().unwrap();
@@ -117,4 +118,54 @@ fn the_first_failures_are_kept_and_the_rest_counted() {
         assert_eq!(failures.omitted(), 476);
         assert!(failures.to_string().ends_with("1023\nand 476 more"));
     }
+}
+
+/// Shares a list behind a call, where `#[handler]` cannot see it.
+struct Hidden(Journal);
+
+#[handler]
+impl Hidden {
+    #[when]
+    fn note(&self, go: &Go) {
+        self.0.note(go.0);
+    }
+}
+
+#[test]
+fn shuffling_finds_hidden_order_between_events() {
+    let order = |seed| {
+        let (mut rt, journal) = (Runtime::builder().schedule(Schedule::Shuffled(seed)).build(), Journal::default());
+        rt.register(Hidden(journal.clone()));
+        rt.announce_all((0..400).filter(|number| number % 2 == 0).map(Go)).unwrap();
+        journal.take()
+    };
+    let mut first = order(1);
+    assert_eq!(first, order(1));
+    assert_ne!(first, order(2));
+    assert!(!first.is_sorted());
+    first.sort_unstable();
+    assert!(first.into_iter().eq((0..400).step_by(2)));
+}
+
+#[test]
+fn a_shuffled_stream_handles_what_it_pulled_while_its_iterator_blocks() {
+    struct Echo;
+
+    #[handler]
+    impl Echo {
+        #[when(unordered)]
+        fn answer(&self, request: &Request) {
+            request.1.send(request.0).unwrap();
+        }
+    }
+
+    let (mut rt, (reply, answers)) = (Runtime::builder().schedule(Schedule::Shuffled(1)).build(), mpsc::channel());
+    rt.register(Echo);
+    rt.start_recording(1000);
+    let requests = (0..50).map(|number| {
+        assert!(number == 0 || answers.recv_timeout(Duration::from_secs(60)) == Ok(number - 1));
+        Request(number, reply.clone())
+    });
+    rt.announce_all(requests).unwrap();
+    assert_eq!((answers.try_recv(), rt.stop_recording().unwrap().threads().len()), (Ok(49), 1));
 }

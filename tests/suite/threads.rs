@@ -152,7 +152,33 @@ fn the_environment_sets_the_default_number_of_threads() {
 }
 
 #[test]
+fn the_environment_sets_the_default_schedule() {
+    let cases = [
+        ("adaptive", "Adaptive"),
+        ("", "Adaptive"),
+        ("sequential", "Sequential"),
+        (" Eager\n", "Eager"),
+        ("shuffled:7", "Shuffled(7)"),
+    ];
+    for (value, schedule) in cases {
+        let (passed, output) = alone("shows_the_default_schedule", "PANINI_SCHEDULE", value);
+        assert!(passed && output.contains(&format!("schedule: {schedule},")), "{output}");
+    }
+    for value in ["fast", "shuffled", "shuffled:", "shuffled:-1"] {
+        let (passed, output) = alone("shows_the_default_schedule", "PANINI_SCHEDULE", value);
+        assert!(!passed && output.contains(&format!("PANINI_SCHEDULE is {value:?}; set it to")), "{output}");
+    }
+}
+
+#[test]
 #[ignore = "run by the test above"]
+fn shows_the_default_schedule() {
+    assert!(format!("{:?}", eager(2)).contains("Eager"), "the program's own choice stands");
+    _ = std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{:?}", Runtime::builder().threads(2).build()));
+}
+
+#[test]
+#[ignore = "run by `the_environment_sets_the_default_number_of_threads`"]
 fn three_by_default() {
     assert!(format!("{:?}", Runtime::new()).contains("threads: 3"));
 }

@@ -39,7 +39,11 @@ pub(crate) fn now() -> u64 {
 }
 
 pub(super) fn urgency(schedule: Schedule, task_cost: u64) -> Urgency {
-    if schedule == Schedule::Adaptive && task_cost < LONG_TASK { Urgency::IfCoreIsFree } else { Urgency::Always }
+    match schedule {
+        Schedule::Shuffled(_) => Urgency::Never,
+        Schedule::Adaptive if task_cost < LONG_TASK => Urgency::IfCoreIsFree,
+        _ => Urgency::Always,
+    }
 }
 
 /// The cost of one run of something.

@@ -86,11 +86,11 @@ impl<'a> Env<'a> {
     }
 
     pub(super) fn worker(&self) -> &'a Worker {
-        let Config { threads, schedule, .. } = self.shared.config;
-        let seed = if let Schedule::Shuffled(seed) = schedule { Some(seed) } else { None };
+        let config = &self.shared.config;
+        let seed = if let Schedule::Shuffled(seed) = config.schedule { Some(seed) } else { None };
         match self.task {
             Some((worker, _)) => worker,
-            None => self.shared.pool.get_or_init(|| Pool::new(threads, seed)).caller(),
+            None => self.shared.pool.get_or_init(|| Pool::new(config.pool_size(), seed)).caller(),
         }
     }
 

@@ -202,7 +202,8 @@ impl Cursor {
         };
         let may_overlap = !split.is_chain && !frame.parent.is_some_and(|parent| parent.pins(&split.closed));
         if !adaptive {
-            return (split, may_overlap.then_some(Terms { urgency: Urgency::Always, timed: false, stake: None }));
+            let urgency = cost::urgency(schedule, 0);
+            return (split, may_overlap.then_some(Terms { urgency, timed: false, stake: None }));
         }
 
         let (worker, (cost, gain)) = (env.worker(), split.cost_and_gain(roster));

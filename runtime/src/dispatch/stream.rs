@@ -8,7 +8,7 @@ use super::share::{Handlers, Heritage, Subject, Subjects};
 use super::split::Split;
 use super::telemetry::{self, Origin};
 use super::{Env, Frame};
-use crate::pool::Forked;
+use crate::pool::{Forked, Urgency};
 use crate::recording::Mark;
 use crate::summary::Named;
 use crate::sync::{Arc, UnsafeCell};
@@ -32,15 +32,17 @@ pub(crate) struct Stream<I: Iterator> {
     omitted: usize,
     /// The group of the recording that all events go into, if they may overlap.
     mark: Option<Mark>,
+    /// Whether the iterator has blocked on the shuffled schedule, which then pulls no event ahead.
+    blocks: bool,
 }
 
 impl<I: Iterator<Item: Event>> Stream<I> {
     pub(crate) fn run(runtime: &mut Runtime, events: I) -> Result<(), Failures> {
-        let mut stream = Self { events: Some(events), count: 0, failures: Vec::new(), omitted: 0, mark: None };
-        stream.mark = Self::open_group(&Env::outermost(&runtime.shared));
+        let mark = Self::open_group(&Env::outermost(&runtime.shared));
+        let mut stream = Self { events: Some(events), count: 0, failures: Vec::new(), omitted: 0, mark, blocks: false };
         while stream.events.is_some() {
             let env = Env::outermost(&runtime.shared);
-            match Self::plan(&env) {
+            match Self::plan(&env).filter(|_| !stream.blocks) {
                 Some((roster, split)) => stream.overlap(&env, roster, &split),
                 None => stream.one_by_one(runtime),
             }
@@ -65,7 +67,11 @@ impl<I: Iterator<Item: Event>> Stream<I> {
         let (roster, schedule) = (Self::roster(env)?, env.shared.config.schedule);
         let split = env.shared.registry(|registry| {
             let roster = registry.roster(roster);
-            let wanted = schedule == Schedule::Eager || (schedule == Schedule::Adaptive && roster.is_worth_planning());
+            let wanted = match schedule {
+                Schedule::Sequential => false,
+                Schedule::Adaptive => roster.is_worth_planning(),
+                Schedule::Eager | Schedule::Shuffled(_) => true,
+            };
             wanted.then(|| roster.split(registry, &env.shared.config))
         })?;
         let (first, last) = (split.parts.first()?, split.parts.last()?);
@@ -137,11 +143,15 @@ impl<I: Iterator<Item: Event>> Stream<I> {
             env.shared.registry(|registry| {
                 let roster = registry.roster(roster);
                 let is_kept = roster.pace.split.lock().as_ref().is_some_and(|kept| Arc::ptr_eq(kept, split));
-                is_kept && (config.schedule == Schedule::Eager || roster.pace.total() >= cost::LEAST_GAIN)
+                is_kept && (config.schedule != Schedule::Adaptive || roster.pace.total() >= cost::LEAST_GAIN)
             })
         };
         let mut iterator_panic = None;
-        env.worker().open(None, &job, 0, cost::urgency(config.schedule, task_cost), |fork: &mut Forked<'_>| {
+        let urgency = match config.schedule {
+            Schedule::Shuffled(_) => Urgency::IfOwnerIsStuck,
+            schedule => cost::urgency(schedule, task_cost),
+        };
+        env.worker().open(None, &job, 0, urgency, |fork: &mut Forked<'_>| {
             let (mut pulled, mut retired) = (0, 0);
             let mut pulling = true;
             while pulling || retired < pulled {
@@ -156,9 +166,9 @@ impl<I: Iterator<Item: Event>> Stream<I> {
                 if pulling && pulled < retired + width {
                     let pull = || if pulled % width == width - 1 && !is_current() { None } else { self.pull() };
                     // The events already pulled must not be handled on a thread that is unwinding.
-                    let next = catch_unwind(AssertUnwindSafe(pull)).map_err(|panic| iterator_panic = Some(panic));
-                    let next = next.ok().flatten();
-                    pulling = next.is_some();
+                    let (next, was_stuck) = fork.away(|| catch_unwind(AssertUnwindSafe(pull)));
+                    let next = next.map_err(|panic| iterator_panic = Some(panic)).ok().flatten();
+                    (pulling, self.blocks) = (next.is_some() && !was_stuck, was_stuck);
                     if let Some((event, mark)) = next {
                         // SAFETY: the slot's last event was retired, and no task of this one exists yet.
                         unsafe { job.subjects.put(pulled, event, mark) };

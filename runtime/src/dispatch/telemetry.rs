@@ -52,7 +52,8 @@ pub(super) fn begin_run(
         mark,
         place: item.map_or(binding.order, |(task, _)| task as u64),
         name: binding.method.name,
-        thread: env.task.map_or(0, |(worker, _)| worker.index()),
+        // The thread that steps in for a shuffled stream's caller counts as the caller.
+        thread: env.task.map_or(0, |(worker, _)| worker.index() % env.shared.config.threads),
     };
     let key = ProfileKey { order: binding.order, bodies: item.map(|(_, bodies)| bodies), version };
     env.shared.recorder.as_ref()?.begin_run(start, key, profile)

@@ -31,6 +31,8 @@ const PATIENCE: Duration = Duration::from_micros(100);
 pub(crate) enum Urgency {
     /// There is no ticket.
     Never,
+    /// Only if the owner stays [away](super::Forked::away) for long.
+    IfOwnerIsStuck,
     /// The tasks are short: more threads than cores would only be in each other's way.
     IfCoreIsFree,
     /// The tasks are long, and may be asleep in a system call.

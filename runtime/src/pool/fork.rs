@@ -2,6 +2,7 @@
 //!
 //! A thread may lock a fork's ancestors while it holds that fork's lock, never the reverse.
 
+use super::absence::Absence;
 use super::board::Board;
 use super::prefetch::prefetch;
 use super::signal::glance;
@@ -82,6 +83,7 @@ pub(super) struct Fork {
     /// [`Board::settled`], for reading without the lock. Acquiring it acquires those tasks' work.
     settled: AtomicUsize,
     pub(super) urgency: Urgency,
+    absence: Absence,
     /// Valid while a task is unfinished (rule 7).
     scope: NonNull<Scope<'static>>,
     /// The address and size of the scope's job, only to prefetch it.
@@ -144,7 +146,8 @@ impl Worker {
         let (scope, parent) = (Scope { job, outer }, parent.map(|parent| parent.at));
         let (board, settled) = (Mutex::new(Board::new(len)), AtomicUsize::new(0));
         let job = (std::ptr::from_ref(job).cast(), size_of_val(job));
-        let fork = Arc::new(Fork { board, settled, urgency, scope: NonNull::from(&scope).cast(), job });
+        let (absence, scope) = (Absence::default(), NonNull::from(&scope).cast());
+        let fork = Arc::new(Fork { board, settled, urgency, absence, scope, job });
         if let Some(at) = parent {
             let mut board = at.fork.board.lock();
             board.children.push((at.task, Arc::clone(&fork)));
@@ -167,6 +170,12 @@ impl Forked<'_> {
         let mut board = self.fork.board.lock();
         board.len = self.len;
         self.fork.unlock_and_offer(self.worker, board);
+    }
+
+    /// Runs `errand`, which may block and must not unwind. Also says whether another thread has had
+    /// to step in for the owner, now or before.
+    pub(crate) fn away<R>(&self, errand: impl FnOnce() -> R) -> (R, bool) {
+        if self.fork.urgency == Urgency::IfOwnerIsStuck { self.fork.absence.during(errand) } else { (errand(), false) }
     }
 
     /// The number of leading tasks that are all done.
@@ -199,12 +208,32 @@ impl Fork {
 
     /// Trades a ticket for all the tasks that can be had.
     pub(super) fn redeem(self: &Arc<Self>, worker: &Worker) {
+        if self.urgency == Urgency::IfOwnerIsStuck {
+            return self.stand_by(worker);
+        }
         prefetch(Arc::as_ptr(self), size_of::<Self>());
         prefetch(self.scope.as_ptr(), size_of::<Scope<'_>>());
         prefetch(self.job.0, self.job.1);
         let mut board = self.board.lock();
         board.offered = false;
         self.serve(worker, board);
+    }
+
+    /// Keeps the ticket while there are tasks to start, and starts them only if the owner is stuck.
+    #[cold]
+    fn stand_by(self: &Arc<Self>, worker: &Worker) {
+        let mut watch = self.absence.watch();
+        loop {
+            let is_stuck = watch.finds_owner_stuck();
+            let mut board = self.board.lock();
+            if is_stuck || board.unstarted(usize::MAX).next().is_none() {
+                board.offered = false;
+                if is_stuck {
+                    self.serve(worker, board);
+                }
+                return;
+            }
+        }
     }
 
     /// Returns how many tasks it ran.

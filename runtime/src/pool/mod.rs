@@ -5,6 +5,7 @@
 //! nobody else takes costs little. Idle workers steal tickets. Blocked threads never do: they may
 //! only [help](waiting) with earlier tasks, which they find through the tree of open forks.
 
+mod absence;
 mod affinity;
 mod board;
 mod crew;
