@@ -51,6 +51,11 @@ impl Field {
         self.start
     }
 
+    /// The number of bytes.
+    pub fn size(&self) -> usize {
+        self.end - self.start
+    }
+
     /// Whether this stands for the whole value.
     #[inline]
     pub fn is_all(&self) -> bool {

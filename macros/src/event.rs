@@ -1,10 +1,13 @@
 //! `#[event]`.
 
+use crate::lints::{Allowances, with_own_lifetimes};
 use crate::options::ItemOptions;
-use crate::tokens::{any_token, is_punct};
+use crate::tokens::{any_token, is_inert, is_punct};
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use std::collections::BTreeSet;
+use syn::ext::IdentExt;
+use syn::visit_mut::VisitMut;
 use syn::{Data, DeriveInput, Error, GenericParam, Lifetime, parse_quote};
 
 /// As many as `Shape::At` takes.
@@ -13,11 +16,14 @@ const AT_LIFETIMES: usize = 4;
 pub(crate) fn expand(options: TokenStream, item: TokenStream) -> TokenStream {
     let (options, mut mistake) = ItemOptions::parse(options, false);
     let impls = match syn::parse2::<DeriveInput>(item.clone()) {
-        Ok(input) => {
+        Ok(mut input) => {
             if let Data::Union(union) = &input.data {
                 mistake = Err(Error::new(union.union_token.span, "a union cannot be an event; wrap it in a struct"));
             }
-            impls(&input, &options)
+            let mut allowances = Allowances::default();
+            allowances.visit_derive_input_mut(&mut input);
+            let impls = impls(&input, &options);
+            quote!(#allowances #impls)
         }
         Err(error) => {
             mistake = Err(Error::new(error.span(), "`#[event]` goes on a struct or an enum"));
@@ -49,7 +55,7 @@ fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenS
         false => general.clone(),
     };
 
-    let mut generics = input.generics.clone();
+    let mut generics = with_own_lifetimes(&input.generics);
     let predicates = &mut generics.make_where_clause().predicates;
     for param in input.generics.type_params().map(|param| &param.ident) {
         predicates.push(parse_quote!(#param: 'static));
@@ -58,24 +64,47 @@ fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenS
     // A type without parameters gets its error here, rather than wherever it is announced.
     let threads = generics.type_params().next().map(|_| quote!(Self: ::core::marker::Send + ::core::marker::Sync));
     let predicates = bounds.iter().flat_map(|clause| &clause.predicates);
+    let field_types = field_types(input);
+    // SAFETY: each item of `Shape` is made as its comment says, and rustc checks `Send` and `Sync`.
     quote! {
-        #[allow(warnings)]
         const _: () = {
             use #krate::__private as __panini;
 
             unsafe impl #params __panini::Shape for #name #arguments #bounds {
                 type Static = #timeless;
                 type At<#(#at_params),*> = #at;
-                type Callback = for<'__run, #(#own),*> fn(
-                    __panini::Object<'__run>,
-                    __panini::Announced<'__run, #general>,
+                type Callback<__Object> = for<'__run, #(#own),*> fn(
+                    __panini::Given<'__run, __Object>,
+                    __panini::Given<'__run, #general>,
                     &'__run mut __panini::Cx,
                 );
+                #field_types
             }
 
             unsafe impl #params __panini::Event for #name #arguments where #(#predicates,)* #threads {}
         };
     }
+}
+
+/// `Shape::FIELDS`, unless another attribute may yet change the fields.
+fn field_types(input: &DeriveInput) -> Option<TokenStream> {
+    let is_final = input.attrs.iter().take_while(|each| !each.path().is_ident("derive")).all(is_inert);
+    let describe = |variant: Option<&syn::Variant>, fields: &syn::Fields| -> TokenStream {
+        let each = fields.iter().enumerate().map(|(index, field)| {
+            let attributes = variant.iter().flat_map(|variant| &variant.attrs).chain(&field.attrs);
+            let conditions = attributes.filter(|attribute| attribute.path().is_ident("cfg"));
+            let name = variant.map(|variant| &variant.ident).or(field.ident.as_ref());
+            let (name, ty) = (name.map_or(index.to_string(), |name| name.unraw().to_string()), &field.ty);
+            quote!(#(#conditions)* (#name, __panini::type_name::<#ty>),)
+        });
+        each.collect()
+    };
+    let entries: TokenStream = match &input.data {
+        Data::Struct(data) => describe(None, &data.fields),
+        Data::Enum(data) => data.variants.iter().map(|variant| describe(Some(variant), &variant.fields)).collect(),
+        Data::Union(_) => TokenStream::new(),
+    };
+    (is_final && !entries.is_empty()).then(|| quote!(const FIELDS: __panini::Fields = &[#entries];))
 }
 
 /// Whether the type may demand that one of its lifetimes outlive another.

@@ -4,7 +4,9 @@
 
 mod event;
 mod handler;
+mod lints;
 mod options;
+mod quoting;
 mod tokens;
 
 use proc_macro::TokenStream;
@@ -25,4 +27,10 @@ pub fn when(_: TokenStream, item: TokenStream) -> TokenStream {
     let message = "`#[when]` marks a method of a `#[handler]` block; write `#[handler]` above the `impl`";
     let error = syn::Error::new(proc_macro2::Span::call_site(), message).into_compile_error();
     TokenStream::from_iter([item, error.into()])
+}
+
+#[doc(hidden)]
+#[proc_macro]
+pub fn __stringify(input: TokenStream) -> TokenStream {
+    quoting::stringify(input.into()).into()
 }

@@ -1,6 +1,7 @@
 //! The arguments of the three attributes.
 
 use proc_macro2::TokenStream;
+use syn::meta::ParseNestedMeta;
 use syn::parse::Parser;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Meta, Path, Result, Token, Type, parse_quote};
@@ -37,11 +38,18 @@ impl ItemOptions {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Outside {
+    External,
+    Isolated,
+    Unordered,
+}
+
 /// Those of `#[when]`.
 #[derive(Default)]
 pub(crate) struct WhenOptions {
-    pub(crate) external: bool,
-    pub(crate) unordered: bool,
+    /// What the user says of its uses of the outside world.
+    pub(crate) outside: Option<Outside>,
     /// Whether any of the three lists is there, even empty.
     pub(crate) declared: bool,
     pub(crate) announces: Vec<Type>,
@@ -61,17 +69,13 @@ impl WhenOptions {
                 "announces" => &mut options.announces,
                 "reads" => &mut options.reads,
                 "writes" => &mut options.writes,
-                "external" | "unordered" => {
-                    *(if name == "external" { &mut options.external } else { &mut options.unordered }) = true;
-                    if options.external && options.unordered {
-                        return Err(meta.error("`unordered` waives the order that `external` asks for; keep one"));
-                    }
-                    return Ok(());
-                }
+                "external" => return options.choose(Outside::External, &meta),
+                "isolated" => return options.choose(Outside::Isolated, &meta),
+                "unordered" => return options.choose(Outside::Unordered, &meta),
                 _ => {
                     return Err(meta.error(
-                        "unknown option; `#[when]` takes `external`, `unordered`, `announces(..)`, `reads(..)` and \
-                         `writes(..)`, and finds its event in the method's signature",
+                        "unknown option; `#[when]` takes `external`, `isolated`, `unordered`, `announces(..)`, \
+                         `reads(..)` and `writes(..)`, and finds its event in the method's signature",
                     ));
                 }
             };
@@ -82,5 +86,14 @@ impl WhenOptions {
             Ok(())
         })?;
         Ok(options)
+    }
+
+    fn choose(&mut self, choice: Outside, meta: &ParseNestedMeta<'_>) -> Result<()> {
+        match self.outside.replace(choice) {
+            Some(other) if other != choice => Err(meta.error(
+                "`external` asks for order, `unordered` waives it, and `isolated` says that nothing is shared; keep one",
+            )),
+            _ => Ok(()),
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
-use syn::{Expr, Ident, Path, Type};
+use syn::ext::IdentExt;
+use syn::{Attribute, Expr, Ident, Member, Path, Type};
 
 /// Whether `test` holds for any token, however deeply nested, given the tokens around it.
 pub(crate) fn any_token(
@@ -56,4 +57,58 @@ pub(crate) fn type_name(ty: &Type) -> Option<&Ident> {
         Type::Path(path) => path.path.segments.last().map(|segment| &segment.ident),
         _ => None,
     }
+}
+
+pub(crate) fn field_name(member: &Member) -> String {
+    match member {
+        Member::Named(name) => name.unraw().to_string(),
+        Member::Unnamed(index) => index.index.to_string(),
+    }
+}
+
+/// Without generic arguments.
+pub(crate) fn path_text(path: &Path) -> String {
+    path.segments.iter().map(|segment| segment.ident.to_string()).collect::<Vec<_>>().join("::")
+}
+
+/// Those of the kinds of expression that a copy may replace.
+pub(crate) fn attributes_of(expr: &mut Expr) -> Option<&mut Vec<Attribute>> {
+    match expr {
+        Expr::Call(syn::ExprCall { attrs, .. })
+        | Expr::Field(syn::ExprField { attrs, .. })
+        | Expr::Macro(syn::ExprMacro { attrs, .. })
+        | Expr::MethodCall(syn::ExprMethodCall { attrs, .. })
+        | Expr::Path(syn::ExprPath { attrs, .. }) => Some(attrs),
+        _ => None,
+    }
+}
+
+/// Whether an attribute is known to leave its item as it is.
+pub(crate) fn is_inert(attribute: &Attribute) -> bool {
+    #[rustfmt::skip]
+    const INERT: &[&str] = &[
+        "allow", "clippy", "cold", "deny", "deprecated", "doc", "expect", "forbid", "inline", "must_use",
+        "non_exhaustive", "repr", "rustfmt", "track_caller", "warn",
+    ];
+    INERT.contains(&attribute.path().segments[0].ident.to_string().as_str())
+}
+
+/// A block that runs `statements` and then `expr`. Around the user's own block it would set off a lint.
+pub(crate) fn preceded(statements: TokenStream, expr: &Expr) -> Expr {
+    let mut block = match expr {
+        Expr::Block(own) if own.label.is_none() && own.attrs.is_empty() => own.block.clone(),
+        _ => syn::Block { brace_token: Default::default(), stmts: vec![syn::Stmt::Expr(expr.clone(), None)] },
+    };
+    block.stmts.insert(0, syn::Stmt::Expr(Expr::Verbatim(statements), None));
+    Expr::Block(syn::ExprBlock { attrs: Vec::new(), label: None, block })
+}
+
+/// Which macro expansion wrote a token, or 0 for none. Only `Debug` tells; should its format change,
+/// all names count as from one, and a wrong guess is an error at compile or run time, never a race.
+pub(crate) fn origin(span: proc_macro2::Span) -> Option<u32> {
+    format!("{span:?}").strip_prefix('#')?.split(' ').next()?.parse().ok()
+}
+
+pub(crate) fn may_have_closure(expr: &Expr) -> bool {
+    any_token(expr.to_token_stream(), &mut |_, token, _| is_punct(Some(token), '|'))
 }

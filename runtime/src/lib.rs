@@ -48,9 +48,10 @@
 //!
 //! # Limits
 //!
-//! Locks, statics and I/O behind a call that the macro cannot see into keep their order only if the
-//! handler is [declared](macro@when) `external`. A handler may run on any thread, so it cannot rely
-//! on thread-locals. Memory safety depends on neither.
+//! Locks, channels, I/O and unknown code keep their order where a field's type or a well-known name
+//! shows them. A static behind a function, or one of `std`'s locks inside another struct, does so only
+//! if the handler is [declared](macro@when) `external`. A handler may run on any thread, so it cannot
+//! rely on thread-locals. Memory safety depends on neither.
 //!
 //! # Features
 //!
@@ -64,6 +65,7 @@ mod dispatch;
 mod failure;
 mod handle;
 mod listener;
+mod outside;
 mod plan;
 mod pool;
 mod recording;
@@ -123,6 +125,7 @@ pub use panini_macros::handler;
 /// | Option | Meaning |
 /// |---|---|
 /// | `external` | It uses the world outside the runtime in a way that cannot be seen. |
+/// | `isolated` | It, and all that it calls, shares nothing with other handlers but fields and handles. It has no `external` effect, whatever its types suggest. |
 /// | `unordered` | Its uses of that world need no order. It waits for all else at its start. |
 /// | `announces(..)`, `reads(..)`, `writes(..)` | The types that code outside the block uses through `cx`. Using others is a failure. |
 ///

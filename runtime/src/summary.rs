@@ -36,7 +36,11 @@ impl Named {
     }
 
     pub(crate) fn name(&self) -> String {
-        text::short_name((self.type_name)())
+        text::short_name(self.full_name())
+    }
+
+    pub(crate) fn full_name(&self) -> &'static str {
+        (self.type_name)()
     }
 }
 
@@ -106,6 +110,15 @@ pub(crate) struct Reach {
     pub(crate) hold: Hold,
 }
 
+/// One reason why a method is `external`.
+pub(crate) struct OutsideUse {
+    pub(crate) text: String,
+    /// In the method's file.
+    pub(crate) line: u32,
+    /// False if the user may know better: that a lock is not shared, or that unknown code is pure.
+    pub(crate) is_certain: bool,
+}
+
 /// When a method waits for earlier handlers, beyond waiting at its start for what it holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Waits {
@@ -120,7 +133,6 @@ pub(crate) struct Method {
     /// `Type::method`.
     pub(crate) name: &'static str,
     pub(crate) location: Option<&'static Location<'static>>,
-    pub(crate) first_external: Option<&'static Location<'static>>,
     pub(crate) class: Named,
     pub(crate) event: Named,
     pub(crate) callback: ErasedCallback,
@@ -129,6 +141,14 @@ pub(crate) struct Method {
     pub(crate) sites: Vec<Site>,
     /// The first event that `sites` has it announce, which is found here sooner.
     pub(crate) usual_event: Option<TypeId>,
+    /// The fields that its twin borrows through handles, each by an id made of its types and name.
+    pub(crate) projections: Vec<(TypeId, Field)>,
+    /// The marks at which its twin waits for the outside world.
+    pub(crate) marks: u64,
+    /// Why it has them, in source order.
+    pub(crate) outside_uses: Vec<OutsideUse>,
+    /// The calls that `#[handler]` cannot see into.
+    pub(crate) unseen_calls: Vec<&'static str>,
     pub(crate) waits: Waits,
     /// Whether `cx` goes to code that could do anything with it.
     pub(crate) unknown: bool,
@@ -148,7 +168,6 @@ impl Method {
         Self {
             name,
             location: None,
-            first_external: None,
             class,
             event,
             callback,
@@ -156,6 +175,10 @@ impl Method {
             event_holds: Vec::new(),
             sites: Vec::new(),
             usual_event: None,
+            projections: Vec::new(),
+            marks: 0,
+            outside_uses: Vec::new(),
+            unseen_calls: Vec::new(),
             waits: Waits::Late,
             unknown: false,
             unordered: false,
@@ -186,11 +209,6 @@ impl Method {
 
     pub(crate) fn may_post(&self) -> bool {
         self.unknown || self.actions(0).any(|action| matches!(action, Action::Post(_)))
-    }
-
-    /// Whether a use of the outside world could be reached from any loop body, with no mark there.
-    pub(crate) fn has_loose_external(&self) -> bool {
-        self.is_external(Bodies::MAX)
     }
 
     pub(crate) fn is_external(&self, bodies: Bodies) -> bool {

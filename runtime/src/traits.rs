@@ -32,9 +32,15 @@ pub unsafe trait Shape: Sized {
     /// This type at any lifetimes, or else a type without size.
     type At<'a, 'b, 'c, 'd>;
 
-    /// `fn(Object, Announced<Self>, &mut Cx)`, for all lifetimes.
-    type Callback: Copy;
+    /// `fn(Given<T>, Given<Self>, &mut Cx)`, for all lifetimes.
+    type Callback<T>: Copy;
+
+    /// Its fields, if they are known. Only order depends on these.
+    const FIELDS: Fields = &[];
 }
+
+/// The name of each field, and a way to that of its type.
+pub type Fields = &'static [(&'static str, fn() -> &'static str)];
 
 /// A type whose objects can be registered. Implement it with [`#[handler]`](macro@crate::handler).
 ///

@@ -247,7 +247,7 @@ fn macros() {
         asserts: "reads count, name; writes state",
         captures_self: "writes *",
         captures_event: "reads event.*; writes name",
-        unknown: "writes *",
+        unknown: "writes count",
         stringified: "writes *",
         defined_here: "writes *",
     );

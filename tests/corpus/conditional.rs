@@ -39,6 +39,39 @@ impl Build {
         }
     }
 
+    #[when]
+    fn in_macros(&mut self, _: &Tick) {
+        self.always = vec![
+            self.enabled,
+            #[cfg(not(test))]
+            self.disabled,
+            #[cfg(not(test))]
+            self.absent(),
+            #[cfg(test)]
+            self.enabled,
+        ];
+        assert_eq!(
+            self.always,
+            [
+                0,
+                #[cfg(not(test))]
+                self.disabled,
+                0
+            ]
+            .map(|_| self.enabled)
+        );
+    }
+
+    #[when]
+    fn with_attributes(&mut self, _: &Tick) {
+        #[allow(unused_results)]
+        self.always.pop();
+        #[expect(unused_variables)]
+        let unused = self.enabled;
+        #[rustfmt::skip]
+        self.either();
+    }
+
     #[cfg(not(test))]
     #[when]
     fn absent_handler(&mut self, _: &NoSuchEvent) {}
@@ -65,5 +98,11 @@ impl Build {
 
 #[test]
 fn only_what_is_compiled_counts() {
-    check!(Build::default(), statements: "reads enabled, event.0; writes always", present: "writes enabled");
+    check!(
+        Build::default(),
+        statements: "reads enabled, event.0; writes always",
+        in_macros: "reads enabled; writes always",
+        with_attributes: "writes always, enabled",
+        present: "writes enabled",
+    );
 }

@@ -219,3 +219,60 @@ fn the_event_may_depend_on_the_handlers_parameters() {
     rt.announce(Tick(4));
     assert_eq!((rt.read(last).0, &rt.read(any).0[..]), (Some('x'), &[Tick(4)][..]));
 }
+
+#[event]
+struct Slots<'a> {
+    one: &'a mut Option<u32>,
+    pair: (u32, &'a mut Option<u32>),
+    all: [&'a mut Option<u32>; 1],
+    plain: Option<u32>,
+}
+
+struct Bump;
+
+#[handler]
+impl Bump {
+    #[when]
+    fn through(&self, e: &mut Slots) {
+        if let Some(n) = e.one {
+            *n += 1;
+        }
+    }
+
+    #[when]
+    fn nested(&self, e: &mut Slots) {
+        let (step, Some(n)) = e.pair else { return };
+        *n += step;
+    }
+
+    #[when]
+    fn indexed(&self, e: &mut Slots) {
+        for index in 0..1 {
+            match e.all[index] {
+                Some(n) if *n > 0 => *n += 1,
+                _ => {}
+            }
+        }
+    }
+
+    #[when]
+    fn only_reads(&self, e: &mut Slots) {
+        if let (Some(copy), Some(shared)) = (e.plain, &e.one) {
+            assert_ne!(copy, *shared);
+        }
+        if let Some(copy) = e.plain {
+            assert_eq!(copy, 0);
+        }
+    }
+}
+
+#[test]
+fn a_pattern_may_write_through_a_mutable_reference() {
+    let [mut one, mut second, mut third] = [Some(1); 3];
+    let mut rt = Runtime::new();
+    rt.register(Bump);
+    rt.announce(Slots { one: &mut one, pair: (5, &mut second), all: [&mut third], plain: Some(0) });
+    assert_eq!([one, second, third], [Some(2), Some(6), Some(2)]);
+    let expected = ["writes event.one", "writes event.pair", "writes event.all", "reads event.one, event.plain"];
+    assert_eq!(panini_tests::effects::<Slots>(&rt), expected);
+}

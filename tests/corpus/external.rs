@@ -10,7 +10,7 @@ struct World {
     lock: Mutex<u32>,
     counter: AtomicU32,
     sender: mpsc::Sender<u32>,
-    sink: std::io::Sink,
+    sink: std::io::Stderr,
     bytes: Vec<u8>,
     numbers: Vec<u32>,
 }
@@ -44,7 +44,7 @@ impl World {
 
     #[when]
     fn writes_out(&mut self, _: &Tick) -> std::io::Result<()> {
-        writeln!(self.sink, "line")
+        write!(self.sink, "")
     }
 
     #[when]
@@ -84,7 +84,7 @@ impl World {
 fn external_is_inferred_declared_or_waived() {
     let mut rt = Runtime::new();
     let (lock, counter, sender) = (Mutex::new(0), AtomicU32::new(0), mpsc::channel().0);
-    rt.register(World { lock, counter, sender, sink: std::io::sink(), bytes: vec![], numbers: vec![1, 2] });
+    rt.register(World { lock, counter, sender, sink: std::io::stderr(), bytes: vec![], numbers: vec![1, 2] });
     rt.announce(Tick(0));
     let expected = [
         "external",

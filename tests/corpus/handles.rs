@@ -200,3 +200,68 @@ fn a_field_that_cannot_be_borrowed_alone_takes_its_object() {
         assert_eq!(effects::<Tick>(&rt), expected);
     }
 }
+
+#[event]
+struct Wrapped<T>(T);
+
+struct Maker(Vec<u32>);
+
+#[handler]
+impl Maker {
+    #[when]
+    fn behind_a_handle(&mut self, _: &Tick, cx: &mut Cx) {
+        let evens = cx.insert(((1..).map(|n| n * 2), 0));
+        self.0.extend(cx.write(evens).0.next());
+    }
+
+    #[when]
+    fn in_an_event(&mut self, _: &Tick, cx: &mut Cx) {
+        let three = self.three();
+        self.0.push(cx.announce(Wrapped(three)).0());
+    }
+
+    fn three(&self) -> impl Fn() -> u32 + Send + Sync + use<> {
+        let count = u32::try_from(self.0.len()).unwrap();
+        move || count + 2
+    }
+}
+
+#[test]
+fn each_copy_of_a_closure_has_another_type() {
+    for mut rt in runtimes() {
+        let maker = rt.register(Maker(Vec::new()));
+        rt.announce(Tick(0));
+        assert_eq!(rt.read(maker).0, [2, 3]);
+    }
+}
+
+#[allow(dead_code, reason = "reading it takes `unsafe`")]
+union Bits {
+    small: u8,
+    large: u64,
+}
+
+struct Setter(Handle<Bits>, Handle<Totals>);
+
+#[handler]
+impl Setter {
+    #[when]
+    fn of_a_union(&self, _: &Tick, cx: &mut Cx) {
+        cx.write(self.0).small = 1;
+    }
+
+    #[when]
+    fn of_a_struct(&self, _: &Tick, cx: &mut Cx) {
+        cx.write(self.1).count = 1;
+    }
+}
+
+#[test]
+fn a_union_is_not_split_through_a_handle() {
+    let mut rt = panini::Runtime::new();
+    let (bits, totals) = (rt.insert(Bits { large: 0 }), rt.insert(Totals::default()));
+    rt.register(Setter(bits, totals));
+    rt.announce(Tick(0));
+    let expected = ["reads Setter#2.*, event.*; writes Bits#any.*", "reads Setter#2.1; writes Totals#1.count"];
+    assert_eq!(effects::<Tick>(&rt), expected);
+}

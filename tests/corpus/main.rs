@@ -5,6 +5,7 @@
 #![forbid(unsafe_code, deprecated, unused_must_use)]
 
 mod bodies;
+mod closures;
 mod conditional;
 mod events;
 mod external;
@@ -12,6 +13,8 @@ mod handles;
 mod helpers;
 mod hygiene;
 mod lookalikes;
+mod macros;
+mod strict;
 mod types;
 
 use panini::{Event, Handler, event};

@@ -246,3 +246,19 @@ fn fields_without_size_are_told_apart() {
     rt.register(Empty { a: Marker, b: Marker });
     assert_eq!(rt.plan::<Tick>().levels(), [vec!["Empty::first", "Empty::second"], vec!["Empty::third"]]);
 }
+
+#[derive(Debug)]
+struct Source<I>(I, u32);
+
+#[handler]
+impl<I: Iterator<Item = T> + Clone + Send + Sync, T: Into<u32>> Source<I> {
+    #[when(isolated)]
+    fn pull(&mut self, _: &Tick) {
+        self.1 += self.0.clone().map(Into::into).sum::<u32>();
+    }
+}
+
+#[test]
+fn a_parameter_that_only_a_bound_names() {
+    check!(Source(1..3_u8, 0), pull: "reads 0; writes 1");
+}

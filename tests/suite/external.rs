@@ -7,6 +7,18 @@ use std::sync::{Arc, Mutex};
 
 type Output = Arc<Mutex<Vec<u32>>>;
 
+fn note(output: &Output, item: u32) {
+    output.lock().unwrap().push(item);
+}
+
+struct Reporter(Output);
+
+impl Reporter {
+    fn report(&self, item: u32) {
+        note(&self.0, item);
+    }
+}
+
 #[track_caller]
 fn assert_in_order<T: Handler>(make: impl Fn(Output) -> T) {
     for seed in 0..8 {
@@ -83,6 +95,55 @@ in_order! {
             let first = (0..3).map(|item| self.0.lock().unwrap().push(item));
             let second = (3..go.0).map(|item| self.0.lock().unwrap().push(item));
             cx.do_all(|_| first.for_each(drop), |_| second.for_each(drop));
+        }
+    }
+
+    in_a_closure_that_a_helpers_loop_calls {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            self.each(cx, go.0, |item| note(&self.0, item));
+        }
+
+        fn each(&self, cx: &mut Cx, count: u32, report: impl Fn(u32) + Sync) {
+            cx.forall(0..count, |item, _| report(item));
+        }
+    }
+
+    in_a_function_pointer_that_a_helpers_loop_calls {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            static ITEMS: Mutex<Vec<u32>> = Mutex::new(Vec::new());
+            self.each(cx, go.0, |item| ITEMS.lock().unwrap().push(item));
+            self.0.lock().unwrap().append(&mut ITEMS.lock().unwrap());
+        }
+
+        fn each(&self, cx: &mut Cx, count: u32, report: fn(u32)) {
+            cx.forall(0..count, |item, _| report(item));
+        }
+    }
+
+    through_a_variable_of_another_type {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            let mut reporters = Vec::new();
+            reporters.extend([Reporter(self.0.clone())]);
+            cx.forall(0..go.0, |item, _| reporters[0].report(item));
+        }
+    }
+
+    through_the_items_themselves {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            cx.forall((0..go.0).map(|item| (item, Reporter(self.0.clone()))), |(item, reporter), _| reporter.report(item));
+        }
+    }
+
+    through_a_lock_of_the_handlers_own {
+        #[when]
+        fn act(&self, go: &Go, cx: &mut Cx) {
+            let own = Output::default();
+            cx.forall(0..go.0, |item, _| note(&own, item));
+            self.0.lock().unwrap().append(&mut own.lock().unwrap());
         }
     }
 

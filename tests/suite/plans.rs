@@ -127,7 +127,11 @@ fn a_plan_gives_the_lines_of_a_closure_and_of_a_print() {
     rt.register(Printer);
     let plan = rt.plan::<Go>().to_string();
     assert!(
-        plan.contains(&format!("this uses the outside world (external), first at {}:{}\n", file!(), line - 4)),
+        plan.contains(&format!(
+            "this uses the outside world (external), first at {}:{}, where it calls `print!`\n",
+            file!(),
+            line - 4
+        )),
         "{plan}"
     );
     assert!(plan.ends_with(&format!("through Found -> the closure at {}:{}", file!(), line + 1)), "{plan}");
@@ -145,4 +149,47 @@ fn names_stay_text_in_dot() {
     );
     rt.on::<Odd<'"', '\\', '&'>>(|_| {});
     assert!(rt.to_dot().contains(r#"[label="Odd<'\"', '\\\\', '&amp;'>""#), "{}", rt.to_dot());
+}
+
+#[test]
+fn a_plan_gives_the_field_that_leads_outside_and_the_calls_that_it_cannot_see_into() {
+    struct Host {
+        name: String,
+        journal: panini_tests::Journal,
+        plugin: Box<dyn Fn(u32) + Send>,
+    }
+
+    #[handler]
+    impl Host {
+        #[when]
+        fn run(&self, go: &Go) {
+            self.journal.note(u32::try_from(self.name.trim().len()).unwrap() + outside(go.0));
+            (self.plugin)(go.0);
+        }
+
+        #[when]
+        fn print(&self, _: &Found) {
+            (self.plugin)(0);
+            print!("");
+        }
+    }
+
+    fn outside(number: u32) -> u32 {
+        number
+    }
+
+    let (line, mut rt) = (line!() - 14, Runtime::new());
+    let host = || Host { name: String::new(), journal: Default::default(), plugin: Box::new(|_| ()) };
+    rt.register(host());
+    assert!(!rt.plan::<Go>().to_string().contains("isolated"), "there is nothing to overlap with");
+    rt.register(host());
+    let expected = format!(
+        "   external: `self.plugin: Box<dyn Fn(u32) + Send>` runs code that cannot be seen, at {}:{line}
+   hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap
+   unseen: self.journal.note, outside
+",
+        file!()
+    );
+    assert!(rt.plan::<Go>().to_string().contains(&expected), "{}", rt.plan::<Go>());
+    assert!(!rt.plan::<Found>().to_string().contains("isolated"), "a print is shared for certain");
 }

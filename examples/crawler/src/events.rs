@@ -33,8 +33,8 @@ struct Crawler {
 
 #[handler]
 impl Crawler {
-    // Not declared `external`, so requests may reach the server in any order.
-    #[when]
+    // The fetcher has locks and sockets inside, but requests may reach the server in any order.
+    #[when(isolated)]
     fn expand(&self, e: &mut LinksFound, cx: &mut Cx) {
         e.visits = cx.forall(e.links.drain(..), |link, cx| {
             let outcome = self.process(&link, e.frontier, cx);

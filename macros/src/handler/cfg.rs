@@ -4,14 +4,16 @@
 //! first pass only asks: it puts `#[cfg_attr(predicate, answer(n))]` on the block for each
 //! predicate, under a second `#[handler]`. rustc resolves those before the second pass.
 
+use super::body::is_listed;
 use crate::options::ItemOptions;
+use crate::tokens::{last_name, mentions};
 use proc_macro2::{Literal, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
 use syn::visit::Visit;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Attribute, Expr, ItemImpl, LitInt, Meta, Token};
+use syn::{Attribute, Expr, ItemImpl, LitInt, Macro, Meta, Token};
 
 pub(super) const ANSWER: &str = "__panini_cfg";
 
@@ -32,11 +34,22 @@ fn cfg_predicate(meta: &Meta) -> Option<&TokenStream> {
     meta.require_list().ok().filter(|list| list.path.is_ident("cfg")).map(|list| &list.tokens)
 }
 
+/// The arguments as an array, if the macro is said to take expressions and they have attributes.
+fn arguments_with_attributes(call: &Macro) -> Option<Expr> {
+    let tokens =
+        Some(&call.tokens).filter(|tokens| is_listed(&last_name(&call.path)) && tokens.to_string().contains('#'))?;
+    syn::parse2(quote!([#tokens])).ok()
+}
+
 /// The distinct predicates inside the block, in the same order on both passes.
 pub(super) fn predicates(block: &ItemImpl) -> Vec<TokenStream> {
     struct Collect(Vec<TokenStream>);
 
     impl Visit<'_> for Collect {
+        fn visit_macro(&mut self, call: &Macro) {
+            arguments_with_attributes(call).iter().for_each(|arguments| self.visit_expr(arguments));
+        }
+
         fn visit_meta(&mut self, meta: &Meta) {
             let plain = cfg_predicate(meta).map(|predicate| (predicate.clone(), Vec::new()));
             let Some((predicate, inner)) = plain.or_else(|| split_cfg_attr(meta)) else { return };
@@ -119,6 +132,15 @@ impl VisitMut for Configure {
         for attribute in std::mem::take(attributes) {
             let metas = self.flatten(attribute.meta.clone()).into_iter().filter(|meta| cfg_predicate(meta).is_none());
             attributes.extend(metas.map(|meta| Attribute { meta, ..attribute.clone() }));
+        }
+    }
+
+    fn visit_macro_mut(&mut self, call: &mut Macro) {
+        if let Some(mut arguments) = arguments_with_attributes(call).filter(|_| mentions(&call.tokens, "cfg")) {
+            self.visit_expr_mut(&mut arguments);
+            if let Some(TokenTree::Group(brackets)) = arguments.into_token_stream().into_iter().next() {
+                call.tokens = brackets.stream();
+            }
         }
     }
 

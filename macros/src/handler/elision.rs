@@ -3,7 +3,7 @@
 use crate::tokens::{last_name, mentions};
 use quote::ToTokens;
 use syn::visit::{self, Visit};
-use syn::{FnArg, Path, ReturnType, Signature, Type};
+use syn::{FnArg, Path, PathArguments, ReturnType, Signature, Type};
 
 #[rustfmt::skip]
 const OWNED: &[&str] = &[
@@ -29,11 +29,20 @@ fn any_path(ty: &Type, test: impl Fn(&Path) -> bool) -> bool {
     search.1
 }
 
-fn may_hide_lifetime(ty: &Type) -> bool {
-    any_path(ty, |path| !OWNED.contains(&last_name(path).as_str()))
+/// With fewer arguments, a `Result` is someone's alias.
+fn is_owned(path: &Path) -> bool {
+    let arguments = path.segments.last().map(|last| &last.arguments);
+    match last_name(path).as_str() {
+        "Result" => matches!(arguments, Some(PathArguments::AngleBracketed(list)) if list.args.len() == 2),
+        name => OWNED.contains(&name),
+    }
 }
 
-fn shows_lifetime(syntax: impl ToTokens) -> bool {
+fn may_hide_lifetime(ty: &Type) -> bool {
+    any_path(ty, |path| !is_owned(path))
+}
+
+pub(super) fn shows_lifetime(syntax: impl ToTokens) -> bool {
     syntax.into_token_stream().to_string().contains(['&', '\''])
 }
 

@@ -1,24 +1,24 @@
 //! What one body does by itself.
 
-use super::body::{Bodies, Callee, Found, Root, Sink, Site};
-use proc_macro2::Span;
+use super::body::{Access, Bodies, Callee, Context, FieldMention, Found, Outside, Root, Sink, Site, Sources, Usage};
+use super::numbers::{Marks, Numbers};
+use proc_macro2::{Span, TokenStream};
 use syn::Member;
-use syn::ext::IdentExt;
-use syn::spanned::Spanned;
-
-pub(super) fn field_name(member: &Member) -> String {
-    match member {
-        Member::Named(name) => name.unraw().to_string(),
-        Member::Unnamed(index) => index.index.to_string(),
-    }
-}
 
 pub(super) struct FieldUse {
     pub(super) name: String,
     /// Its first mention.
     pub(super) member: Member,
-    /// Whether it counts as written without asking rustc, if its root is `&mut`.
-    pub(super) written: bool,
+    /// The most that any mention does.
+    pub(super) access: Access,
+    pub(super) usage: Usage,
+    pub(super) is_repeated: bool,
+    /// The loop bodies that any is inside.
+    pub(super) bodies: Bodies,
+    /// Whether every mention has its mark.
+    pub(super) is_marked: bool,
+    /// An unknown macro that is given it.
+    pub(super) given_to: Option<String>,
 }
 
 /// How a body uses its object, or its event.
@@ -27,13 +27,17 @@ pub(super) struct RootUse {
     pub(super) fields: Vec<FieldUse>,
     /// Why it cannot be split.
     pub(super) whole: Option<String>,
+    /// Where it is first used as a value, and the loop bodies that any such use is inside.
+    pub(super) as_value: Option<(Span, Bodies)>,
 }
 
-impl RootUse {
-    pub(super) fn position(&self, member: &Member) -> Option<usize> {
-        let name = field_name(member);
-        self.fields.iter().position(|field| field.name == name)
-    }
+/// A call of a function of the block, or any other mention of one.
+pub(super) struct Call {
+    pub(super) callee: Callee,
+    pub(super) is_mention: bool,
+    pub(super) is_ambiguous: bool,
+    pub(super) arguments: Sources,
+    pub(super) bodies: Bodies,
 }
 
 #[derive(Default)]
@@ -43,8 +47,9 @@ pub(super) struct Facts {
     /// Why what is done with `cx` cannot be known.
     pub(super) escape: Option<String>,
     pub(super) sites: Vec<(Site, Bodies)>,
-    pub(super) first_external: Option<Span>,
-    pub(super) calls: Vec<(Callee, Bodies)>,
+    pub(super) outside: Vec<(Outside, Bodies)>,
+    pub(super) calls: Vec<Call>,
+    pub(super) unseen: Vec<String>,
     /// Why the body cannot be copied.
     pub(super) unique: Option<String>,
     pub(super) declares_types: bool,
@@ -53,53 +58,81 @@ pub(super) struct Facts {
 }
 
 impl Facts {
-    fn root(&mut self, root: Root) -> &mut RootUse {
-        match root {
-            Root::Object => &mut self.object,
-            Root::Event => &mut self.event,
-        }
+    pub(super) fn root(&self, root: Root) -> &RootUse {
+        if root == Root::Object { &self.object } else { &self.event }
+    }
+
+    pub(super) fn root_mut(&mut self, root: Root) -> &mut RootUse {
+        if root == Root::Object { &mut self.object } else { &mut self.event }
     }
 
     /// Whether a site needs a type that only a probe can give.
     pub(super) fn has_typed_cx_sites(&self) -> bool {
-        self.sites.iter().any(|(site, _)| matches!(site, Site::Announce { .. } | Site::Post | Site::Reach { .. }))
+        self.sites.iter().any(|(site, _)| matches!(site, Site::Announce { .. } | Site::Post | Site::Reach(_)))
     }
 
-    pub(super) fn has_outputs(&self) -> bool {
-        self.sites.iter().any(|(site, _)| matches!(site, Site::Output(_)))
-    }
-
-    pub(super) fn may_be_external(&self) -> bool {
-        self.sites.iter().any(|(site, _)| matches!(site, Site::External | Site::Output(_)))
+    /// Of all in it that may use the outside world.
+    pub(super) fn marks(&self, numbers: &Numbers) -> Marks {
+        let roots = [Root::Object, Root::Event].into_iter().flat_map(|root| {
+            let uses = self.root(root);
+            let fields = uses.fields.iter().map(|field| Some(field.name.as_str()));
+            fields.chain(uses.as_value.map(|_| None)).map(move |field| numbers.mark(root.key(field)))
+        });
+        let reaches = self.sites.iter().map(|(site, _)| if let Site::Reach(reach) = site { reach.mark } else { 0 });
+        roots.chain(reaches).chain(self.outside.iter().map(|(each, _)| each.mark)).fold(0, |all, mark| all | mark)
     }
 }
 
 impl Sink for Facts {
-    fn found(&mut self, found: Found<'_>, bodies: Bodies) {
+    fn found(&mut self, found: Found<'_>, &Context { bodies, enclosed, .. }: &Context) -> Option<TokenStream> {
         match found {
-            Found::Field { root, member, written, .. } => {
-                let uses = self.root(root);
-                match uses.position(&member) {
-                    Some(known) => uses.fields[known].written |= written,
-                    None => uses.fields.push(FieldUse { name: field_name(&member), member, written }),
+            Found::Field(_, FieldMention { root, member, name, access, usage, given_to, .. }) => {
+                let is_marked = usage != Usage::Number;
+                let usage = if enclosed { Usage::Other } else { usage };
+                let fields = &mut self.root_mut(root).fields;
+                match fields.iter_mut().find(|known| known.name == name) {
+                    Some(known) => {
+                        (known.access, known.bodies) = (known.access.max(access), known.bodies | bodies);
+                        known.is_marked &= is_marked;
+                        (known.usage, known.is_repeated) = (known.usage.max(usage), true);
+                        known.given_to = known.given_to.take().or(given_to);
+                    }
+                    None => fields.push(FieldUse {
+                        name,
+                        member,
+                        access,
+                        usage,
+                        is_repeated: false,
+                        bodies,
+                        is_marked,
+                        given_to,
+                    }),
                 }
             }
-            Found::Whole(root, why) => _ = self.root(root).whole.get_or_insert(why),
+            Found::Whole(root, why, span) => {
+                let uses = self.root_mut(root);
+                uses.whole.get_or_insert(why);
+                uses.as_value.get_or_insert((span, 0)).1 |= bodies;
+            }
             Found::Escape(why) => _ = self.escape.get_or_insert(why),
-            Found::Site(expr, site) => {
-                if matches!(site, Site::External) {
-                    self.first_external.get_or_insert_with(|| expr.span());
-                }
-                self.sites.push((site, bodies));
+            Found::Site(_, site) => self.sites.push((site, bodies)),
+            Found::Outside(_, outside) => self.outside.push((outside, bodies)),
+            Found::Call { callee, arguments, is_ambiguous, .. } => {
+                self.calls.push(Call { callee, is_mention: false, is_ambiguous, arguments, bodies });
             }
-            Found::Call(_, callee) => self.calls.push((callee, bodies)),
+            Found::Mention(function, arguments) => {
+                let callee = Callee { function, cx_parameters: Vec::new() };
+                self.calls.push(Call { callee, is_mention: true, is_ambiguous: false, arguments, bodies });
+            }
+            Found::Unseen(call) => self.unseen.push(call),
             Found::Unique(what) => _ = self.unique.get_or_insert_with(|| format!("contains {what}")),
             Found::LocalType => self.declares_types = true,
             Found::Loop(_, ids) => {
                 self.has_loops = true;
                 self.forall_bodies |= if let [body] = ids[..] { body } else { 0 };
             }
-            Found::Nested(_) => {}
+            Found::Closure(_) | Found::Future(_) | Found::Destructuring(_) | Found::Logged(..) => {}
         }
+        None
     }
 }

@@ -4,8 +4,8 @@
 //!
 //! - a *twin*, which is what runs. It has a real reference for each field that the body names, in
 //!   place of `self` and the event, so a use that the macro missed does not compile;
-//! - a *probe*, which never runs. From it rustc tells which fields are written, and which types are
-//!   announced and reached;
+//! - a *probe*, which never runs. From it rustc tells which fields are written, and the types that
+//!   are announced, reached and called. A body whose syntax tells all has none;
 //! - a *check*, the body verbatim, whose only purpose is that a borrow error is reported once.
 //!
 //! The stages are [`source`] and [`cfg`], [`model`], [`units`] (on [`body`]) and [`generate`].
@@ -16,14 +16,18 @@ mod elision;
 mod facts;
 mod generate;
 mod model;
+mod numbers;
 mod source;
+mod unit;
 mod units;
 
+use crate::lints::Allowances;
 use crate::options::ItemOptions;
 use model::Block;
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::Error;
+use syn::visit_mut::VisitMut;
 use units::Units;
 
 pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
@@ -37,12 +41,14 @@ pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
         return cfg::ask(&predicates, &options, &arguments, &item);
     }
     cfg::apply(&mut parsed, &predicates);
+    let mut allowances = Allowances::default();
+    allowances.visit_item_impl_mut(&mut parsed);
 
     let original = source::original(item);
     match mistake.and_then(|()| Block::new(&parsed, &options)) {
         Ok(block) => {
             let generated = generate::block(&block, &Units::new(&block));
-            quote!(#original #generated)
+            quote!(#original #allowances #generated)
         }
         Err(error) => {
             let (stub, error) = (generate::stub(&parsed, &options), Error::into_compile_error(error));

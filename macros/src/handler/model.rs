@@ -1,13 +1,16 @@
 //! The block's signatures, validated.
 
 use super::elision::hides_a_borrow;
+use super::numbers::Numbers;
 use super::source::is_when;
 use crate::options::{ItemOptions, WhenOptions};
-use crate::tokens::{bare_type, mentions, type_name};
+use crate::tokens::{bare_type, is_inert, mentions, origin, type_name};
+use proc_macro2::Span;
+use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::{
-    Attribute, Error, FnArg, GenericParam, Generics, Ident, ImplItem, ImplItemFn, ItemImpl, Lifetime, PatType, Path,
-    ReceiverKind, Result, Safety, Signature, Type, TypeReference,
+    Attribute, Error, FnArg, GenericParam, Generics, Ident, ImplItem, ImplItemFn, ItemImpl, Lifetime, Pat, PatType,
+    Path, ReceiverKind, Result, Safety, Signature, Type, TypeReference,
 };
 
 const SIGNATURE: &str = "`fn name(&mut self, event: &YourEvent)`, with `cx: &mut Cx` after that if it needs one";
@@ -16,19 +19,35 @@ pub(super) struct Block<'a> {
     pub(super) krate: &'a Path,
     /// Whether `self` is never split into fields.
     pub(super) whole: bool,
-    pub(super) attributes: &'a [Attribute],
     pub(super) generics: &'a Generics,
     pub(super) self_type: &'a Type,
     pub(super) functions: Vec<Function<'a>>,
+    pub(super) numbers: Numbers,
+    /// False if a macro has written it.
+    is_written_out: bool,
+}
+
+impl Block<'_> {
+    /// The line of `span`, counted from the attribute's so that an edit above the block changes nothing.
+    pub(super) fn line_of(&self, span: Span) -> u64 {
+        match self.is_written_out && origin(span) == Some(0) {
+            true => span.unwrap().line().saturating_sub(proc_macro::Span::call_site().line()) as u64,
+            false => 0,
+        }
+    }
 }
 
 pub(super) struct Function<'a> {
     pub(super) item: &'a ImplItemFn,
+    pub(super) name: String,
     /// `None` unless it takes `&self` or `&mut self`.
     pub(super) receiver: Option<Receiver>,
     pub(super) when: Option<When<'a>>,
     /// Why its body cannot be copied, as far as its signature and attributes tell.
     pub(super) obstacle: Option<&'static str>,
+    /// Whether its copies can be named only where it is called: their types depend on the call, or
+    /// are inferred from its return type's bounds.
+    pub(super) is_generic: bool,
 }
 
 pub(super) struct Receiver {
@@ -40,6 +59,8 @@ pub(super) struct Receiver {
 pub(super) struct When<'a> {
     pub(super) options: WhenOptions,
     pub(super) event: &'a TypeReference,
+    /// The spelling of the event's type.
+    pub(super) event_text: String,
 }
 
 impl<'a> Block<'a> {
@@ -74,11 +95,12 @@ impl<'a> Block<'a> {
         let (krate, whole) = (&options.krate, options.whole);
         Ok(Self {
             krate,
+            is_written_out: origin(item.impl_token.span) == Some(0),
             whole,
-            attributes: &item.attrs,
             generics: &item.generics,
             self_type: &item.self_ty,
             functions,
+            numbers: Numbers::default(),
         })
     }
 
@@ -87,8 +109,8 @@ impl<'a> Block<'a> {
     }
 
     pub(super) fn function_named(&self, name: &Ident) -> Option<usize> {
-        let name = name.unraw();
-        self.functions.iter().position(|function| function.item.sig.ident.unraw() == name)
+        let name = name.to_string();
+        self.functions.iter().position(|function| function.name == name.trim_start_matches("r#"))
     }
 }
 
@@ -102,28 +124,32 @@ impl<'a> Function<'a> {
                 return Err(Error::new_spanned(second, "write one `#[when(..)]` with all the options"));
             }
             (Some(mark), _) => {
-                Some(When { options: WhenOptions::parse(mark)?, event: validate(signature, receiver.is_some())? })
+                let (options, event) = (WhenOptions::parse(mark)?, validate(signature, receiver.is_some())?);
+                Some(When { options, event, event_text: event.elem.to_token_stream().to_string() })
             }
             _ => None,
         };
         let is_plain =
             signature.asyncness.is_none() && matches!(signature.safety, Safety::Default) && signature.abi.is_none();
-        let cannot_return_a_closure =
-            mentions(&signature.output, "impl") || item.attrs.iter().any(|each| each.path().is_ident("track_caller"));
-        let obstacle = if !item.attrs.iter().chain(block_attributes).all(is_inert) {
+        let returns_impl = has_impl_trait(&signature.output);
+        let is_named = |parameter: &PatType| matches!(*parameter.pat, Pat::Ident(_) | Pat::Wild(_));
+        let mut attributes = item.attrs.iter().chain(block_attributes);
+        let obstacle = if !attributes.all(|each| is_when(each.path()) || is_inert(each)) {
             Some("has an attribute that may change its body")
         } else if !is_plain {
             Some("is `async`, `unsafe` or `extern`")
-        } else if when.is_none() && cannot_return_a_closure && hides_a_borrow(signature) {
+        } else if receiver.is_none() && signature.receiver().is_some() {
+            Some("takes `self` by value")
+        } else if when.is_none() && returns_impl && hides_a_borrow(signature) {
             Some("may hide a lifetime in its return type")
+        } else if typed_parameters(signature).any(|each| !is_named(each) && has_impl_trait(&each.ty)) {
+            Some("takes an `impl Trait` apart in a parameter")
         } else {
             None
         };
-        Ok(Self { item, receiver, when, obstacle })
-    }
-
-    pub(super) fn name(&self) -> String {
-        self.item.sig.ident.unraw().to_string()
+        let is_generic = signature.generics.params.iter().any(|param| !matches!(param, GenericParam::Lifetime(_)))
+            || (when.is_none() && (returns_impl || typed_parameters(signature).any(|each| has_impl_trait(&each.ty))));
+        Ok(Self { item, name: signature.ident.unraw().to_string(), receiver, when, obstacle, is_generic })
     }
 
     pub(super) fn parameters(&self) -> impl Iterator<Item = &'a PatType> + use<'a> {
@@ -132,19 +158,6 @@ impl<'a> Function<'a> {
 
     pub(super) fn is_mutable(&self) -> bool {
         self.receiver.as_ref().is_some_and(|receiver| receiver.mutable)
-    }
-
-    pub(super) fn hides_a_borrow(&self) -> bool {
-        self.receiver.as_ref().is_some_and(|receiver| receiver.lifetime.is_none()) && hides_a_borrow(&self.item.sig)
-    }
-
-    /// Whether its copies can be named only where it is called: their types depend on the call, or
-    /// are inferred from its return type's bounds.
-    pub(super) fn is_generic(&self) -> bool {
-        let signature = &self.item.sig;
-        signature.generics.params.iter().any(|param| !matches!(param, GenericParam::Lifetime(_)))
-            || self.parameters().any(|parameter| mentions(&parameter.ty, "impl"))
-            || (self.when.is_none() && mentions(&signature.output, "impl"))
     }
 }
 
@@ -170,28 +183,13 @@ fn typed_parameters(signature: &Signature) -> impl Iterator<Item = &PatType> {
     signature.inputs.iter().filter_map(|input| if let FnArg::Typed(typed) = input { Some(typed) } else { None })
 }
 
-fn is_inert(attribute: &Attribute) -> bool {
-    const INERT: [&str; 13] = [
-        "allow",
-        "clippy",
-        "cold",
-        "deny",
-        "deprecated",
-        "doc",
-        "expect",
-        "forbid",
-        "inline",
-        "must_use",
-        "rustfmt",
-        "track_caller",
-        "warn",
-    ];
-    is_when(attribute.path()) || INERT.iter().any(|name| attribute.path().segments[0].ident == name)
+pub(super) fn has_impl_trait(syntax: &impl ToTokens) -> bool {
+    mentions(syntax, "impl")
 }
 
 /// Returns the event parameter's type.
 fn validate(signature: &Signature, has_receiver: bool) -> Result<&TypeReference> {
-    let refuse = |tokens: &dyn quote::ToTokens, message: &str| Err(Error::new_spanned(tokens, message));
+    let refuse = |tokens: &dyn ToTokens, message: &str| Err(Error::new_spanned(tokens, message));
     if let Some(token) = &signature.asyncness {
         return refuse(
             token,

@@ -1,134 +1,13 @@
 //! The bodies that handlers reach, and what follows from their calls to each other.
 
-use super::body::{self, Bodies, Callee, Names, Sink};
-use super::facts::{Facts, FieldUse};
-use super::model::{Block, Function, When};
-use crate::tokens::{bare_type, mentions};
-use proc_macro2::Span;
-use quote::format_ident;
+use super::body::{Bodies, Callee, Root, Sources};
+use super::facts::FieldUse;
+use super::model::{Block, When};
+use super::numbers::Marks;
+use super::unit::Unit;
+use crate::tokens::mentions;
 use std::collections::BTreeSet;
-use syn::{Ident, Pat, PatIdent, PatType, ReturnType, Type, parse_quote};
-
-/// A parameter whose pattern is a plain name. Any other has moved into the body.
-pub(super) struct Parameter<'a> {
-    pub(super) name: PatIdent,
-    pub(super) ty: &'a Type,
-}
-
-/// One body in one role: as a handler, or as a helper that gets `cx` in certain parameters.
-pub(super) struct Unit<'a> {
-    pub(super) number: usize,
-    pub(super) function: &'a Function<'a>,
-    /// `Some` if the role is that of a handler.
-    pub(super) when: Option<&'a When<'a>>,
-    callee: Callee,
-    pub(super) parameters: Vec<Parameter<'a>>,
-    body: syn::Block,
-    first_body: u32,
-    pub(super) facts: Facts,
-    /// Itself, and all that it calls, directly or not.
-    reach: BTreeSet<usize>,
-    /// The loop bodies that it may be called from.
-    pub(super) called_from: Bodies,
-    /// Whether a probe of it would compile, and could be named.
-    pub(super) can_probe: bool,
-    pub(super) has_probe: bool,
-}
-
-impl<'a> Unit<'a> {
-    fn new(block: &'a Block<'a>, number: usize, callee: Callee, is_handler: bool, next_body: &mut u32) -> Self {
-        let function = &block.functions[callee.function];
-        let mut body = function.item.block.clone();
-        body::keep_precedence(&mut body);
-        let parameters = name_parameters(function, &mut body);
-        let when = function.when.as_ref().filter(|_| is_handler);
-        let (facts, reach) = (Facts::default(), BTreeSet::from([number]));
-        let (first_body, called_from, can_probe, has_probe) = (*next_body, 0, true, false);
-        let mut unit = Self {
-            number,
-            function,
-            when,
-            callee,
-            parameters,
-            body,
-            first_body,
-            facts,
-            reach,
-            called_from,
-            can_probe,
-            has_probe,
-        };
-        let mut facts = Facts::default();
-        *next_body = body::walk(block, &unit.names(), &mut unit.body.clone(), &mut facts);
-        facts.unique = function.obstacle.map(str::to_owned).or(facts.unique);
-        unit.facts = facts;
-        unit
-    }
-
-    fn names(&self) -> Names<'_> {
-        let name = |index: usize| self.parameters.get(index).map(|parameter| &parameter.name.ident);
-        let cx = self.callee.cx_parameters.iter().filter_map(|&index| name(index)).collect();
-        Names { function: self.callee.function, event: self.event_name(), cx, first_body: self.first_body }
-    }
-
-    pub(super) fn event_name(&self) -> Option<&Ident> {
-        self.when.map(|_| &self.parameters[0].name.ident)
-    }
-
-    /// A copy of the body, rewritten by `sink`.
-    pub(super) fn rewrite(&self, block: &Block<'_>, sink: &mut dyn Sink) -> syn::Block {
-        let mut body = self.body.clone();
-        body::walk(block, &self.names(), &mut body, sink);
-        body
-    }
-
-    pub(super) fn is_generic(&self) -> bool {
-        self.when.is_none() && self.function.is_generic()
-    }
-
-    pub(super) fn writes_event(&self) -> bool {
-        self.when.is_some_and(|when| when.event.mutability.is_some())
-    }
-
-    /// Whether rustc must be asked about `field`, of a root that is `&mut`.
-    pub(super) fn asks_about(&self, field: &FieldUse) -> bool {
-        self.can_probe && !field.written
-    }
-
-    /// Why the event cannot be split.
-    pub(super) fn whole_event(&self) -> Option<String> {
-        self.uncopyable().or_else(|| self.facts.event.whole.clone())
-    }
-
-    fn uncopyable(&self) -> Option<String> {
-        self.facts.unique.as_ref().map(|why| format!("`{}` {why}", self.function.name()))
-    }
-}
-
-/// Moves each pattern into `body`. The owned parameters then move there too, to keep the order in
-/// which they are dropped.
-fn name_parameters<'a>(function: &Function<'a>, body: &mut syn::Block) -> Vec<Parameter<'a>> {
-    let plain_name = |pattern: &Pat| match pattern {
-        Pat::Ident(name) if name.by_ref.is_none() && name.subpat.is_none() => Some(name.clone()),
-        _ => None,
-    };
-    let has_patterns =
-        function.parameters().any(|each| plain_name(&each.pat).is_none() && !matches!(*each.pat, Pat::Wild(_)));
-    let mut bindings = Vec::new();
-    let parameters = function.parameters().enumerate().map(|(index, PatType { pat: pattern, ty, .. })| {
-        let moves = has_patterns && !matches!(bare_type(ty), Type::Reference(_));
-        let name = plain_name(pattern).filter(|_| !moves).unwrap_or_else(|| {
-            let ident = format_ident!("__panini_argument_{index}", span = Span::mixed_site());
-            bindings.extend(moves.then(|| parse_quote!(let mut #ident = #ident;)));
-            bindings.extend((!matches!(**pattern, Pat::Wild(_))).then(|| parse_quote!(let #pattern = #ident;)));
-            PatIdent { attrs: Vec::new(), by_ref: None, mutability: None, ident, subpat: None }
-        });
-        Parameter { name, ty }
-    });
-    let parameters = parameters.collect();
-    body.stmts.splice(..0, bindings);
-    parameters
-}
+use syn::{ReturnType, Type};
 
 pub(super) struct Units<'a> {
     pub(super) block: &'a Block<'a>,
@@ -136,6 +15,17 @@ pub(super) struct Units<'a> {
     pub(super) all: Vec<Unit<'a>>,
     /// Whether a generic helper calls itself, perhaps with types that no probe saw.
     has_generic_recursion: bool,
+}
+
+/// A call or a mention, between the units with these numbers.
+#[derive(Clone, Copy)]
+struct Edge {
+    caller: usize,
+    callee: usize,
+    is_mention: bool,
+    arguments: Sources,
+    /// The loop bodies that it is inside.
+    bodies: Bodies,
 }
 
 impl<'a> Units<'a> {
@@ -146,17 +36,21 @@ impl<'a> Units<'a> {
             let callee = Callee { function, cx_parameters: vec![1] };
             units.all.push(Unit::new(block, units.all.len(), callee, true, &mut next_body));
         }
+        let mut edges = Vec::new();
         for caller in 0.. {
             let Some(unit) = units.all.get(caller) else { break };
-            for (callee, _) in unit.facts.calls.clone() {
-                if units.find(&callee).is_none() {
-                    units.all.push(Unit::new(block, units.all.len(), callee, false, &mut next_body));
+            for index in 0..unit.facts.calls.len() {
+                let call = &units.all[caller].facts.calls[index];
+                let callee = units.find(&call.callee).map_or(units.all.len(), |known| known.number);
+                let (is_mention, arguments, bodies) = (call.is_mention, call.arguments, call.bodies);
+                edges.push(Edge { caller, callee, is_mention, arguments, bodies });
+                if callee == units.all.len() {
+                    units.all.push(Unit::new(block, callee, call.callee.clone(), false, &mut next_body));
                 }
             }
         }
-        let calls = units.calls();
-        units.close_over(&calls);
-        units.decide_probes(&calls);
+        units.close_over(&edges);
+        units.decide_probes(&edges);
         units
     }
 
@@ -168,62 +62,88 @@ impl<'a> Units<'a> {
         self.find(callee).expect("each call was followed")
     }
 
-    /// Caller, callee, and the loop bodies that the call is inside.
-    fn calls(&self) -> Vec<(usize, usize, Bodies)> {
-        let of = |unit: &Unit<'_>| -> Vec<_> {
-            unit.facts.calls.iter().map(|(callee, bodies)| (unit.number, self.called(callee).number, *bodies)).collect()
-        };
-        self.all.iter().flat_map(of).collect()
-    }
+    fn close_over(&mut self, edges: &[Edge]) {
+        until_stable(edges, |Edge { caller, callee, is_mention, arguments, bodies }| {
+            let state = |units: &Self| {
+                let (from, to) = (&units.all[caller].links, &units.all[callee].links);
+                (from.reach.len(), from.leads_to.len(), from.marks, to.called_from, to.argument_marks, to.is_mentioned)
+            };
+            let (before, arguments) = (state(self), self.marks_of(&self.all[caller], arguments));
+            let (from, to) = (&self.all[caller].links, &self.all[callee].links);
+            let reach = if is_mention { from.reach.clone() } else { &from.reach | &to.reach };
+            let (leads_to, marks) = (&from.leads_to | &to.leads_to, from.marks | to.marks);
+            let (bodies, is_mentioned) = (bodies | from.called_from, is_mention || from.is_mentioned);
 
-    fn close_over(&mut self, calls: &[(usize, usize, Bodies)]) {
-        until_stable(calls, |caller, callee, bodies| {
-            let before = (self.all[caller].reach.len(), self.all[callee].called_from);
-            self.all[caller].reach = &self.all[caller].reach | &self.all[callee].reach;
-            self.all[callee].called_from |= bodies | self.all[caller].called_from;
-            before != (self.all[caller].reach.len(), self.all[callee].called_from)
+            let from = &mut self.all[caller].links;
+            (from.reach, from.leads_to, from.marks) = (reach, leads_to, marks);
+            let to = &mut self.all[callee].links;
+            to.called_from |= bodies;
+            to.argument_marks |= arguments;
+            to.is_mentioned |= is_mentioned;
+            before != state(self)
         });
     }
 
     /// The probe of a generic helper is part of its callers' probes. So it needs them to have one,
     /// and cannot be part of a cycle longer than itself.
-    fn decide_probes(&mut self, calls: &[(usize, usize, Bodies)]) {
+    fn decide_probes(&mut self, edges: &[Edge]) {
         let generic: Vec<_> = self.all.iter().map(Unit::is_generic).collect();
-        let to_generic: Vec<_> = calls.iter().copied().filter(|&(_, callee, _)| generic[callee]).collect();
+        let to_generic: Vec<_> =
+            edges.iter().copied().filter(|edge| generic[edge.callee] && !edge.is_mention).collect();
         for unit in &mut self.all {
             let output = &unit.function.item.sig.output;
             let diverges = matches!(output, ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)));
             let has_odd_output = if generic[unit.number] {
                 diverges || mentions(output, "use")
             } else {
-                mentions(output, "Fn") && mentions(output, "impl")
+                unit.when.is_some() && mentions(output, "Fn") && mentions(output, "impl")
             };
             let names_local_types = unit.facts.declares_types && unit.facts.has_typed_cx_sites();
-            unit.can_probe = unit.facts.unique.is_none() && !has_odd_output && !names_local_types;
+            unit.links.can_probe = unit.facts.unique.is_none() && !has_odd_output && !names_local_types;
         }
-        for &(caller, callee, _) in &to_generic {
-            let is_recursive = self.all[callee].reach.contains(&caller);
+        for &Edge { caller, callee, .. } in &to_generic {
+            let is_recursive = self.all[callee].links.reach.contains(&caller);
             self.has_generic_recursion |= is_recursive && generic[caller];
-            self.all[callee].can_probe &= !(is_recursive && generic[caller] && caller != callee);
+            self.all[callee].links.can_probe &= !(is_recursive && generic[caller] && caller != callee);
         }
-        until_stable(&to_generic, |caller, callee, _| {
-            !self.all[caller].can_probe && std::mem::replace(&mut self.all[callee].can_probe, false)
+        until_stable(&to_generic, |Edge { caller, callee, .. }| {
+            !self.all[caller].links.can_probe && std::mem::replace(&mut self.all[callee].links.can_probe, false)
         });
 
-        for number in 0..self.all.len() {
-            let unit = &self.all[number];
-            let is_open = |fields: &[FieldUse]| fields.iter().any(|field| unit.asks_about(field));
-            let needs_probe = unit.facts.has_typed_cx_sites()
-                || unit.facts.has_outputs()
-                || (unit.function.is_mutable()
-                    && self.whole_object(unit).is_none()
-                    && is_open(&unit.facts.object.fields))
-                || (unit.writes_event() && unit.whole_event().is_none() && is_open(&unit.facts.event.fields));
-            self.all[number].has_probe = unit.can_probe && needs_probe;
+        // Only a probe can tell what a macro does with the holder of a field.
+        for unit in self.all.iter_mut().filter(|unit| !unit.links.can_probe || unit.is_generic()) {
+            for root in [Root::Object, Root::Event] {
+                let uses = unit.facts.root_mut(root);
+                let why = uses
+                    .fields
+                    .iter()
+                    .find_map(|field| Some(format!("a field is given to `{}!`", field.given_to.as_ref()?)));
+                uses.whole = uses.whole.take().or(why);
+            }
         }
-        until_stable(&to_generic, |caller, callee, _| {
-            self.all[callee].has_probe && !std::mem::replace(&mut self.all[caller].has_probe, true)
+        for number in 0..self.all.len() {
+            self.all[number].links.has_probe = self.all[number].links.can_probe && self.needs_probe(&self.all[number]);
+        }
+        until_stable(&to_generic, |Edge { caller, callee, .. }| {
+            self.all[callee].links.has_probe && !std::mem::replace(&mut self.all[caller].links.has_probe, true)
         });
+    }
+
+    fn needs_probe(&self, unit: &Unit<'_>) -> bool {
+        let is_split = |root| match root {
+            Root::Object => self
+                .handlers()
+                .any(|(handler, _)| handler.links.reach.contains(&unit.number) && self.whole_object(handler).is_none()),
+            Root::Event => unit.whole_event().is_none(),
+        };
+        let is_open = |root, is_mutable: bool| {
+            let mut fields = unit.facts.root(root).fields.iter();
+            fields.any(|field| (is_mutable && unit.asks_about(field)) || field.given_to.is_some()) && is_split(root)
+        };
+        unit.facts.has_typed_cx_sites()
+            || unit.facts.outside.iter().any(|(each, _)| each.test.needs_a_type())
+            || is_open(Root::Object, unit.function.is_mutable())
+            || is_open(Root::Event, unit.writes_event())
     }
 
     pub(super) fn handlers(&self) -> impl Iterator<Item = (&Unit<'a>, &'a When<'a>)> {
@@ -232,7 +152,22 @@ impl<'a> Units<'a> {
 
     /// `unit` and all that it calls.
     pub(super) fn reach(&self, unit: &Unit<'_>) -> impl Iterator<Item = &Unit<'a>> {
-        unit.reach.iter().map(|&number| &self.all[number])
+        unit.links.reach.iter().map(|&number| &self.all[number])
+    }
+
+    /// The same, and all that they mention.
+    pub(super) fn leads_to(&self, unit: &Unit<'_>) -> impl Iterator<Item = &Unit<'a>> + Clone {
+        unit.links.leads_to.iter().map(|&number| &self.all[number])
+    }
+
+    /// The marks of all that a value in `unit` may have been made from.
+    pub(super) fn marks_of(&self, unit: &Unit<'_>, sources: Sources) -> Marks {
+        let called = self
+            .all
+            .iter()
+            .filter(|each| each.when.is_none() && sources.functions >> (each.callee.function % 64) & 1 == 1);
+        let arguments = if sources.parameters { unit.links.argument_marks } else { 0 };
+        called.fold(sources.marks | arguments, |marks, each| marks | each.links.marks)
     }
 
     /// Why the object cannot be split.
@@ -242,15 +177,26 @@ impl<'a> Units<'a> {
         }
         self.reach(unit).filter(|each| each.function.receiver.is_some()).find_map(|each| {
             let why = each.facts.object.whole.as_ref();
-            each.uncopyable().or_else(|| why.map(|why| format!("in `{}`, {why}", each.function.name())))
+            each.uncopyable().or_else(|| why.map(|why| format!("in `{}`, {why}", each.function.name)))
         })
+    }
+
+    pub(super) fn splits(&self, unit: &Unit<'_>, root: Root) -> bool {
+        if root == Root::Object { self.whole_object(unit) } else { unit.whole_event() }.is_none()
+    }
+
+    /// Whether a macro is given the holder of a field, so that a probe must say what it does with it.
+    pub(super) fn gives_holders(&self, unit: &Unit<'_>) -> bool {
+        let gives =
+            |root| unit.facts.root(root).fields.iter().any(|field| field.given_to.is_some()) && self.splits(unit, root);
+        unit.links.has_probe && (gives(Root::Object) || gives(Root::Event))
     }
 
     /// Why not all that is done with `cx` is known.
     pub(super) fn escape(&self, unit: &Unit<'_>) -> Option<String> {
         self.reach(unit).find_map(|each| {
-            let name = each.function.name();
-            let unseen = (!each.can_probe && each.facts.has_typed_cx_sites()).then(|| match each.uncopyable() {
+            let name = &each.function.name;
+            let unseen = (!each.links.can_probe && each.facts.has_typed_cx_sites()).then(|| match each.uncopyable() {
                 Some(why) => why,
                 None if each.facts.declares_types => format!("`{name}` declares a type"),
                 None => format!("the types in `{name}` cannot be followed"),
@@ -261,24 +207,26 @@ impl<'a> Units<'a> {
 
     /// The fields of the object that `unit` or its helpers use, each with its first user.
     pub(super) fn fields(&self, unit: &Unit<'_>) -> Vec<(&FieldUse, &Unit<'a>)> {
-        let mut seen = BTreeSet::new();
-        let all = self.reach(unit).flat_map(|each| each.facts.object.fields.iter().map(move |field| (field, each)));
-        all.filter(|(field, _)| seen.insert(&field.name)).collect()
-    }
-
-    /// Numbers a field of the object within the block. Those of an event come after all of these.
-    pub(super) fn field_number(&self, name: Option<&str>) -> usize {
-        let all = self.all.iter().flat_map(|unit| &unit.facts.object.fields);
-        all.take_while(|field| Some(field.name.as_str()) != name).count()
+        first_uses(self.reach(unit), Root::Object)
     }
 
     /// Whether the twin of `unit` may borrow single fields through handles.
     pub(super) fn splits_reaches(&self, unit: &Unit<'_>) -> bool {
-        unit.has_probe && !(unit.is_generic() && self.has_generic_recursion)
+        unit.links.has_probe && !(unit.is_generic() && self.has_generic_recursion)
     }
 }
 
-/// Applies `step` to each call until it changes nothing.
-fn until_stable(calls: &[(usize, usize, Bodies)], mut step: impl FnMut(usize, usize, Bodies) -> bool) {
-    while calls.iter().filter(|&&(caller, callee, bodies)| step(caller, callee, bodies)).count() > 0 {}
+/// The fields of `root` that `units` use, each with its first user.
+pub(super) fn first_uses<'u, 'a>(
+    units: impl Iterator<Item = &'u Unit<'a>>,
+    root: Root,
+) -> Vec<(&'u FieldUse, &'u Unit<'a>)> {
+    let mut seen = BTreeSet::new();
+    let all = units.flat_map(|each| each.facts.root(root).fields.iter().map(move |field| (field, each)));
+    all.filter(|(field, _)| seen.insert(&field.name)).collect()
+}
+
+/// Applies `step` to each edge until it changes nothing.
+fn until_stable(edges: &[Edge], mut step: impl FnMut(Edge) -> bool) {
+    while edges.iter().filter(|&&edge| step(edge)).count() > 0 {}
 }

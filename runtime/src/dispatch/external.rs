@@ -1,6 +1,7 @@
 //! Waiting for the world outside the runtime.
 
 use super::{Env, telemetry};
+use crate::Cx;
 use crate::recording::RunId;
 use crate::registry::Binding;
 use crate::summary::Bodies;
@@ -12,18 +13,23 @@ use std::ptr;
 /// The handler or loop item that is running on this thread, if it may use the outside world. Its
 /// uses are marked in helpers and closures that have no `Cx`, so they find it here.
 pub(super) struct Armed<'a> {
-    pub(super) env: &'a Env<'a>,
-    pub(super) run: Option<RunId>,
-    pub(super) running: Binding,
+    env: &'a Env<'a>,
+    run: Option<RunId>,
+    running: Binding,
     /// Those that an item is inside.
-    pub(super) bodies: Bodies,
+    bodies: Bodies,
+    has_waited: Cell<bool>,
 }
 
 thread_local! {
     static ARMED: Cell<*const Armed<'static>> = const { Cell::new(ptr::null()) };
 }
 
-impl Armed<'_> {
+impl<'a> Armed<'a> {
+    pub(super) fn new(env: &'a Env<'a>, run: Option<RunId>, running: Binding, bodies: Bodies) -> Self {
+        Self { env, run, running, bodies, has_waited: Cell::new(false) }
+    }
+
     /// `body` must not unwind.
     #[inline]
     pub(super) fn during<R>(armed: Option<&Self>, body: impl FnOnce() -> R) -> R {
@@ -49,11 +55,48 @@ impl Armed<'_> {
     }
 }
 
+/// The marks at which a twin may have to wait for the outside world. Mostly there is none, and a
+/// mark costs one test of a register.
+#[derive(Clone, Copy)]
+#[must_use]
+#[allow(missing_debug_implementations, reason = "only the macros name it")]
+pub struct Marks(u64);
+
+impl Marks {
+    /// For code that has been waited for.
+    pub const NONE: Self = Self(0);
+    /// For code that is not handed the handler's own.
+    pub const ALL: Self = Self(u64::MAX);
+
+    /// Those of the handler that has `cx`.
+    #[inline]
+    pub fn of(cx: &Cx) -> Self {
+        Self(cx.frame.marks)
+    }
+
+    /// The same if it has loops, whose items may have to wait though the handler need not.
+    #[inline]
+    pub fn with_loops(cx: &Cx) -> Self {
+        Self(cx.frame.running().method.marks)
+    }
+
+    /// Stands before a statement that has these `marks`.
+    #[inline]
+    pub fn wait(self, marks: u64) {
+        if self.0 & marks != 0 {
+            await_external(marks);
+        }
+    }
+}
+
 /// As [`Armed::wait`], for whatever is running on this thread.
-#[inline]
-pub(crate) fn await_external() {
+#[cold]
+fn await_external(marks: u64) {
     // SAFETY: `during` leaves the pointer there only while it is valid.
-    if let Some(armed) = unsafe { ARMED.with(Cell::get).as_ref() } {
+    if let Some(armed) = unsafe { ARMED.with(Cell::get).as_ref() }
+        && armed.running.method.marks & marks != 0
+        && !armed.has_waited.replace(true)
+    {
         telemetry::pause(armed.env, armed.run, || armed.wait(), || EffectSet::from_iter([Access::external()]));
     }
 }

@@ -142,6 +142,8 @@ pub(crate) struct Frame<'a> {
     pub(super) outbox: Option<Box<Outbox>>,
     /// The loop bodies that the running code is inside.
     pub(super) bodies: Bodies,
+    /// Those of the running handler, or none if it cannot have to wait.
+    pub(super) marks: u64,
     /// The number of announcements in progress, this one included.
     pub(super) depth: u32,
     /// The number of loops in progress in this handler.
@@ -153,7 +155,17 @@ impl<'a> Frame<'a> {
     #[inline]
     pub(super) fn new(env: &'a Env<'a>, parent: Option<&'a Frame<'a>>) -> Self {
         let depth = parent.map_or(1, |parent| parent.depth + 1);
-        Self { running: Running::nothing(), env, parent, outbox: None, bodies: 0, depth, loop_depth: 0, run: None }
+        Self {
+            running: Running::nothing(),
+            env,
+            parent,
+            outbox: None,
+            bodies: 0,
+            marks: 0,
+            depth,
+            loop_depth: 0,
+            run: None,
+        }
     }
 
     #[inline]

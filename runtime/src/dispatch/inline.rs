@@ -117,12 +117,14 @@ impl Frame<'_> {
         let profile = || env.shared.registry(|registry| registry.profile(&binding));
         self.run = cursor.mark.and_then(|mark| telemetry::begin_run(env, mark, &binding, None, profile));
         let (run, _span) = (self.run, telemetry::enter_handler(method));
+        self.marks = method.marks;
         // SAFETY: rule 3 was checked and rule 2 waited for, above.
         let call = || unsafe { (method.callback)(binding.object, cursor.payload, Cx::new(self)) };
-        let armed = method.is_external(0).then_some(Armed { env, run, running: binding, bodies: 0 });
+        let armed = method.is_external(0).then(|| Armed::new(env, run, binding, 0));
         if let Err(payload) = Armed::during(armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
             self.fail_by_panic(payload);
         }
+        self.marks = 0;
         telemetry::end_run(env, run);
         env.clear.set(was_clear);
     }
@@ -136,7 +138,7 @@ impl Frame<'_> {
             env.wait(|earlier| binding.held().any(|access| earlier.closed.conflicts_with(&access)));
         }
         if binding.method.waits == Waits::AtStartForExternal {
-            Armed { env, run: None, running: *binding, bodies: 0 }.wait();
+            Armed::new(env, None, *binding, 0).wait();
         }
     }
 }

@@ -232,7 +232,7 @@ impl Items<'_> {
             frame.outbox();
         }
         let is_external = self.running.method.is_external(bodies);
-        let armed = is_external.then_some(Armed { env, run, running: self.running, bodies });
+        let armed = is_external.then(|| Armed::new(env, run, self.running, bodies));
         let was_clear = env.clear.get();
         Armed::during(armed.as_ref(), || (self.chunk)(start(task)..start(task + 1), &mut frame));
         env.clear.set(was_clear);

@@ -40,7 +40,7 @@ mod split;
 mod stream;
 mod telemetry;
 
-pub(crate) use external::await_external;
+pub use external::Marks;
 pub(crate) use frame::{Env, Frame, Shared};
 pub(crate) use inline::announce;
 pub(crate) use outbox::{Deferred, Outbox, attempt};

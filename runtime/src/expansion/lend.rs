@@ -1,40 +1,27 @@
 //! Turns the pointers that dispatch has into references to single fields.
 //!
 //! A handler's twin is a copy of its body over such references. It is safe code, so rustc checks
-//! that it uses nothing else. Users cannot make the tokens that it takes.
+//! that it uses nothing else. Only its prologue is `unsafe`. All that stands in the body is safe
+//! whatever a user's macro makes of it.
 
-use super::Ty;
-use crate::summary::{Bodies, Borrow, Named};
-use crate::{Cx, Failure, Handle};
-use panini_effects::{Field, Mode};
-use std::error::Error;
+use super::never;
+use crate::Cx;
 use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 /// An `Event::Callback` without its types, which change nothing about how it is called.
 pub(crate) type ErasedCallback = unsafe fn(NonNull<()>, NonNull<()>, &mut Cx);
 
-/// The object of a running handler.
+/// The object or the event of a running handler. Users cannot make one.
 #[repr(transparent)]
-pub struct Object<'r>(NonNull<()>, PhantomData<&'r mut ()>);
+pub struct Given<'r, T: ?Sized>(NonNull<T>, PhantomData<&'r mut T>);
 
-impl<'r> Object<'r> {
-    #[inline]
-    pub fn typed<T>(self) -> Announced<'r, T> {
-        Announced(self.0.cast(), PhantomData)
-    }
-}
+/// The lifetime of a handler's run.
+#[derive(Clone, Copy)]
+pub struct Run<'r>(PhantomData<&'r ()>);
 
-/// The event of a running handler, or its object once that has a type.
-#[repr(transparent)]
-pub struct Announced<'r, T: ?Sized>(NonNull<T>, PhantomData<&'r mut T>);
-
-impl<'r, T: ?Sized> Announced<'r, T> {
-    #[inline]
-    pub fn pointer(&self) -> *mut T {
-        self.0.as_ptr()
-    }
-
+impl<'r, T: ?Sized> Given<'r, T> {
     /// The summary must hold the whole value.
     #[inline]
     pub unsafe fn shared(self) -> &'r T {
@@ -48,207 +35,174 @@ impl<'r, T: ?Sized> Announced<'r, T> {
         // SAFETY: as in `shared`.
         unsafe { self.0.as_mut() }
     }
+}
 
-    /// Gives a field of this value the lifetime of the handler's run.
-    #[inline]
-    pub unsafe fn field<F>(&self, field: *const F) -> (Lent<'r>, Ty<F>) {
-        (Lent(field.cast_mut().cast(), PhantomData), Ty::new())
-    }
+/// The address of a value, for taking those of its fields.
+pub trait Open<T> {
+    type With;
 
-    /// As [`field`](Self::field), but `F` cannot be a supertype of the field's type.
+    fn __panini_open(self) -> (*mut T, Self::With);
+}
+
+impl<'r, T> Open<T> for Given<'r, T> {
+    type With = Run<'r>;
+
     #[inline]
-    pub unsafe fn invariant_field<F>(&self, field: *mut F) -> (Lent<'r>, Ty<F>) {
-        (Lent(field.cast(), PhantomData), Ty::new())
+    fn __panini_open(self) -> (*mut T, Run<'r>) {
+        (self.0.as_ptr(), Run(PhantomData))
     }
 }
+
+impl<'r, T: Deref> Given<'r, T> {
+    pub fn __panini_open(self) -> (Closed<T>, Run<'r>) {
+        (Closed(PhantomData), Run(PhantomData))
+    }
+}
+
+/// Takes the place of the address of a value whose fields may lie behind `Deref`. Code that follows
+/// it never runs, and unlike that for a pointer it sets off no lint.
+pub struct Closed<T>(pub(super) PhantomData<T>);
+
+impl<T> Deref for Closed<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        never()
+    }
+}
+
+impl<T> DerefMut for Closed<T> {
+    fn deref_mut(&mut self) -> &mut T {
+        never()
+    }
+}
+
+/// Names field number `N` of the object `T`.
+pub struct Of<T, const N: usize>(PhantomData<fn(T) -> T>);
+
+/// Keeps users from making a [`Holder`], so that each is the real field that `K` names. It is
+/// invariant in `K`, and has its auto traits.
+pub struct Seal<K>(PhantomData<fn(K) -> K>, PhantomData<K>);
 
 /// Stands between a reference and its field, so that `self.f` is replaced by `reference.value`:
 /// an expression of the same shape, which rustc's messages place alike.
 #[repr(transparent)]
-pub struct Held<F> {
+pub struct Held<F, K> {
     pub value: F,
+    _seal: Seal<K>,
 }
 
-/// A field on its way to a helper's twin, whose signature cannot name the field's type.
-#[derive(Clone, Copy)]
-pub struct Lent<'a>(*mut (), PhantomData<&'a ()>);
+/// [`Held`], or a struct like it whose field has the user's name.
+///
+/// The type must have the layout of `Value`, and contain a [`Seal`].
+pub unsafe trait Holder: Sized {
+    type Value;
+    type Key;
+}
 
-/// rustc's answer that a body only reads a field.
-#[derive(Clone, Copy)]
-pub struct Reads;
+// SAFETY: see its definition.
+unsafe impl<F, K> Holder for Held<F, K> {
+    type Value = F;
+    type Key = K;
+}
 
-/// rustc's answer that a body may write a field.
-#[derive(Clone, Copy)]
-pub struct Writes;
+/// Puts a field in another holder.
+pub trait Rename<H> {
+    type Renamed;
 
-impl Reads {
-    /// For closures that outlive a twin's variables.
+    fn rename(self) -> Self::Renamed;
+}
+
+impl<'a, H: Holder + 'a> Rename<H> for &'a Held<H::Value, H::Key> {
+    type Renamed = &'a H;
+
     #[inline]
-    pub fn forever(self) -> &'static Self {
-        &Self
-    }
-
-    pub fn mode(self) -> Mode {
-        Mode::Read
-    }
-
-    /// The field must be an `F`.
-    #[inline]
-    pub unsafe fn restore<'a, F>(self, (lent, _): (Lent<'a>, Ty<F>)) -> &'a Held<F> {
-        // SAFETY: `Held<F>` is an `F`, which was lent for `'a`.
-        unsafe { &*lent.0.cast() }
-    }
-
-    /// Only a twin that expects this very field, for reading, may get the result.
-    #[inline]
-    pub unsafe fn lend<F>(self, field: &Held<F>) -> Lent<'_> {
-        Lent(std::ptr::from_ref(field).cast_mut().cast(), PhantomData)
+    fn rename(self) -> &'a H {
+        // SAFETY: both have the layout of the value.
+        unsafe { NonNull::from(self).cast().as_ref() }
     }
 }
 
-impl Writes {
-    #[inline]
-    pub fn forever(self) -> &'static Self {
-        &Self
-    }
+impl<'a, H: Holder + 'a> Rename<H> for &'a mut Held<H::Value, H::Key> {
+    type Renamed = &'a mut H;
 
-    pub fn mode(self) -> Mode {
-        Mode::Write
-    }
-
-    /// The field must be an `F`, and have been lent for writing.
     #[inline]
-    pub unsafe fn restore<'a, F>(self, (lent, _): (Lent<'a>, Ty<F>)) -> &'a mut Held<F> {
-        // SAFETY: `Held<F>` is an `F`, which was lent exclusively for `'a`.
-        unsafe { &mut *lent.0.cast() }
-    }
-
-    /// Only a twin that expects this very field may get the result.
-    #[inline]
-    pub unsafe fn lend<F>(self, field: &mut Held<F>) -> Lent<'_> {
-        Lent(std::ptr::from_mut(field).cast(), PhantomData)
+    fn rename(self) -> &'a mut H {
+        // SAFETY: as above.
+        unsafe { NonNull::from(self).cast().as_mut() }
     }
 }
 
-impl<F: 'static> Held<F> {
-    /// Makes the inferred type of an object's field exact: with `'static` for each lifetime, it
-    /// cannot be a supertype that would take a shorter borrow.
+/// The field that `K` names, on its way to a helper's twin, whose signature cannot name its type.
+pub struct Lent<'a, K> {
+    field: NonNull<()>,
+    is_exclusive: bool,
+    borrow: PhantomData<(&'a (), Seal<K>)>,
+}
+
+/// Lends a field as it is held.
+pub trait Lend<'a, K> {
+    fn __panini_lend(self) -> Lent<'a, K>;
+}
+
+impl<'a, H: Holder> Lend<'a, H::Key> for &'a H {
     #[inline]
-    pub fn exact(field: (Lent<'_>, Ty<F>)) -> (Lent<'_>, Ty<F>) {
-        field
+    fn __panini_lend(self) -> Lent<'a, H::Key> {
+        Lent { field: NonNull::from(self).cast(), is_exclusive: false, borrow: PhantomData }
     }
 }
 
-impl Cx {
-    #[doc(hidden)]
+impl<'a, H: Holder> Lend<'a, H::Key> for &'a mut H {
     #[inline]
-    #[track_caller]
-    pub fn __locate<T>(&self, handle: Handle<T>) -> *mut T {
-        self.locate(handle).as_ptr()
-    }
-
-    /// `cx.read(handle).name`. `field` must be that field of `object`, which `__locate` just gave.
-    #[doc(hidden)]
-    #[inline]
-    #[track_caller]
-    pub unsafe fn __read<T: 'static, F: 'static>(
-        &self,
-        handle: Handle<T>,
-        (object, field, name): (*mut T, *const F, &'static str),
-    ) -> &Held<F> {
-        self.reach_field(handle, (object, field, name), Mode::Read);
-        // SAFETY: as in `Cx::read`. The twin runs only if the field is aligned.
-        unsafe { &*field.cast() }
-    }
-
-    /// `cx.write(handle).name`, as [`__read`](Self::__read).
-    #[doc(hidden)]
-    #[inline]
-    #[track_caller]
-    pub unsafe fn __write<T: 'static, F: 'static>(
-        &mut self,
-        handle: Handle<T>,
-        (object, field, name): (*mut T, *const F, &'static str),
-    ) -> &mut Held<F> {
-        self.reach_field(handle, (object, field, name), Mode::Write);
-        if may_be_a_handle::<F>() {
-            self.frame.expect_change(handle.raw.key);
-        }
-        // SAFETY: as in `__read`.
-        unsafe { &mut *field.cast_mut().cast() }
-    }
-
-    /// These sites are in the summary by construction. Outside any fork, a mistake in that could
-    /// only matter if it repointed a handle that plans rely on, so only then is it checked.
-    #[inline(always)]
-    #[track_caller]
-    fn reach_field<T: 'static, F>(
-        &self,
-        handle: Handle<T>,
-        (object, field, name): (*mut T, *const F, &'static str),
-        mode: Mode,
-    ) {
-        if !self.frame.is_alone_with(handle.raw.key) || (mode == Mode::Write && may_be_a_handle::<F>()) {
-            let field = Field::new(name, field.addr() - object.addr(), size_of::<F>());
-            self.frame.reach_carefully(handle.raw, Named::of::<T>(), Borrow { field, mode });
-        }
-    }
-
-    /// [`forall`](Self::forall), whose items may only do what the summary has for `id`.
-    #[doc(hidden)]
-    pub fn __forall<I, R>(&mut self, items: I, body: impl Fn(I::Item, &mut Cx) -> R + Sync, id: Bodies) -> Vec<R>
-    where
-        I: IntoIterator<Item: Send>,
-        R: Send,
-    {
-        self.frame.forall(items.into_iter().collect(), id, body)
-    }
-
-    /// [`do_all`](Self::do_all), likewise.
-    #[doc(hidden)]
-    pub fn __do_all<A: Send, B: Send>(
-        &mut self,
-        first: impl FnOnce(&mut Cx) -> A + Send,
-        second: impl FnOnce(&mut Cx) -> B + Send,
-        ids: [Bodies; 2],
-    ) -> (A, B) {
-        self.frame.do_all(ids, first, second)
+    fn __panini_lend(self) -> Lent<'a, H::Key> {
+        Lent { field: NonNull::from(self).cast(), is_exclusive: true, borrow: PhantomData }
     }
 }
 
-const fn may_be_a_handle<F>() -> bool {
-    size_of::<F>() == size_of::<Handle<()>>()
-}
-
-/// Stands before each statement that uses the outside world.
+/// A field that the summary holds. `K` must name it, or be `()`.
 #[inline]
-pub fn await_external() {
-    crate::dispatch::await_external();
+pub unsafe fn read<F, K>(_: Run<'_>, field: *const F) -> &Held<F, K> {
+    // SAFETY: a `Held` is its value, which the summary holds for the run (rules 2, 3 and 6).
+    unsafe { &*field.cast() }
 }
 
-/// What a `#[when]` method returns.
-#[diagnostic::on_unimplemented(
-    message = "a `#[when]` method cannot return `{Self}`",
-    label = "return nothing, or `Result<(), E>`",
-    note = "`E` must convert into `Box<dyn Error + Send + Sync>`; to give a result back, take the event as `&mut`"
-)]
-pub trait Outcome {
-    fn report(self, cx: &mut Cx);
+/// The same for writing. Unlike a `*const`, the pointer cannot be to a supertype of the field's
+/// type, which would take a shorter borrow.
+#[inline]
+pub unsafe fn write<F, K>(_: Run<'_>, field: *mut F) -> &mut Held<F, K> {
+    // SAFETY: as in `read`.
+    unsafe { &mut *field.cast() }
 }
 
-#[diagnostic::do_not_recommend]
-impl Outcome for () {
-    #[inline]
-    fn report(self, _: &mut Cx) {}
+/// The same for an object, which may have `Deref` alone. With `'static` for each lifetime, `F`
+/// cannot be a supertype either.
+#[inline]
+pub unsafe fn write_own<F: 'static, K>(run: Run<'_>, field: *const F) -> &mut Held<F, K> {
+    // SAFETY: the caller's promise.
+    unsafe { write(run, field.cast_mut()) }
 }
 
-#[diagnostic::do_not_recommend]
-impl<E: Into<Box<dyn Error + Send + Sync>>> Outcome for Result<(), E> {
-    #[inline]
-    fn report(self, cx: &mut Cx) {
-        if let Err(error) = self {
-            let failure = Failure::from_error(cx.frame.running().method.name, error.into());
-            cx.frame.outbox().failures.push(failure);
-        }
-    }
+/// The field that `K` names must be an `F`.
+#[inline]
+pub unsafe fn read_lent<F, K>(lent: Lent<'_, K>, _: *const F) -> &Held<F, K> {
+    // SAFETY: only a holder of that field can have been lent, and it was for this long.
+    unsafe { lent.field.cast().as_ref() }
+}
+
+/// The same for writing.
+#[inline]
+pub unsafe fn write_lent<F: 'static, K>(lent: Lent<'_, K>, _: *const F) -> &mut Held<F, K> {
+    assert!(lent.is_exclusive, "a macro changed a helper's call");
+    // SAFETY: as in `read_lent`.
+    unsafe { lent.field.cast().as_mut() }
+}
+
+/// `<fn(&()) -> T as Returns<'a>>::Output` is `T` with `'a` for each lifetime that it leaves out,
+/// the hidden one of `Cow<str>` too.
+pub trait Returns<'a> {
+    type Output;
+}
+
+impl<'a, T, F: FnOnce(&'a ()) -> T> Returns<'a> for F {
+    type Output = T;
 }

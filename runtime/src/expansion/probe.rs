@@ -3,17 +3,52 @@
 //! A probe is a dead copy of a body inside a closure, with a [`Probe`] for each field. If the body
 //! needs `&mut` of a field, the closure captures that `Probe` mutably. A `&mut Probe` is `Send`
 //! unless it is the one being asked about, so the closure is `Send` exactly if that field is only
-//! read. Method resolution by autoref then turns such facts into values.
+//! read. [Method resolution](super::autoref) then turns such facts into values.
 
-use super::{Draft, Held, Reads, Writes};
-use crate::traits::Shape;
-use crate::{Cx, Handle};
+use super::{Held, Holder};
+use crate::Handle;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
 /// A value of any type, for code that is only type-checked.
 pub fn never<T>() -> T {
     unreachable!("a probe was run")
+}
+
+/// The type `!`. After `let _: Never = stop();` code is dead, and so is not borrow-checked. No lint
+/// says so, because rustc learns the type of that call only after it has looked for divergence.
+pub type Never = <fn() -> ! as Function>::Output;
+
+/// [`never`], with a signature in which clippy cannot see `!`.
+pub fn stop<T>() -> <fn() -> T as Function>::Output {
+    never()
+}
+
+pub trait Function {
+    type Output;
+}
+
+impl<T> Function for fn() -> T {
+    type Output = T;
+}
+
+/// `()`, or where [`Never`] is wanted, the end of what can run.
+#[inline]
+pub fn nothing<T: Nothing>() -> T {
+    T::make()
+}
+
+pub trait Nothing: Sized {
+    fn make() -> Self {
+        never()
+    }
+}
+
+impl Nothing for Never {}
+
+impl Nothing for () {
+    #[inline]
+    fn make() {}
 }
 
 /// Carries a type out of dead code.
@@ -28,14 +63,10 @@ impl<T: ?Sized> Clone for Ty<T> {
 impl<T: ?Sized> Copy for Ty<T> {}
 
 impl<T: ?Sized> Ty<T> {
-    #[inline]
-    pub fn new() -> Self {
-        Self(PhantomData)
-    }
+    pub const NEW: Self = Self(PhantomData);
 
-    #[inline]
     pub fn of(_: *const T) -> Self {
-        Self::new()
+        Self::NEW
     }
 
     pub fn is(self, _: &T) {}
@@ -46,12 +77,21 @@ impl<T> Ty<T> {
         never()
     }
 
+    pub fn null(self) -> *const T {
+        std::ptr::null()
+    }
+
     pub fn never_ref<'a>(self) -> &'a T {
         never()
     }
 
     pub fn never_mut<'a>(self) -> &'a mut T {
         never()
+    }
+
+    /// Notes the type of `closure`, and gives what it returns.
+    pub fn calling<F: FnOnce() -> T>(self, _: Ty<F>, closure: F) -> T {
+        closure()
     }
 
     /// Gives a closure the return type `T`.
@@ -65,30 +105,28 @@ impl<T> Ty<T> {
     }
 
     /// Notes the type of a generic helper's probe, and gives what the helper returns.
-    pub fn pass<R>(self, (result, _): (R, T)) -> R {
+    pub fn pass<R>(self, (result, _): (R, Ask<T>)) -> R {
         result
     }
 }
 
 impl<T> Ty<Handle<T>> {
     pub fn target(self) -> Ty<T> {
-        Ty::new()
+        Ty::NEW
     }
 }
 
 impl<T> Ty<&mut T> {
     pub fn referent(self) -> Ty<T> {
-        Ty::new()
+        Ty::NEW
     }
 }
 
+#[inline]
+pub fn discard<T>(_: T) {}
+
 pub fn witness<T>(value: T, _: Ty<T>) -> T {
     value
-}
-
-/// `Cx::do_all` without the bounds that a [`Probe`] could not be shown to meet.
-pub fn do_all<A, B>(_: &mut Cx, _: impl FnOnce(&mut Cx) -> A, _: impl FnOnce(&mut Cx) -> B) -> (A, B) {
-    never()
 }
 
 /// Stands for field number `N`, while field number `Asked` is asked about.
@@ -100,21 +138,21 @@ unsafe impl<F, Asked, N> Sync for Probe<F, Asked, N> {}
 unsafe impl<F, Asked, N> Send for Probe<F, Asked, N> where (Asked, N): Differ {}
 
 impl<F, Asked, N> Probe<F, Asked, N> {
-    pub fn of(_: *const F) -> Self {
+    pub fn of<'a>(_: *const F) -> &'a mut Self {
         never()
     }
 }
 
 impl<F, Asked, N> Deref for Probe<F, Asked, N> {
-    type Target = Held<F>;
+    type Target = Held<F, ()>;
 
-    fn deref(&self) -> &Held<F> {
+    fn deref(&self) -> &Held<F, ()> {
         never()
     }
 }
 
 impl<F, Asked, N> DerefMut for Probe<F, Asked, N> {
-    fn deref_mut(&mut self) -> &mut Held<F> {
+    fn deref_mut(&mut self) -> &mut Held<F, ()> {
         never()
     }
 }
@@ -134,96 +172,26 @@ impl<M, N> Differ for (R<M>, L<N>) {}
 impl<M, N> Differ for (L<M>, L<N>) where (M, N): Differ {}
 impl<M, N> Differ for (R<M>, R<N>) where (M, N): Differ {}
 
-/// Is `Send` if all the probes in it are.
-pub struct Ask<C = ()>(PhantomData<C>);
-
-impl Ask {
-    pub const NEW: Self = Self(PhantomData);
-}
+/// What a probe returns. It is `Send` if all the probes in it are.
+pub struct Ask<C>(PhantomData<C>);
 
 impl<C> Ask<C> {
-    #[inline]
-    pub fn and<A, P>(self, _: impl FnOnce(A) -> P) -> Ask<(C, P)> {
-        Ask(PhantomData)
+    pub const NEW: Self = Self(PhantomData);
+
+    pub fn of(_: C) -> Self {
+        Self::NEW
     }
 
     #[inline]
-    pub fn and_type<P>(self, _: Option<P>) -> Ask<(C, P)> {
-        Ask(PhantomData)
+    pub fn and<D>(self, _: Ask<D>) -> Ask<(C, D)> {
+        Ask::NEW
     }
 }
 
-/// What a type provably is.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Traits {
-    SendAndSync,
-    Send,
-    Neither,
-}
+/// What a call gives if it means the block's helper, and no trait's method of that name.
+pub struct Helper;
 
-/// Each name has an impl for when a bound provably holds, and one that autoref finds otherwise.
-pub mod methods {
-    // Unnamed, so that they hide nothing from the bodies that are copied beside their import.
-    pub use super::autoref::{
-        IfBytes as _, IfDeref as _, IfEvent as _, IfIo as _, IfNeither as _, IfNoEvent as _, IfPlain as _, IfRead as _,
-        IfSend as _, IfSync as _, IfText as _, IfWritten as _, Then as _,
-    };
-}
-
-mod autoref {
-    use super::{Ask, Deref, Draft, Reads, Shape, Traits, Ty, Writes};
-
-    macro_rules! by_autoref {
-        ($($name:ident: impl<$($param:ident),*> $ty:ty $(where [$($bounds:tt)*])? { $($method:tt)* })*) => {$(
-            pub trait $name {
-                #[inline]
-                $($method)*
-            }
-            impl<$($param),*> $name for $ty $(where $($bounds)*)? {}
-        )*};
-    }
-
-    by_autoref! {
-        IfRead: impl<C> Ask<C> where [C: Send] { fn __panini_mode(&self) -> Reads { Reads } }
-        IfWritten: impl<C> &Ask<C> { fn __panini_mode(&self) -> Writes { Writes } }
-
-        IfSync: impl<T> &&Ty<T> where [T: Send + Sync] { fn __panini_traits(&self) -> Traits { Traits::SendAndSync } }
-        IfSend: impl<T> &Ty<T> where [T: Send] { fn __panini_traits(&self) -> Traits { Traits::Send } }
-        IfNeither: impl<T> Ty<T> { fn __panini_traits(&self) -> Traits { Traits::Neither } }
-
-        IfDeref: impl<T> Ty<T> where [T: Deref] { fn __panini_derefs(&self) -> bool { true } }
-        IfPlain: impl<T> &Ty<T> { fn __panini_derefs(&self) -> bool { false } }
-
-        IfText: impl<T> &&Ty<T> where [T: ?Sized + std::fmt::Write] { fn __panini_is_io(&self) -> bool { false } }
-        IfBytes: impl<T> &Ty<T> where [T: InMemory] { fn __panini_is_io(&self) -> bool { false } }
-        IfIo: impl<T> Ty<T> where [T: ?Sized] { fn __panini_is_io(&self) -> bool { true } }
-
-        IfNoEvent: impl<T> &Ty<T> { fn __panini_announced(&self, _: &mut Draft, _: u64, _: bool) {} }
-    }
-
-    pub trait InMemory {}
-    impl InMemory for Vec<u8> {}
-    impl<T: InMemory> InMemory for &mut T {}
-
-    /// The original body already has the error if the type is no event.
-    pub trait IfEvent {
-        fn __panini_announced(&self, draft: &mut Draft, bodies: u64, posted: bool);
-    }
-
-    impl<E: Shape> IfEvent for Ty<E> {
-        fn __panini_announced(&self, draft: &mut Draft, bodies: u64, posted: bool) {
-            draft.announces::<E>(bodies, posted);
-        }
-    }
-
-    /// Gives `pointer` back, but as an erroneous type if `self` has one. A misspelt field is then
-    /// reported once, in the words that rustc has for the original body.
-    pub trait Then: Sized {
-        #[inline]
-        fn __panini_then<P>(self, pointer: P) -> P {
-            pointer
-        }
-    }
-
-    impl<T> Then for T {}
+/// The holder of a field that is given to a macro.
+pub fn given<'a, H: Holder>(_: *const H::Value) -> &'a mut H {
+    never()
 }

@@ -2,8 +2,9 @@
 
 use super::Plan;
 use super::snapshot::Node;
-use crate::summary::Borrow;
+use crate::summary::{Borrow, Method, OutsideUse};
 use panini_effects::{Access, EffectSet, Mode, Owner, Profile};
+use std::panic::Location;
 
 /// One reason why a handler follows an earlier one.
 pub(super) struct Cause {
@@ -20,6 +21,14 @@ pub(super) fn verb(mode: Mode) -> &'static str {
         Mode::Read => "reads",
         Mode::Write => "writes",
     }
+}
+
+pub(super) fn place(location: &Location<'_>) -> String {
+    format!("{}:{}", location.file(), location.line())
+}
+
+pub(super) fn place_of_use(method: &Method, outside: &OutsideUse) -> String {
+    format!("{}:{}", method.location.map_or("", Location::file), outside.line)
 }
 
 fn sets(profile: &Profile) -> impl Iterator<Item = &EffectSet> {
@@ -62,7 +71,9 @@ impl Plan {
     fn deed(&self, handler: usize, access: &Access) -> String {
         let (node, chain) = self.doer(handler, |effects| effects.accesses().contains(access));
         if access.owner == Owner::external() {
-            let place = node.method.first_external.map(|at| format!(", first at {}:{}", at.file(), at.line()));
+            let first = node.method.outside_uses.first();
+            let place =
+                first.map(|first| format!(", first at {}, where {}", place_of_use(node.method, first), first.text));
             return format!("uses the outside world (external){chain}{}", place.unwrap_or_default());
         }
         format!("{} {}{chain}", verb(access.mode), self.snapshot.location_of(access))

@@ -9,7 +9,7 @@ pub(crate) use dot::event_graph;
 
 use crate::registry::Registry;
 use crate::summary::Named;
-use panini_effects::{Dependencies, Profile};
+use panini_effects::{Access, Dependencies, Profile};
 use snapshot::{Node, Snapshot};
 
 /// The handlers of one event as they were registered when [`Runtime::plan`](crate::Runtime::plan)
@@ -53,6 +53,8 @@ pub struct Plan {
     /// One for each handler of `event`.
     profiles: Vec<Profile>,
     dependencies: Dependencies,
+    /// How many of the handlers may use the outside world, through what they announce too.
+    external_handlers: usize,
 }
 
 impl Plan {
@@ -61,7 +63,8 @@ impl Plan {
         let profiles: Vec<_> = bindings.map(|binding| registry.profile(binding)).collect();
         let mut dependencies = Dependencies::default();
         profiles.iter().for_each(|profile| dependencies.push(profile));
-        Self { event, snapshot: Snapshot::new(registry, event), profiles, dependencies }
+        let external_handlers = profiles.iter().filter(|each| each.closed.conflicts_with(&Access::external())).count();
+        Self { event, snapshot: Snapshot::new(registry, event), profiles, dependencies, external_handlers }
     }
 
     /// The handlers as `Type::method`, each one level below the deepest earlier handler that it

@@ -31,7 +31,7 @@ impl Visit<'_> {
     pub(super) fn chain(&self) -> String {
         let method = self.node.method;
         match self.node.location.filter(|_| method.location.is_none()) {
-            Some(at) => format!("{} -> the closure at {}:{}", self.path, at.file(), at.line()),
+            Some(at) => format!("{} -> the closure at {}", self.path, super::cause::place(at)),
             None => format!("{} -> {}", self.path, method.name),
         }
     }

@@ -1,12 +1,14 @@
 //! A plan in words.
 
 use super::Plan;
-use super::cause::verb;
+use super::cause::{place, place_of_use, verb};
 use super::snapshot::Node;
 use crate::summary::Action;
 use crate::text::for_terminal;
 use panini_effects::{Access, EffectSet, Mode, Owner, Profile};
+use std::collections::HashSet;
 use std::fmt::{self, Write};
+use std::ptr;
 
 /// The most items of any one list that are spelt out.
 const SHOWN: usize = 8;
@@ -29,11 +31,14 @@ impl Plan {
         for (index, node) in self.handlers().iter().enumerate() {
             self.write_handler(out, index, node)?;
         }
-        let nested = self.snapshot.all().filter(|node| node.method.event.id != self.event.id);
-        let mut notes: Vec<_> =
-            nested.flat_map(|node| fallbacks(node).map(|why| format!("{}: {why}", node.method.name))).collect();
-        notes.dedup();
-        write_section(out, "Fallbacks in the handlers that these lead to:", notes.into_iter())?;
+        let mut seen = HashSet::new();
+        let is_new = |node: &&Node| node.method.event.id != self.event.id && seen.insert(ptr::from_ref(node.method));
+        let nested: Vec<_> = self.snapshot.all().filter(is_new).collect();
+        let named = |node: &Node, line| format!("{}: {line}", node.method.name);
+        let notes = nested.iter().flat_map(|node| fallbacks(node).map(|why| named(node, why)));
+        write_section(out, "Fallbacks in the handlers that these lead to:", notes)?;
+        let notes = nested.iter().flat_map(|node| self.outside(node).map(|line| named(node, line)));
+        write_section(out, "The outside world in the handlers that these lead to:", notes)?;
         write_section(
             out,
             "Re-entries that could fail (use `cx.post`, or keep the state behind a handle):",
@@ -46,7 +51,7 @@ impl Plan {
         let (object, level) = (self.snapshot.name_of(node.owner), self.dependencies.level(index) + 1);
         write!(out, "\n{}. {} of {object}, level {level}", index + 1, method.name)?;
         if let Some(location) = node.location {
-            write!(out, ", at {}:{}", location.file(), location.line())?;
+            write!(out, ", at {}", place(location))?;
         }
 
         let mut own = self.phrases(&EffectSet::union([&node.own, &profile.event]), method.unknown);
@@ -68,6 +73,7 @@ impl Plan {
         }
         node.items.iter().try_for_each(|item| writeln!(out, "   forall: its items {}", self.order_of(item)))?;
         fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
+        self.outside(node).try_for_each(|line| writeln!(out, "   {line}"))?;
 
         let predecessors = self.dependencies.predecessors(index);
         for &earlier in predecessors.iter().take(SHOWN) {
@@ -85,6 +91,21 @@ impl Plan {
             0 => Ok(()),
             more => writeln!(out, "   and for {more} more"),
         }
+    }
+
+    /// Why a handler is `external`, what could be done about it, and where it may be so unnoticed.
+    fn outside(&self, node: &Node) -> impl Iterator<Item = String> {
+        let (uses, calls) = (&node.method.outside_uses, &node.method.unseen_calls);
+        let causes = uses
+            .iter()
+            .take(SHOWN)
+            .map(|each| format!("external: {}, at {}", each.text, place_of_use(node.method, each)));
+        let is_held_up = self.external_handlers > 1 || node.items.iter().any(|item| item.conflicts(item));
+        let would_help = is_held_up && !uses.is_empty() && uses.iter().all(|each| !each.is_certain);
+        let hint = "hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap";
+        let more = calls.len().checked_sub(2 * SHOWN).filter(|&more| more > 0).map(|more| format!(", and {more} more"));
+        let unseen = format!("unseen: {}{}", calls[..calls.len().min(2 * SHOWN)].join(", "), more.unwrap_or_default());
+        causes.chain(would_help.then(|| hint.to_owned())).chain((!calls.is_empty()).then_some(unseen))
     }
 
     /// How the items of one loop get on with each other.

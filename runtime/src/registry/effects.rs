@@ -65,7 +65,7 @@ impl Registry {
         let method = binding.method;
         let start = if method.waits == Waits::AtStartForAll {
             closed.clone()
-        } else if method.has_loose_external() || (!is_marked && method.is_external(bodies)) {
+        } else if method.is_external(bodies) && (!is_marked || method.waits == Waits::AtStartForExternal) {
             EffectSet::from_iter([Access::external()]).into()
         } else {
             Footprint::default()

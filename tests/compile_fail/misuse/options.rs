@@ -21,6 +21,9 @@ impl Second {
     #[when(external, unordered)]
     fn contradictory(&self, _: &Tick) {}
 
+    #[when(isolated, external)]
+    fn also_contradictory(&self, _: &Tick) {}
+
     #[when(announces = Tick)]
     fn malformed(&self, _: &Tick) {}
 }

@@ -1,10 +1,10 @@
-//! Calls: on `cx`, to functions of the block, and to anything else.
+//! Calls and paths: to functions of the block, and to anything else.
 
 use super::scope::Meaning;
-use super::{Callee, Context, Found, Root, Site, Walker, closures, external};
-use crate::tokens::{bare, bare_type, type_name};
+use super::{Access, Callee, Found, Root, Sources, Test, Usage, Walker, external, unseen};
+use crate::tokens::{bare, bare_type, field_name, last_name, may_have_closure, path_text, type_name, variable};
 use syn::visit_mut::VisitMut;
-use syn::{Expr, ExprMethodCall, Pat, Type, UnOp, parse_quote};
+use syn::{Expr, ExprMethodCall, Ident, Type, parse_quote};
 
 impl Walker<'_> {
     pub(super) fn method_call(&mut self, expr: &mut Expr) {
@@ -13,9 +13,13 @@ impl Walker<'_> {
         match self.meaning(&call.receiver) {
             Some(Meaning::Cx) => self.cx_call(expr, &name),
             Some(Meaning::Root(Root::Object)) => match self.block.function_named(&call.method) {
-                Some(function) if self.can_lend_to(function) => self.helper_call(expr, function),
+                Some(function) if self.can_lend_to(function) => self.helper_call(expr, function, true),
                 _ => {
-                    self.found(Found::Whole(Root::Object, format!("`self.{name}` is not a helper of this block")));
+                    self.whole(
+                        Root::Object,
+                        format!("`self.{name}` is not a helper of this block"),
+                        call.method.span(),
+                    );
                     self.other_method_call(expr, &name);
                 }
             },
@@ -23,19 +27,42 @@ impl Walker<'_> {
         }
     }
 
-    fn other_method_call(&mut self, expr: &mut Expr, name: &str) {
+    pub(super) fn other_method_call(&mut self, expr: &mut Expr, name: &str) {
         let Expr::MethodCall(call) = expr else { return };
-        let is_external = external::is_method(name, &call.args);
-        let is_tame = closures::is_tame_method(name) && !(self.mentions_threads && closures::is_lazy_method(name));
-        self.visit_expr_mut(&mut call.receiver);
-        let escapes = closures::is_lazy_method(name) && self.context.bodies == 0;
-        for argument in &mut call.args {
-            let context = Context { loose: self.context.loose || escapes, ..self.context };
-            self.within(context, |walker| walker.argument(argument, is_tame));
+        let (test, span) = (external::method(name, &call.args), call.method.span());
+        let receiver = match bare(&call.receiver) {
+            Expr::Field(field) if let Some(root) = self.root(&field.base) => {
+                Some(format!("{}.{}", if root == Root::Object { "self" } else { "event" }, field_name(&field.member)))
+            }
+            other => self.root(other).map(|root| if root == Root::Object { "self" } else { "event" }.to_owned()),
+        };
+        let is_known = self.block.function_named(&call.method).is_some() && receiver.as_deref() == Some("self");
+        if !is_known && !self.context.deferred && (receiver.is_some() || !unseen::is_common_method(name)) {
+            self.found(Found::Unseen(format!("{}.{name}", receiver.unwrap_or_default())));
         }
-        if is_external {
-            self.found(Found::Site(expr, Site::External));
-        }
+        let may_move =
+            ["and_then", "expect", "into", "map", "ok", "unwrap"].iter().any(|start| name.starts_with(start));
+        self.used(&mut call.receiver, Access::Unknown, if may_move { Usage::Other } else { Usage::Receiver });
+        self.maybe_static(&mut call.receiver);
+        let may_store =
+            ["fill", "insert", "_or", "push", "replace", "resize", "some"].iter().any(|part| name.contains(part));
+        let walk = if unseen::is_common_method(name) && !may_store { Self::uncoerced } else { Self::visit_expr_mut };
+        call.args.iter_mut().for_each(|argument| walk(self, argument));
+        let count = call.args.len();
+        self.mention(&call.method.clone(), |function| {
+            function.item.sig.receiver().is_some() && function.parameters().count() == count
+        });
+        // A probe repeats a receiver that is a place, and each copy of a closure has a type of its own.
+        let has_closure = matches!(bare(&call.receiver), Expr::Field(_) | Expr::Index(_) | Expr::Unary(_))
+            && may_have_closure(&call.receiver);
+        let test = test.map(|test| if has_closure { Test::Sharing } else { test });
+        test.into_iter().for_each(|test| self.named_call(expr, format!(".{name}"), span, test));
+    }
+
+    /// Inside a macro's arguments no type can be asked for, since the macro may drop them.
+    fn named_call(&mut self, expr: &mut Expr, name: String, span: proc_macro2::Span, test: Test) {
+        let test = if self.context.in_macro && test.needs_a_type() { Test::Sharing } else { test };
+        self.outside(expr, name, span, test);
     }
 
     /// Whether `self.function()` can mean that function. Where `self` is shared, a name that takes
@@ -46,180 +73,143 @@ impl Walker<'_> {
     }
 
     /// The function of the block that `expr` names as `Self::name`.
-    pub(super) fn own_function(&self, expr: &Expr) -> Option<usize> {
+    fn own_function(&self, expr: &Expr) -> Option<usize> {
         let Expr::Path(syn::ExprPath { qself: None, path, .. }) = bare(expr) else { return None };
         let is_own = path.segments.len() == 2 && path.segments[0].ident == "Self";
         is_own.then(|| self.block.function_named(&path.segments[1].ident))?
     }
 
-    /// `Self::name` as a value, which may be called from anywhere.
-    pub(super) fn function_value(&mut self, expr: &mut Expr, function: usize) {
-        let callee = &self.block.functions[function];
-        if callee.item.sig.receiver().is_none() && !callee.is_generic() {
-            let callee = Callee { function, cx_parameters: Vec::new() };
-            self.within(Context { loose: true, ..self.context }, |walker| walker.note_call(expr, callee));
+    pub(super) fn path(&mut self, expr: &mut Expr, access: Access) {
+        let Expr::Path(syn::ExprPath { qself, path, .. }) = expr else { return };
+        let (first, last) = (path.segments[0].ident.clone(), path.segments[path.segments.len() - 1].ident.clone());
+        if qself.is_none() && path.get_ident().is_some() {
+            self.name(&first, "is used whole");
+        } else {
+            self.item_mention(&first);
+            let is_own = qself.is_some() || (path.segments.len() > 1 && !unseen::is_of_std(path));
+            self.mention(&last, |_| is_own);
         }
+        let Expr::Path(syn::ExprPath { path, .. }) = &*expr else { return };
+        let test = match variable(expr).is_some_and(|name| self.scope.find(name).is_some()) {
+            true => None,
+            // It could be a `static mut`.
+            false if self.context.in_unsafe && external::may_be_static(path) => Some(Test::Sharing),
+            false => external::function(path).filter(|_| access == Access::Unknown),
+        };
+        if let Some((test, name)) = test.map(|test| (test, path_text(path))) {
+            self.named_call(expr, name, last.span(), test);
+        }
+    }
+
+    /// Notes that a function of the block may be what `name` means, and may then be called from anywhere.
+    pub(super) fn mention(&mut self, name: &Ident, fits: impl Fn(&crate::handler::model::Function<'_>) -> bool) {
+        let function = self.block.function_named(name).filter(|&function| fits(&self.block.functions[function]));
+        if let Some(function) = function.filter(|_| !self.context.deferred) {
+            self.enter(&Callee { function, cx_parameters: Vec::new() }, true);
+            self.found(Found::Mention(function, self.statement.sources));
+        }
+    }
+
+    fn enter(&mut self, callee: &Callee, is_loose: bool) {
+        self.statement.marks |= self.sink.marks_before(callee, is_loose);
+        self.statement.sources |= Sources { functions: 1 << (callee.function % 64), ..Sources::default() };
+    }
+
+    /// Walks what a call calls. A field can only hold a closure or a function pointer, and a variable
+    /// may have been taken from one.
+    fn callee(&mut self, function: &mut Expr) {
+        let is_taken = |name: &&Ident| {
+            let variable = self.scope.find(name).map(|index| &self.scope.variables[index]);
+            variable.is_some_and(|each| each.is_certain() && each.sources.marks != 0 && each.captures.is_empty())
+        };
+        let stored = match bare(function) {
+            Expr::Field(field) if self.root(&field.base).is_none() && !self.is_reach(&field.base) => {
+                Some((format!("(_.{})", field_name(&field.member)), field.dot_token.span, Test::Sharing))
+            }
+            other => variable(other)
+                .filter(|_| !self.context.in_log && !self.context.in_pointer)
+                .filter(is_taken)
+                .map(|name| (name.to_string(), name.span(), Test::Variable(name.clone(), Sources::default()))),
+        };
+        self.visit_expr_mut(function);
+        self.global(function, |path| external::is_shouted(&last_name(path)));
+        stored.into_iter().for_each(|(name, span, test)| self.outside(function, name, span, test));
     }
 
     pub(super) fn call(&mut self, expr: &mut Expr) {
         let Expr::Call(call) = expr else { return };
         let path = if let Expr::Path(path) = bare(&call.func) { Some(&path.path) } else { None };
         if let Some((function, path)) = self.own_function(&call.func).zip(path) {
-            if self.block.functions[function].item.sig.receiver().is_none() {
-                return self.helper_call(expr, function);
+            let helper = &self.block.functions[function];
+            // A generic helper's probe would need a witness.
+            if helper.item.sig.receiver().is_none() && !(helper.is_generic && self.context.in_pointer) {
+                return self.helper_call(expr, function, false);
             }
             if self.can_lend_to(function)
                 && call.args.first().is_some_and(|first| self.root(first) == Some(Root::Object))
             {
                 let (path, receiver, rest) = (path.clone(), &call.args[0], call.args.iter().skip(1));
-                let name = &path.segments[1];
-                *expr = parse_quote!(#receiver.#name(#(#rest),*));
-                self.helper_call(expr, function);
+                let (name, paren_token) = (&path.segments[1], call.paren_token);
+                let mut as_method: ExprMethodCall = parse_quote!(#receiver.#name(#(#rest),*));
+                // Where a caller's location is asked for, that of a path is its start.
+                as_method.method.set_span(path.segments[0].ident.span());
+                *expr = Expr::MethodCall(ExprMethodCall { paren_token, ..as_method });
+                self.helper_call(expr, function, false);
                 // As a method call it could mean a trait's method.
                 if let Expr::MethodCall(ExprMethodCall { receiver, args, .. }) = expr {
-                    *expr = parse_quote!(#path(#receiver, #args));
+                    let mut as_path: syn::ExprCall = parse_quote!(#path(#receiver, #args));
+                    as_path.paren_token = paren_token;
+                    *expr = Expr::Call(as_path);
                 }
                 return;
             }
         }
-        let is_external = path.is_some_and(|path| external::is_function(path, &call.args));
-        self.visit_expr_mut(&mut call.func);
+        let is_local = |path: &syn::Path| path.get_ident().is_some_and(|name| self.is_local(name));
+        let is_own = |path: &syn::Path| {
+            path.segments.len() > 1 && path.segments[0].ident == "Self" && self.own_function(&call.func).is_some()
+        };
+        let unseen = path.filter(|path| {
+            !is_local(path) && !is_own(path) && !self.context.deferred && unseen::is_unseen_function(path)
+        });
+        let is_atomic = path.is_some_and(|path| external::is_atomic_function(path, &call.args));
+        let (name, span) = (path.map(path_text), call.paren_token.span.open());
+        let unseen = unseen.and(name.clone());
+        unseen.into_iter().for_each(|name| self.found(Found::Unseen(name)));
+        self.callee(&mut call.func);
         call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
-        if is_external {
-            self.found(Found::Site(expr, Site::External));
-        }
+        name.filter(|_| is_atomic).into_iter().for_each(|name| self.outside(expr, name, span, Test::Sharing));
     }
 
-    fn helper_call(&mut self, expr: &mut Expr, function: usize) {
+    fn helper_call(&mut self, expr: &mut Expr, function: usize, is_method_call: bool) {
         let arguments = match expr {
             Expr::MethodCall(call) => &mut call.args,
             Expr::Call(call) => &mut call.args,
             _ => return,
         };
-        let callee = &self.block.functions[function];
-        let (mut parameters, is_tame) = (callee.parameters(), closures::is_tame_signature(&callee.item.sig));
-        let mut cx_parameters = Vec::new();
+        let (caller, helper) = (&self.block.functions[self.function], &self.block.functions[function]);
+        let (mut parameters, mut cx_parameters) = (helper.parameters(), Vec::new());
         for (index, argument) in arguments.iter_mut().enumerate() {
-            if parameters.next().is_some_and(|parameter| is_cx_type(&parameter.ty)) && self.is_cx(argument) {
+            let is_cx = parameters.next().is_some_and(|each| is_cx_type(&each.ty) && is_simple(&each.pat));
+            if is_cx && self.takes_cx(argument) {
                 cx_parameters.push(index);
             } else {
-                self.argument(argument, is_tame);
-            }
-        }
-        self.note_call(expr, Callee { function, cx_parameters });
-    }
-
-    fn note_call(&mut self, expr: &mut Expr, callee: Callee) {
-        if !self.context.deferred || self.block.functions[callee.function].receiver.is_some() {
-            self.external |= self.sink.awaits_external_for(&callee, self.context.foreign);
-            self.found(Found::Call(expr, callee));
-        }
-    }
-
-    /// Whether `expr` is `cx` or a reborrow of it.
-    fn is_cx(&self, expr: &Expr) -> bool {
-        match bare(expr) {
-            Expr::Reference(borrow) => self.is_cx(&borrow.expr),
-            Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => self.is_cx(&unary.expr),
-            other => self.meaning(other) == Some(Meaning::Cx),
-        }
-    }
-
-    fn cx_call(&mut self, expr: &mut Expr, name: &str) {
-        let Expr::MethodCall(call) = expr else { return };
-        let site = match (name, call.args.len()) {
-            ("announce" | "try_announce", 1) => Some(Site::Announce { by_reference: false }),
-            ("try_announce_mut", 1) => Some(Site::Announce { by_reference: true }),
-            ("post", 1) => Some(Site::Post),
-            ("read" | "write", 1) => return self.reach(expr),
-            ("insert" | "register" | "unregister" | "remove", 1) | ("unregister_self", 0) => Some(Site::Register),
-            ("defer", 1) => Some(Site::Defer),
-            ("contains", 1) => None,
-            ("forall", 2) => return self.parallel_loop(expr, 1),
-            ("do_all", 2) => return self.parallel_loop(expr, 0),
-            _ => return self.other_method_call(expr, name),
-        };
-        for argument in &mut call.args {
-            let deferred = self.context.deferred || (name == "defer" && matches!(bare(argument), Expr::Closure(_)));
-            self.within(Context { deferred, ..self.context }, |walker| walker.visit_expr_mut(argument));
-        }
-        site.into_iter().for_each(|site| self.found(Found::Site(expr, site)));
-    }
-
-    /// Whether `expr` is a `cx.read(..)` or a `cx.write(..)`.
-    pub(super) fn is_reach(&self, expr: &Expr) -> bool {
-        matches!(expr, Expr::MethodCall(call) if (call.method == "read" || call.method == "write")
-            && call.args.len() == 1
-            && self.meaning(&call.receiver) == Some(Meaning::Cx))
-    }
-
-    /// `expr` is such a call, or a field of one.
-    pub(super) fn reach(&mut self, expr: &mut Expr) {
-        let field = if let Expr::Field(access) = expr { Some(access.member.clone()) } else { None };
-        let Some(call) = cx_call_in(expr) else { return };
-        let via = match bare(&call.args[0]) {
-            Expr::Field(access) if self.root(&access.base) == Some(Root::Object) => Some(access.member.clone()),
-            _ => None,
-        };
-        let write = call.method == "write";
-        self.visit_expr_mut(&mut call.args[0]);
-        self.found(Found::Site(expr, Site::Reach { write, via, field }));
-    }
-
-    /// The arguments from `first_body` on are closures that get a `cx` of their own.
-    fn parallel_loop(&mut self, expr: &mut Expr, first_body: usize) {
-        let Expr::MethodCall(call) = expr else { return };
-        let mut ids = Vec::new();
-        for (index, argument) in call.args.iter_mut().enumerate() {
-            if index < first_body {
-                self.visit_expr_mut(argument);
-            } else if let Some(closure) = closures::literal(argument) {
-                ids.push(1 << (self.next_body % u64::BITS));
-                self.next_body += 1;
-                let context =
-                    Context { bodies: self.context.bodies | ids[ids.len() - 1], foreign: false, ..self.context };
-                self.closure(closure, context, true);
-            } else {
-                ids.push(0);
-                self.found(Found::Escape(format!("the body of `{}` is not a closure written there", call.method)));
                 self.visit_expr_mut(argument);
             }
         }
-        self.found(Found::Loop(expr, ids));
-    }
-
-    /// Walks an expression which, if it is a closure, goes where it need not be `Send` if `is_tame`.
-    pub(super) fn argument(&mut self, expr: &mut Expr, is_tame: bool) {
-        let Some(closure) = closures::literal(expr) else { return self.visit_expr_mut(expr) };
-        let wild = self.context.wild || !is_tame || closure.capture.is_some();
-        self.closure(closure, Context { foreign: true, wild, ..self.context }, false);
-    }
-
-    fn closure(&mut self, closure: &mut syn::ExprClosure, context: Context, takes_cx: bool) {
-        self.within(context, |walker| {
-            closure.inputs.iter_mut().for_each(|input| walker.visit_pat_mut(input));
-            let untyped =
-                closure.inputs.last().map(|last| if let Pat::Type(typed) = last { &*typed.pat } else { last });
-            match untyped.filter(|_| takes_cx) {
-                Some(Pat::Ident(name)) if name.subpat.is_none() => walker.scope.bind(&name.ident, Some(Meaning::Cx)),
-                Some(Pat::Wild(_)) | None => {}
-                Some(_) => walker.found(Found::Escape("a loop body takes its `cx` through a pattern".to_owned())),
-            }
-            walker.branch(&mut closure.body);
-            walker.found(Found::Nested(&mut closure.body));
-        });
-    }
-}
-
-/// The method call that `expr` is, or is a field of.
-pub(in crate::handler) fn cx_call_in(expr: &mut Expr) -> Option<&mut ExprMethodCall> {
-    match expr {
-        Expr::Field(access) => cx_call_in(&mut access.base),
-        Expr::MethodCall(call) => Some(call),
-        _ => None,
+        if !self.context.deferred || helper.receiver.is_some() {
+            let (callee, arguments) = (Callee { function, cx_parameters }, self.statement.sources);
+            let is_ambiguous = is_method_call && caller.is_mutable() && !helper.is_mutable();
+            self.typed_sites += usize::from(helper.is_generic);
+            self.enter(&callee, self.context.foreign);
+            self.found(Found::Call { expr, callee, arguments, is_ambiguous });
+        }
     }
 }
 
 fn is_cx_type(ty: &Type) -> bool {
     matches!(bare_type(ty), Type::Reference(reference) if type_name(&reference.elem).is_some_and(|name| name == "Cx"))
+}
+
+fn is_simple(pattern: &syn::Pat) -> bool {
+    matches!(pattern, syn::Pat::Wild(_) | syn::Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. }))
 }

@@ -1,63 +1,13 @@
-//! Which closures are *tame*: certain not to need `Send` for what they borrow mutably.
-//!
-//! A probe finds writes by making `&mut` of a field not `Send`, so it would not compile with a
-//! field inside any other closure. Such a field counts as written.
+//! Closures and `async` blocks.
 
-use crate::tokens::{any_token, is_punct, variable};
-use proc_macro2::TokenTree;
-use quote::ToTokens;
-use std::collections::HashSet;
-use syn::visit::{self, Visit};
-use syn::{Expr, ExprClosure, Ident, Pat, Signature};
-
-/// Methods of `std` that take closures. rayon's of the same names take `Fn`, which borrows nothing mutably.
-#[rustfmt::skip]
-const TAME_METHODS: &[&str] = &[
-    "all", "and_modify", "and_then", "any", "binary_search_by", "binary_search_by_key", "chunk_by", "dedup_by",
-    "dedup_by_key", "extract_if", "fill_with", "filter", "filter_map", "find", "find_map", "flat_map", "fold",
-    "for_each", "get_or_insert_with", "inspect", "inspect_err", "is_none_or", "is_ok_and", "is_some_and", "map",
-    "map_err", "map_or", "map_or_else", "map_while", "max_by", "max_by_key", "min_by", "min_by_key", "ok_or_else",
-    "or_else", "or_insert_with", "partition", "partition_point", "position", "reduce", "resize_with", "retain",
-    "retain_mut", "rposition", "scan", "skip_while", "sort_by", "sort_by_cached_key", "sort_by_key",
-    "sort_unstable_by", "sort_unstable_by_key", "split", "take_while", "then", "then_with", "try_fold",
-    "try_for_each", "unwrap_or_else",
-];
-
-pub(super) fn is_tame_method(name: &str) -> bool {
-    TAME_METHODS.binary_search(&name).is_ok()
-}
-
-/// Whether the method may keep its closure in an iterator, which could then be sent elsewhere.
-pub(super) fn is_lazy_method(name: &str) -> bool {
-    #[rustfmt::skip]
-    const LAZY: &[&str] = &[
-        "chunk_by", "extract_if", "filter", "filter_map", "flat_map", "inspect", "map", "map_while", "scan",
-        "skip_while", "split", "take_while",
-    ];
-    LAZY.contains(&name)
-}
-
-pub(super) fn mentions_threads(function: &syn::ImplItemFn) -> bool {
-    any_token(
-        function.to_token_stream(),
-        &mut |_, token, _| matches!(token, TokenTree::Ident(word) if ["Send", "par_bridge", "rayon", "scope", "spawn"].iter().any(|each| word == each)),
-    )
-}
-
-/// Whether a function of the block asks no more of a closure than that it can be called.
-pub(super) fn is_tame_signature(signature: &Signature) -> bool {
-    struct Bounds(bool);
-
-    impl Visit<'_> for Bounds {
-        fn visit_trait_bound(&mut self, bound: &syn::TraitBound) {
-            self.0 &= matches!(crate::tokens::last_name(&bound.path).as_str(), "Fn" | "FnMut" | "FnOnce");
-        }
-    }
-
-    let mut bounds = Bounds(true);
-    bounds.visit_signature(signature);
-    bounds.0
-}
+use super::scope::Meaning;
+use super::{Access, Bodies, Closure, Context, Found, Test, Walker};
+use quote::quote;
+use std::mem::{replace, take};
+use syn::punctuated::Punctuated;
+use syn::visit::Visit;
+use syn::visit_mut::VisitMut;
+use syn::{Expr, ExprAsync, ExprClosure, Ident, Pat, Token};
 
 pub(super) fn literal(expr: &mut Expr) -> Option<&mut ExprClosure> {
     match expr {
@@ -67,76 +17,115 @@ pub(super) fn literal(expr: &mut Expr) -> Option<&mut ExprClosure> {
     }
 }
 
-/// The variables that hold a closure which is only called, or given to a tame method, and that
-/// outside any other closure.
-pub(super) fn only_called(body: &syn::Block) -> HashSet<Ident> {
-    #[derive(Default)]
-    struct Uses {
-        closures: HashSet<Ident>,
-        passed_on: HashSet<Ident>,
-        depth: usize,
-    }
-
-    impl Visit<'_> for Uses {
-        fn visit_local(&mut self, local: &syn::Local) {
-            if let (Pat::Ident(name), Some(Expr::Closure(_))) =
-                (&local.pat, local.init.as_ref().map(|init| &*init.expr))
-            {
-                self.closures.insert(name.ident.clone());
-            }
-            visit::visit_local(self, local);
-        }
-
-        fn visit_macro(&mut self, call: &syn::Macro) {
-            if self.closures.is_empty() {
-                return;
-            }
-            let is_flat =
-                self.depth == 0 && !any_token(call.tokens.clone(), &mut |_, token, _| is_punct(Some(token), '|'));
-            any_token(call.tokens.clone(), &mut |_, token, next| {
-                if let TokenTree::Ident(name) = token
-                    && !(is_flat && matches!(next, Some(TokenTree::Group(_))))
-                {
-                    self.passed_on.insert(name.clone());
-                }
-                false
-            });
-        }
-
-        fn visit_expr(&mut self, expr: &Expr) {
-            match expr {
-                Expr::Call(call) if self.depth == 0 && variable(&call.func).is_some() => {
-                    call.args.iter().for_each(|argument| self.visit_expr(argument));
-                }
-                Expr::MethodCall(call)
-                    if self.depth == 0 && !self.closures.is_empty() && is_tame_method(&call.method.to_string()) =>
-                {
-                    self.visit_expr(&call.receiver);
-                    call.args
-                        .iter()
-                        .filter(|argument| variable(argument).is_none())
-                        .for_each(|other| self.visit_expr(other));
-                }
-                Expr::Closure(_) | Expr::Async(_) => {
-                    self.depth += 1;
-                    visit::visit_expr(self, expr);
-                    self.depth -= 1;
-                }
-                Expr::Path(_) if !self.closures.is_empty() => self.passed_on.extend(variable(expr).cloned()),
-                _ => visit::visit_expr(self, expr),
-            }
-        }
-    }
-
-    let mut uses = Uses::default();
-    uses.visit_block(body);
-    &uses.closures - &uses.passed_on
+/// Inside a future, rustc cannot be asked how a field is used.
+fn in_future(access: Access) -> Access {
+    if access == Access::Unknown { Access::Write } else { access }
 }
 
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_list_can_be_searched() {
-        assert!(super::TAME_METHODS.is_sorted());
+impl Walker<'_> {
+    /// A closure that is no loop body. It `may_be_coerced` unless its surroundings rule that out.
+    pub(super) fn foreign_closure(&mut self, closure: &mut ExprClosure, may_be_coerced: bool) {
+        let access = if closure.asyncness.is_some() { in_future(self.context.access) } else { self.context.access };
+        let in_pointer = self.context.in_pointer || (may_be_coerced && !self.captures(closure));
+        let context = Context { foreign: true, enclosed: true, in_pointer, access, ..self.context };
+        self.closure(closure, context, |walker, closure| walker.branch(&mut closure.body));
+    }
+
+    /// Walks an expression which, if it is a closure, is not coerced there.
+    pub(super) fn uncoerced(&mut self, expr: &mut Expr) {
+        if let Expr::Closure(closure) = expr { self.foreign_closure(closure, false) } else { self.visit_expr_mut(expr) }
+    }
+
+    /// Whether the closure names a variable, and does not bind that name itself.
+    fn captures(&self, closure: &ExprClosure) -> bool {
+        #[derive(Default)]
+        struct Names {
+            used: Vec<Ident>,
+            bound: Vec<Ident>,
+        }
+
+        impl Visit<'_> for Names {
+            fn visit_expr_path(&mut self, path: &syn::ExprPath) {
+                self.used.extend(path.path.get_ident().cloned());
+            }
+
+            fn visit_pat_ident(&mut self, pattern: &syn::PatIdent) {
+                self.bound.push(pattern.ident.clone());
+            }
+
+            fn visit_macro(&mut self, call: &syn::Macro) {
+                let arguments = call.parse_body_with(Punctuated::<Expr, Token![,]>::parse_terminated);
+                arguments.iter().flatten().for_each(|argument| self.visit_expr(argument));
+            }
+        }
+
+        let mut names = Names::default();
+        names.visit_expr_closure(closure);
+        names.used.iter().any(|name| name == "self" || (self.scope.find(name).is_some() && !names.bound.contains(name)))
+    }
+
+    /// A closure that gets a `cx` of its own. With `Access::Read`, it is an `Fn`.
+    pub(super) fn loop_body(&mut self, closure: &mut ExprClosure, id: Bodies, access: Access) {
+        let context = Context { bodies: self.context.bodies | id, foreign: false, waited: 0, access, ..self.context };
+        let outer = take(&mut self.shared);
+        self.closure(closure, context, |walker, closure| {
+            match closure.inputs.last().map(|last| if let Pat::Type(typed) = last { &*typed.pat } else { last }) {
+                Some(Pat::Ident(name)) if name.subpat.is_none() => walker.scope.give_meaning(&name.ident, Meaning::Cx),
+                Some(Pat::Wild(_)) | None => {}
+                Some(_) => walker.found(Found::Escape("a loop body takes its `cx` through a pattern".to_owned())),
+            }
+            walker.context.loop_scope = Some(walker.scope.len());
+            walker.branch(&mut closure.body);
+            for (index, span) in replace(&mut walker.shared, outer) {
+                let variable = &walker.scope.variables[index];
+                let (name, sources) = (variable.ident.clone(), variable.sources);
+                let test = if context.in_log { Test::Derived(sources) } else { Test::Variable(name.clone(), sources) };
+                // The body has waited where it names the variable.
+                let marks = walker.statement.marks;
+                walker.outside(&mut closure.body, name.to_string(), span, test);
+                walker.statement.marks = marks;
+            }
+        });
+    }
+
+    fn closure(&mut self, syntax: &mut ExprClosure, context: Context, walk: impl FnOnce(&mut Self, &mut ExprClosure)) {
+        let (clock, fields, sites) = (self.scope.clock, self.open_fields.len(), self.typed_sites);
+        let in_move = context.in_move || (syntax.capture.is_some() && (context.in_macro || syntax.asyncness.is_some()));
+        self.within(Context { in_move, ..context }, |walker| {
+            syntax.inputs.iter_mut().for_each(|input| walker.visit_pat_mut(input));
+            walk(walker, syntax);
+        });
+        let has_typed_sites = self.typed_sites > sites && !context.in_pointer;
+        if syntax.asyncness.is_some() {
+            if has_typed_sites {
+                self.found(Found::Future(&mut syntax.body));
+            }
+            return;
+        }
+        let captures = self.scope.used_since(clock, self.statement.scope).filter(|variable| variable.is_certain());
+        let captures = captures.map(|variable| variable.ident.clone()).collect();
+        let open_fields = take(&mut self.open_fields);
+        let is_in_macro = context.in_macro;
+        self.found(Found::Closure(Closure {
+            syntax,
+            captures,
+            open_fields: &open_fields[fields..],
+            has_typed_sites,
+            is_in_macro,
+        }));
+        self.open_fields = open_fields;
+    }
+
+    pub(super) fn future(&mut self, future: &mut ExprAsync) {
+        let (sites, access) = (self.typed_sites, in_future(self.context.access));
+        let in_move = self.context.in_move || future.capture.is_some();
+        let context = Context { foreign: true, enclosed: true, in_move, access, ..self.context };
+        self.within(context, |walker| walker.visit_block_mut(&mut future.block));
+        if self.typed_sites > sites && !context.in_pointer {
+            let statements = take(&mut future.block.stmts);
+            let mut body = Expr::Verbatim(quote!(#(#statements)*));
+            self.found(Found::Future(&mut body));
+            future.block.stmts.push(syn::Stmt::Expr(body, None));
+        }
     }
 }

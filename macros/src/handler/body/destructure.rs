@@ -15,7 +15,7 @@ impl Walker<'_> {
     }
 
     fn field_by_field(&self, local: &Local) -> Option<Vec<Stmt>> {
-        let init = local.init.as_ref().filter(|init| init.diverge.is_none())?;
+        let init = local.init.as_ref().filter(|init| init.diverge.is_none() && !matches!(local.pat, Pat::Ident(_)))?;
         let place = |expr| match bare(expr) {
             Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => Some(&*unary.expr),
             _ => None,

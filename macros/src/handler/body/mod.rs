@@ -3,105 +3,40 @@
 //! Analysing a body and rewriting it are the same walk with a different [`Sink`], so they agree on
 //! what there is and in which order.
 
+mod access;
 mod calls;
 mod closures;
+mod cx;
 mod destructure;
 mod external;
+mod found;
 mod items;
-mod macros;
+mod listed;
+mod opaque;
+mod precedence;
 mod scope;
+mod statics;
+mod unseen;
+mod visit;
 
-pub(super) use calls::cx_call_in;
-pub(super) use macros::keep_precedence;
+pub(super) use cx::cx_call_in;
+pub(super) use found::*;
+pub(super) use listed::is_listed;
+pub(super) use precedence::keep_precedence;
 
 use super::model::Block;
-use crate::tokens::{bare, variable};
-use proc_macro2::Span;
-use quote::ToTokens;
+use super::numbers::{CERTAIN, Key, Marks};
+use crate::tokens::{field_name, preceded, variable};
+use proc_macro2::{Span, TokenStream};
 use scope::{Meaning, Scope};
-use std::collections::HashSet;
 use std::mem::{replace, take};
-use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, Ident, Member, Stmt, parse_quote};
-
-/// Loop bodies, a bit each. Past 64 they share bits, which only makes them conflict more.
-pub(super) type Bodies = u64;
-
-/// A value that can be split into fields.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Root {
-    Object,
-    Event,
-}
-
-/// A function of the block, with the parameters that it is given `cx` in.
-#[derive(Clone, PartialEq, Eq)]
-pub(super) struct Callee {
-    pub(super) function: usize,
-    pub(super) cx_parameters: Vec<usize>,
-}
-
-/// Something that has an effect beyond the fields that a handler holds.
-#[derive(Clone)]
-pub(super) enum Site {
-    Announce {
-        by_reference: bool,
-    },
-    Post,
-    /// `cx.read(self.via).field`, or the same with `write`.
-    Reach {
-        write: bool,
-        via: Option<Member>,
-        field: Option<Member>,
-    },
-    Register,
-    Defer,
-    External,
-    /// A `write!`, which is external unless its destination turns out to be in memory.
-    Output(Box<Expr>),
-}
-
-/// What a walk finds. Where it is an expression, the sink may replace that.
-pub(super) enum Found<'a> {
-    /// `written` if that is plain to see, or if a probe could not tell.
-    Field {
-        expr: &'a mut Expr,
-        root: Root,
-        base: Span,
-        member: Member,
-        written: bool,
-    },
-    Whole(Root, String),
-    Escape(String),
-    Site(&'a mut Expr, Site),
-    Call(&'a mut Expr, Callee),
-    /// A `forall` or `do_all`, and its bodies.
-    Loop(&'a mut Expr, Vec<Bodies>),
-    /// The body of a closure or an `async` block.
-    Nested(&'a mut Expr),
-    /// Something that must exist only once, such as a `static`.
-    Unique(&'static str),
-    LocalType,
-}
-
-pub(super) trait Sink {
-    /// `bodies` are the loop bodies that it is inside.
-    fn found(&mut self, found: Found<'_>, bodies: Bodies);
-
-    /// Whether a call must wait for the outside world beforehand, because the callee cannot.
-    fn awaits_external_for(&self, _: &Callee, _in_closure: bool) -> bool {
-        false
-    }
-
-    /// What to put before a statement that uses the outside world.
-    fn await_external(&self) -> Option<Stmt> {
-        None
-    }
-}
+use syn::visit_mut::VisitMut;
+use syn::{Expr, Ident, Member, Pat};
 
 /// The names that a walk starts with.
 pub(super) struct Names<'a> {
     pub(super) function: usize,
+    pub(super) parameters: Vec<&'a Pat>,
     pub(super) event: Option<&'a Ident>,
     pub(super) cx: Vec<&'a Ident>,
     /// The number of the first loop body.
@@ -114,30 +49,37 @@ pub(super) fn walk(block: &Block<'_>, names: &Names<'_>, body: &mut syn::Block, 
         block,
         function: names.function,
         sink,
-        scope: Scope::new(names.event, &names.cx),
-        only_called: closures::only_called(body),
-        mentions_threads: closures::mentions_threads(block.functions[names.function].item),
+        scope: Scope::default(),
+        items: Vec::new(),
         context: Context::default(),
+        statement: Statement::default(),
         next_body: names.first_body,
-        assigned: false,
-        external: false,
+        access: Access::Unknown,
+        is_target: false,
+        usage: Usage::Other,
+        open_fields: Vec::new(),
+        typed_sites: 0,
+        shared: Vec::new(),
     };
+    walker.statement.sources.parameters = true;
+    names.parameters.iter().for_each(|&pattern| walker.visit_pat_mut(&mut pattern.clone()));
+    names.event.iter().for_each(|name| walker.scope.give_meaning(name, Meaning::Root(Root::Event)));
+    names.cx.iter().for_each(|name| walker.scope.give_meaning(name, Meaning::Cx));
     walker.visit_block_mut(body);
     walker.next_body
 }
 
-/// What the code being walked is inside.
-#[derive(Clone, Copy, Default)]
-struct Context {
-    bodies: Bodies,
-    /// A closure that is no loop body, and so may run on any thread, or later.
-    foreign: bool,
-    /// A closure that may have to be `Send`, which a probe's cannot be shown to be.
-    wild: bool,
-    /// Code that a loop body may come to run without naming it.
-    loose: bool,
-    /// A deferred closure, which is no part of the announcement.
-    deferred: bool,
+/// What is known of the statement being walked.
+#[derive(Default)]
+struct Statement {
+    /// Those that it must wait at.
+    marks: Marks,
+    /// Of all that it has named so far.
+    sources: Sources,
+    /// What the sink wants before it.
+    prefix: TokenStream,
+    /// The number of variables that were bound before it.
+    scope: usize,
 }
 
 struct Walker<'a> {
@@ -145,29 +87,80 @@ struct Walker<'a> {
     function: usize,
     sink: &'a mut dyn Sink,
     scope: Scope,
-    /// Local closures that go nowhere.
-    only_called: HashSet<Ident>,
-    mentions_threads: bool,
+    /// The local items in scope.
+    items: Vec<items::LocalItem>,
     context: Context,
+    statement: Statement,
     next_body: u32,
-    /// Whether the next expression is assigned to or borrowed mutably.
-    assigned: bool,
-    /// Whether the current statement uses the outside world.
-    external: bool,
+    /// How the next expression is used, if it is a place.
+    access: Access,
+    /// Whether it is assigned to, or only its address is taken.
+    is_target: bool,
+    /// What is done with it, if it is a field of a root.
+    usage: Usage,
+    /// The mentions so far that a probe must capture.
+    open_fields: Vec<(Root, String)>,
+    /// The number so far of the things whose type a probe needs.
+    typed_sites: usize,
+    /// The variables from outside that the innermost loop's body has named, each with where it first did.
+    shared: Vec<(usize, Span)>,
 }
 
 impl Walker<'_> {
     fn found(&mut self, found: Found<'_>) {
-        if let Found::Site(_, Site::External | Site::Output(_)) = found {
-            if self.context.deferred {
-                return;
-            }
-            self.external = true;
+        self.statement.prefix.extend(self.sink.found(found, &self.context));
+    }
+
+    /// Has the statement wait at `marks`.
+    fn mark(&mut self, marks: Marks) {
+        if !self.context.deferred {
+            self.statement.marks |= marks;
+            self.statement.sources.marks |= marks;
         }
-        // Any loop body may run this, and cannot be marked to wait for it.
-        let is_loose = (self.context.wild || self.context.loose)
-            && matches!(found, Found::Site(_, Site::External | Site::Output(_)) | Found::Call(..));
-        self.sink.found(found, if is_loose { Bodies::MAX } else { self.context.bodies });
+    }
+
+    fn outside(&mut self, expr: &mut Expr, name: String, span: Span, test: Test) {
+        if self.context.deferred {
+            return;
+        }
+        // A static's witness can go before the closure.
+        let is_static = matches!(test, Test::Static { .. });
+        let test = if self.context.in_pointer && test.needs_a_type() && !is_static { Test::Sharing } else { test };
+        let mark = match test {
+            Test::Certain | Test::Sharing => CERTAIN,
+            Test::Static { .. } | Test::Variable(..) | Test::Derived(_) => {
+                self.block.numbers.mark(Key::Name(name.clone()))
+            }
+            _ => self.block.numbers.mark(Key::Call(name.clone())),
+        };
+        self.typed_sites += usize::from(test.needs_a_type());
+        self.mark(mark);
+        self.found(Found::Outside(expr, Outside { name, test, mark, span }));
+    }
+
+    fn field(
+        &mut self,
+        expr: &mut Expr,
+        root: Root,
+        (base, member): (&Ident, Member),
+        access: Access,
+        given_to: Option<String>,
+    ) {
+        let name = field_name(&member);
+        let access = if access == Access::Unknown { self.context.access } else { access };
+        if access == Access::Unknown || given_to.is_some() {
+            self.open_fields.push((root, name.clone()));
+        }
+        self.scope.touch(base);
+        let (mark, usage) = (self.block.numbers.mark(root.key(Some(&name))), take(&mut self.usage));
+        self.statement.sources.marks |= mark;
+        self.mark(if usage == Usage::Number { 0 } else { mark });
+        self.found(Found::Field(expr, FieldMention { root, base: base.span(), member, name, access, usage, given_to }));
+    }
+
+    fn whole(&mut self, root: Root, why: String, span: Span) {
+        self.mark(self.block.numbers.mark(root.key(None)));
+        self.found(Found::Whole(root, why, span));
     }
 
     fn meaning(&self, expr: &Expr) -> Option<Meaning> {
@@ -178,168 +171,91 @@ impl Walker<'_> {
         self.meaning(expr).and_then(Meaning::root)
     }
 
-    /// Notes that `name` is used in some way that cannot be followed.
-    fn leak(&mut self, name: &Ident, how: &str) {
+    /// Notes that `name` is used as a value, and if it is a root or `cx`, `how`.
+    fn name(&mut self, name: &Ident, how: &str) {
+        let variable = self.scope.touch(name);
         let why = || format!("`{name}` {how}");
-        match self.scope.possible_meaning(name) {
-            Some(Meaning::Root(root)) => self.found(Found::Whole(root, why())),
-            Some(Meaning::Cx) => self.found(Found::Escape(why())),
-            None => {}
+        match (self.scope.possible_meaning(name), variable) {
+            (Some(Meaning::Root(root)), _) => self.whole(root, why(), name.span()),
+            (Some(Meaning::Cx), _) => self.found(Found::Escape(why())),
+            (None, Some(index)) => self.variable(index, name.span()),
+            (None, None) => self.item_mention(name),
+        }
+    }
+
+    /// Outside a loop, whatever a variable was made from has been waited for. Each item must wait again.
+    fn variable(&mut self, index: usize, span: Span) {
+        let variable = &self.scope.variables[index];
+        self.statement.sources |= variable.sources;
+        if variable.is_certain()
+            && !self.context.deferred
+            && self.context.loop_scope.is_some_and(|outside| index < outside)
+        {
+            self.mark(self.block.numbers.mark(Key::Name(variable.ident.to_string())));
+            if self.shared.iter().all(|(known, _)| *known != index) {
+                self.shared.push((index, span));
+                self.reached_variables(self.scope.variables[index].captures.clone(), span);
+            }
+        }
+    }
+
+    /// A loop's items also share the variables that a closure or a local macro names for them.
+    fn reached_variables(&mut self, indices: Vec<usize>, span: Span) {
+        for index in indices {
+            let variable = &self.scope.variables[index];
+            let name = variable.ident.clone();
+            if self.context.loop_scope.is_some() && variable.meaning.is_none() && self.scope.find(&name) == Some(index)
+            {
+                self.scope.touch(&name);
+                self.variable(index, span);
+            }
         }
     }
 
     fn within<R>(&mut self, context: Context, walk: impl FnOnce(&mut Self) -> R) -> R {
-        let (outer, names) = (replace(&mut self.context, context), self.scope.len());
+        let (outer, names, items) = (replace(&mut self.context, context), self.scope.len(), self.items.len());
         let result = walk(self);
-        self.scope.truncate(names);
+        self.scope.variables.truncate(names);
+        self.items.truncate(items);
         self.context = outer;
         result
     }
 
-    /// Walks one statement, and returns what must precede it. Inside a foreign closure nothing can
-    /// wait, so that is left to the statement that makes the closure.
-    fn statement(&mut self, walk: impl FnOnce(&mut Self)) -> Option<Stmt> {
-        if self.context.foreign {
-            walk(self);
-            return None;
-        }
-        let outer = take(&mut self.external);
+    /// Walks one statement, and returns what must precede it.
+    fn statement(&mut self, walk: impl FnOnce(&mut Self)) -> TokenStream {
+        let (clock, scope) = (self.scope.clock, self.scope.len());
+        let outer = replace(&mut self.statement, Statement { scope, ..Statement::default() });
         walk(self);
-        replace(&mut self.external, outer).then(|| self.sink.await_external()).flatten()
+        let Statement { marks, sources, mut prefix, .. } = replace(&mut self.statement, outer);
+        self.statement.sources |= sources;
+        self.scope.store(clock, scope, sources);
+        if self.context.in_pointer {
+            self.statement.prefix.extend(take(&mut prefix));
+        }
+        if self.context.foreign {
+            self.statement.marks |= marks;
+        } else if marks & !self.context.waited != 0 {
+            prefix.extend(self.sink.wait(marks & !self.context.waited, &self.context));
+            self.context.waited |= marks;
+        }
+        prefix
     }
 
     /// Walks an expression that may or may not run, so that it alone waits for what it needs.
     fn branch(&mut self, expr: &mut Expr) {
-        if let Some(wait) = self.statement(|walker| walker.visit_expr_mut(expr)) {
-            *expr = parse_quote!({ #wait #expr });
-        }
-    }
-}
-
-impl VisitMut for Walker<'_> {
-    fn visit_attribute_mut(&mut self, _: &mut syn::Attribute) {}
-
-    fn visit_item_mut(&mut self, item: &mut syn::Item) {
-        self.item(item);
-    }
-
-    fn visit_macro_mut(&mut self, call: &mut syn::Macro) {
-        self.opaque_macro(call);
-    }
-
-    fn visit_block_mut(&mut self, block: &mut syn::Block) {
-        self.within(self.context, |walker| {
-            for statement in take(&mut block.stmts) {
-                for mut statement in walker.destructure(statement) {
-                    block.stmts.extend(walker.statement(|walker| walker.visit_stmt_mut(&mut statement)));
-                    block.stmts.push(statement);
-                }
-            }
-        });
-    }
-
-    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
-        let Stmt::Macro(call) = statement else { return visit_mut::visit_stmt_mut(self, statement) };
-        let mut expr = Expr::Macro(syn::ExprMacro { attrs: call.attrs.clone(), mac: call.mac.clone() });
-        self.visit_expr_mut(&mut expr);
-        match expr {
-            Expr::Macro(walked) => call.mac = walked.mac,
-            replaced => *statement = Stmt::Expr(replaced, call.semi_token),
+        let prefix = self.statement(|walker| walker.visit_expr_mut(expr));
+        if !prefix.is_empty() {
+            *expr = preceded(prefix, expr);
         }
     }
 
-    fn visit_local_mut(&mut self, local: &mut syn::Local) {
-        if let Some(init) = &mut local.init {
-            let is_tame = matches!(&local.pat, syn::Pat::Ident(name) if self.only_called.contains(&name.ident));
-            self.argument(&mut init.expr, is_tame);
-            init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
-        }
-        self.visit_pat_mut(&mut local.pat);
+    /// Walks `expr`, which if it is a place is used in this way.
+    fn operand(&mut self, expr: &mut Expr, access: Access) {
+        self.access = access;
+        self.visit_expr_mut(expr);
     }
 
-    fn visit_pat_ident_mut(&mut self, pattern: &mut syn::PatIdent) {
-        self.scope.bind(&pattern.ident, None);
-        visit_mut::visit_pat_ident_mut(self, pattern);
-    }
-
-    fn visit_arm_mut(&mut self, arm: &mut syn::Arm) {
-        self.within(self.context, |walker| {
-            walker.visit_pat_mut(&mut arm.pat);
-            walker.branch(&mut arm.body);
-        });
-    }
-
-    fn visit_expr_mut(&mut self, expr: &mut Expr) {
-        let assigned = take(&mut self.assigned);
-        match expr {
-            Expr::Field(access) if let Some(root) = self.root(&access.base) => {
-                let base = variable(&access.base).map_or_else(Span::call_site, Ident::span);
-                let (member, written) = (access.member.clone(), assigned || self.context.wild);
-                self.found(Found::Field { expr, root, base, member, written });
-            }
-            Expr::Field(access) if self.is_reach(&access.base) => self.reach(expr),
-            Expr::Field(_) | Expr::Index(_) | Expr::Assign(_) | Expr::Reference(_) | Expr::Binary(_) => {
-                self.assigned = assigns_first_operand(expr, assigned);
-                visit_mut::visit_expr_mut(self, expr);
-            }
-            Expr::Path(_) if let Some(name) = variable(expr) => self.leak(name, "is used whole"),
-            Expr::Path(_) if let Some(function) = self.own_function(expr) => self.function_value(expr, function),
-            Expr::Const(constant) => self.unparsed(constant.to_token_stream()),
-            Expr::MethodCall(_) => self.method_call(expr),
-            Expr::Call(_) => self.call(expr),
-            Expr::Macro(_) => self.macro_call(expr),
-            Expr::Closure(_) => self.argument(expr, false),
-            Expr::Async(future) => {
-                let mut body =
-                    Expr::Block(syn::ExprBlock { attrs: Vec::new(), label: None, block: future.block.clone() });
-                self.within(Context { foreign: true, wild: true, ..self.context }, |walker| {
-                    walker.visit_expr_mut(&mut body)
-                });
-                self.found(Found::Nested(&mut body));
-                future.block = parse_quote!(#body);
-            }
-            Expr::Let(binding) => {
-                self.visit_expr_mut(&mut binding.expr);
-                self.visit_pat_mut(&mut binding.pat);
-            }
-            Expr::If(choice) => {
-                self.within(self.context, |walker| {
-                    walker.visit_expr_mut(&mut choice.cond);
-                    walker.visit_block_mut(&mut choice.then_branch);
-                });
-                choice.else_branch.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
-            }
-            Expr::While(_) => self.within(self.context, |walker| visit_mut::visit_expr_mut(walker, expr)),
-            Expr::ForLoop(each) => {
-                self.visit_expr_mut(&mut each.expr);
-                self.within(self.context, |walker| {
-                    walker.visit_pat_mut(&mut each.pat);
-                    walker.visit_block_mut(&mut each.body);
-                });
-            }
-            _ => visit_mut::visit_expr_mut(self, expr),
-        }
-    }
-}
-
-fn assigns_first_operand(expr: &Expr, is_assigned: bool) -> bool {
-    use BinOp::*;
-    match bare(expr) {
-        Expr::Assign(_) => true,
-        Expr::Reference(borrow) => borrow.mutability.is_some(),
-        Expr::Binary(binary) => matches!(
-            binary.op,
-            AddAssign(_)
-                | SubAssign(_)
-                | MulAssign(_)
-                | DivAssign(_)
-                | RemAssign(_)
-                | BitXorAssign(_)
-                | BitAndAssign(_)
-                | BitOrAssign(_)
-                | ShlAssign(_)
-                | ShrAssign(_)
-        ),
-        _ => is_assigned,
+    fn take_access(&mut self) -> (Access, bool) {
+        (take(&mut self.access), take(&mut self.is_target))
     }
 }

@@ -1,6 +1,8 @@
-//! What a variable's name means at some point of a body.
+//! What a name means at some point of a body.
 
-use super::Root;
+use super::{Root, Sources};
+use crate::tokens::origin;
+use std::collections::BTreeSet;
 use syn::Ident;
 use syn::ext::IdentExt;
 
@@ -16,58 +18,125 @@ impl Meaning {
     }
 }
 
-/// The variables that matter, and whatever shadows them, innermost last.
-pub(super) struct Scope(Vec<(Ident, Option<Meaning>)>);
+pub(super) struct Variable {
+    pub(super) ident: Ident,
+    name: String,
+    origin: Option<u32>,
+    pub(super) meaning: Option<Meaning>,
+    pub(super) sources: Sources,
+    /// Whether any statement that names it may put something in it.
+    pub(super) is_mutable: bool,
+    /// The mutable variables that it may borrow.
+    borrows: Vec<usize>,
+    /// If it is a closure, the variables that it names.
+    pub(super) captures: Vec<usize>,
+    /// The value of [`Scope::clock`] when it was last named.
+    last_use: usize,
+}
+
+/// The variables in scope, innermost last.
+#[derive(Default)]
+pub(super) struct Scope {
+    pub(super) variables: Vec<Variable>,
+    /// Counts the mentions of variables.
+    pub(super) clock: usize,
+}
+
+pub(super) fn spelling(name: &Ident) -> String {
+    let text = name.to_string();
+    if text.starts_with("r#") { name.unraw().to_string() } else { text }
+}
+
+impl Variable {
+    /// A name in a pattern may also be a constant's, or a unit struct's.
+    pub(super) fn is_certain(&self) -> bool {
+        !self.name.starts_with(char::is_uppercase)
+    }
+}
 
 impl Scope {
-    pub(super) fn new(event: Option<&Ident>, cx: &[&Ident]) -> Self {
-        let event = event.map(|name| (name.unraw(), Some(Meaning::Root(Root::Event))));
-        Self(event.into_iter().chain(cx.iter().map(|name| (name.unraw(), Some(Meaning::Cx)))).collect())
-    }
-
     pub(super) fn len(&self) -> usize {
-        self.0.len()
+        self.variables.len()
     }
 
-    pub(super) fn truncate(&mut self, len: usize) {
-        self.0.truncate(len);
+    pub(super) fn bind(&mut self, name: &Ident, sources: Sources, is_mutable: bool) {
+        let (ident, origin, name) = (name.clone(), origin(name.span()), spelling(name));
+        let (borrows, captures, meaning) = (Vec::new(), Vec::new(), None);
+        let variable = Variable { ident, name, origin, meaning, sources, is_mutable, borrows, captures, last_use: 0 };
+        self.variables.push(variable);
     }
 
-    pub(super) fn bind(&mut self, name: &Ident, meaning: Option<Meaning>) {
-        if meaning.is_some() || self.named(name).next().is_some() {
-            self.0.push((name.unraw(), meaning));
+    /// Notes that the variables from `first` on were made from those named after the `clock` showed this.
+    pub(super) fn link(&mut self, first: usize, clock: usize, is_closure: bool) {
+        let named = self.named_since(clock, first);
+        let borrows: Vec<_> = named.iter().copied().filter(|&index| self.variables[index].is_mutable).collect();
+        for variable in &mut self.variables[first..] {
+            variable.is_mutable |= !borrows.is_empty();
+            variable.borrows.clone_from(&borrows);
+            variable.captures = if is_closure { named.clone() } else { Vec::new() };
+        }
+    }
+
+    /// Notes that `sources` may have been put in the mutable ones among [`used_since`](Self::used_since).
+    pub(super) fn store(&mut self, clock: usize, count: usize, sources: Sources) {
+        let mut pending = BTreeSet::from_iter(self.named_since(clock, count));
+        while let Some(index) = pending.pop_last() {
+            let variable = &mut self.variables[index];
+            if variable.is_mutable {
+                variable.sources |= sources;
+                pending.extend(&variable.borrows);
+            }
+        }
+    }
+
+    /// The indices of [`used_since`](Self::used_since).
+    pub(super) fn named_since(&self, clock: usize, count: usize) -> Vec<usize> {
+        (0..count.min(self.len())).filter(|&index| self.variables[index].last_use > clock).collect()
+    }
+
+    pub(super) fn give_meaning(&mut self, name: &Ident, meaning: Meaning) {
+        if let Some(index) = self.find(name) {
+            self.variables[index].meaning = Some(meaning);
         }
     }
 
     pub(super) fn has_spelling(&self, word: &str) -> bool {
-        word == "self" || self.0.iter().any(|(bound, _)| bound == word)
+        word == "self" || self.variables.iter().any(|variable| variable.name == word)
     }
 
     /// What `name` certainly means.
     pub(super) fn meaning(&self, name: &Ident) -> Option<Meaning> {
-        if name == "self" { Some(Meaning::Root(Root::Object)) } else { self.binding(name)? }
+        if name == "self" { Some(Meaning::Root(Root::Object)) } else { self.variables[self.find(name)?].meaning }
     }
 
     /// What `name` may mean, even if it comes from another macro than any of its bindings.
     pub(super) fn possible_meaning(&self, name: &Ident) -> Option<Meaning> {
-        match self.binding(name) {
-            Some(meaning) => meaning,
-            None => self.meaning(name).or_else(|| self.named(name).find_map(|(_, meaning)| *meaning)),
+        match self.find(name) {
+            Some(index) => self.variables[index].meaning,
+            None => self.meaning(name).or_else(|| self.named(name).find_map(|(_, variable)| variable.meaning)),
         }
     }
 
-    fn binding(&self, name: &Ident) -> Option<Option<Meaning>> {
-        self.named(name).find(|(bound, _)| origin(bound) == origin(name)).map(|(_, meaning)| *meaning)
+    pub(super) fn find(&self, name: &Ident) -> Option<usize> {
+        let own = std::cell::LazyCell::new(|| origin(name.span()));
+        self.named(name).find(|(_, variable)| variable.origin == *own).map(|(index, _)| index)
     }
 
-    fn named(&self, name: &Ident) -> impl Iterator<Item = &(Ident, Option<Meaning>)> {
-        let name = name.unraw();
-        self.0.iter().rev().filter(move |(bound, _)| *bound == name)
+    /// Finds the variable, and notes that it is named.
+    pub(super) fn touch(&mut self, name: &Ident) -> Option<usize> {
+        let index = self.find(name)?;
+        self.clock += 1;
+        self.variables[index].last_use = self.clock;
+        Some(index)
     }
-}
 
-/// Which macro expansion wrote `name`. Only `Debug` tells; should its format change, all names
-/// count as from one, and a wrong guess is an error at compile or run time, never a race.
-fn origin(name: &Ident) -> Option<u32> {
-    format!("{:?}", name.span()).strip_prefix('#')?.split(' ').next()?.parse().ok()
+    /// Those among the first `count` that were named after the `clock` showed this.
+    pub(super) fn used_since(&mut self, clock: usize, count: usize) -> impl Iterator<Item = &mut Variable> {
+        self.variables.iter_mut().take(count).filter(move |variable| variable.last_use > clock)
+    }
+
+    fn named(&self, name: &Ident) -> impl Iterator<Item = (usize, &Variable)> {
+        let name = spelling(name);
+        self.variables.iter().enumerate().rev().filter(move |(_, variable)| variable.name == name)
+    }
 }

@@ -4,45 +4,60 @@
 //! borrow check has an error for its `impl Trait` type. So a twin asks about the return type of a
 //! verbatim copy of the body. That copy's errors are the original's, and are reported as one.
 
+use super::home::Homes;
+use super::mentions::Mentions;
 use super::{names, signature};
-use crate::handler::units::Unit;
-use crate::tokens::mentions;
+use crate::handler::body::{Access, Root, Site, Usage};
+use crate::handler::elision::shows_lifetime;
+use crate::handler::model::has_impl_trait;
+use crate::handler::unit::Unit;
+use crate::handler::units::Units;
 use proc_macro2::TokenStream;
 use quote::quote;
-use syn::Type;
+use syn::{ReturnType, Type};
 
-pub(super) struct Check {
-    pub(super) function: TokenStream,
-    /// For the start of the twin.
-    pub(super) statement: TokenStream,
+/// Whether a borrow error in the body could well be about a field. Any other has the same words in
+/// the twin. This need not be exact, and most short handlers are spared a copy.
+fn is_needed(units: &Units<'_>, unit: &Unit<'_>) -> bool {
+    let facts = &unit.facts;
+    let may_clash = |root, is_mutable: bool| {
+        units.splits(unit, root)
+            && facts.root(root).fields.iter().any(|field| match field.usage {
+                Usage::Other => true,
+                _ if !is_mutable => field.access != Access::Read,
+                Usage::Number => false,
+                Usage::InPlace | Usage::Receiver => field.is_repeated || !facts.calls.is_empty(),
+            })
+    };
+    may_clash(Root::Object, unit.function.is_mutable())
+        || may_clash(Root::Event, unit.writes_event())
+        || (facts.calls.len() > 1 && unit.function.is_mutable() && units.splits(unit, Root::Object))
+        || facts.sites.iter().any(|(site, _)| matches!(site, Site::Reach(_)))
+        || shows_lifetime(&unit.function.item.sig.output)
 }
 
-pub(super) fn check(unit: &Unit<'_>) -> Check {
-    let item = unit.function.item;
-    let (returned, mut function) = (signature::return_type(unit), TokenStream::new());
-    if let Type::Never(_) = returned {
-        return Check { function, statement: TokenStream::new() };
+/// Adds the copy if it is needed, and returns a statement for dead code at the start of the twin.
+pub(super) fn add(
+    units: &Units<'_>,
+    unit: &Unit<'_>,
+    mentions: &mut Mentions,
+    homes: &mut Homes,
+) -> Option<TokenStream> {
+    let (item, returned) = (unit.function.item, signature::return_type(unit));
+    if matches!(returned, Type::Never(_)) || !is_needed(units, unit) {
+        return None;
     }
     let mut name = item.sig.ident.clone();
-    if !mentions(&returned, "impl") {
+    if !has_impl_trait(&returned) {
         name = names::copy("check", unit);
         let (generics, inputs, bounds) = (&item.sig.generics, &item.sig.inputs, &item.sig.generics.where_clause);
-        let mut body = item.block.clone();
-        crate::handler::body::keep_precedence(&mut body);
-        let body = names::dead_body(unit, &quote!(if false { return __panini::never::<#returned>(); }), body);
-        let allowed = signature::lint_allowances(&item.attrs);
-        function = quote!(#allowed fn #name #generics(#inputs) -> impl ::core::marker::Sized #bounds #body);
+        let body = crate::handler::unit::copy_of_body(unit.function);
+        let value =
+            if let ReturnType::Type(..) = item.sig.output { quote!(__panini::never::<#returned>()) } else { quote!() };
+        let body = names::dead_body(unit, &quote!(if false { return #value; }), &body);
+        homes.inherent.extend(quote!(fn #name #generics(#inputs) -> impl ::core::marker::Sized #bounds #body));
     }
-    let types = signature::own_type_arguments(unit);
-    let arguments = match unit.when {
-        Some(_) => unit.parameters.iter().map(|_| quote!(__panini::never(),)).collect(),
-        None => signature::own_arguments(unit),
-    };
-    let statement = quote! {
-        if false {
-            loop {}
-            (&__panini::Ask::NEW.and_type(__panini::Some(Self::#name::<#types>(__panini::never(), #arguments)))).__panini_mode();
-        }
-    };
-    Check { function, statement }
+    let (types, arguments) = (signature::own_type_arguments(unit), signature::own_arguments(unit));
+    let receiver = mentions.variable(unit, Root::Object);
+    Some(quote!((Self::#name::<#types>(#receiver, #arguments),).__panini_check();))
 }

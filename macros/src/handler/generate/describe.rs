@@ -1,199 +1,117 @@
-//! The code that tells the runtime about one handler, and that calls it as it was written.
+//! The code that tells the runtime about one handler.
 
-use super::{modes, names, signature};
-use crate::handler::body::{Bodies, Site};
-use crate::handler::facts::{FieldUse, field_name};
+use super::{callback, modes, names, outside, parts, signature};
+use crate::handler::body::{Root, Site};
 use crate::handler::model::When;
-use crate::handler::units::{Unit, Units};
-use crate::options::WhenOptions;
-use proc_macro2::TokenStream;
+use crate::handler::unit::Unit;
+use crate::handler::units::Units;
+use crate::options::{Outside, WhenOptions};
+use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
+use std::collections::BTreeSet;
+use syn::Ident;
 use syn::spanned::Spanned;
-use syn::{Ident, Member, ReturnType};
 
-/// A reference to all of what `token` stands for.
-pub(super) fn whole(token: &TokenStream, mutable: bool) -> TokenStream {
-    if mutable { quote!(unsafe { #token.exclusive() }) } else { quote!(unsafe { #token.shared() }) }
-}
-
-/// A function of the shape that the runtime calls, which makes `call` and reports its result.
-pub(super) fn callback(name: &Ident, unit: &Unit<'_>, when: &When<'_>, call: &TokenStream) -> TokenStream {
-    let (object, event, cx) = (names::local("object"), names::local("event"), names::local("cx"));
-    let event_type = signature::without_own_lifetimes(unit, &when.event.elem);
-    let body = match &unit.function.item.sig.output {
-        ReturnType::Default => call.clone(),
-        ReturnType::Type(_, ty) => {
-            let ty = signature::without_own_lifetimes(unit, &signature::inferred((**ty).clone()));
-            quote!(<#ty as __panini::Outcome>::report(#call, #cx))
-        }
-    };
-    quote! {
-        fn #name(#object: __panini::Object<'_>, #event: __panini::Announced<'_, #event_type>, #cx: &mut __panini::Cx) {
-            #body
-        }
-    }
-}
-
-/// Runs where there is no twin. It also has rustc check that the method takes any borrows.
-pub(super) fn call_original(unit: &Unit<'_>, when: &When<'_>) -> TokenStream {
-    let (object, event) = (names::local("object"), names::local("event"));
-    let object = whole(&quote!(#object.typed::<Self>()), unit.function.is_mutable());
-    let event = whole(&quote!(#event), unit.writes_event());
-    let (receiver, argument) = (names::local("receiver"), names::local("argument"));
-    let arguments = [&argument, &names::local("cx")]
-        .into_iter()
-        .zip(&unit.parameters)
-        .map(|(name, parameter)| Ident::new(&name.to_string(), name.span().located_at(parameter.ty.span())))
-        .collect::<Vec<_>>();
-    let method = &unit.function.item.sig.ident;
-    let call = quote_spanned!(method.span()=> Self::#method(#receiver, #(#arguments),*));
-    let call = quote!({ let (#receiver, #argument) = (#object, #event); #call });
-    callback(&names::copy("call", unit), unit, when, &call)
-}
-
-/// Mentions the object's `fields` as safe code would, which a union or a packed struct refuses.
-pub(super) fn checked_object(pointer: &Ident, fields: &[(&FieldUse, &Unit<'_>)]) -> TokenStream {
-    let mentions = fields.iter().map(|(FieldUse { member, .. }, user)| {
-        let value = names::never_self(user);
-        let at_field = |tokens: TokenStream| {
-            tokens.into_iter().map(|mut token| {
-                token.set_span(member.span());
-                token
-            })
-        };
-        at_field(quote!(&#value.#member)).collect()
-    });
-    names::checked_pointer(pointer, mentions)
-}
-
-pub(super) fn checked_event(pointer: &Ident, unit: &Unit<'_>) -> TokenStream {
-    let ty = signature::without_own_lifetimes(unit, unit.parameters[0].ty);
-    let members = unit.facts.event.fields.iter().map(|field| &field.member);
-    names::checked_pointer(pointer, members.map(|member| quote!(&raw const __panini::never::<#ty>().#member)))
-}
-
-/// A `Part` for a field of the scratch value at `pointer`.
-pub(super) fn part(pointer: &Ident, member: &Member) -> TokenStream {
-    let (draft, field, name) = (names::local("draft"), names::local("field"), field_name(member));
-    quote!({
-        let #field = unsafe { &raw const (*#pointer).#member };
-        #draft.part(#name, #field, (&&&__panini::Ty::of(#field)).__panini_traits())
-    })
-}
-
-/// Statements that describe the handler to the `describer`.
-pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, twin: Option<&Ident>) -> TokenStream {
+/// Statements that describe the handler to the `describer`. `twin` is that callback.
+pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, twin: Option<TokenStream>) -> TokenStream {
     let (describer, draft) = (names::local("describer"), names::local("draft"));
-    let name = format!("{}::{}", units.block.name(), unit.function.name());
-    let event = signature::without_own_lifetimes(unit, &when.event.elem);
-    let modes =
-        [unit.function.is_mutable(), unit.writes_event()].map(|write| if write { quote!(Write) } else { quote!(Read) });
+    let name = format!("{}::{}", units.block.name(), unit.function.name);
+    let (event, object) = (signature::event_type(unit, when), parts::variable(units, unit, Root::Object, None));
+    let writes = [unit.function.is_mutable(), unit.writes_event()];
     let location = quote_spanned!(unit.function.item.sig.ident.span()=> __panini::Location::caller());
-    // These spans put any error about the event on its type.
-    let method = Ident::new("method", event.span());
-    let at_event = |name: &Ident| {
-        let name = Ident::new(&name.to_string(), event.span());
-        quote_spanned!(event.span()=> Self::#name)
-    };
-    let original = at_event(&names::copy("call", unit));
-    let twin_argument = twin.map(at_event).map_or(
-        quote!(__panini::None),
-        |twin| quote!(#[cfg(not(clippy))] __panini::Some(#twin), #[cfg(clippy)] __panini::None),
-    );
+    // Any error about the event is on its type, and so is reported once.
+    let [method, add_twin] = ["method", "twin"].map(|name| Ident::new(name, when.event.elem.span()));
+    let original = callback::of_original(unit);
 
-    let holds = twin.map(|_| holds(units, unit, &event));
-    let (options, sites, notes) =
-        (options(&when.options), sites(units, unit), notes(units, unit, when, twin.is_some()));
-    let arguments = quote! {
-        (#name, #location), #original, #twin_argument, [#(__panini::#modes),*], (&&&__panini::Ty::<Self>::new()).__panini_traits()
-    };
-    quote!({
-        let #draft = #describer.#method::<#event>(#arguments);
+    let has_twin = twin.is_some();
+    let splits = [Root::Object, Root::Event].map(|root| has_twin && units.splits(unit, root));
+    let twin = twin.map(|twin| quote!(#draft.#add_twin::<Self, #event>(#twin, #(#splits),*);));
+    let (options, notes) = (options(units, &when.options), notes(units, unit, when, has_twin));
+    let (uses, sites) = (outside::uses(units, unit, splits), sites(units, unit, splits[0]));
+    let checks = has_twin.then(|| checks(units, unit, splits[0]));
+    quote! {
+        let #draft = #describer.#method::<Self, #event>(#name, #location, #original, #object, #(#writes),*);
         #options
         #notes
         #[cfg(not(clippy))]
         {
-            #holds
+            #twin
+            #uses
             #sites
+            #checks
         }
-    })
+    }
 }
 
-fn holds(units: &Units<'_>, unit: &Unit<'_>, event: &syn::Type) -> TokenStream {
-    let (draft, pointer, found) = (names::local("draft"), names::local("pointer"), names::local("part"));
-    let (splits_object, splits_event) = (units.whole_object(unit).is_none(), unit.whole_event().is_none());
-    let mut code = quote!(#draft.splits(#splits_object, #splits_event););
-    let mut describe = |ty: TokenStream,
-                        method: TokenStream,
-                        checked: TokenStream,
-                        fields: Vec<(&Member, TokenStream)>| {
-        let statements = fields.iter().map(|(member, mode)| {
-            let part = part(&pointer, member);
-            quote!(let #found = #part; #draft.#method(#found, #mode.mode());)
-        });
-        code.extend(quote! {
-            if let __panini::Some(#pointer) = #draft.scratch(__panini::Ty::<#ty>::new(), (&__panini::Ty::<#ty>::new()).__panini_derefs()) {
-                #checked
-                #(#statements)*
-            }
-        });
-    };
-    let fields = units.fields(unit);
-    if splits_object && !fields.is_empty() {
-        let modes = fields.iter().map(|(field, _)| (&field.member, modes::of_object(units, unit, &field.name)));
-        describe(quote!(Self), quote!(holds), checked_object(&pointer, &fields), modes.collect());
-    }
-    let fields = &unit.facts.event.fields;
-    if splits_event && !fields.is_empty() {
-        let modes =
-            fields.iter().enumerate().map(|(index, field)| (&field.member, modes::of_event(units, unit, index, field)));
-        describe(quote!(#event), quote!(holds_of_event), checked_event(&pointer, unit), modes.collect());
-    }
-    code
-}
-
-fn options(options: &WhenOptions) -> TokenStream {
-    let draft = names::local("draft");
+fn options(units: &Units<'_>, options: &WhenOptions) -> TokenStream {
+    let (draft, room) = (names::local("draft"), names::local("room"));
     let WhenOptions { announces, reads, writes, .. } = options;
-    let unordered = options.unordered.then(|| quote!(#draft.unordered();));
-    let external = options.external.then(|| quote!(#draft.external_at_start();));
-    let reaches = reads.iter().map(|ty| (ty, quote!(Read))).chain(writes.iter().map(|ty| (ty, quote!(Write))));
-    let reaches = reaches.map(|(ty, mode)| {
-        let (target, bodies) = (quote!(__panini::Ty::<#ty>::new()), Bodies::MAX);
-        quote!(#draft.reaches((#target, (&&&#target).__panini_traits()), __panini::None, __panini::None, __panini::#mode, #bodies);)
+    let outside = options.outside.map(|outside| match outside {
+        Outside::External => quote!(#draft.external_at_start();),
+        Outside::Isolated => quote!(#draft.isolated();),
+        Outside::Unordered => quote!(#draft.unordered();),
     });
-    quote!(#unordered #external #(#draft.may_announce::<#announces>();)* #(#reaches)*)
+    let reaches = reads.iter().map(|ty| (ty, false)).chain(writes.iter().map(|ty| (ty, true))).map(|(ty, write)| {
+        let (target, mode) = (parts::room(&draft, "target", &quote!(__panini::null::<#ty>())), modes::constant(write));
+        let line = names::number(units.block.line_of(ty.span()));
+        let call = quote_spanned!(ty.span()=> declares(&#room, #mode, #line));
+        quote!(#target #draft.#call;)
+    });
+    quote!(#outside #(#draft.may_announce::<#announces>();)* #(#reaches)*)
 }
 
-fn sites(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
-    let draft = names::local("draft");
-    let splits_object = units.whole_object(unit).is_none();
-    let mut code = TokenStream::new();
+fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream {
+    let (draft, mut code) = (names::local("draft"), TokenStream::new());
     for each in units.reach(unit) {
         for (site, bodies) in &each.facts.sites {
-            let method = match site {
-                Site::Register => quote!(registers),
-                Site::Defer => quote!(defers),
-                Site::External => quote!(external),
-                Site::Output(_) if !each.has_probe => quote!(external),
-                _ => continue,
-            };
-            let bodies = bodies | each.called_from;
-            code.extend(quote!(#draft.#method(#bodies);));
+            let bodies = names::number(bodies | each.links.called_from);
+            match site {
+                Site::Register => code.extend(quote!(#draft.registers(#bodies);)),
+                Site::Defer => code.extend(quote!(#draft.defers(#bodies);)),
+                _ => {}
+            }
         }
-        let location = each.facts.first_external.map(|span| quote_spanned!(span=> __panini::Location::caller()));
-        code.extend(location.map(|location| quote!(#draft.external_at(#location);)));
-        code.extend((each.facts.forall_bodies != 0).then(|| {
-            let bodies = each.facts.forall_bodies;
-            quote!(#draft.forall_bodies(#bodies);)
-        }));
-        if each.has_probe && !each.is_generic() {
-            let probe = names::copy("probe", each);
-            let twinned = each.number == unit.number || (splits_object && each.function.receiver.is_some());
-            code.extend(quote!(#draft.sites(Self::#probe::<()>, #twinned);));
+        let bodies = each.facts.forall_bodies;
+        code.extend((bodies != 0).then(|| quote!(#draft.forall_bodies(#bodies);)));
+    }
+    let has_sites = |unit: &Unit<'_>| {
+        unit.facts.has_typed_cx_sites() || unit.facts.outside.iter().any(|(each, _)| each.test.needs_a_type())
+    };
+    for each in units.leads_to(unit).filter(|each| each.links.has_probe && !each.is_generic()) {
+        if units.reach(each).any(has_sites) {
+            let (probe, is_called) =
+                (modes::question(units, each, &quote!(())), unit.links.reach.contains(&each.number));
+            let twinned =
+                each.number == unit.number || (splits_object && is_called && each.function.receiver.is_some());
+            code.extend(quote!(#draft.sites(#probe, #twinned);));
         }
     }
     code
+}
+
+/// Has rustc say whether the twin means what the method does, where the syntax cannot.
+fn checks(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream {
+    let (draft, witness) = (names::local("draft"), names::local("witness"));
+    let twinned = || units.reach(unit).filter(|each| splits_object || each.number == unit.number);
+    let macros =
+        twinned().filter(|each| units.gives_holders(each)).map(|each| modes::mode(&modes::of_rest(units, each)));
+    let calls = twinned().flat_map(|each| &each.facts.calls).filter(|call| splits_object && call.is_ambiguous);
+    let helpers = BTreeSet::from_iter(calls.map(|call| call.callee.function)).into_iter().map(|function| {
+        let function = &units.block.functions[function];
+        let (mut name, text, dead) = (function.item.sig.ident.clone(), &function.name, names::dead());
+        name.set_span(Span::call_site());
+        let arguments: Vec<_> = function.parameters().map(|_| quote!(__panini::never())).collect();
+        let parameters = arguments.iter().map(|_| quote!(_: ()));
+        // This method comes after those of traits that rustc prefers to the helper, and before the helper.
+        quote!({
+            trait __Last { fn #name(&mut self, #(#parameters),*) -> __panini::Helper { __panini::Helper } }
+            impl<T> __Last for &mut T {}
+            let #witness = __panini::Ty::NEW;
+            if false { #dead #witness.is(&__panini::never::<&mut Self>().#name(#(#arguments),*)); }
+            #draft.resolves(#text, #witness);
+        })
+    });
+    quote!(#(#draft.macros_use(#macros);)* #(#helpers)*)
 }
 
 /// Where inference fell back, and what follows from that.

@@ -1,68 +1,81 @@
 //! The code that goes beside the user's block.
+//!
+//! None of it may set off a lint that the user's code does not, since any lint may be forbidden.
 
+mod callback;
 mod check;
 mod describe;
+mod holders;
+mod home;
+mod mentions;
 mod modes;
 mod names;
+mod outside;
+mod parts;
 mod probe;
+mod prologue;
 mod signature;
 mod twin;
+mod witnesses;
 
+use super::elision::shows_lifetime;
 use super::model::Block;
 use super::units::Units;
+use crate::lints::with_own_lifetimes;
 use crate::options::ItemOptions;
 use crate::tokens::bare_type;
+use home::Homes;
 use proc_macro2::TokenStream;
 use quote::quote;
 use std::collections::BTreeSet;
 use syn::{Generics, ItemImpl, Type};
 
 pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
-    let (mut calls, mut descriptions, mut copies) = (Vec::new(), Vec::new(), Vec::new());
-    let mut helpers = BTreeSet::new();
+    let (mut descriptions, mut homes) = (Vec::new(), Homes::default());
+    let (parts, mut helpers) = (parts::all(units), BTreeSet::new());
     for (unit, when) in units.handlers() {
-        let twin = twin::handler(units, unit, when);
-        calls.push(describe::call_original(unit, when));
-        descriptions.push(describe::handler(units, unit, when, twin.as_ref().map(|twin| &twin.callback)));
+        let twin = twin::handler(units, unit, when, &mut homes);
         if twin.is_some() && units.whole_object(unit).is_none() {
             let methods = units.reach(unit).filter(|each| each.when.is_none() && each.function.receiver.is_some());
             helpers.extend(methods.map(|helper| helper.number));
         }
-        copies.extend(twin.map(|twin| twin.code));
+        descriptions.push(describe::handler(units, unit, when, twin));
     }
-    copies.extend(helpers.into_iter().map(|number| twin::helper(units, &units.all[number])));
-    copies.extend(units.all.iter().filter(|unit| unit.has_probe).map(|unit| probe::probe(units, unit)));
+    helpers.into_iter().for_each(|number| twin::helper(units, &units.all[number], &mut homes));
+    homes.inherent.extend(units.all.iter().filter(|unit| unit.links.has_probe).map(|unit| probe::probe(units, unit)));
 
     let Block { krate, self_type, .. } = block;
-    let (params, _, _) = block.generics.split_for_impl();
-    let bounds = bounds(block.generics, event_parameters(block, units));
+    let generics = with_own_lifetimes(block.generics);
+    let (params, _, _) = generics.split_for_impl();
+    // A needless bound would keep rustc from reusing in one block what it has proved in another.
+    let lasts = (!block.generics.params.is_empty() || shows_lifetime(self_type)).then(|| quote!(Self: 'static,));
+    let bounds =
+        TokenStream::from_iter([bounds(block.generics, event_parameters(block, units))].into_iter().chain(lasts));
     // A type that is not generic gets its error at the block, rather than where it is registered.
     let threads = (!block.generics.params.is_empty()).then(|| quote!(Self: ::core::marker::Send,));
-    let (allowed, describer) = (signature::lint_allowances(block.attributes), names::local("describer"));
+    let (describer, holders, copies) = (
+        names::local("describer"),
+        holders::all(units),
+        homes.into_items(block, &bounds, &self::bounds(block.generics, [])),
+    );
+    // SAFETY: the description has all that each callback borrows, which rustc checks in its body.
     quote! {
-        #[allow(warnings, dead_code, non_snake_case, unreachable_code, dangerous_implicit_autorefs)]
-        #[allow(unused_assignments, unused_braces, unused_imports, unused_mut, unused_parens, unused_unsafe, unused_variables)]
-        #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
-        #allowed
         const _: () = {
             use #krate::__private as __panini;
             use __panini::methods::*;
 
-            // Clippy has seen these bodies in the original.
-            #[cfg(not(clippy))]
-            impl #params #self_type where #bounds Self: 'static, {
-                #(#copies)*
-            }
+            #holders
+            #copies
 
-            impl #params #self_type where #bounds Self: 'static, {
-                #(#calls)*
-
+            impl #params #self_type where #bounds {
                 fn __a_type_can_have_only_one_handler_block(#describer: &mut __panini::Describer) {
+                    #describer.starts_here();
+                    #parts
                     #(#descriptions)*
                 }
             }
 
-            unsafe impl #params __panini::Handler for #self_type where #bounds Self: 'static, #threads {
+            unsafe impl #params __panini::Handler for #self_type where #bounds #threads {
                 fn __describe(#describer: &mut __panini::Describer) {
                     Self::__a_type_can_have_only_one_handler_block(#describer);
                 }
@@ -102,7 +115,7 @@ fn bounds<'a>(generics: &Generics, events: impl IntoIterator<Item = &'a Type>) -
     quote! {
         #(#own,)*
         #(#events: __panini::Shape<
-            Callback = for<'__run> fn(__panini::Object<'__run>, __panini::Announced<'__run, #events>, &'__run mut __panini::Cx),
+            Callback<Self> = for<'__run> fn(__panini::Given<'__run, Self>, __panini::Given<'__run, #events>, &'__run mut __panini::Cx),
         >,)*
     }
 }

@@ -1,50 +1,86 @@
-//! Expressions whose type, `Reads` or `Writes`, is rustc's answer about one field.
+//! Whether a field is read or written: as the syntax says, or else as rustc does.
 
 use super::{names, signature};
+use crate::handler::body::Root;
 use crate::handler::facts::FieldUse;
-use crate::handler::units::{Unit, Units};
+use crate::handler::numbers::Key;
+use crate::handler::unit::Unit;
+use crate::handler::units::Units;
 use proc_macro2::TokenStream;
 use quote::quote;
 
+pub(super) enum Answer {
+    Known {
+        writes: bool,
+    },
+    /// An expression of the type `Ask`.
+    Asked(TokenStream),
+}
+
+impl Answer {
+    /// An expression of the type `Mode`.
+    pub(super) fn value(&self) -> TokenStream {
+        match self {
+            Self::Known { writes } => constant(*writes),
+            Self::Asked(question) => mode(question),
+        }
+    }
+}
+
+/// The `Mode` that answers `question`.
+pub(super) fn mode(question: &TokenStream) -> TokenStream {
+    // SAFETY: this is the question that the twin asks.
+    quote!(__panini::Answer::mode(unsafe { #question.__panini_mode() }))
+}
+
+pub(super) fn constant(writes: bool) -> TokenStream {
+    if writes { quote!(__panini::Write) } else { quote!(__panini::Read) }
+}
+
 /// The mode of a field of the object, over `unit` and its helpers. A caller's probes include its
 /// callees', so it holds at least as much as it lends them.
-pub(super) fn of_object(units: &Units<'_>, unit: &Unit<'_>, name: &str) -> TokenStream {
-    let writers = || units.reach(unit).filter(|each| unit.function.is_mutable() && each.function.is_mutable());
-    let is_written =
-        |each: &Unit<'_>| each.facts.object.fields.iter().any(|field| field.name == name && !each.asks_about(field));
-    if writers().any(is_written) {
-        return quote!(__panini::Writes);
+pub(super) fn of_object(units: &Units<'_>, unit: &Unit<'_>, name: &str) -> Answer {
+    let writers = |from| units.reach(from).filter(|each| unit.function.is_mutable() && each.function.is_mutable());
+    let any = |from, test: fn(&Unit<'_>, &FieldUse) -> bool| {
+        writers(from).any(|each| each.facts.object.fields.iter().any(|field| field.name == name && test(each, field)))
+    };
+    if any(unit, |each, field| each.writes(field)) {
+        return Answer::Known { writes: true };
     }
-    let uses = |each: &Unit<'_>| units.fields(each).iter().any(|(field, _)| field.name == name);
     let probes =
-        writers().filter(|each| each.has_probe && (!each.is_generic() || each.number == unit.number) && uses(each));
-    ask(probes, units.field_number(Some(name)))
+        writers(unit).filter(|each| each.links.has_probe && (!each.is_generic() || each.number == unit.number));
+    ask(units, probes.filter(|each| any(each, |each, field| each.asks_about(field))), Root::Object.key(Some(name)))
 }
 
-/// The mode of the field at `index` among those that a handler uses of its event.
-pub(super) fn of_event(units: &Units<'_>, unit: &Unit<'_>, index: usize, field: &FieldUse) -> TokenStream {
-    match (unit.writes_event(), unit.asks_about(field)) {
-        (false, _) => quote!(__panini::Reads),
-        (true, false) => quote!(__panini::Writes),
-        (true, true) => ask([unit], units.field_number(None) + index),
+pub(super) fn of_event(units: &Units<'_>, unit: &Unit<'_>, field: &FieldUse) -> Answer {
+    match unit.writes_event() && unit.asks_about(field) {
+        true => ask(units, [unit], Root::Event.key(Some(&field.name))),
+        false => Answer::Known { writes: unit.writes_event() && unit.writes(field) },
     }
 }
 
-fn ask<'a>(probes: impl IntoIterator<Item = &'a Unit<'a>>, field: usize) -> TokenStream {
-    let asked = names::type_number(field);
-    let questions = probes.into_iter().map(|unit| {
-        let probe = names::copy("probe", unit);
-        if !unit.is_generic() {
-            return quote!(.and(Self::#probe::<#asked>));
-        }
-        let (types, arguments) = (signature::own_type_arguments(unit), signature::own_arguments(unit));
-        let call = quote!(Self::#probe::<#asked, #types>(__panini::never(), #arguments));
-        quote!(.and_type(if false { loop {} __panini::Some(#call.1) } else { __panini::None }))
-    });
-    let questions = TokenStream::from_iter(questions);
-    if questions.is_empty() {
-        quote!(__panini::Reads)
+/// Whether a macro in `unit` uses more of a value than the fields that it is given, which counts as writing.
+pub(super) fn of_rest(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
+    question(units, unit, &names::type_number(units, Key::Rest))
+}
+
+fn ask<'a>(units: &Units<'_>, probes: impl IntoIterator<Item = &'a Unit<'a>>, key: Key) -> Answer {
+    let asked = std::cell::LazyCell::new(|| names::type_number(units, key));
+    let questions = probes.into_iter().map(|unit| question(units, unit, &asked));
+    questions.reduce(|first, second| quote!(#first.and(#second))).map_or(Answer::Known { writes: false }, Answer::Asked)
+}
+
+/// What the probe of `unit` returns, if the number `asked` is asked about.
+pub(super) fn question(units: &Units<'_>, unit: &Unit<'_>, asked: &TokenStream) -> TokenStream {
+    let probe = names::copy("probe", unit);
+    let call = if unit.is_generic() {
+        let (types, arguments, dead) =
+            (signature::own_type_arguments(unit), signature::own_arguments(unit), names::dead());
+        quote!(#dead Self::#probe::<#asked, #types>(__panini::never(), #arguments).1)
+    } else if super::probe::takes_self(units, unit) {
+        quote!(Self::#probe::<#asked>(__panini::never()))
     } else {
-        quote!((&__panini::Ask::NEW #questions).__panini_mode())
-    }
+        return quote!(Self::#probe::<#asked>());
+    };
+    quote!((if false { #call } else { __panini::Ask::NEW }))
 }

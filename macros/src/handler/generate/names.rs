@@ -3,44 +3,62 @@
 //! rustc reports two errors as one if they have the same words and place. So what replaces an
 //! expression begins and ends on the same spans as it did.
 
+use super::signature;
 use crate::handler::body::Root;
-use crate::handler::units::Unit;
-use crate::tokens::mentions;
-use proc_macro2::{Delimiter, Group, Span, TokenStream};
+use crate::handler::model::has_impl_trait;
+use crate::handler::numbers::Key;
+use crate::handler::unit::Unit;
+use crate::handler::units::Units;
+use proc_macro2::{Delimiter, Group, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
-use syn::spanned::Spanned;
-use syn::{Expr, Ident, Member, ReturnType, Stmt, parse_quote};
+use syn::{Expr, Ident, Member, ReturnType, Stmt};
 
 /// A variable that the user's code cannot name.
 pub(super) fn local(name: &str) -> Ident {
-    format_ident!("__panini_{name}", span = Span::mixed_site())
+    Ident::new(&format!("__panini_{name}"), Span::mixed_site())
 }
 
 pub(super) fn numbered(name: &str, number: usize) -> Ident {
     local(&format!("{name}_{number}"))
 }
 
+pub(super) fn number(number: u64) -> Literal {
+    Literal::u64_unsuffixed(number)
+}
+
 /// The copy of `unit` of this `kind`.
 pub(super) fn copy(kind: &str, unit: &Unit<'_>) -> Ident {
-    format_ident!("__panini_{kind}_{}_{}", unit.number, unit.function.name())
+    format_ident!("__panini_{kind}_{}_{}", unit.number, unit.function.name)
 }
 
-/// `fn name<..>(parameters)` for the twin of `unit`, on the spans of the original's.
-pub(super) fn twin_head(unit: &Unit<'_>, generics: impl ToTokens, parameters: TokenStream) -> TokenStream {
-    let (signature, mut name) = (&unit.function.item.sig, copy("twin", unit));
-    name.set_span(signature.ident.span());
-    let parameters = parenthesized(parameters, signature.paren_token.span.join());
-    quote!(fn #name #generics #parameters)
+/// The variable that stands for a field, in the hygiene of a mention of its root. A debugger shows
+/// it, so it has the field's name unless that would not be snake case.
+pub(super) fn field_variable(units: &Units<'_>, root: Root, name: &str, mention: Span) -> Ident {
+    let owner = if root == Root::Object { "self" } else { "event" };
+    let text = match name.starts_with('_') || name.contains("__") || name.contains(char::is_uppercase) {
+        true => format!("__panini_{owner}{}", units.block.numbers.of(root.key(Some(name)))),
+        false => format!("__panini_{owner}_{name}"),
+    };
+    Ident::new(&text, mention)
 }
 
-/// The variable that stands for a field, in the hygiene of a mention of its root.
-pub(super) fn field_variable(root: Root, name: &str, mention: Span) -> Ident {
-    format_ident!("__panini_{}_{name}", if root == Root::Object { "self" } else { "event" }, span = mention)
+/// The span of the name that `unit` binds `root` to.
+pub(super) fn root_span(unit: &Unit<'_>, root: Root) -> Span {
+    let name =
+        if root == Root::Object { unit.function.receiver.as_ref().map(|each| &each.token) } else { unit.event_name() };
+    name.map_or_else(Span::call_site, Ident::span)
+}
+
+pub(super) fn span_of(member: &Member) -> Span {
+    match member {
+        Member::Named(name) => name.span(),
+        Member::Unnamed(index) => index.span,
+    }
 }
 
 /// `holder.value`, ending where `member` did.
 pub(super) fn held_value(holder: impl ToTokens, member: &Member) -> Expr {
-    let access = quote_spanned!(member.span()=> .value);
+    let access = quote_spanned!(span_of(member)=> .value);
     Expr::Verbatim(quote!(#holder #access))
 }
 
@@ -50,31 +68,38 @@ pub(super) fn parenthesized(tokens: TokenStream, span: Span) -> Group {
     group
 }
 
+/// A statement after which code is type-checked and has its captures analysed, but is not borrow-checked.
+pub(super) fn dead() -> TokenStream {
+    quote!(let _: __panini::Never = __panini::stop();)
+}
+
 /// `body` in its own braces, with `prologue` before its statements.
 pub(super) fn with_prologue(prologue: &TokenStream, body: &syn::Block) -> TokenStream {
     let (mut tokens, statements) = (TokenStream::new(), &body.stmts);
-    // An item is in scope in all of its block, and could hide a name that the prologue uses.
-    if statements.iter().any(|statement| matches!(statement, Stmt::Item(_))) {
-        return quote!({ #prologue #body });
+    // An item, which a macro may be too, is in scope in all of its block and could hide a name that the prologue uses.
+    let may_be_item =
+        |each: &Stmt| matches!(each, Stmt::Item(_) | Stmt::Macro(_) | Stmt::Expr(Expr::Macro(_) | Expr::Group(_), _));
+    let mut inside = prologue.clone();
+    if statements.iter().any(may_be_item) {
+        // Braces around a lone expression would set off a lint.
+        body.brace_token.surround(&mut inside, |inside| inside.extend(quote!(let () = (); #(#statements)*)));
+    } else {
+        inside.extend(quote!(#(#statements)*));
     }
-    body.brace_token.surround(&mut tokens, |tokens| tokens.extend(quote!(#prologue #(#statements)*)));
+    body.brace_token.surround(&mut tokens, |tokens| tokens.extend(inside));
     tokens
 }
 
-/// The same for a copy that never runs, which leaves the commonest mistakes at the end of a body to
-/// the original: a value where none is returned, and none where one is.
-pub(super) fn dead_body(unit: &Unit<'_>, prologue: &TokenStream, mut body: syn::Block) -> TokenStream {
-    match (&unit.function.item.sig.output, body.stmts.last_mut()) {
-        (ReturnType::Default, Some(Stmt::Expr(Expr::MethodCall(_) | Expr::Binary(_) | Expr::Verbatim(_), end))) => {
-            end.get_or_insert_default();
-        }
-        (_, Some(Stmt::Expr(_, None) | Stmt::Macro(syn::StmtMacro { semi_token: None, .. }))) => {}
-        (ReturnType::Type(_, ty), _) if !mentions(ty, "impl") => {
-            body.stmts.push(parse_quote!(return __panini::never();))
-        }
-        _ => {}
+/// The same for a copy that never runs, which leaves it to the original to report that no value is
+/// returned. Its outer braces are the macro's, so that coverage does not count its lines.
+pub(super) fn dead_body(unit: &Unit<'_>, prologue: &TokenStream, body: &syn::Block) -> TokenStream {
+    let has_tail =
+        matches!(body.stmts.last(), Some(Stmt::Expr(_, None) | Stmt::Macro(syn::StmtMacro { semi_token: None, .. })));
+    if matches!(&unit.function.item.sig.output, ReturnType::Type(_, ty) if !has_tail && !has_impl_trait(ty)) {
+        return quote!({ #prologue if true #body __panini::never() });
     }
-    with_prologue(prologue, &body)
+    let body = with_prologue(prologue, body);
+    quote!({ #body })
 }
 
 /// `expr`, with its type noted in `witness`.
@@ -91,15 +116,27 @@ pub(super) fn never_self(unit: &Unit<'_>) -> TokenStream {
     quote!(__panini::never::<&#mutability Self>())
 }
 
-/// Shadows `pointer` by itself, unless one of the `mentions` of its fields has an error.
-pub(super) fn checked_pointer(pointer: &Ident, mentions: impl IntoIterator<Item = TokenStream>) -> TokenStream {
-    let mentions = mentions.into_iter();
-    quote!(let #pointer = if false { (#(#mentions,)*).__panini_then(#pointer) } else { #pointer };)
+/// The same of a handler's event.
+pub(super) fn never_event(unit: &Unit<'_>) -> TokenStream {
+    let ty = signature::without_own_lifetimes(unit, unit.parameters[0].ty);
+    quote!(__panini::never::<#ty>())
 }
 
-/// `number` as a type.
-pub(super) fn type_number(number: usize) -> TokenStream {
-    let Some(rest) = number.checked_sub(1) else { return quote!(()) };
-    let half = type_number(rest / 2);
-    if rest % 2 == 0 { quote!(__panini::L<#half>) } else { quote!(__panini::R<#half>) }
+pub(super) fn never_root(unit: &Unit<'_>, root: Root) -> TokenStream {
+    if root == Root::Object { never_self(unit) } else { never_event(unit) }
+}
+
+pub(super) fn raw_mention(value: &TokenStream, member: &Member) -> TokenStream {
+    quote!(&raw const #value.#member)
+}
+
+/// The number of `key`, as a type.
+pub(super) fn type_number(units: &Units<'_>, key: Key) -> TokenStream {
+    fn digits(number: usize) -> TokenStream {
+        let Some(rest) = number.checked_sub(1) else { return quote!(()) };
+        let half = digits(rest / 2);
+        if rest % 2 == 0 { quote!(__panini::L<#half>) } else { quote!(__panini::R<#half>) }
+    }
+
+    digits(units.block.numbers.of(key))
 }

@@ -1,188 +1,240 @@
 //! Probes: dead copies of bodies, from which rustc tells what they write, announce and reach.
 
-use super::{names, signature};
-use crate::handler::body::{Bodies, Callee, Found, Root, Sink, Site, cx_call_in};
-use crate::handler::facts::{FieldUse, field_name};
-use crate::handler::units::{Unit, Units};
-use crate::tokens::{mentions, variable};
+use super::witnesses::Witnesses;
+use super::{holders, names, signature};
+use crate::handler::body::{Access, Callee, Closure, Context, Destructuring, FieldMention, Found, Root, Sink};
+use crate::handler::facts::FieldUse;
+use crate::handler::model::has_impl_trait;
+use crate::handler::unit::Unit;
+use crate::handler::units::Units;
+use crate::tokens::{preceded, variable};
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
-use syn::{Expr, GenericArgument, Ident, Member, parse_quote};
+use syn::visit_mut::{self, VisitMut};
+use syn::{Expr, GenericArgument, Ident, Pat};
 
 pub(super) fn probe(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
-    let splits_object = units.whole_object(unit).is_none();
-    let mut sink =
-        Rewrite { units, unit, splits_object, witnesses: Vec::new(), descriptions: Vec::new(), included: Vec::new() };
+    let splits = [Root::Object, Root::Event].map(|root| units.splits(unit, root));
+    let witnesses = Witnesses::new(units, unit);
+    let mut sink = Rewrite { units, unit, splits, witnesses, included: Vec::new(), changes: 0 };
     let body = unit.rewrite(units.block, &mut sink);
-    let field_probes = sink.field_probes();
-    let Rewrite { witnesses, descriptions, included, .. } = sink;
+    let (field_probes, roots, dead) = (sink.field_probes(|_, _| true), sink.roots(), names::dead());
+    let Rewrite { witnesses: Witnesses { variables, descriptions, .. }, included, .. } = sink;
 
     // The closure must capture only probes, so it makes its own parameters.
-    let (mut outside, mut inside) = (Vec::new(), Vec::new());
+    let (mut inputs, mut outside, mut inside) = (Vec::new(), Vec::new(), Vec::new());
     for (index, parameter) in unit.parameters.iter().enumerate() {
-        let (pattern, name, ty) = (&parameter.name, &parameter.name.ident, parameter.ty);
-        if mentions(ty, "impl") {
-            let witness = names::numbered("parameter", index);
-            outside.push(quote!(let #witness = __panini::Ty::of(&raw const #name);));
-            inside.push(quote!(let #pattern = #witness.never();));
-        } else {
-            inside.push(quote!(let #pattern: #ty = __panini::never();));
+        let (pattern, ty, name) = (&parameter.pattern, parameter.ty, names::numbered("parameter", index));
+        inputs.push(quote!(#name: #ty));
+        if has_impl_trait(ty) {
+            outside.push(quote!(let #name = __panini::Ty::of(&raw const #name);));
+            inside.push(quote!(let #pattern = #name.never();));
+        } else if !matches!(pattern, Pat::Wild(_)) {
+            inside.push(match parameter.name() {
+                Some(_) => quote!(let #pattern: #ty;),
+                None => quote!(let #pattern: #ty = __panini::never();),
+            });
         }
-    }
-    if let Some(receiver) = unit.function.receiver.as_ref().filter(|_| splits_object) {
-        let (name, value) = (self_variable(receiver.token.span()), names::never_self(unit));
-        inside.push(quote!(let #name = #value;));
     }
 
     let item = unit.function.item;
-    let receiver = item.sig.receiver().map(|receiver| quote!(#receiver,));
-    let (closure, draft, result) = (names::local("body"), names::local("draft"), names::local("result"));
-    let returned = signature::return_type(unit);
-    let probed = quote! {
-        __panini::Probed((#closure, #(#included.phantom()),*), move |#draft: &mut __panini::Draft| { #(#descriptions)* })
-    };
-    // Dead code is type-checked and has its captures analysed, but is not borrow-checked.
-    let statements = names::dead_body(unit, &quote!(loop {} #(#inside)*), body);
-    let (inputs, output, tail) = if unit.is_generic() {
-        let parameters = signature::parameters(unit);
-        let tail = quote! {
-            let #result = __panini::Ty::new();
+    let receiver = item.sig.receiver().filter(|_| takes_self(units, unit)).map(|receiver| quote!(#receiver,));
+    let [closure, draft, result] = ["body", "draft", "result"].map(names::local);
+    let describe = (!descriptions.is_empty()).then(|| quote!(move |#draft: &mut __panini::Draft| { #descriptions },));
+    let probed = quote!(__panini::Ask::of(__panini::Probed((#closure, #(#included.phantom()),*), (#describe))));
+    // If only dead code took `self`, rustc would warn that the closure never reads it.
+    let is_taken = unit.function.is_mutable() && !splits[0] && unit.facts.object.as_value.is_some();
+    let touch = unit.function.receiver.as_ref().filter(|_| is_taken).map(|receiver| &receiver.token);
+    let touch = touch.map(|token| quote!(__panini::discard(&#token);));
+    let (statements, returned) =
+        (names::dead_body(unit, &quote!(#touch #dead #(#inside)* #roots), &body), signature::return_type(unit));
+    let head = quote!(#dead #(let #variables = __panini::Ty::NEW;)* #field_probes #(#outside)*);
+    let (inputs, output, body) = if unit.is_generic() {
+        let body = quote! {
+            #head
+            let #result = __panini::Ty::NEW;
             if false { return (#result.never(), __panini::never()); }
             let #closure = #result.returning(|| #statements);
             (#result.never(), #probed)
         };
-        (quote!(#receiver #parameters), quote!((#returned, impl __panini::Sites)), tail)
+        (quote!(#receiver #(#inputs),*), quote!((#returned, __panini::Ask<impl __panini::Sites>)), body)
     } else {
         let returned = signature::inferred(returned);
-        let tail = quote!(let #closure = || -> #returned #statements; #probed);
-        (receiver.unwrap_or_else(|| quote!(_: ())), quote!(impl __panini::Sites), tail)
+        let body =
+            quote!(if false { #head let #closure = || -> #returned #statements; #probed } else { __panini::Ask::NEW });
+        (quote!(#receiver), quote!(__panini::Ask<impl __panini::Sites>), body)
     };
 
-    let (name, allowed) = (names::copy("probe", unit), signature::lint_allowances(&item.attrs));
+    let name = names::copy("probe", unit);
     let (generics, bounds) = (signature::generics(unit, &quote!(__Asked: 'static,)), &item.sig.generics.where_clause);
-    quote! {
-        #allowed
-        fn #name #generics(#inputs) -> #output #bounds {
-            loop {}
-            #(let #witnesses = __panini::Ty::new();)*
-            #field_probes
-            #(#outside)*
-            #tail
-        }
-    }
+    quote!(#[inline] fn #name #generics(#inputs) -> #output #bounds { #body })
+}
+
+/// Whether the probe has the method's receiver. Without parameters, it can simply be called.
+pub(super) fn takes_self(units: &Units<'_>, unit: &Unit<'_>) -> bool {
+    unit.function.receiver.is_some() && (unit.is_generic() || !units.splits(unit, Root::Object))
 }
 
 fn self_variable(mention: Span) -> Ident {
     Ident::new("__panini_self", mention)
 }
 
+fn given_variable(field_variable: &Ident) -> Ident {
+    Ident::new(&field_variable.to_string().replacen("panini", "panini_given", 1), field_variable.span())
+}
+
 struct Rewrite<'a> {
     units: &'a Units<'a>,
     unit: &'a Unit<'a>,
-    splits_object: bool,
-    witnesses: Vec<Ident>,
-    /// Statements that tell the draft what the witnesses saw.
-    descriptions: Vec<TokenStream>,
-    /// The witnesses of generic helpers' probes.
+    /// Of the object, and of the event.
+    splits: [bool; 2],
+    witnesses: Witnesses<'a>,
+    /// The witnesses of inner closures and of generic helpers' probes, which answer with this one.
     included: Vec<Ident>,
+    changes: usize,
 }
 
 impl Rewrite<'_> {
-    /// The fields of `root` that rustc is asked about, with their numbers.
-    fn asked(&self, root: Root) -> Vec<(&FieldUse, usize)> {
-        let (units, unit) = (self.units, self.unit);
-        let (is_probed, uses) = match root {
-            Root::Object => (self.splits_object && unit.function.is_mutable(), &unit.facts.object),
-            Root::Event => (unit.writes_event() && unit.whole_event().is_none(), &unit.facts.event),
-        };
-        let number = |index, field: &FieldUse| match root {
-            Root::Object => units.field_number(Some(&field.name)),
-            Root::Event => units.field_number(None) + index,
-        };
-        let fields = uses.fields.iter().enumerate().filter(|(_, field)| is_probed && unit.asks_about(field));
-        fields.map(|(index, field)| (field, number(index, field))).collect()
+    /// The fields of `root` that rustc is asked about.
+    fn asked(&self, root: Root) -> impl Iterator<Item = &FieldUse> {
+        let is_mutable = if root == Root::Object { self.unit.function.is_mutable() } else { self.unit.writes_event() };
+        let is_probed = is_mutable && self.splits[root as usize];
+        self.unit.facts.root(root).fields.iter().filter(move |field| is_probed && self.unit.asks_about(field))
     }
 
-    fn field_probes(&self) -> TokenStream {
-        let unit = self.unit;
-        let object =
-            unit.function.receiver.as_ref().map(|receiver| (Root::Object, &receiver.token, names::never_self(unit)));
-        let event = unit.event_name().map(|name| {
-            let ty = unit.parameters[0].ty;
-            (Root::Event, name, quote!(__panini::never::<#ty>()))
+    fn is_asked(&self, root: Root, name: &str) -> bool {
+        self.asked(root).any(|field| field.name == name)
+    }
+
+    fn variable(&self, root: Root, name: &str) -> Ident {
+        names::field_variable(self.units, root, name, names::root_span(self.unit, root))
+    }
+
+    fn field_probes(&self, is_wanted: impl Fn(Root, &str) -> bool) -> TokenStream {
+        let fields =
+            [Root::Object, Root::Event].into_iter().flat_map(|root| self.asked(root).map(move |field| (root, field)));
+        let probes = fields.filter(|(root, field)| is_wanted(*root, &field.name)).map(|(root, field)| {
+            let (variable, number) =
+                (self.variable(root, &field.name), names::type_number(self.units, root.key(Some(&field.name))));
+            let mention = names::raw_mention(&names::never_root(self.unit, root), &field.member);
+            quote!(let #variable = __panini::Probe::<_, __Asked, #number>::of(#mention);)
         });
-        let mut probes = TokenStream::new();
-        for (root, mention, value) in object.into_iter().chain(event) {
-            for (FieldUse { name, member, .. }, number) in self.asked(root) {
-                let (variable, number) =
-                    (names::field_variable(root, name, mention.span()), names::type_number(number));
-                probes.extend(
-                    quote!(let mut #variable = __panini::Probe::<_, __Asked, #number>::of(&raw const #value.#member);),
-                );
+        let given =
+            [Root::Object, Root::Event].into_iter().filter(|&root| self.splits[root as usize]).flat_map(|root| {
+                let fields = self.unit.facts.root(root).fields.iter();
+                fields.filter(|field| field.given_to.is_some()).map(move |field| (root, field))
+            });
+        let holders = given.filter(|(root, field)| is_wanted(*root, &field.name)).map(|(root, field)| {
+            let variable = given_variable(&self.variable(root, &field.name));
+            let holder = holders::probed(self.units, self.unit, root, &field.name);
+            let mention = names::raw_mention(&names::never_root(self.unit, root), &field.member);
+            quote!(let #variable = __panini::given::<#holder>(#mention);)
+        });
+        probes.chain(holders).collect()
+    }
+
+    /// A variable for `self`, which no closure should capture.
+    fn roots(&self) -> Option<TokenStream> {
+        let receiver = self.unit.function.receiver.as_ref().filter(|_| self.splits[0])?;
+        let (name, mutability) = (self_variable(receiver.token.span()), receiver.mutable.then(|| quote!(mut)));
+        Some(quote!(let #name: &#mutability Self;))
+    }
+
+    fn field(&self, expr: &mut Expr, FieldMention { root, base, member, name, access, given_to, .. }: FieldMention) {
+        let variable = names::field_variable(self.units, root, &name, base);
+        if given_to.is_some() {
+            let variable = given_variable(&variable);
+            *expr = Expr::Verbatim(quote!(#variable.#member));
+        } else if access == Access::Unknown && self.is_asked(root, &name) {
+            *expr = names::held_value(variable, &member);
+        } else if root == Root::Object {
+            let base = self_variable(base);
+            *expr = Expr::Verbatim(quote!(#base.#member));
+        }
+    }
+
+    /// A closure that captured a probe could not be shown to be `Send`, should the user's code need
+    /// that. So it captures nothing, and calls one inside it that has the body. Returns what must
+    /// go before its statement.
+    fn closure(
+        &mut self,
+        Closure { syntax, captures, open_fields, has_typed_sites, is_in_macro }: Closure<'_>,
+    ) -> Option<TokenStream> {
+        let is_open = |root, name: &str| open_fields.iter().any(|(owner, field)| *owner == root && field == name);
+        let (probes, dead) = (self.field_probes(is_open), names::dead());
+        if probes.is_empty() && !has_typed_sites {
+            return None;
+        }
+        // In dead code the user's parameters would be reported as unused, so they are bound there.
+        let mut parameters = Vec::new();
+        for (index, input) in syntax.inputs.iter_mut().enumerate() {
+            let (name, pattern) = (
+                names::numbered("parameter", index),
+                if let Pat::Type(typed) = input { &mut *typed.pat } else { input },
+            );
+            if !matches!(pattern, Pat::Wild(_)) {
+                parameters.push((name.clone(), std::mem::replace(pattern, Pat::Verbatim(quote!(#name)))));
             }
         }
-        probes
-    }
-
-    fn witness(&mut self) -> Ident {
-        let witness = names::numbered("witness", self.witnesses.len());
-        self.witnesses.push(witness.clone());
-        witness
-    }
-
-    /// Notes the type of the one argument of the call on `cx` in `expr`.
-    fn witness_argument(&mut self, expr: &mut Expr) -> Ident {
-        let witness = self.witness();
-        if let Some(call) = cx_call_in(expr) {
-            call.args[0] = names::witnessed(&call.args[0], &witness);
+        let (body, (names, patterns)): (_, (Vec<_>, Vec<_>)) = (&syntax.body, parameters.into_iter().unzip());
+        if is_in_macro {
+            *syntax.body = preceded(quote!(#dead #(let #patterns = #names;)*), body);
+            return None;
         }
-        witness
+
+        let (types, inner, result) = (
+            captures.iter().map(|_| self.witnesses.add()).collect::<Vec<_>>(),
+            self.witnesses.add(),
+            names::local("result"),
+        );
+        let roots = self.roots();
+        let bindings = quote!(#(let mut #captures = #types.never();)* #(let #patterns = #names.never();)*);
+        let body = preceded(quote!(#dead #roots #bindings), body);
+        *syntax.body = block(quote! {
+            #dead
+            #(let #names = __panini::Ty::of(&raw const #names);)*
+            #probes
+            let #result = __panini::Ty::NEW;
+            if false { return #result.never(); }
+            #result.calling(#inner, || #body)
+        });
+        self.included.extend((!probes.is_empty()).then_some(inner));
+        Some(quote!(#(#types.is(&#captures);)*))
     }
 
-    fn site(&mut self, expr: &mut Expr, site: Site, bodies: Bodies) {
-        let draft = names::local("draft");
-        let description = match site {
-            Site::Announce { .. } | Site::Post => {
-                let (witness, posted) = (self.witness_argument(expr), matches!(site, Site::Post));
-                let referent = matches!(site, Site::Announce { by_reference: true }).then(|| quote!(.referent()));
-                quote!((&#witness #referent).__panini_announced(#draft, #bodies, #posted);)
+    /// Through a probe's `Deref`, a pattern never asks for `&mut`. So it is matched on the real
+    /// place too, and each variable that turns out to be a `&mut` borrows the probe as one.
+    fn destructuring(&self, Destructuring { root, field, place, pattern, bindings }: Destructuring<'_>) -> TokenStream {
+        struct RenameSelf;
+
+        impl VisitMut for RenameSelf {
+            fn visit_expr_mut(&mut self, expr: &mut Expr) {
+                match variable(expr).filter(|name| *name == "self").map(|name| self_variable(name.span())) {
+                    Some(name) => *expr = Expr::Verbatim(quote!(#name)),
+                    None => visit_mut::visit_expr_mut(self, expr),
+                }
             }
-            Site::Reach { write, via, field } => {
-                let (witness, target) = (self.witness_argument(expr), names::local("target"));
-                // The runtime will read that field as a handle.
-                let (via, value) = (via.filter(|_| self.splits_object), names::never_self(self.unit));
-                let is_handle = via.as_ref().map(|via| quote!(if false { #witness.is(&#value.#via); }));
-                let via =
-                    via.as_ref().map(field_name).map_or(quote!(__panini::None), |via| quote!(__panini::Some(#via)));
-                let field = field.filter(|_| self.units.splits_reaches(self.unit));
-                let part = field.map_or(quote!(__panini::None), |field| reached_part(&target, &field, write));
-                let (mode, part_variable) = (if write { quote!(Write) } else { quote!(Read) }, names::local("part"));
-                quote!({
-                    #is_handle
-                    let #target = #witness.target();
-                    let #part_variable = #part;
-                    #draft.reaches((#target, (&&&#target).__panini_traits()), #via, #part_variable, __panini::#mode, #bodies);
-                })
+        }
+
+        let (probe, mut place) = (self.variable(root, field), place.clone());
+        RenameSelf.visit_expr_mut(&mut place);
+        quote! {
+            match #place {
+                #pattern => { #(__panini::Ty::of(&raw const #bindings).__panini_touch(#probe);)* }
+                _ => {}
             }
-            Site::Output(destination) => {
-                let witness = self.witness();
-                *expr = parse_quote!({ #witness.is(&(#destination)); #expr });
-                quote!(if (&&&#witness).__panini_is_io() { #draft.external(#bodies); })
-            }
-            Site::Register | Site::Defer | Site::External => return,
-        };
-        self.descriptions.push(description);
+        }
     }
 
     fn call(&mut self, expr: &mut Expr, callee: &Callee) {
         let callee = self.units.called(callee);
         if let Expr::MethodCall(call) = expr
-            && let Some(receiver) = variable(&call.receiver).filter(|_| self.splits_object)
+            && let Some(receiver) = variable(&call.receiver).filter(|_| self.splits[0])
         {
             let receiver = self_variable(receiver.span());
-            *call.receiver = parse_quote!(#receiver);
+            *call.receiver = Expr::Verbatim(quote!(#receiver));
         }
-        if !callee.is_generic() || !callee.has_probe || callee.number == self.unit.number {
+        if !callee.is_generic() || !callee.links.has_probe || callee.number == self.unit.number {
             return;
         }
 
@@ -205,12 +257,22 @@ impl Rewrite<'_> {
                 vec![quote!(_); generics.params.len() - generics.lifetimes().count()]
             }
         };
-        let (probe, witness, draft) = (names::copy("probe", callee), self.witness(), names::local("draft"));
+        let (probe, witness, draft) = (names::copy("probe", callee), self.witnesses.add(), names::local("draft"));
         *expr = Expr::Verbatim(quote!(#witness.pass(#head #probe::<__Asked, #(#types),*>(#arguments))));
-        let twinned = self.splits_object && callee.function.receiver.is_some();
-        self.descriptions.push(quote!(#draft.include(#witness, #twinned);));
+        let twinned = self.splits[0] && callee.function.receiver.is_some();
+        self.witnesses.descriptions.extend(quote!(#draft.include(#witness, #twinned);));
         self.included.push(witness);
     }
+}
+
+/// A block as syn needs one after a closure's return type.
+fn block(statements: TokenStream) -> Expr {
+    let stmts = vec![syn::Stmt::Expr(Expr::Verbatim(statements), None)];
+    Expr::Block(syn::ExprBlock {
+        attrs: Vec::new(),
+        label: None,
+        block: syn::Block { brace_token: Default::default(), stmts },
+    })
 }
 
 fn turbofish_of(function: &Expr) -> Option<&syn::AngleBracketedGenericArguments> {
@@ -221,41 +283,37 @@ fn turbofish_of(function: &Expr) -> Option<&syn::AngleBracketedGenericArguments>
     }
 }
 
-/// An `Option<Part>` for `field` of the type `target`.
-fn reached_part(target: &Ident, field: &Member, write: bool) -> TokenStream {
-    let (draft, pointer) = (names::local("draft"), names::local("pointer"));
-    let value = if write { quote!(#target.never_mut()) } else { quote!(#target.never_ref()) };
-    let checked = names::checked_pointer(&pointer, [quote!(&raw const #value.#field)]);
-    let part = super::describe::part(&pointer, field);
-    quote! {
-        match #draft.scratch(#target, (&#target).__panini_derefs()) {
-            __panini::Some(#pointer) => { #checked __panini::Some(#part) }
-            __panini::None => __panini::None,
-        }
-    }
-}
-
 impl Sink for Rewrite<'_> {
-    fn found(&mut self, found: Found<'_>, bodies: Bodies) {
+    fn found(&mut self, found: Found<'_>, context: &Context) -> Option<TokenStream> {
+        let bodies = context.bodies | self.unit.links.called_from;
+        self.changes += usize::from(!matches!(found, Found::Unseen(_) | Found::Whole(..) | Found::Mention(..)));
         match found {
-            Found::Field { expr, root, base, member, .. } => {
-                let name = field_name(&member);
-                if self.asked(root).iter().any(|(field, _)| field.name == name) {
-                    *expr = names::held_value(names::field_variable(root, &name, base), &member);
-                } else if root == Root::Object && self.splits_object {
-                    let base = self_variable(base);
-                    *expr = Expr::Verbatim(quote!(#base.#member));
-                }
+            Found::Field(expr, mention) if self.splits[mention.root as usize] => self.field(expr, mention),
+            Found::Site(expr, site) => self.witnesses.site(expr, &site, bodies),
+            Found::Outside(expr, outside) => return self.witnesses.outside(expr, &outside, bodies),
+            Found::Call { expr, callee, .. } => self.call(expr, &callee),
+            Found::Closure(closure) => return self.closure(closure),
+            Found::Future(body) => {
+                let dead = names::dead();
+                *body = preceded(dead, body);
             }
-            Found::Site(expr, site) => self.site(expr, site, bodies | self.unit.called_from),
-            Found::Call(expr, callee) => self.call(expr, &callee),
-            Found::Loop(expr, ids) if ids.len() == 2 => {
-                if let Expr::MethodCall(syn::ExprMethodCall { receiver, args, .. }) = expr {
-                    *expr = Expr::Verbatim(quote!(__panini::do_all(#receiver, #args)));
+            // Should the macro drop them, their witnesses would have no types.
+            Found::Logged(expr, arguments) => {
+                // Only in braces may a last statement expand to nothing.
+                if let Expr::Macro(call) = expr {
+                    call.mac.delimiter = syn::MacroDelimiter::Brace(syn::token::Brace(*call.mac.delimiter.span()));
                 }
+                *expr = preceded(quote!(#(let _ = &(#arguments);)*), expr);
             }
-            Found::Nested(body) => *body = parse_quote!({ loop {} #body }),
+            Found::Destructuring(each) if self.is_asked(each.root, each.field) => {
+                return Some(self.destructuring(each));
+            }
             _ => {}
         }
+        None
+    }
+
+    fn changes(&self) -> usize {
+        self.changes
     }
 }

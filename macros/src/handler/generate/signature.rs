@@ -1,31 +1,31 @@
 //! Pieces of the copies' signatures.
 
-use crate::handler::units::Unit;
-use proc_macro2::TokenStream;
+use crate::handler::elision::hides_a_borrow;
+use crate::handler::model::{When, has_impl_trait};
+use crate::handler::unit::Unit;
+use crate::lints::with_own_lifetimes;
+use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::visit_mut::{self, VisitMut};
-use syn::{Attribute, GenericParam, Lifetime, ReturnType, Type, parse_quote};
-
-/// What the user allows in the original is allowed in its copies.
-pub(super) fn lint_allowances(attributes: &[Attribute]) -> TokenStream {
-    let allowed = attributes.iter().filter(|each| each.path().is_ident("allow") || each.path().is_ident("expect"));
-    let lints = allowed.filter_map(|each| each.meta.require_list().ok()).map(|list| &list.tokens);
-    quote!(#(#[allow(#lints)])*)
-}
+use syn::{GenericParam, Lifetime, ReturnType, Type, parse_quote};
 
 /// The attributes that a twin needs in order to behave as the original.
 pub(super) fn twin_attributes(unit: &Unit<'_>) -> TokenStream {
-    let attributes = &unit.function.item.attrs;
-    let kept = attributes
-        .iter()
-        .filter(|each| ["cold", "inline", "track_caller"].iter().any(|name| each.path().is_ident(name)));
-    let (kept, allowed) = (kept.map(|each| &each.meta), lint_allowances(attributes));
-    quote!(#(#[#kept])* #allowed)
+    let attributes = unit.function.item.attrs.iter();
+    let kept =
+        attributes.filter(|each| ["cold", "inline", "track_caller"].iter().any(|name| each.path().is_ident(name)));
+    let kept = kept.map(|each| &each.meta);
+    quote!(#(#[#kept])*)
+}
+
+pub(super) fn event_type(unit: &Unit<'_>, when: &When<'_>) -> TokenStream {
+    without_own_lifetimes(unit, &when.event.elem).into_token_stream()
 }
 
 /// The function's generic parameters, with `extra` between the lifetimes and the others.
 pub(super) fn generics(unit: &Unit<'_>, extra: &TokenStream) -> TokenStream {
-    let params = unit.function.item.sig.generics.params.iter();
+    let generics = with_own_lifetimes(&unit.function.item.sig.generics);
+    let params = generics.params.iter();
     let (lifetimes, others): (Vec<_>, Vec<_>) = params.partition(|param| matches!(param, GenericParam::Lifetime(_)));
     quote!(<#(#lifetimes,)* #extra #(#others),*>)
 }
@@ -39,15 +39,13 @@ pub(super) fn own_type_arguments(unit: &Unit<'_>) -> TokenStream {
     quote!(#(#names),*)
 }
 
-/// Each with a comma after it.
-pub(super) fn parameters(unit: &Unit<'_>) -> TokenStream {
-    let (names, types) = (unit.parameters.iter().map(|each| &each.name), unit.parameters.iter().map(|each| each.ty));
-    quote!(#(#names: #types,)*)
-}
-
+/// For a call that never runs. Only an argument of an `impl Trait` type has to be the real one.
 pub(super) fn own_arguments(unit: &Unit<'_>) -> TokenStream {
-    let names = unit.parameters.iter().map(|each| &each.name.ident);
-    quote!(#(#names),*)
+    let arguments = unit.parameters.iter().map(|each| match each.name().filter(|_| has_impl_trait(each.ty)) {
+        Some(name) => quote!(#name),
+        None => quote!(__panini::never()),
+    });
+    quote!(#(#arguments),*)
 }
 
 pub(super) fn return_type(unit: &Unit<'_>) -> Type {
@@ -57,8 +55,8 @@ pub(super) fn return_type(unit: &Unit<'_>) -> Type {
     }
 }
 
-/// The function's output, with `lifetime` wherever it visibly borrows from `self`.
-pub(super) fn output_borrowing(unit: &Unit<'_>, lifetime: &Lifetime) -> ReturnType {
+/// The function's output, with `lifetime` wherever it borrows from `self`.
+pub(super) fn output_borrowing(unit: &Unit<'_>, lifetime: &Lifetime) -> TokenStream {
     struct Name<'a>(&'a Lifetime);
 
     impl VisitMut for Name<'_> {
@@ -79,8 +77,14 @@ pub(super) fn output_borrowing(unit: &Unit<'_>, lifetime: &Lifetime) -> ReturnTy
     }
 
     let mut output = unit.function.item.sig.output.clone();
+    if hides_a_borrow(&unit.function.item.sig) && !has_impl_trait(&output) {
+        // Coverage knows a copy for the same function by a signature that ends in the user's code.
+        let end = output.to_token_stream().into_iter().last().map_or_else(Span::call_site, |last| last.span());
+        let name = syn::Ident::new("Output", end);
+        return quote!(-> <fn(&()) #output as __panini::Returns<#lifetime>>::#name);
+    }
     Name(lifetime).visit_return_type_mut(&mut output);
-    output
+    output.into_token_stream()
 }
 
 /// `ty` with `'_` for each lifetime that the function declares.

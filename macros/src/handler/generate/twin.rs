@@ -1,165 +1,108 @@
 //! Twins: copies of bodies over references to single fields. They are what the runtime calls.
 
-use super::check::{Check, check};
-use super::{modes, names, signature};
-use crate::handler::body::{Bodies, Callee, Found, Root, Sink, Site, cx_call_in};
-use crate::handler::facts::field_name;
+use super::home::{self, Definition, Homes};
+use super::{callback, holders, names, prologue, signature};
+use crate::handler::body::{Callee, Context, FieldMention, Found, Reach, Root, Sink, Site, cx_call_in};
 use crate::handler::model::When;
-use crate::handler::units::{Unit, Units};
-use crate::tokens::variable;
+use crate::handler::numbers::{Key, Marks};
+use crate::handler::unit::{Parameter, Unit};
+use crate::handler::units::Units;
+use crate::quoting::Quotations;
+use crate::tokens::{bare_type, field_name, variable};
 use proc_macro2::{Span, TokenStream};
-use quote::quote;
+use quote::{ToTokens, quote};
 use syn::spanned::Spanned;
-use syn::{Expr, Ident, Lifetime, Member, ReturnType, Stmt, parse_quote};
+use syn::{Expr, Ident, Lifetime, Member, ReturnType, Type};
 
-pub(super) struct HandlerTwin {
-    pub(super) code: TokenStream,
-    pub(super) callback: Ident,
-}
-
-/// `None` if there can be no twin, or if it would be no different.
-pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>) -> Option<HandlerTwin> {
-    let rewrite = Rewrite::new(units, unit);
-    let has_sites = unit.facts.has_loops || units.reach(unit).any(|each| !each.facts.sites.is_empty());
-    let differs = rewrite.splits_object || rewrite.splits_event || has_sites;
+/// Adds the handler's twin, and returns its callback. `None` if there can be no twin,
+/// or if it would be no different.
+pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, homes: &mut Homes) -> Option<TokenStream> {
+    let mut rewrite = Rewrite::new(units, unit);
+    let (splits_object, splits_event) = (rewrite.splits_object, rewrite.splits_event);
+    let has_sites = |each: &Unit<'_>| each.facts.has_loops || !each.facts.sites.is_empty();
+    let differs = splits_object || splits_event || unit.links.marks != 0 || units.reach(unit).any(has_sites);
     if !differs || unit.facts.unique.is_some() || !signature::has_independent_lifetimes(unit) {
         return None;
     }
+    let body = unit.rewrite(units.block, &mut rewrite);
 
     let run = Lifetime::new("'__run", Span::call_site());
     let (object, event, cx) = (names::local("object"), names::local("event"), names::local("cx"));
-    let receiver = unit.function.receiver.as_ref()?;
-    let (object_parameter, object_fields, passed_object) = if rewrite.splits_object {
-        (quote!(#object: __panini::Object<#run>), object_fields(units, unit), quote!(#object))
-    } else {
+    let of_event = unit.facts.event.fields.iter().map(|field| (field, unit)).filter(|_| splits_event).collect();
+    let fields = [if splits_object { units.fields(unit) } else { Vec::new() }, of_event];
+    let [opens_object, opens_event] = fields.each_ref().map(|fields| !fields.is_empty());
+    let fields = prologue::handler(units, unit, fields, homes);
+    let whole_event = (!splits_event).then(|| {
+        let (pattern, whole) = (&unit.parameters[0].pattern, callback::whole(&quote!(#event), unit.writes_event()));
+        quote!(let #pattern = #whole;)
+    });
+    // No macro may get hold of a token that the prologue has not used up.
+    let if_used = |name: &Ident, is_used| if is_used { quote!(#name) } else { quote!(_) };
+    let is_exclusive = |ty| matches!(bare_type(ty), Type::Reference(ty) if ty.mutability.is_some());
+    let (cx_pattern, own_cx, shared_cx) = match unit.parameters.get(1) {
+        Some(own @ Parameter { pattern, ty }) if is_exclusive(ty) => {
+            (quote!(#pattern), own.name().unwrap_or(&cx), None)
+        }
+        shared => (quote!(#cx), &cx, shared.map(|Parameter { pattern, .. }| quote!(let #pattern = &*#cx;))),
+    };
+    let event_type = &when.event.elem;
+    let mut parameters = vec![
+        [if_used(&object, opens_object), quote!(__panini::Given<#run, Self>)],
+        [if_used(&event, opens_event || !splits_event), quote!(__panini::Given<#run, #event_type>)],
+        [cx_pattern, quote!(&mut __panini::Cx)],
+    ];
+    let receiver = unit.function.receiver.as_ref().filter(|_| !splits_object).map(|receiver| {
+        parameters.remove(0);
         let (token, mutability) = (&receiver.token, receiver.mutable.then(|| quote!(mut)));
-        let whole = super::describe::whole(&quote!(#object.typed::<Self>()), receiver.mutable);
-        (quote!(&#run #mutability #token), TokenStream::new(), whole)
-    };
-    let event_fields = if rewrite.splits_event {
-        event_fields(units, unit)
-    } else {
-        let (name, whole) = (&unit.parameters[0].name, super::describe::whole(&quote!(#event), unit.writes_event()));
-        quote!(let #name = #whole;)
-    };
-
-    let (name, attributes) = (names::copy("twin", unit), signature::twin_attributes(unit));
-    let (generics, output) = (signature::generics(unit, &quote!(#run,)), signature::output_borrowing(unit, &run));
-    let (event_type, cx_pattern) = (&when.event.elem, unit.parameters.get(1).map(|cx| &cx.name));
-    let cx_pattern = cx_pattern.map_or(quote!(_), |pattern| quote!(#pattern));
-    let (Check { function: check, statement }, body) = (rewrite.check(), rewrite.body());
-    let parameters =
-        quote!(#object_parameter, #event: __panini::Announced<#run, #event_type>, #cx_pattern: &mut __panini::Cx);
-    let head = names::twin_head(unit, generics, parameters);
-    let body = names::with_prologue(&quote!(#statement #object_fields #event_fields), &body);
-    let mut code = quote!(#check #attributes #head #output #body);
-    if rewrite.splits_object && matches!(output, ReturnType::Default) {
-        return Some(HandlerTwin { code, callback: name });
-    }
-    let callback = names::copy("call_twin", unit);
-    code.extend(super::describe::callback(&callback, unit, when, &quote!(Self::#name(#passed_object, #event, #cx))));
-    Some(HandlerTwin { code, callback })
-}
-
-/// Binds each field of the object that the handler holds.
-fn object_fields(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
-    let fields = units.fields(unit);
-    if fields.is_empty() {
-        return TokenStream::new();
-    }
-    let (object, pointer) = (names::local("object"), names::local("pointer"));
-    let checked = super::describe::checked_object(&pointer, &fields);
-    let bindings = fields.iter().map(|(field, _)| {
-        let member = &field.member;
-        bind_object_field(units, unit, &field.name, &quote!(#object.field(&raw const (*#pointer).#member)))
+        quote!(&#run #mutability #token,)
     });
-    quote! {
-        let #object = #object.typed::<Self>();
-        let #pointer = #object.pointer();
-        #checked
-        #(#bindings)*
-    }
-}
 
-fn bind_object_field(units: &Units<'_>, unit: &Unit<'_>, name: &str, lent: &TokenStream) -> TokenStream {
-    let mention = unit.function.receiver.as_ref().map_or_else(Span::call_site, |receiver| receiver.token.span());
-    let (variable, mode_variable) = (names::field_variable(Root::Object, name, mention), mode_variable(name));
-    let mode = modes::of_object(units, unit, name);
-    quote! {
-        let #mode_variable = #mode.forever();
-        let #variable = unsafe { #mode_variable.restore(__panini::Held::exact(#lent)) };
-    }
-}
+    let (marks, has_loops) = (names::local("marks"), units.reach(unit).any(|each| each.facts.has_loops));
+    let source = if has_loops { quote!(with_loops) } else { quote!(of) };
+    let marks = rewrite.uses_marks.then(|| quote!(let #marks = __panini::Marks::#source(#own_cx);));
+    let body = rewrite.finish(&quote!(#fields #whole_event #marks #shared_cx), &body);
+    let (attributes, generics) = (signature::twin_attributes(unit), signature::generics(unit, &quote!(#run,)));
+    let output = signature::output_borrowing(unit, &run);
+    homes.add_twin(units, unit, Definition { attributes, generics, receiver, parameters, output, body });
 
-fn mode_variable(field: &str) -> Ident {
-    names::local(&format!("mode_{field}"))
-}
-
-/// Binds each field of the event that the handler holds.
-fn event_fields(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
-    let fields = &unit.facts.event.fields;
-    let Some(mention) = unit.event_name().filter(|_| !fields.is_empty()) else { return TokenStream::new() };
-    let (event, pointer) = (names::local("event"), names::local("pointer"));
-    let checked = super::describe::checked_event(&pointer, unit);
-    // Else the twin could take a field for a supertype, and store a shorter borrow in it.
-    let (method, mutability) =
-        if unit.writes_event() { (quote!(invariant_field), quote!(mut)) } else { (quote!(field), quote!(const)) };
-    let bindings = fields.iter().enumerate().map(|(index, field)| {
-        let (variable, member) = (names::field_variable(Root::Event, &field.name, mention.span()), &field.member);
-        let mode = modes::of_event(units, unit, index, field);
-        quote!(let #variable = unsafe { #mode.restore(#event.#method(&raw #mutability (*#pointer).#member)) };)
-    });
-    quote! {
-        let #pointer = #event.pointer();
-        #checked
-        #(#bindings)*
+    let path = home::twin_path(units, unit, event_type.span());
+    if splits_object && matches!(unit.function.item.sig.output, ReturnType::Default) {
+        return Some(path);
     }
+    let object = if splits_object { quote!(#object) } else { callback::whole_object(unit) };
+    Some(callback::new(unit, &quote!(#path(#object, #event, #cx))))
 }
 
 /// A helper's twin takes its fields after its own arguments, so that those may still use them.
-pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
-    let (fields, lent) = (units.fields(unit), names::local("lent"));
-    let count = fields.len();
-    let bindings = fields.iter().enumerate().map(|(index, (field, user))| {
-        let (value, member) = (names::never_self(user), &field.member);
-        let ty = quote!(if false { __panini::Ty::of(&raw const #value.#member) } else { __panini::Ty::new() });
-        bind_object_field(units, unit, &field.name, &quote!((#lent[#index], #ty)))
-    });
-    let rewrite = Rewrite::new(units, unit);
-    let (Check { function: check, statement }, body) = (rewrite.check(), rewrite.body());
-    let body = names::with_prologue(&quote!(#statement #(#bindings)*), &body);
+pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>, homes: &mut Homes) {
+    let mut rewrite = Rewrite::new(units, unit);
+    let body = unit.rewrite(units.block, &mut rewrite);
+    let (lent, fields) = (names::local("lent"), prologue::helper(units, unit, homes));
+    let body = rewrite.finish(&fields, &body);
 
-    let (name, attributes, parameters) =
-        (names::copy("twin", unit), signature::twin_attributes(unit), signature::parameters(unit));
-    let item = &unit.function.item.sig;
-    let bounds = &item.generics.where_clause;
-    // Without `self`, a hidden lifetime can be elided only where the fields are the one parameter.
-    if unit.function.hides_a_borrow() {
-        let (generics, output) = (&item.generics, &item.output);
-        let (patterns, names) =
-            (unit.parameters.iter().map(|each| &each.name), unit.parameters.iter().map(|each| &each.name.ident));
-        return quote! {
-            #check
-            #attributes
-            fn #name #generics(#parameters) -> impl ::core::ops::FnOnce([__panini::Lent<'_>; #count]) #output #bounds {
-                move |#lent| { #(let #patterns = #names;)* #body }
-            }
-        };
-    }
     let own_lifetime = unit.function.receiver.as_ref().and_then(|receiver| receiver.lifetime.clone());
     let lifetime = own_lifetime.clone().unwrap_or_else(|| Lifetime::new("'__lent", Span::call_site()));
     let generics = signature::generics(unit, &if own_lifetime.is_some() { quote!() } else { quote!(#lifetime,) });
-    let output = signature::output_borrowing(unit, &lifetime);
-    let head = names::twin_head(unit, generics, quote!(#parameters #lent: [__panini::Lent<#lifetime>; #count]));
-    quote!(#check #attributes #head #output #bounds #body)
+    let keys: Vec<_> =
+        units.fields(unit).iter().map(|(field, _)| holders::key(units, Root::Object, &field.name)).collect();
+    let anchor = keys.is_empty().then(|| quote!(&#lifetime ()));
+    let own = unit.parameters.iter().map(|each| [each.pattern.to_token_stream(), each.ty.to_token_stream()]);
+    let lent = [quote!(#lent), quote!((__panini::Marks, #(__panini::Lent<#lifetime, #keys>,)* #anchor))];
+    let (parameters, attributes) = (own.chain([lent]).collect(), signature::twin_attributes(unit));
+    let (output, bounds) =
+        (signature::output_borrowing(unit, &lifetime), &unit.function.item.sig.generics.where_clause);
+    let output = quote!(#output #bounds);
+    homes.add_twin(units, unit, Definition { attributes, generics, receiver: None, parameters, output, body });
 }
 
-#[derive(Clone, Copy)]
 struct Rewrite<'a> {
     units: &'a Units<'a>,
     unit: &'a Unit<'a>,
     splits_object: bool,
     splits_event: bool,
+    changes: usize,
+    uses_marks: bool,
+    quotations: Quotations,
 }
 
 impl<'a> Rewrite<'a> {
@@ -167,105 +110,116 @@ impl<'a> Rewrite<'a> {
         Self {
             units,
             unit,
-            splits_object: units.whole_object(unit).is_none(),
-            splits_event: unit.whole_event().is_none(),
+            splits_object: units.splits(unit, Root::Object),
+            splits_event: units.splits(unit, Root::Event),
+            changes: 0,
+            uses_marks: false,
+            quotations: Quotations::default(),
         }
     }
 
-    fn splits(self, root: Root) -> bool {
-        if root == Root::Object { self.splits_object } else { self.splits_event }
-    }
-
-    fn body(mut self) -> syn::Block {
-        self.unit.rewrite(self.units.block, &mut self)
-    }
-
-    /// A twin that renames nothing has the original's errors to the letter.
-    fn check(self) -> Check {
-        let facts = &self.unit.facts;
-        let renames = (self.splits_object && !(facts.object.fields.is_empty() && facts.calls.is_empty()))
-            || (self.splits_event && !facts.event.fields.is_empty())
-            || facts.has_typed_cx_sites();
-        if renames { check(self.unit) } else { Check { function: TokenStream::new(), statement: TokenStream::new() } }
+    fn finish(self, bindings: &TokenStream, body: &syn::Block) -> TokenStream {
+        let (common, stringify) =
+            (prologue::common(self.units, self.unit), self.quotations.definition(self.units.block.krate));
+        names::with_prologue(&quote!(#bindings #common #stringify), body)
     }
 
     fn calls_twin_of(&self, callee: &Unit<'_>) -> bool {
         self.splits_object && callee.function.receiver.is_some()
     }
 
-    fn call(&self, expr: &mut Expr, callee: &Unit<'_>) {
+    fn field(&self, FieldMention { root, base, member, name, .. }: &FieldMention) -> Expr {
+        let variable = names::field_variable(self.units, *root, name, *base);
+        match holders::is_named(self.unit, *root, name) {
+            true => Expr::Verbatim(quote!(#variable.#member)),
+            false => names::held_value(variable, member),
+        }
+    }
+
+    /// A closure that could outlive the twin's variables must name none of them.
+    fn marks(&mut self, context: &Context) -> TokenStream {
+        self.uses_marks |= !context.enclosed;
+        if context.enclosed { quote!(__panini::Marks::ALL) } else { names::local("marks").into_token_stream() }
+    }
+
+    fn call(&mut self, expr: &mut Expr, callee: &Unit<'_>, context: &Context) {
         let Expr::MethodCall(call) = expr else { return };
         let mention = variable(&call.receiver).map_or_else(Span::call_site, Ident::span);
+        let has_waited = context.foreign && !self.units.reach(callee).any(|each| each.facts.has_loops);
+        let marks = if has_waited { quote!(__panini::Marks::NONE) } else { self.marks(context) };
         let fields = self.units.fields(callee);
         let lent = fields.iter().map(|(field, _)| {
-            let (variable, mode) =
-                (names::field_variable(Root::Object, &field.name, mention), mode_variable(&field.name));
+            let variable = names::field_variable(self.units, Root::Object, &field.name, mention);
             if callee.function.is_mutable() {
-                quote!(#mode.lend(#variable))
+                quote!(#variable.__panini_lend())
             } else {
-                quote!(__panini::Reads.lend(#variable))
+                quote!((&*#variable).__panini_lend())
             }
         });
-        let lent = quote!(unsafe { [#(#lent),*] });
-        let (arguments, end) = (call.args.iter(), call.paren_token.span.join());
-        let arguments = match callee.function.hides_a_borrow() {
-            true => [Some(quote!(#(#arguments),*)), Some(lent)],
-            false => [Some(quote!(#(#arguments,)* #lent)), None],
-        };
-        let arguments = arguments.into_iter().flatten().map(|list| names::parenthesized(list, end));
-        let (start, twin, types) = (Ident::new("Self", mention), names::copy("twin", callee), &call.turbofish);
-        let twin = Ident::new(&twin.to_string(), call.method.span());
-        *expr = Expr::Verbatim(quote!(#start::#twin #types #(#arguments)*));
+        let (arguments, anchor) = (call.args.iter(), fields.is_empty().then(|| quote!(&())));
+        let arguments = quote!(#(#arguments,)* (#marks, #(#lent,)* #anchor));
+        let arguments = names::parenthesized(arguments, call.paren_token.span.join());
+        // A caller's location is the start of a path, as it is the name of a method.
+        let (twin, types) = (home::twin_path(self.units, callee, call.method.span()), &call.turbofish);
+        *expr = Expr::Verbatim(quote!(#twin #types #arguments));
     }
-}
 
-/// Rewrites `cx.write(handle).field` so that no reference to the whole object is made.
-fn reach_field(expr: &mut Expr, field: &Member, write: bool) {
-    let Some(call) = cx_call_in(expr) else { return };
-    let (cx, method, argument, name) = (&call.receiver, &call.method, &call.args[0], field_name(field));
-    let (handle, pointer) = (names::local("handle"), names::local("pointer"));
-    let checked = names::checked_pointer(&pointer, [quote!(&raw const #cx.#method(#handle).#field)]);
-    let at_call = |name| Ident::new(name, method.span());
-    let (locate, borrow) = (at_call("__locate"), at_call(if write { "__write" } else { "__read" }));
-    // Unlike `let`, `match` keeps the argument's temporaries for as long as the original does.
-    let held = quote!(match (#argument) {
-        #handle => {
-            let #pointer = #cx.#locate(#handle);
-            #checked
-            unsafe { #cx.#borrow(#handle, (#pointer, &raw const (*#pointer).#field, #name)) }
-        }
-    });
-    *expr = names::held_value(names::parenthesized(held, cx.span()), field);
+    /// Rewrites `cx.write(handle).field` so that no reference to the whole object is made.
+    fn reach_field(&self, expr: &mut Expr, reach: &Reach, field: &Member) {
+        let Some(call) = cx_call_in(expr) else { return };
+        let (cx, handle, target) = (&call.receiver, &call.args[0], names::local("target"));
+        let method = Ident::new(if reach.write { "__write" } else { "__read" }, reach.span);
+        let number = names::number(self.units.block.numbers.of(Key::Target(Some(field_name(field)))) as u64);
+        let proof =
+            if reach.may_be_union { names::local("unchecked").into_token_stream() } else { quote!(&__panini::Checked) };
+        let arguments = quote!(#handle, |#target| &raw const #target.#field, #proof);
+        let arguments = names::parenthesized(arguments, call.paren_token.span.join());
+        *expr = names::held_value(quote!(#cx.#method::<_, _, _, #number> #arguments), field);
+    }
 }
 
 impl Sink for Rewrite<'_> {
-    fn found(&mut self, found: Found<'_>, _: Bodies) {
+    fn found(&mut self, found: Found<'_>, context: &Context) -> Option<TokenStream> {
         match found {
-            Found::Field { expr, root, base, member, .. } if self.splits(root) => {
-                *expr = names::held_value(names::field_variable(root, &field_name(&member), base), &member);
+            Found::Field(expr, mention)
+                if if mention.root == Root::Object { self.splits_object } else { self.splits_event } =>
+            {
+                *expr = self.field(&mention);
             }
-            Found::Site(expr, Site::Reach { write, field: Some(field), .. })
+            Found::Site(expr, Site::Reach(ref reach @ Reach { field: Some(ref field), .. }))
                 if self.units.splits_reaches(self.unit) =>
             {
-                reach_field(expr, &field, write);
+                self.reach_field(expr, reach, field);
             }
-            Found::Call(expr, callee) if self.calls_twin_of(self.units.called(&callee)) => {
-                self.call(expr, self.units.called(&callee));
+            Found::Call { expr, callee, .. } if self.calls_twin_of(self.units.called(&callee)) => {
+                self.call(expr, self.units.called(&callee), context);
             }
             Found::Loop(Expr::MethodCall(call), ids) => {
                 call.method = quote::format_ident!("__{}", call.method);
-                call.args.push(if let [only] = ids[..] { parse_quote!(#only) } else { parse_quote!([#(#ids),*]) });
+                call.args.push(Expr::Verbatim(if let [only] = ids[..] { quote!(#only) } else { quote!([#(#ids),*]) }));
             }
-            _ => {}
+            _ => return None,
         }
+        self.changes += 1;
+        None
     }
 
-    fn awaits_external_for(&self, callee: &Callee, in_closure: bool) -> bool {
+    fn marks_before(&self, callee: &Callee, is_loose: bool) -> Marks {
         let callee = self.units.called(callee);
-        (in_closure || !self.calls_twin_of(callee)) && self.units.reach(callee).any(|each| each.facts.may_be_external())
+        if is_loose || !self.calls_twin_of(callee) { callee.links.marks } else { 0 }
     }
 
-    fn await_external(&self) -> Option<Stmt> {
-        Some(parse_quote!(__panini::await_external();))
+    fn wait(&mut self, marks: Marks, context: &Context) -> Option<TokenStream> {
+        self.changes += 1;
+        let (own, marks) = (self.marks(context), names::number(marks));
+        Some(quote!(#own.wait(#marks);))
+    }
+
+    fn changes(&self) -> usize {
+        self.changes
+    }
+
+    fn quotations(&mut self) -> Option<&mut Quotations> {
+        Some(&mut self.quotations)
     }
 }

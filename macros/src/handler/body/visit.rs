@@ -1,0 +1,147 @@
+//! The walk through statements and expressions.
+
+use super::{Access, Context, Usage, Walker};
+use crate::tokens::{attributes_of, bare, variable};
+use quote::{ToTokens, quote};
+use std::mem::take;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Expr, Stmt};
+
+impl VisitMut for Walker<'_> {
+    // None of these can name a variable, or run.
+    fn visit_attribute_mut(&mut self, _: &mut syn::Attribute) {}
+    fn visit_path_mut(&mut self, _: &mut syn::Path) {}
+    fn visit_type_mut(&mut self, _: &mut syn::Type) {}
+
+    // Their block has seen to them.
+    fn visit_item_mut(&mut self, _: &mut syn::Item) {}
+
+    fn visit_macro_mut(&mut self, call: &mut syn::Macro) {
+        self.opaque_macro(call);
+    }
+
+    fn visit_block_mut(&mut self, block: &mut syn::Block) {
+        self.within(self.context, |walker| {
+            let (statements, as_statement) =
+                (take(&mut block.stmts), |prefix| Stmt::Expr(Expr::Verbatim(prefix), None));
+            if statements.iter().any(|statement| matches!(statement, Stmt::Item(_))) {
+                let prefix = walker.statement(|walker| walker.declare_items(&statements));
+                block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
+            }
+            for statement in statements {
+                for mut statement in walker.destructure(statement) {
+                    let prefix = walker.statement(|walker| walker.visit_stmt_mut(&mut statement));
+                    block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
+                    block.stmts.push(statement);
+                }
+            }
+        });
+    }
+
+    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
+        match statement {
+            Stmt::Macro(call) => {
+                let mut expr = Expr::Macro(syn::ExprMacro { attrs: call.attrs.clone(), mac: call.mac.clone() });
+                self.visit_expr_mut(&mut expr);
+                match expr {
+                    Expr::Macro(walked) => call.mac = walked.mac,
+                    replaced => *statement = Stmt::Expr(replaced, call.semi_token),
+                }
+            }
+            Stmt::Item(syn::Item::Macro(definition)) => self.local_macro(definition),
+            _ => visit_mut::visit_stmt_mut(self, statement),
+        }
+    }
+
+    fn visit_local_mut(&mut self, local: &mut syn::Local) {
+        let (outside, clock) = (self.scope.len(), self.scope.clock);
+        if let Some(init) = &mut local.init {
+            self.scrutinee(&mut init.expr, &[&local.pat]);
+            init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
+        }
+        self.visit_pat_mut(&mut local.pat);
+        self.scope.variables[outside..].iter_mut().for_each(|variable| variable.is_mutable |= local.init.is_none());
+        let is_closure = local.init.as_ref().is_some_and(|init| matches!(bare(&init.expr), Expr::Closure(_)));
+        self.scope.link(outside, clock, is_closure);
+    }
+
+    fn visit_pat_ident_mut(&mut self, pattern: &mut syn::PatIdent) {
+        self.scope.bind(&pattern.ident, self.statement.sources, pattern.mutability.is_some());
+        pattern.subpat.iter_mut().for_each(|(_, inner)| self.visit_pat_mut(inner));
+    }
+
+    fn visit_arm_mut(&mut self, arm: &mut syn::Arm) {
+        self.within(self.context, |walker| {
+            walker.visit_pat_mut(&mut arm.pat);
+            walker.branch(&mut arm.body);
+        });
+    }
+
+    fn visit_expr_mut(&mut self, expr: &mut Expr) {
+        let attributes = attributes_of(expr).map(take).unwrap_or_default();
+        self.expression(expr);
+        match attributes_of(expr) {
+            _ if attributes.is_empty() => {}
+            Some(own) => *own = attributes,
+            None => *expr = Expr::Verbatim(quote!(#(#attributes)* #expr)),
+        }
+    }
+}
+
+impl Walker<'_> {
+    fn expression(&mut self, expr: &mut Expr) {
+        let (access, is_target) = self.take_access();
+        match expr {
+            Expr::Field(field) if let Some(root) = self.root(&field.base) => {
+                let (base, member) = (variable(&field.base).cloned(), field.member.clone());
+                base.iter().for_each(|base| self.field(expr, root, (base, member.clone()), access, None));
+            }
+            Expr::Field(field) if self.is_reach(&field.base) => self.reach(expr, is_target),
+            Expr::Path(_) => self.path(expr, access),
+            Expr::MethodCall(_) => self.method_call(expr),
+            Expr::Call(_) => self.call(expr),
+            Expr::Macro(_) => self.macro_call(expr),
+            Expr::Closure(closure) => self.foreign_closure(closure, true),
+            Expr::Async(future) => self.future(future),
+            Expr::Const(constant) => self.unparsed(constant.to_token_stream()),
+            Expr::Repeat(repeat) => self.visit_expr_mut(&mut repeat.expr),
+            Expr::Unsafe(inner) => {
+                let in_claimed_unsafe = self.context.in_macro;
+                self.within(Context { in_unsafe: true, in_claimed_unsafe, ..self.context }, |walker| {
+                    walker.visit_block_mut(&mut inner.block)
+                });
+            }
+            Expr::Let(binding) => {
+                self.scrutinee(&mut binding.expr, &[&binding.pat]);
+                self.visit_pat_mut(&mut binding.pat);
+            }
+            Expr::Match(choice) => {
+                self.scrutinee(&mut choice.expr, &choice.arms.iter().map(|arm| &arm.pat).collect::<Vec<_>>());
+                choice.arms.iter_mut().for_each(|arm| self.visit_arm_mut(arm));
+            }
+            Expr::If(choice) => {
+                self.conditional(&mut choice.cond, &mut choice.then_branch);
+                choice.else_branch.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
+            }
+            Expr::While(repeated) => self.conditional(&mut repeated.cond, &mut repeated.body),
+            Expr::ForLoop(each) => {
+                self.visit_expr_mut(&mut each.expr);
+                self.maybe_static(&mut each.expr);
+                self.within(self.context, |walker| {
+                    walker.visit_pat_mut(&mut each.pat);
+                    walker.visit_block_mut(&mut each.body);
+                });
+            }
+            _ => self.operator(expr, access, is_target),
+        }
+    }
+
+    fn conditional(&mut self, condition: &mut Expr, body: &mut syn::Block) {
+        self.within(self.context, |walker| {
+            walker.used(condition, Access::Read, Usage::Number);
+            // The statement as a whole will wait at those of its condition.
+            walker.context.waited |= walker.statement.marks;
+            walker.visit_block_mut(body);
+        });
+    }
+}

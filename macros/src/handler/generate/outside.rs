@@ -1,0 +1,113 @@
+//! The part of a description that lists the fields, and all else that may use the outside world.
+
+use super::{modes, names, parts};
+use crate::handler::body::{Bodies, Outside, Root, Test};
+use crate::handler::facts::FieldUse;
+use crate::handler::numbers::{AT_START, Marks};
+use crate::handler::unit::Unit;
+use crate::handler::units::{Units, first_uses};
+use proc_macro2::{Span, TokenStream};
+use quote::quote;
+use syn::Ident;
+
+/// `draft.method(arguments, at);`, where `span` is the place of the use.
+pub(super) fn note(
+    units: &Units<'_>,
+    method: &str,
+    span: Span,
+    arguments: TokenStream,
+    mark: Marks,
+    bodies: Bodies,
+) -> TokenStream {
+    let (draft, method) = (names::local("draft"), Ident::new(method, Span::call_site()));
+    let [mark, bodies, line] = [mark, bodies, units.block.line_of(span)].map(names::number);
+    quote!(#draft.#method(#arguments, (#mark, #bodies, #line));)
+}
+
+/// `splits` says whether the twin holds single fields of the object, and of the event.
+pub(super) fn uses(units: &Units<'_>, unit: &Unit<'_>, splits: [bool; 2]) -> TokenStream {
+    let (draft, mut code) = (names::local("draft"), TokenStream::new());
+    code.extend([object(units, unit, splits[0]), event(units, unit, splits[1])]);
+    let mut unseen: Vec<&str> = Vec::new();
+    for each in units.leads_to(unit) {
+        // A generic function's probe is only reached through a call.
+        let has_types = each.links.has_probe && !(each.is_generic() && each.links.is_mentioned);
+        let untyped = each.facts.outside.iter().filter(|(outside, _)| !(has_types && outside.test.needs_a_type()));
+        code.extend(
+            untyped.map(|(outside, bodies)| without_types(units, each, outside, bodies | each.links.called_from)),
+        );
+        for call in &each.facts.unseen {
+            if !unseen.contains(&call.as_str()) {
+                unseen.push(call);
+            }
+        }
+    }
+    let unseen = unseen.join("\n");
+    code.extend((!unseen.is_empty()).then(|| quote!(#draft.leaves_through(#unseen);)));
+    code
+}
+
+fn without_types(units: &Units<'_>, unit: &Unit<'_>, outside: &Outside, bodies: Bodies) -> TokenStream {
+    let Outside { name, test, mark, span } = outside;
+    match test {
+        Test::Variable(_, sources) | Test::Derived(sources) => {
+            let sources = names::number(units.marks_of(unit, *sources));
+            note(units, "shares_unknown", *span, quote!(#sources), *mark, bodies)
+        }
+        _ => {
+            let is_certain = matches!(test, Test::Certain);
+            note(units, "calls", *span, quote!(#name, #is_certain), *mark, bodies)
+        }
+    }
+}
+
+fn mark_of(units: &Units<'_>, root: Root, field: &str, is_marked: bool) -> Marks {
+    units.block.numbers.mark(root.key(Some(field))) | if is_marked { 0 } else { AT_START }
+}
+
+fn object(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
+    let (numbers, held, mut code) = (&units.block.numbers, units.fields(unit), TokenStream::new());
+    let part = |field: Option<&str>| parts::variable(units, unit, Root::Object, field);
+    for (FieldUse { name, member, .. }, _) in first_uses(units.leads_to(unit), Root::Object) {
+        let users =
+            units.leads_to(unit).flat_map(|each| each.facts.object.fields.iter().map(move |field| (field, each)));
+        let users = users.filter(|(field, _)| field.name == *name);
+        let is_marked = users.clone().all(|(field, _)| field.is_marked);
+        let bodies = users.fold(0, |bodies, (field, user)| bodies | field.bodies | user.links.called_from);
+        let (part, mark, span) =
+            (part(Some(name)), mark_of(units, Root::Object, name, is_marked), names::span_of(member));
+        code.extend(if is_split && held.iter().any(|(field, _)| field.name == *name) {
+            let mode = modes::of_object(units, unit, name).value();
+            note(units, "holds", span, quote!(#part, #mode), mark, bodies)
+        } else {
+            note(units, "uses", span, quote!(#part), mark, bodies)
+        });
+    }
+    // What takes the whole object may use any field. Those that the block names somewhere are known.
+    for each in units.leads_to(unit) {
+        let Some((span, bodies)) = each.facts.object.as_value else { continue };
+        let fields = first_uses(units.all.iter(), Root::Object).into_iter().map(|(field, _)| Some(field.name.as_str()));
+        let (mark, bodies) = (numbers.mark(Root::Object.key(None)), bodies | each.links.called_from);
+        code.extend(fields.chain([None]).map(part).map(|part| note(units, "uses", span, quote!(#part), mark, bodies)));
+    }
+    code
+}
+
+fn event(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
+    let (uses, mark) = (&unit.facts.event, units.block.numbers.mark(Root::Event.key(None)));
+    let whole = parts::variable(units, unit, Root::Event, None);
+    let fields = uses.fields.iter().map(|field| {
+        let (name, span) = (&field.name, names::span_of(&field.member));
+        let mark = mark_of(units, Root::Event, name, field.is_marked);
+        if !is_split {
+            return note(units, "uses_event", span, quote!(#whole, __panini::Some(#name)), mark, field.bodies);
+        }
+        let part = parts::variable(units, unit, Root::Event, Some(name));
+        let mode = modes::of_event(units, unit, field).value();
+        note(units, "holds_of_event", span, quote!(#part, #mode), mark, field.bodies)
+    });
+    let as_value = uses
+        .as_value
+        .map(|(span, bodies)| note(units, "uses_event", span, quote!(#whole, __panini::None), mark, bodies));
+    fields.chain(as_value).collect()
+}

@@ -1,0 +1,128 @@
+//! The start of a description: each value and field that the block uses, once.
+
+use super::mentions::Mentions;
+use super::{names, signature};
+use crate::handler::body::Root;
+use crate::handler::facts::FieldUse;
+use crate::handler::unit::Unit;
+use crate::handler::units::{Units, first_uses};
+use crate::tokens::{field_name, last_name};
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote};
+use syn::visit::Visit;
+use syn::{Ident, Member, WherePredicate};
+
+/// The variable for `root` as `unit` has it, or for one of its fields.
+pub(super) fn variable(units: &Units<'_>, unit: &Unit<'_>, root: Root, field: Option<&str>) -> Ident {
+    let event = unit.when.filter(|_| root == Root::Event).map(|when| &when.event_text);
+    let first = units.handlers().position(|(_, when)| Some(&when.event_text) == event).unwrap_or_default();
+    names::local(&format!("part_{first}_{}", units.block.numbers.of(root.key(field))))
+}
+
+/// Makes the variable `room`, for a value of the type that `pointer` points to.
+pub(super) fn room(maker: &Ident, label: &str, pointer: &TokenStream) -> TokenStream {
+    let (room, opened) = (names::local("room"), names::local("pointer"));
+    // SAFETY: the pointer has the value's type.
+    quote! {
+        let #opened = #pointer;
+        let #room: __panini::Room<_> = unsafe { (&&&&&&#opened).__panini_room(&mut #maker.scratch, #label) };
+        let (#opened, #room) = #room.__panini_open();
+    }
+}
+
+/// Makes the tuple `fields`, of addresses in the last room. `checked` is its pointer.
+pub(super) fn addresses<'a>(checked: &TokenStream, members: impl Iterator<Item = &'a Member>) -> TokenStream {
+    let (room, pointer, tuple) = (names::local("room"), names::local("pointer"), names::local("fields"));
+    // SAFETY: without `Deref` the fields are inside the room, and only their addresses are taken.
+    // All zeros is a tuple of null pointers.
+    quote! {
+        let #pointer = #checked;
+        let #tuple = unsafe { if #room.has_fields { (#(&raw const (*#pointer).#members,)*) } else { __panini::zeroed() } };
+    }
+}
+
+/// The `Part` of the field at `index` among those.
+pub(super) fn field(index: usize, member: &Member) -> TokenStream {
+    let (room, tuple, index, name) =
+        (names::local("room"), names::local("fields"), syn::Index::from(index), field_name(member));
+    // SAFETY: the address is that of the field with this name.
+    quote!(__panini::Answer::part(unsafe { (&&&&&&#tuple.#index).__panini_field(&#room, #name) }))
+}
+
+pub(super) fn all(units: &Units<'_>) -> TokenStream {
+    let describer = names::local("describer");
+    let mut code = TokenStream::from_iter(units.block.generics.type_params().map(|param| {
+        let (name, has_methods) = (&param.ident, has_unknown_methods(units.block.generics, param));
+        quote!(#describer.parameter(__panini::type_name::<#name>(), #has_methods);)
+    }));
+    let Some(first) = units.all.first() else { return code };
+    let held: Vec<_> =
+        units.handlers().filter(|(unit, _)| units.splits(unit, Root::Object)).map(|(unit, _)| unit).collect();
+    let is_held =
+        |field: &FieldUse| held.iter().any(|unit| units.fields(unit).iter().any(|(each, _)| each.name == field.name));
+    let fields = first_uses(units.all.iter(), Root::Object);
+    code.extend(value(units, first, Root::Object, &quote!(Self), &fields, is_held));
+
+    for (index, (unit, when)) in units.handlers().enumerate() {
+        let alike = || units.handlers().filter(|(_, other)| other.event_text == when.event_text).map(|(unit, _)| unit);
+        let is_used = |unit: &Unit<'_>| unit.facts.event.as_value.is_some() || !unit.facts.event.fields.is_empty();
+        if alike().next().is_some_and(|first| first.number == index) && alike().any(is_used) {
+            let fields = first_uses(alike().filter(|unit| units.splits(unit, Root::Event)), Root::Event);
+            code.extend(value(units, unit, Root::Event, &signature::event_type(unit, when), &fields, |_| false));
+        }
+    }
+    code
+}
+
+fn value(
+    units: &Units<'_>,
+    unit: &Unit<'_>,
+    root: Root,
+    ty: &TokenStream,
+    fields: &[(&FieldUse, &Unit<'_>)],
+    is_borrowed: impl Fn(&FieldUse) -> bool,
+) -> TokenStream {
+    let label = if root == Root::Object { "self" } else { "event" };
+    let room = room(&names::local("describer"), label, &quote!(__panini::null::<#ty>()));
+    let (whole, room_variable) = (variable(units, unit, root, None), names::local("room"));
+    let mut mentions = Mentions::default();
+    for (field, user) in fields {
+        let add = if is_borrowed(field) { Mentions::add_borrow } else { Mentions::add };
+        add(&mut mentions, user, root, &field.member);
+    }
+    let members = fields.iter().map(|(field, _)| &field.member);
+    let addresses = (!fields.is_empty()).then(|| addresses(&mentions.guard(names::local("pointer"), None), members));
+    let fields = fields.iter().enumerate().map(|(index, (used, _))| {
+        let (variable, part) = (variable(units, unit, root, Some(&used.name)), field(index, &used.member));
+        quote!(let #variable = #part;)
+    });
+    quote!(#room let #whole = #room_variable.whole; #addresses #(#fields)*)
+}
+
+/// Whether `param` is bound by any trait but those that only compare, copy, count or print a value.
+fn has_unknown_methods(generics: &syn::Generics, param: &syn::TypeParam) -> bool {
+    #[rustfmt::skip]
+    const PURE: &[&str] = &[
+        "Add", "AddAssign", "AsRef", "Borrow", "Clone", "Copy", "Debug", "Default", "Display", "Div", "DivAssign", "Eq",
+        "Event", "From", "Hash", "Into", "Mul", "MulAssign", "Neg", "Ord", "PartialEq", "PartialOrd", "Send", "Serialize",
+        "Sized", "Sub", "SubAssign", "Sum", "Sync", "ToString", "Unpin",
+    ];
+
+    struct Bounds(bool);
+
+    impl Visit<'_> for Bounds {
+        fn visit_trait_bound(&mut self, bound: &syn::TraitBound) {
+            self.0 |= !PURE.contains(&last_name(&bound.path).as_str());
+        }
+    }
+
+    let mut bounds = Bounds(false);
+    bounds.visit_type_param(param);
+    for predicate in generics.where_clause.iter().flat_map(|clause| &clause.predicates) {
+        if matches!(predicate, WherePredicate::Type(own) if crate::tokens::mentions(own.bounded_ty.to_token_stream(), &param.ident.to_string()))
+        {
+            bounds.visit_where_predicate(predicate);
+        }
+    }
+    bounds.0
+}

@@ -1,0 +1,103 @@
+//! The start of a twin, which makes a reference for each field. It has all of a twin's `unsafe`.
+
+use super::home::Homes;
+use super::mentions::Mentions;
+use super::modes::{self, Answer};
+use super::{check, holders, names};
+use crate::handler::body::{Root, Site};
+use crate::handler::facts::FieldUse;
+use crate::handler::unit::Unit;
+use crate::handler::units::Units;
+use proc_macro2::TokenStream;
+use quote::quote;
+
+/// Binds the variable of `field` to `held`, which is a reference to a `Held`.
+fn bind(units: &Units<'_>, unit: &Unit<'_>, root: Root, field: &FieldUse, held: &TokenStream) -> TokenStream {
+    let variable = names::field_variable(units, root, &field.name, names::root_span(unit, root));
+    if !holders::is_named(unit, root, &field.name) {
+        return quote!(let #variable = #held;);
+    }
+    let holder = holders::of(units, unit, root, &field.name);
+    quote!(let #variable = __panini::Rename::<#holder>::rename(#held);)
+}
+
+/// Binds the `fields` of a handler's object and event, each of which comes with its first user.
+pub(super) fn handler(
+    units: &Units<'_>,
+    unit: &Unit<'_>,
+    fields: [Vec<(&FieldUse, &Unit<'_>)>; 2],
+    homes: &mut Homes,
+) -> TokenStream {
+    let (mut mentions, mut bindings, mut opened) = (Mentions::default(), TokenStream::new(), Vec::new());
+    let check = check::add(units, unit, &mut mentions, homes);
+    for (root, fields) in [Root::Object, Root::Event].into_iter().zip(fields).filter(|(_, fields)| !fields.is_empty()) {
+        let given = opened.push_mut(names::local(if root == Root::Object { "object" } else { "event" }));
+        for (field, user) in fields {
+            mentions.add(user, root, &field.member);
+            let (key, member) = (holders::key(units, root, &field.name), &field.member);
+            let mode = match root {
+                Root::Object => modes::of_object(units, unit, &field.name),
+                Root::Event => modes::of_event(units, unit, field),
+            };
+            let (function, mutability) = match (mode, root) {
+                (Answer::Known { writes: false }, _) => (quote!(__panini::read), quote!(const)),
+                (Answer::Known { writes: true }, Root::Event) => (quote!(__panini::write), quote!(mut)),
+                (Answer::Known { writes: true }, Root::Object) => (quote!(__panini::write_own), quote!(const)),
+                (Answer::Asked(answer), Root::Event) => (quote!(#answer.__panini_of_event), quote!(mut)),
+                (Answer::Asked(answer), Root::Object) => (quote!(#answer.__panini_of_object), quote!(const)),
+            };
+            // SAFETY: the description holds this field in this mode, the key is its own, and the
+            // twin runs only if the field is aligned and inside its value.
+            let held = quote!(unsafe { #function::<_, #key>(#given.1, &raw #mutability (*#given.0).#member) });
+            bindings.extend(bind(units, unit, root, field, &held));
+        }
+    }
+    if opened.is_empty() && check.is_none() {
+        return bindings;
+    }
+    let checked = mentions.guard(quote!((#(#opened,)*)), check);
+    quote!(#(let #opened = #opened.__panini_open();)* let (#(#opened,)*) = #checked; #bindings)
+}
+
+/// Binds each field that a helper is lent. They follow the marks in the tuple `lent`.
+pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>, homes: &mut Homes) -> TokenStream {
+    let (lent, marks, types, fields) =
+        (names::local("lent"), names::local("marks"), names::local("types"), units.fields(unit));
+    let mut mentions = Mentions::default();
+    fields.iter().for_each(|(field, user)| mentions.add(user, Root::Object, &field.member));
+    let check = check::add(units, unit, &mut mentions, homes);
+    let bindings = fields.iter().enumerate().map(|(index, (field, _))| {
+        let function = match modes::of_object(units, unit, &field.name) {
+            Answer::Known { writes: false } => quote!(__panini::read_lent),
+            Answer::Known { writes: true } => quote!(__panini::write_lent),
+            Answer::Asked(answer) => quote!(#answer.__panini_lent),
+        };
+        let (place, index) = (syn::Index::from(index + 1), syn::Index::from(index));
+        // SAFETY: the key in the type of what is lent is that of the field whose type is given.
+        bind(units, unit, Root::Object, field, &quote!(unsafe { #function(#lent.#place, #types.#index) }))
+    });
+    let pointers = mentions.into_types(check);
+    quote!(let #marks = #lent.0; let #types = #pointers; #(#bindings)*)
+}
+
+/// What both kinds of twin may need after their fields.
+pub(super) fn common(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
+    let is_unchecked =
+        |(site, _): &(Site, _)| matches!(site, Site::Reach(reach) if reach.may_be_union && reach.field.is_some());
+    let unchecked = names::local("unchecked");
+    // SAFETY: it goes only to the sites that the walk has found to allow a union's field.
+    let unchecked = unit
+        .facts
+        .sites
+        .iter()
+        .any(is_unchecked)
+        .then(|| quote!(let #unchecked = unsafe { __panini::Unchecked::new() };));
+    let gate = units.gives_holders(unit).then(|| {
+        let (rest, parameters) =
+            (modes::of_rest(units, unit), unit.parameters.iter().skip(usize::from(unit.when.is_some())));
+        // A parameter that only dead code names would be reported as unused.
+        let parameters = parameters.filter_map(|parameter| parameter.name());
+        quote!(#(let _ = &#parameters;)* #rest.__panini_gate(__panini::nothing());)
+    });
+    quote!(#unchecked #gate)
+}

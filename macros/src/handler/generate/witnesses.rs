@@ -1,0 +1,170 @@
+//! The types that a probe carries out of its body, and the code that describes each to the draft.
+
+use super::outside::note;
+use super::{modes, names, parts};
+use crate::handler::body::{Bodies, Outside, Reach, Root, Site, Test, cx_call_in};
+use crate::handler::numbers::Key;
+use crate::handler::unit::Unit;
+use crate::handler::units::Units;
+use crate::tokens::{bare, field_name, preceded};
+use proc_macro2::{TokenStream, TokenTree};
+use quote::quote;
+use syn::{Expr, Ident, Member};
+
+pub(super) struct Witnesses<'a> {
+    units: &'a Units<'a>,
+    unit: &'a Unit<'a>,
+    pub(super) variables: Vec<Ident>,
+    /// Statements that tell the draft what they saw.
+    pub(super) descriptions: TokenStream,
+}
+
+impl<'a> Witnesses<'a> {
+    pub(super) fn new(units: &'a Units<'a>, unit: &'a Unit<'a>) -> Self {
+        Self { units, unit, variables: Vec::new(), descriptions: TokenStream::new() }
+    }
+
+    pub(super) fn add(&mut self) -> Ident {
+        self.variables.push_mut(names::numbered("witness", self.variables.len())).clone()
+    }
+
+    /// Notes the type of the one argument of the call on `cx` in `expr`.
+    fn of_argument(&mut self, expr: &mut Expr) -> Ident {
+        let witness = self.add();
+        if let Some(call) = cx_call_in(expr) {
+            call.args[0] = names::witnessed(&call.args[0], &witness);
+        }
+        witness
+    }
+
+    pub(super) fn site(&mut self, expr: &mut Expr, site: &Site, bodies: Bodies) {
+        let description = match site {
+            Site::Announce { .. } | Site::Post => {
+                let (witness, posted, draft) =
+                    (self.of_argument(expr), matches!(site, Site::Post), names::local("draft"));
+                let referent = matches!(site, Site::Announce { by_reference: true }).then(|| quote!(.referent()));
+                quote!((&#witness #referent).__panini_announced(#draft, #bodies, #posted);)
+            }
+            Site::Reach(reach) => {
+                let witness = self.of_argument(expr);
+                self.reach(&witness, reach, bodies)
+            }
+            Site::Register | Site::Defer => return,
+        };
+        self.descriptions.extend(description);
+    }
+
+    fn reach(&self, handle: &Ident, reach: &Reach, bodies: Bodies) -> TokenStream {
+        let (draft, room, part) = (names::local("draft"), names::local("room"), names::local("part"));
+        // The runtime will read that field as a handle.
+        let (via, value) =
+            (reach.via.as_ref().filter(|_| self.units.splits(self.unit, Root::Object)), names::never_self(self.unit));
+        let is_handle = via.map(|via| quote!(if false { #handle.is(&#value.#via); }));
+        let via = via.map(field_name).map_or(quote!(__panini::None), |via| quote!(__panini::Some(#via)));
+
+        let target = parts::room(&draft, "target", &quote!(#handle.target().null()));
+        let is_split = reach.field.is_some() && self.units.splits_reaches(self.unit);
+        let describe_part = match &reach.field {
+            Some(field) => self.reached_field(handle, reach, field, is_split),
+            None => quote!(let #part = #room.whole;),
+        };
+        let projected = if is_split { quote!(__panini::Some(#part)) } else { quote!(__panini::None) };
+        let (mode, uses) =
+            (modes::constant(reach.write), note(self.units, "uses", reach.span, quote!(#part), reach.mark, bodies));
+        quote!(#is_handle #target #describe_part #uses #draft.reaches(&#room, #via, #projected, #mode, #bodies);)
+    }
+
+    /// Sets the variable `part`.
+    fn reached_field(&self, handle: &Ident, reach: &Reach, member: &Member, is_split: bool) -> TokenStream {
+        let [draft, room, part, fields, whole, closure] =
+            ["draft", "room", "part", "fields", "whole", "closure"].map(names::local);
+        let value =
+            if reach.write { quote!(#handle.target().never_mut()) } else { quote!(#handle.target().never_ref()) };
+        let pointer = names::local("pointer");
+        let checked = quote!(if false { (#pointer, &raw const #value.#member).0 } else { #pointer });
+        let (addresses, dead) = (parts::addresses(&checked, [member].into_iter()), names::dead());
+        let described = parts::field(0, member);
+        let (union_test, proof) = match reach.may_be_union {
+            false => (quote!(if false { let _ = #value.#member; }), quote!(Checked)),
+            true => (
+                quote! {
+                    let #closure = __panini::Ty::NEW;
+                    if false {
+                        #dead
+                        let #whole = #handle.target().never();
+                        #closure.is(&move || { let _ = &raw const #whole.#member; });
+                    }
+                    let #part = __panini::Room::unless_union(&#room, #part, #closure);
+                },
+                quote!(Unchecked),
+            ),
+        };
+        let number = names::number(self.units.block.numbers.of(Key::Target(Some(field_name(member)))) as u64);
+        let projects = is_split
+            .then(|| quote!(#union_test #draft.projects::<_, _, __panini::#proof, #number>(&#room, #fields.0, #part);));
+        quote!(#addresses let #part = #described; #projects)
+    }
+
+    /// Returns what must go before the statement.
+    pub(super) fn outside(&mut self, expr: &mut Expr, outside: &Outside, bodies: Bodies) -> Option<TokenStream> {
+        let Outside { name, test, mark, span } = outside;
+        let (witness, mut prefix) = (test.needs_a_type().then(|| self.add())?, None);
+        let may_call = |test: TokenStream| {
+            note(self.units, "may_call", *span, quote!(#name, #witness, __panini::Test::#test), *mark, bodies)
+        };
+        let beside =
+            |expr: &mut Expr, place: TokenStream| *expr = Expr::Verbatim(quote!(({ #witness.is(&(#place)); #expr })));
+        let description = match (test, &mut *expr) {
+            (Test::Stream | Test::Path, Expr::MethodCall(call)) => {
+                match &mut *call.receiver {
+                    receiver if is_value(receiver) => *receiver = names::witnessed(receiver, &witness),
+                    receiver => {
+                        let receiver = quote!(#receiver);
+                        beside(expr, receiver);
+                    }
+                }
+                may_call(if matches!(test, Test::Path) { quote!(Path) } else { quote!(Stream) })
+            }
+            (Test::Ordering, Expr::MethodCall(call)) => {
+                let last = call.args.last().map(|last| quote!(#last))?;
+                beside(expr, last);
+                may_call(quote!(Ordering))
+            }
+            (Test::Output(destination), _) => {
+                beside(expr, quote!(#destination));
+                let description = may_call(quote!(Stream));
+                quote!(if #witness.__panini_is_io() { #description })
+            }
+            (Test::Static { is_hoisted }, _) => {
+                match names::witnessed(expr, &witness) {
+                    witnessed if *is_hoisted => prefix = Some(quote!(let _ = #witnessed;)),
+                    witnessed => *expr = witnessed,
+                }
+                let (room, draft) = (names::local("room"), names::local("draft"));
+                let uses = note(self.units, "uses", *span, quote!(#room.whole), *mark, bodies);
+                let room = parts::room(&draft, name, &quote!(#witness.null()));
+                quote!(#room #uses)
+            }
+            (Test::Variable(variable, sources), _) => {
+                *expr = preceded(quote!(#witness.is(&#variable);), expr);
+                let sources = names::number(self.units.marks_of(self.unit, *sources));
+                note(self.units, "shares", *span, quote!(#name, #witness, #sources), *mark, bodies)
+            }
+            _ => {
+                *expr = names::witnessed(expr, &witness);
+                may_call(quote!(Function))
+            }
+        };
+        self.descriptions.extend(description);
+        prefix
+    }
+}
+
+/// Whether `expr` is no place, so that it can be passed through a function.
+fn is_value(expr: &Expr) -> bool {
+    match bare(expr) {
+        Expr::Field(_) | Expr::Index(_) | Expr::Path(_) | Expr::Unary(_) => false,
+        Expr::Verbatim(tokens) => matches!(tokens.clone().into_iter().last(), Some(TokenTree::Group(_))),
+        _ => true,
+    }
+}

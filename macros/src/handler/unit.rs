@@ -1,0 +1,161 @@
+//! One body in one role: as a handler, or as a helper that gets `cx` in certain parameters.
+
+use super::body::{self, Access, Bodies, Callee, Names, Sink};
+use super::facts::{Facts, FieldUse};
+use super::model::{Block, Function, When, has_impl_trait};
+use super::numbers::Marks;
+use proc_macro2::Span;
+use quote::format_ident;
+use std::collections::BTreeSet;
+use syn::{Expr, Ident, Pat, PatIdent, PatType, ReturnType, Stmt, Type, parse_quote};
+
+pub(super) struct Parameter<'a> {
+    pub(super) pattern: Pat,
+    pub(super) ty: &'a Type,
+}
+
+impl Parameter<'_> {
+    /// A handler's parameters all have one, and so do those of an `impl Trait` type.
+    pub(super) fn name(&self) -> Option<&Ident> {
+        match &self.pattern {
+            Pat::Ident(PatIdent { ident, by_ref: None, subpat: None, .. }) => Some(ident),
+            _ => None,
+        }
+    }
+}
+
+pub(super) struct Unit<'a> {
+    pub(super) number: usize,
+    pub(super) function: &'a Function<'a>,
+    /// `Some` if the role is that of a handler.
+    pub(super) when: Option<&'a When<'a>>,
+    pub(super) callee: Callee,
+    pub(super) parameters: Vec<Parameter<'a>>,
+    body: syn::Block,
+    first_body: u32,
+    pub(super) facts: Facts,
+    pub(super) links: Links,
+}
+
+/// What follows from the calls between units.
+#[derive(Default)]
+pub(super) struct Links {
+    /// Itself, and all that it calls, directly or not.
+    pub(super) reach: BTreeSet<usize>,
+    /// The same through mentions too.
+    pub(super) leads_to: BTreeSet<usize>,
+    /// Those of all that it leads to.
+    pub(super) marks: Marks,
+    /// Those of all that its arguments may be made from.
+    pub(super) argument_marks: Marks,
+    /// The loop bodies that it may be called from.
+    pub(super) called_from: Bodies,
+    /// Whether it may run other than through a call that is followed.
+    pub(super) is_mentioned: bool,
+    /// Whether a probe of it would compile, and could be named.
+    pub(super) can_probe: bool,
+    pub(super) has_probe: bool,
+}
+
+impl<'a> Unit<'a> {
+    pub(super) fn new(
+        block: &'a Block<'a>,
+        number: usize,
+        callee: Callee,
+        is_handler: bool,
+        next_body: &mut u32,
+    ) -> Self {
+        let function = &block.functions[callee.function];
+        let mut body = copy_of_body(function);
+        let parameters = parameters(function, is_handler, &mut body);
+        let when = function.when.as_ref().filter(|_| is_handler);
+        let (first_body, facts, links) = (*next_body, Facts::default(), Links::default());
+        let mut unit = Self { number, function, when, callee, parameters, body, first_body, facts, links };
+
+        let mut facts = Facts::default();
+        *next_body = body::walk(block, &unit.names(), &mut unit.body.clone(), &mut facts);
+        facts.unique = function.obstacle.map(str::to_owned).or(facts.unique);
+        let (own, marks) = (BTreeSet::from([number]), facts.marks(&block.numbers));
+        (unit.facts, unit.links) = (facts, Links { reach: own.clone(), leads_to: own, marks, ..Links::default() });
+        unit
+    }
+
+    fn names(&self) -> Names<'_> {
+        let cx = self.callee.cx_parameters.iter().filter_map(|&index| self.parameters.get(index)?.name()).collect();
+        let parameters = self.parameters.iter().map(|parameter| &parameter.pattern).collect();
+        Names { function: self.callee.function, parameters, event: self.event_name(), cx, first_body: self.first_body }
+    }
+
+    pub(super) fn event_name(&self) -> Option<&Ident> {
+        self.when.and_then(|_| self.parameters[0].name())
+    }
+
+    /// A copy of the body, rewritten by `sink`.
+    pub(super) fn rewrite(&self, block: &Block<'_>, sink: &mut dyn Sink) -> syn::Block {
+        let mut body = self.body.clone();
+        body::walk(block, &self.names(), &mut body, sink);
+        body
+    }
+
+    pub(super) fn is_generic(&self) -> bool {
+        self.when.is_none() && self.function.is_generic
+    }
+
+    pub(super) fn writes_event(&self) -> bool {
+        self.when.is_some_and(|when| when.event.mutability.is_some())
+    }
+
+    /// Whether rustc must be asked about `field`, of a root that is `&mut`.
+    pub(super) fn asks_about(&self, field: &FieldUse) -> bool {
+        self.links.can_probe && field.access == Access::Unknown
+    }
+
+    /// Whether `field`, of a root that is `&mut`, counts as written without asking.
+    pub(super) fn writes(&self, field: &FieldUse) -> bool {
+        field.access != Access::Read && !self.asks_about(field)
+    }
+
+    /// Why the event cannot be split.
+    pub(super) fn whole_event(&self) -> Option<String> {
+        self.uncopyable().or_else(|| self.facts.event.whole.clone())
+    }
+
+    pub(super) fn uncopyable(&self) -> Option<String> {
+        self.facts.unique.as_ref().map(|why| format!("`{}` {why}", self.function.name))
+    }
+}
+
+/// What each copy of a body starts from.
+pub(super) fn copy_of_body(function: &Function<'_>) -> syn::Block {
+    /// The semicolon after one of these is often forgotten, and only the original should say so.
+    const GIVING: [&str; 10] =
+        ["insert", "next", "ok", "pop", "remove", "replace", "send", "take", "write", "write_all"];
+
+    let mut body = function.item.block.clone();
+    body::keep_precedence(&mut body);
+    if let (ReturnType::Default, Some(Stmt::Expr(tail, None))) = (&function.item.sig.output, body.stmts.last_mut())
+        && matches!(tail, Expr::MethodCall(call) if GIVING.iter().any(|name| call.method == name))
+    {
+        *tail = parse_quote!(__panini::discard(#tail));
+    }
+    body
+}
+
+/// A handler's patterns move into `body`, where they can be split. They are of references, so that
+/// changes no order of dropping.
+fn parameters<'a>(function: &Function<'a>, is_handler: bool, body: &mut syn::Block) -> Vec<Parameter<'a>> {
+    let mut bindings = Vec::new();
+    let parameters = function.parameters().enumerate().map(|(index, PatType { pat: pattern, ty, .. })| {
+        let (parameter, is_wild) = (Parameter { pattern: (**pattern).clone(), ty }, matches!(**pattern, Pat::Wild(_)));
+        if parameter.name().is_some() || !(is_handler || has_impl_trait(ty)) {
+            return parameter;
+        }
+        let ident = format_ident!("__panini_argument_{index}", span = Span::mixed_site());
+        bindings.extend((!is_wild).then(|| parse_quote!(let #pattern = #ident;)));
+        let name = PatIdent { attrs: Vec::new(), by_ref: None, mutability: None, ident, subpat: None };
+        Parameter { pattern: Pat::Ident(name), ty }
+    });
+    let parameters = parameters.collect();
+    body.stmts.splice(..0, bindings);
+    parameters
+}

@@ -1,0 +1,152 @@
+//! Settles which of the places that may use the outside world really do.
+//!
+//! The macro gives each such place a *mark*, one bit, and the twin waits at those that are kept here.
+
+use super::{Draft, Part, Ty};
+use crate::outside::{self, Parameter, Reason, Verdict};
+use crate::summary::{Action, Bodies, Method, OutsideUse, Site, Waits};
+use crate::text::short_name;
+use crate::traits::Fields;
+use std::any::type_name;
+
+/// Goes with the mark of a use that the twin does not always wait at.
+const AT_START: u64 = 1;
+
+/// What a type must be for a call with a telling name to count.
+#[derive(Clone, Copy)]
+pub enum Test {
+    /// Of the receiver of `write` and the like: not provably plain.
+    Stream,
+    /// Of the receiver of `exists` and the like: a path.
+    Path,
+    /// Of the last argument of `store` and the like.
+    Ordering,
+    /// Of a function that was imported.
+    Function,
+}
+
+/// A use's mark, the loop bodies that it is in, and its line, counted from the block's first.
+pub(super) type At = (u64, Bodies, u32);
+
+struct Use {
+    mark: u64,
+    bodies: Bodies,
+    /// If not 0, it counts only if one of these marks does.
+    comes_from: u64,
+    cause: OutsideUse,
+}
+
+pub(super) struct Uses {
+    parameters: Vec<Parameter>,
+    first_line: u32,
+    pub(super) event_fields: Fields,
+    /// All that are used, for their types.
+    parts: Vec<Part>,
+    found: Vec<Use>,
+    calls: &'static str,
+}
+
+impl Uses {
+    pub(super) fn new(parameters: Vec<Parameter>, first_line: u32) -> Self {
+        Self { parameters, first_line, event_fields: &[], parts: Vec::new(), found: Vec::new(), calls: "" }
+    }
+
+    fn add(&mut self, text: String, is_certain: bool, at: At) -> &mut Use {
+        let (mark, bodies, offset) = at;
+        let cause = OutsideUse { text, line: self.first_line + offset, is_certain };
+        self.found.push_mut(Use { mark, bodies, comes_from: 0, cause })
+    }
+
+    fn add_typed(&mut self, label: &str, type_name: &str, verdict: Verdict, at: At) {
+        if let Verdict::Outside(reason) = verdict {
+            let text = format!("`{label}: {}` {}", short_name(type_name), reason.explain());
+            self.add(text, reason == Reason::Resource, at);
+        }
+    }
+
+    pub(super) fn declared(&mut self, target: Part, offset: u32) {
+        let verdict = outside::of_stored(target.type_name, target.traits.interior, &self.parameters);
+        self.add_typed(&target.label(), target.type_name, verdict, (AT_START, Bodies::MAX, offset));
+    }
+
+    pub(super) fn add_to(mut self, method: &mut Method) {
+        let direct = self.found.iter().filter(|each| each.comes_from == 0).fold(0, |marks, each| marks | each.mark);
+        self.found.sort_by_key(|each| each.cause.line);
+        for Use { mark, bodies, comes_from, cause } in self.found {
+            if comes_from == 0 || comes_from & direct != 0 {
+                method.marks |= mark;
+                method.waits = if mark & AT_START != 0 { Waits::AtStartForExternal } else { method.waits };
+                method.sites.push(Site { action: Action::External, bodies });
+                if comes_from == 0 && method.outside_uses.iter().all(|known| known.text != cause.text) {
+                    method.outside_uses.push(cause);
+                }
+            }
+        }
+        let is_of_std = |call: &str| {
+            let receiver = call.rsplit_once('.').map(|(receiver, _)| receiver);
+            self.parts.iter().any(|part| Some(&*part.label()) == receiver && outside::is_of_std(part.type_name))
+        };
+        method.unseen_calls = self.calls.lines().filter(|call| !is_of_std(call)).collect();
+    }
+}
+
+impl Draft {
+    /// A field, a whole value or a static, which counts by its type.
+    pub fn uses(&mut self, part: Part, at: At) {
+        let verdict = outside::of_stored(part.type_name, part.traits.interior, &self.uses.parameters);
+        self.uses.add_typed(&part.label(), part.type_name, verdict, at);
+        self.uses.parts.push(part);
+    }
+
+    /// The `field`, or all fields, of an `event` that is held whole. These are known from `#[event]`.
+    pub fn uses_event(&mut self, event: Part, field: Option<&str>, at: At) {
+        let mut fields = self.uses.event_fields.to_vec();
+        fields.retain(|&(name, _)| field.is_none_or(|field| field == name));
+        if fields.is_empty() {
+            self.uses(event, at);
+        }
+        for (name, type_name) in fields {
+            let verdict = outside::of_stored(type_name(), event.traits.interior, &self.uses.parameters);
+            self.uses.add_typed(&format!("event.{name}"), type_name(), verdict, at);
+        }
+    }
+
+    /// A call that counts by its name. It `is_certain` unless it may be on the object's own lock.
+    pub fn calls(&mut self, call: &str, is_certain: bool, at: At) {
+        self.uses.add(format!("it calls `{call}`"), is_certain, at);
+    }
+
+    /// A call that counts by its name, if `T` passes `test`.
+    pub fn may_call<T: ?Sized>(&mut self, call: &str, _: Ty<T>, test: Test, at: At) {
+        let name = type_name::<T>();
+        let counts = match test {
+            Test::Stream => outside::by_name(name) != Verdict::Plain,
+            Test::Path => name.contains("std::path::") || name.contains("camino::"),
+            Test::Ordering => name.ends_with("atomic::Ordering"),
+            Test::Function => outside::is_outside_function(name),
+        };
+        if counts {
+            self.calls(call, matches!(test, Test::Path | Test::Function), at);
+        }
+    }
+
+    /// A variable that a loop's items share. Its value may come from the places with these `marks`.
+    pub fn shares<T: ?Sized>(&mut self, variable: &str, _: Ty<T>, comes_from: u64, at: At) {
+        match outside::by_name(type_name::<T>()) {
+            Verdict::Opaque => self.shares_unknown(comes_from, at),
+            verdict => self.uses.add_typed(variable, type_name::<T>(), verdict, at),
+        }
+    }
+
+    /// The same, without its type.
+    pub fn shares_unknown(&mut self, comes_from: u64, at: At) {
+        if comes_from != 0 {
+            self.uses.add(String::new(), false, at).comes_from = comes_from;
+        }
+    }
+
+    /// The calls that leave the block, one on each line.
+    pub fn leaves_through(&mut self, calls: &'static str) {
+        self.uses.calls = calls;
+    }
+}
