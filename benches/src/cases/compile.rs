@@ -1,8 +1,8 @@
-//! `cargo check` of 200 typical handlers, with the attributes and without.
+//! `cargo check` of 200 typical handlers, beside 200 structs that derive serde's two traits.
 
 use crate::measure::{Contestant, race, timed};
 use crate::table::{Table, Target};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 /// Four handlers and a helper.
@@ -51,45 +51,69 @@ impl Shop@ {
 }
 "#;
 
-const PLAIN_CX: &str = "pub struct Cx; impl Cx { pub fn announce<E>(&mut self, event: E) -> E { event } }";
+const RECORD: &str = "
+#[derive(Serialize, Deserialize)]
+pub struct Shop@ { pub limit: u64, pub total: u64, pub stock: HashMap<String, u32>, pub log: Vec<String> }
+";
 
-fn project(name: &str, with_macros: bool) -> std::io::Result<(PathBuf, String)> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let folder = root.join("target/compile").join(name);
-    std::fs::create_dir_all(folder.join("src"))?;
-    let dependency = format!("panini-rt = {{ path = {:?} }}", root.join("../runtime"));
+struct Project {
+    name: &'static str,
+    dependency: String,
+    source: String,
+    /// A piece of the source, and two others that take its place in turn.
+    edit: (&'static str, [&'static str; 2]),
+}
+
+fn source(imports: &str, template: &str, count: usize) -> String {
+    let items: String = (0..count).map(|number| template.replace('@', &number.to_string())).collect();
+    format!("use std::collections::HashMap;\nuse {imports};\n{items}")
+}
+
+fn projects() -> [Project; 2] {
+    let runtime = Path::new(env!("CARGO_MANIFEST_DIR")).join("../runtime");
+    [
+        Project {
+            name: "handlers",
+            dependency: format!("panini-rt = {{ path = {runtime:?} }}"),
+            source: source("panini::{Cx, event, handler}", TEMPLATE, 50),
+            edit: ("< 80", ["< 81", "< 82"]),
+        },
+        Project {
+            name: "records",
+            dependency: r#"serde = { version = "1", features = ["derive"] }"#.to_owned(),
+            source: source("serde::{Deserialize, Serialize}", RECORD, 200),
+            edit: ("limit: u64", ["limit: u32", "limit: u16"]),
+        },
+    ]
+}
+
+fn contestant(Project { name, dependency, source, edit }: Project, is_incremental: bool) -> Contestant<'static> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/compile").join(name);
     let manifest =
         format!("[package]\nname = {name:?}\nedition = \"2024\"\n[dependencies]\n{dependency}\n[workspace]\n");
-    std::fs::write(folder.join("Cargo.toml"), manifest)?;
-
-    let blocks: String = (0..50).map(|number| TEMPLATE.replace('@', &number.to_string())).collect();
-    let source = match with_macros {
-        true => format!("use panini::{{Cx, event, handler}};{blocks}"),
-        false => format!("{PLAIN_CX}{blocks}").replace("#[event]", "").replace("#[handler]", "").replace("#[when]", ""),
+    std::fs::create_dir_all(folder.join("src")).expect("the target folder can be written");
+    std::fs::write(folder.join("Cargo.toml"), manifest).expect("the target folder can be written");
+    let mut edits = edit.1.into_iter().cycle().map(move |new| source.replacen(edit.0, new, 1));
+    let mut check = move || {
+        std::fs::write(folder.join("src/lib.rs"), edits.next().unwrap_or_default())
+            .expect("the target folder can be written");
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["check", "--quiet", "--target-dir", "../target"]).current_dir(&folder);
+        cargo.env("CARGO_INCREMENTAL", if is_incremental { "1" } else { "0" });
+        timed(|| assert!(cargo.status().is_ok_and(|status| status.success())))
     };
-    Ok((folder, format!("use std::collections::HashMap;\n{source}")))
+    // Builds the dependencies.
+    check();
+    (name, Box::new(check))
 }
 
 pub fn compile() -> Table {
-    let contestant = |name: &'static str, with_macros| -> Contestant<'static> {
-        let (folder, source) = project(name, with_macros).expect("the target folder can be written");
-        let check = move || {
-            std::fs::write(folder.join("src/lib.rs"), &source).expect("the target folder can be written");
-            let mut cargo = Command::new(env!("CARGO"));
-            cargo
-                .args(["check", "--quiet", "--target-dir", "../target"])
-                .env("CARGO_INCREMENTAL", "0")
-                .current_dir(&folder);
-            timed(|| assert!(cargo.status().is_ok_and(|status| status.success())))
-        };
-        // Builds the dependencies.
-        check();
-        (name, Box::new(check))
-    };
-    let times = race(5, vec![contestant("plain", false), contestant("macros", true)]);
-    let figures =
-        vec![("ratio", times[1].1 / times[0].1), ("with, s", times[1].1 / 1e9), ("without, s", times[0].1 / 1e9)];
-    let mut table = Table::new("`cargo check`, with the attributes and without");
-    table.add("200 handlers", Target::AtMost(3.0), figures);
+    let mut table = Table::new("`cargo check` of 200 handlers, over that of 200 structs with serde");
+    for (case, is_incremental) in [("clean", false), ("after a one-line edit", true)] {
+        let times = race(9, projects().map(|project| contestant(project, is_incremental)).into());
+        let [(_, panini), (_, serde)] = times[..] else { unreachable!() };
+        let figures = vec![("ratio", panini / serde), ("panini, s", panini / 1e9), ("serde, s", serde / 1e9)];
+        table.add(case, Target::AtMost(0.7), figures);
+    }
     table
 }
