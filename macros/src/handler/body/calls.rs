@@ -32,9 +32,9 @@ impl Walker<'_> {
         let (test, span) = (external::method(name, &call.args), call.method.span());
         let receiver = match bare(&call.receiver) {
             Expr::Field(field) if let Some(root) = self.root(&field.base) => {
-                Some(format!("{}.{}", if root == Root::Object { "self" } else { "event" }, field_name(&field.member)))
+                Some(format!("{}.{}", root.label(), field_name(&field.member)))
             }
-            other => self.root(other).map(|root| if root == Root::Object { "self" } else { "event" }.to_owned()),
+            other => self.root(other).map(|root| root.label().to_owned()),
         };
         let is_known = self.block.function_named(&call.method).is_some() && receiver.as_deref() == Some("self");
         if !is_known && !self.context.deferred && (receiver.is_some() || !unseen::is_common_method(name)) {

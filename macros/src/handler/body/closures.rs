@@ -102,7 +102,8 @@ impl Walker<'_> {
             }
             return;
         }
-        let captures = self.scope.used_since(clock, self.statement.scope).filter(|variable| variable.is_certain());
+        let named = self.scope.named_since(clock, self.statement.scope).into_iter();
+        let captures = named.map(|index| &self.scope.variables[index]).filter(|variable| variable.is_certain());
         let captures = captures.map(|variable| variable.ident.clone()).collect();
         let open_fields = take(&mut self.open_fields);
         let is_in_macro = context.in_macro;

@@ -16,6 +16,11 @@ pub(in crate::handler) enum Root {
 }
 
 impl Root {
+    /// The runtime matches a plan's unseen calls to its fields by this word.
+    pub(in crate::handler) fn label(self) -> &'static str {
+        if self == Self::Object { "self" } else { "event" }
+    }
+
     pub(in crate::handler) fn key(self, field: Option<&str>) -> Key {
         let field = field.map(str::to_owned);
         if self == Self::Object { Key::Object(field) } else { Key::Event(field) }

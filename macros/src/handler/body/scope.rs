@@ -77,7 +77,7 @@ impl Scope {
         }
     }
 
-    /// Notes that `sources` may have been put in the mutable ones among [`used_since`](Self::used_since).
+    /// Notes that `sources` may have been put in the mutable ones among [`named_since`](Self::named_since).
     pub(super) fn store(&mut self, clock: usize, count: usize, sources: Sources) {
         let mut pending = BTreeSet::from_iter(self.named_since(clock, count));
         while let Some(index) = pending.pop_last() {
@@ -89,7 +89,7 @@ impl Scope {
         }
     }
 
-    /// The indices of [`used_since`](Self::used_since).
+    /// Those among the first `count` that were named after the `clock` showed this.
     pub(super) fn named_since(&self, clock: usize, count: usize) -> Vec<usize> {
         (0..count.min(self.len())).filter(|&index| self.variables[index].last_use > clock).collect()
     }
@@ -128,11 +128,6 @@ impl Scope {
         self.clock += 1;
         self.variables[index].last_use = self.clock;
         Some(index)
-    }
-
-    /// Those among the first `count` that were named after the `clock` showed this.
-    pub(super) fn used_since(&mut self, clock: usize, count: usize) -> impl Iterator<Item = &mut Variable> {
-        self.variables.iter_mut().take(count).filter(move |variable| variable.last_use > clock)
     }
 
     fn named(&self, name: &Ident) -> impl Iterator<Item = (usize, &Variable)> {

@@ -34,7 +34,7 @@ pub(super) fn copy(kind: &str, unit: &Unit<'_>) -> Ident {
 /// The variable that stands for a field, in the hygiene of a mention of its root. A debugger shows
 /// it, so it has the field's name unless that would not be snake case.
 pub(super) fn field_variable(units: &Units<'_>, root: Root, name: &str, mention: Span) -> Ident {
-    let owner = if root == Root::Object { "self" } else { "event" };
+    let owner = root.label();
     let text = match name.starts_with('_') || name.contains("__") || name.contains(char::is_uppercase) {
         true => format!("__panini_{owner}{}", units.block.numbers.of(root.key(Some(name)))),
         false => format!("__panini_{owner}_{name}"),

@@ -82,8 +82,7 @@ fn value(
     fields: &[(&FieldUse, &Unit<'_>)],
     is_borrowed: impl Fn(&FieldUse) -> bool,
 ) -> TokenStream {
-    let label = if root == Root::Object { "self" } else { "event" };
-    let room = room(&names::local("describer"), label, &quote!(__panini::null::<#ty>()));
+    let room = room(&names::local("describer"), root.label(), &quote!(__panini::null::<#ty>()));
     let (whole, room_variable) = (variable(units, unit, root, None), names::local("room"));
     let mut mentions = Mentions::default();
     for (field, user) in fields {

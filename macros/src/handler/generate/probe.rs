@@ -18,7 +18,7 @@ pub(super) fn probe(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     let witnesses = Witnesses::new(units, unit);
     let mut sink = Rewrite { units, unit, splits, witnesses, included: Vec::new(), changes: 0 };
     let body = unit.rewrite(units.block, &mut sink);
-    let (field_probes, roots, dead) = (sink.field_probes(|_, _| true), sink.roots(), names::dead());
+    let (field_probes, own_self, dead) = (sink.field_probes(|_, _| true), sink.own_self(), names::dead());
     let Rewrite { witnesses: Witnesses { variables, descriptions, .. }, included, .. } = sink;
 
     // The closure must capture only probes, so it makes its own parameters.
@@ -47,7 +47,7 @@ pub(super) fn probe(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     let touch = unit.function.receiver.as_ref().filter(|_| is_taken).map(|receiver| &receiver.token);
     let touch = touch.map(|token| quote!(__panini::discard(&#token);));
     let (statements, returned) =
-        (names::dead_body(unit, &quote!(#touch #dead #(#inside)* #roots), &body), signature::return_type(unit));
+        (names::dead_body(unit, &quote!(#touch #dead #(#inside)* #own_self), &body), signature::return_type(unit));
     let head = quote!(#dead #(let #variables = __panini::Ty::NEW;)* #field_probes #(#outside)*);
     let (inputs, output, body) = if unit.is_generic() {
         let body = quote! {
@@ -134,7 +134,7 @@ impl Rewrite<'_> {
     }
 
     /// A variable for `self`, which no closure should capture.
-    fn roots(&self) -> Option<TokenStream> {
+    fn own_self(&self) -> Option<TokenStream> {
         let receiver = self.unit.function.receiver.as_ref().filter(|_| self.splits[0])?;
         let (name, mutability) = (self_variable(receiver.token.span()), receiver.mutable.then(|| quote!(mut)));
         Some(quote!(let #name: &#mutability Self;))
@@ -187,9 +187,9 @@ impl Rewrite<'_> {
             self.witnesses.add(),
             names::local("result"),
         );
-        let roots = self.roots();
+        let own_self = self.own_self();
         let bindings = quote!(#(let mut #captures = #types.never();)* #(let #patterns = #names.never();)*);
-        let body = preceded(quote!(#dead #roots #bindings), body);
+        let body = preceded(quote!(#dead #own_self #bindings), body);
         *syntax.body = block(quote! {
             #dead
             #(let #names = __panini::Ty::of(&raw const #names);)*
