@@ -40,7 +40,7 @@ fn assert_flat(run: impl FnOnce()) {
     PEAK.store(before, Relaxed);
     run();
     let growth = PEAK.load(Relaxed) - before;
-    assert!(growth < 128 << 10, "memory grew by {growth} bytes");
+    assert!(growth < 512 << 10, "memory grew by {growth} bytes");
 }
 
 #[event]

@@ -67,11 +67,10 @@ impl EventGraph {
         self.0[event.0].direct = None;
         let mut pending = vec![event.0];
         while let Some(index) = pending.pop() {
-            outdated(EventId(index));
             let node = &mut self.0[index];
             if std::mem::take(&mut node.relied_on) {
                 node.closed = None;
-                pending.extend(self.0.neighbors_directed(index, Incoming));
+                pending.extend(self.0.neighbors_directed(index, Incoming).inspect(|&from| outdated(EventId(from))));
             }
         }
     }

@@ -12,9 +12,11 @@ mod location;
 mod profile;
 mod set;
 pub mod simulation;
+mod stages;
 
 pub use dependencies::Dependencies;
 pub use event_graph::{EventGraph, EventId};
-pub use location::{Access, Field, Mode, Owner};
+pub use location::{Access, Field, Mode, Owner, Ranks};
 pub use profile::{Footprint, Profile};
 pub use set::EffectSet;
+pub use stages::stages;

@@ -7,6 +7,8 @@ use std::any::TypeId;
 pub enum Mode {
     /// Shared with other readers.
     Read,
+    /// Shared with other appenders, each of which has a buffer of its own.
+    Append,
     /// Exclusive.
     Write,
 }
@@ -15,7 +17,7 @@ impl Mode {
     /// Whether the two uses of one location must not overlap in time.
     #[inline]
     pub fn excludes(self, other: Self) -> bool {
-        self == Self::Write || other == Self::Write
+        self == Self::Write || self != other
     }
 }
 
@@ -33,6 +35,9 @@ pub struct Field {
 impl Field {
     /// The whole value.
     pub const ALL: Self = Self { start: 0, end: usize::MAX, name: "*" };
+
+    /// Whether the object is registered, which is no real field.
+    pub const REGISTRATION: Self = Self::new("registration", usize::MAX - 1, 0);
 
     /// The field of `size` bytes at `offset`.
     #[inline]
@@ -97,6 +102,12 @@ impl Owner {
         Self { class: TypeId::of::<External>(), instance: None }
     }
 
+    /// The places that new objects get, which decide their handles.
+    pub fn slots() -> Self {
+        struct Slots;
+        Self { class: TypeId::of::<Slots>(), instance: None }
+    }
+
     /// The event being announced.
     pub fn event() -> Self {
         struct Event;
@@ -110,11 +121,27 @@ impl Owner {
     }
 }
 
+/// Objects by when they were registered, so that a crowd of them is one location.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Ranks {
+    /// That of the first object.
+    pub first: u64,
+    /// That of the last.
+    pub last: u64,
+}
+
+impl Ranks {
+    /// Any object, registered or not.
+    pub const ANY: Self = Self { first: 0, last: u64::MAX };
+}
+
 /// One use of one location.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Access {
     /// The object.
     pub owner: Owner,
+    /// Narrows the owner down.
+    pub ranks: Ranks,
     /// The part of it.
     pub field: Field,
     /// Read or write.
@@ -122,15 +149,29 @@ pub struct Access {
 }
 
 impl Access {
+    /// Of an owner of any rank.
+    #[inline]
+    pub fn new(owner: Owner, field: Field, mode: Mode) -> Self {
+        Self { owner, ranks: Ranks::ANY, field, mode }
+    }
+
     /// Any use of the world outside the runtime.
     pub fn external() -> Self {
-        Self { owner: Owner::external(), field: Field::ALL, mode: Mode::Write }
+        Self::new(Owner::external(), Field::ALL, Mode::Write)
+    }
+
+    /// Adding an object to the runtime.
+    pub fn addition() -> Self {
+        Self::new(Owner::slots(), Field::ALL, Mode::Write)
     }
 
     /// Whether the order of the two could be told.
     #[inline]
     pub fn conflicts(&self, other: &Self) -> bool {
-        self.mode.excludes(other.mode) && self.owner.overlaps(&other.owner) && self.field.overlaps(&other.field)
+        self.mode.excludes(other.mode)
+            && self.owner.overlaps(&other.owner)
+            && self.field.overlaps(&other.field)
+            && self.ranks.first.max(other.ranks.first) <= self.ranks.last.min(other.ranks.last)
     }
 
     /// Whether `self` names every location that `other` does.
@@ -138,6 +179,7 @@ impl Access {
         self.owner.class == other.owner.class
             && (self.owner.instance.is_none() || self.owner.instance == other.owner.instance)
             && self.field.covers(&other.field)
+            && (self.ranks.first <= other.ranks.first && other.ranks.last <= self.ranks.last)
     }
 }
 

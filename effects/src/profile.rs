@@ -1,6 +1,6 @@
 //! What a task needs before it starts, and what it may go on to do.
 
-use crate::{Access, EffectSet};
+use crate::{Access, EffectSet, Owner};
 use std::sync::Arc;
 
 /// Effects closed through announcements.
@@ -34,6 +34,42 @@ impl Footprint {
     #[inline]
     pub fn registers(&self) -> bool {
         self.sets().any(|set| set.registers)
+    }
+
+    /// Whether this may announce an event that `adder` may give a new handler.
+    pub fn sees_additions_of(&self, adder: &Self) -> bool {
+        let mut joined = adder.sets().flat_map(|set| &set.joins);
+        joined.any(|event| self.sets().any(|set| set.announces.binary_search(event).is_ok()))
+    }
+
+    /// Whether an object may be added, or may unregister itself, as under any change to the registry.
+    pub fn alters_registry(&self) -> bool {
+        self.sets().any(|set| set.alters_registry || set.registers)
+    }
+
+    /// The same with the paper's `reg` for each finer change to the registry.
+    pub fn as_in_the_paper(&self) -> Self {
+        let convert = |set: &Arc<EffectSet>| match set.names_registry {
+            true => Arc::new(set.as_in_the_paper()),
+            false => Arc::clone(set),
+        };
+        Self { own: self.own.as_in_the_paper(), announced: self.announced.iter().map(convert).collect() }
+    }
+
+    /// Whether text may be printed.
+    pub fn prints(&self) -> bool {
+        self.sets().any(|set| set.prints)
+    }
+
+    /// Whether the outside world may be used other than by printing.
+    pub fn goes_outside(&self) -> bool {
+        self.sets().any(|set| set.goes_outside)
+    }
+
+    /// Whether the two conflict on anything but the outside world.
+    pub fn conflicts_inside(&self, other: &Self) -> bool {
+        let mut accesses = self.sets().flat_map(EffectSet::accesses);
+        accesses.any(|access| access.owner != Owner::external() && other.conflicts_with(access))
     }
 
     /// Whether a closure may be deferred.
@@ -81,14 +117,5 @@ impl Profile {
     /// Whether this may have to wait for `earlier`, a handler of the same announcement, at any point.
     pub fn conflicts(&self, earlier: &Self) -> bool {
         self.closed.conflicts(&earlier.closed) || self.event.conflicts(&earlier.event)
-    }
-
-    /// The profile of running `profiles` one after another. Only the first decides the start.
-    pub fn sequence(profiles: &[Self]) -> Self {
-        Self {
-            start: profiles.first().map(|first| first.start.clone()).unwrap_or_default(),
-            closed: Footprint::union(profiles.iter().map(|each| &each.closed)),
-            event: EffectSet::union(profiles.iter().map(|each| &each.event)),
-        }
     }
 }

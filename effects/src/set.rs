@@ -1,6 +1,7 @@
 //! Sets of effects.
 
-use crate::{Access, Mode, Owner};
+use crate::{Access, Field, Mode, Owner};
+use std::any::TypeId;
 
 /// The accesses that some code may make, and whether it may change the registry or defer.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -8,8 +9,21 @@ pub struct EffectSet {
     /// Sorted, so that those of one owner stand together, after those of its whole class.
     accesses: Vec<Access>,
     writes: bool,
-    /// The paper's `reg`, which conflicts with everything. Unknown effects count as this.
+    /// Whether an object may be added, or may unregister itself.
+    pub(crate) alters_registry: bool,
+    /// Whether any access stands for that, or for seeing it.
+    pub(crate) names_registry: bool,
+    /// Any change to the registry at all, which conflicts with everything. Unknown effects count as this.
     pub registers: bool,
+    /// The events that may be announced, each once.
+    pub announces: Vec<TypeId>,
+    /// The events that may get a new handler, each once.
+    pub joins: Vec<TypeId>,
+    /// Whether text may be printed, and whether the outside world may be used in any other way.
+    /// Both also have an access to it.
+    pub prints: bool,
+    /// See `prints`.
+    pub goes_outside: bool,
     /// Whether a closure may be deferred, which conflicts with nothing.
     pub defers: bool,
     /// Whether locks may be taken out of order, which conflicts with nothing either.
@@ -22,7 +36,7 @@ impl EffectSet {
         &self.accesses
     }
 
-    /// Whether any access is a write.
+    /// Whether any access is more than a read.
     #[inline]
     pub fn writes(&self) -> bool {
         self.writes
@@ -30,15 +44,55 @@ impl EffectSet {
 
     /// The union of `sets`.
     pub fn union<'a>(sets: impl IntoIterator<Item = &'a Self>) -> Self {
-        let (mut registers, mut defers, mut unordered) = (false, false, false);
-        let accesses = sets.into_iter().flat_map(|set| {
-            registers |= set.registers;
-            defers |= set.defers;
-            unordered |= set.unordered;
-            set.accesses.iter().copied()
+        let mut union = Self::default();
+        for set in sets {
+            union.accesses.extend(&set.accesses);
+            union.announces.extend(&set.announces);
+            union.joins.extend(&set.joins);
+            union.registers |= set.registers;
+            union.prints |= set.prints;
+            union.goes_outside |= set.goes_outside;
+            union.defers |= set.defers;
+            union.unordered |= set.unordered;
+        }
+        union.normalized()
+    }
+
+    /// The same with `accesses` too, and with each thing once.
+    pub fn with(mut self, accesses: impl IntoIterator<Item = Access>) -> Self {
+        self.accesses.extend(accesses);
+        self.normalized()
+    }
+
+    fn normalized(mut self) -> Self {
+        self.accesses.sort_unstable();
+        self.accesses.dedup_by(|later, kept| {
+            let same = (later.owner, later.ranks, later.field) == (kept.owner, kept.ranks, kept.field);
+            if same && kept.mode != later.mode {
+                kept.mode = Mode::Write;
+            }
+            same
         });
-        let set = Self::from_iter(accesses);
-        Self { registers, defers, unordered, ..set }
+        self.writes = self.accesses.iter().any(|access| access.mode != Mode::Read);
+        self.alters_registry = self.accesses.iter().any(|access| is_of_registry(access) && access.mode == Mode::Write);
+        self.names_registry = self.accesses.iter().any(is_of_registry);
+        for events in [&mut self.announces, &mut self.joins] {
+            events.sort_unstable();
+            events.dedup();
+        }
+        self
+    }
+
+    /// The same with the paper's `reg` for each finer change to the registry.
+    pub fn as_in_the_paper(&self) -> Self {
+        let mut set = Self { registers: self.registers || self.alters_registry, ..self.clone() };
+        set.accesses.retain(|access| !is_of_registry(access));
+        set.normalized()
+    }
+
+    /// The same with any change to the registry too.
+    pub fn registering(self) -> Self {
+        Self { registers: true, ..self }
     }
 
     /// An access of this set that conflicts with `access`.
@@ -73,18 +127,12 @@ impl EffectSet {
     }
 }
 
+fn is_of_registry(access: &Access) -> bool {
+    access.owner == Owner::slots() || access.field == Field::REGISTRATION
+}
+
 impl FromIterator<Access> for EffectSet {
     fn from_iter<I: IntoIterator<Item = Access>>(accesses: I) -> Self {
-        let mut accesses = Vec::from_iter(accesses);
-        accesses.sort_unstable();
-        accesses.dedup_by(|later, kept| {
-            let same = (later.owner, later.field) == (kept.owner, kept.field);
-            if same {
-                kept.mode = later.mode;
-            }
-            same
-        });
-        let writes = accesses.iter().any(|access| access.mode == Mode::Write);
-        Self { accesses, writes, ..Self::default() }
+        Self::default().with(accesses)
     }
 }

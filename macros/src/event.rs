@@ -64,7 +64,7 @@ fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenS
     // A type without parameters gets its error here, rather than wherever it is announced.
     let threads = generics.type_params().next().map(|_| quote!(Self: ::core::marker::Send + ::core::marker::Sync));
     let predicates = bounds.iter().flat_map(|clause| &clause.predicates);
-    let field_types = field_types(input);
+    let (field_types, borrows) = (field_types(input), count > 0);
     // SAFETY: each item of `Shape` is made as its comment says, and rustc checks `Send` and `Sync`.
     quote! {
         const _: () = {
@@ -79,6 +79,7 @@ fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenS
                     &'__run mut __panini::Cx,
                 );
                 #field_types
+                const BORROWS: bool = #borrows;
             }
 
             unsafe impl #params __panini::Event for #name #arguments where #(#predicates,)* #threads {}

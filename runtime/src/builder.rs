@@ -1,30 +1,11 @@
 //! Settings.
 
-use crate::Runtime;
-use crate::sync::unmodelled::OnceLock;
+use crate::config::{Config, Schedule};
+use crate::pool::cores;
+use crate::runtime::Runtime;
 use std::ffi::OsString;
 
 const MAX_THREADS: usize = 1024;
-
-/// How a [`Runtime`] orders handlers in time. The result is the same on all.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Schedule {
-    /// Measures the handlers, and shares those that cost more than sharing does.
-    #[default]
-    Adaptive,
-    /// One by one on the calling thread.
-    Sequential,
-    /// Shares all that may be shared, however small.
-    Eager,
-    /// On the calling thread, in a random order among those that the effects allow. The same seed
-    /// gives the same order. If a test's result depends on the seed, its handlers share something
-    /// that is hidden from [`#[handler]`](macro@crate::handler).
-    ///
-    /// The events of a stream are reordered too. If its iterator blocks for 0.1 s, a second thread
-    /// handles those that were pulled, and the rest go one by one.
-    Shuffled(u64),
-}
 
 /// Configures a [`Runtime`].
 ///
@@ -39,23 +20,36 @@ pub struct Builder {
     threads: Option<usize>,
     schedule: Option<Schedule>,
     max_depth: usize,
+    assumed_cost: Option<u64>,
 }
 
-/// A [`Builder`]'s settings, resolved.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Config {
-    pub(crate) threads: usize,
-    /// `Sequential` wherever nothing else is possible.
-    pub(crate) schedule: Schedule,
-    pub(crate) max_depth: u32,
+impl Runtime {
+    /// A runtime with the default settings.
+    ///
+    /// # Panics
+    /// As [`Builder::build`].
+    #[must_use]
+    #[track_caller]
+    pub fn new() -> Self {
+        Self::builder().build()
+    }
+
+    /// Settings for a new runtime.
+    pub fn builder() -> Builder {
+        Builder { threads: None, schedule: None, max_depth: 1024, assumed_cost: None }
+    }
+}
+
+impl Default for Runtime {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl Builder {
-    pub(crate) fn new() -> Self {
-        Self { threads: None, schedule: None, max_depth: 1024 }
-    }
-
-    /// How many threads may run handlers, counting the caller's; at most 1,024 are used.
+    /// How many threads may run handlers at once, counting the caller's; at most 1,024 are used.
+    /// While one sleeps until an earlier handler is done, a spare one may take its place.
     ///
     /// The default is the environment variable `PANINI_THREADS`, or else the available cores.
     ///
@@ -84,6 +78,13 @@ impl Builder {
         Self { max_depth, ..self }
     }
 
+    /// For panini's own tests, and not stable: has the schedules that measure nothing group handlers
+    /// and events as the default one would, if each handler took so many `nanoseconds`.
+    #[doc(hidden)]
+    pub fn __assume_cost(self, nanoseconds: u64) -> Self {
+        Self { assumed_cost: Some(nanoseconds), ..self }
+    }
+
     /// Makes the runtime. Its workers start on first need.
     ///
     /// # Panics
@@ -105,14 +106,12 @@ impl Builder {
             schedule => schedule,
         };
         let max_depth = self.max_depth.try_into().unwrap_or(u32::MAX);
-        Runtime::with_config(Config { threads: threads.min(MAX_THREADS), schedule, max_depth })
-    }
-}
-
-impl Config {
-    /// `Shuffled` has one more than it runs handlers on, for when a stream's iterator blocks.
-    pub(crate) fn pool_size(&self) -> usize {
-        self.threads + usize::from(matches!(self.schedule, Schedule::Shuffled(_)))
+        Runtime::with_config(Config {
+            threads: threads.min(MAX_THREADS),
+            schedule,
+            max_depth,
+            assumed_cost: self.assumed_cost,
+        })
     }
 }
 
@@ -144,10 +143,4 @@ fn default_threads() -> usize {
         Some(threads @ 1..) => threads,
         _ => panic!("PANINI_THREADS is {text:?}; set it to a number of threads, 1 or more, or unset it"),
     }
-}
-
-/// Asked once, because Linux answers from several files.
-pub(crate) fn cores() -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
 }

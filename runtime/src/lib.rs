@@ -60,36 +60,44 @@
 #![warn(missing_docs, missing_debug_implementations)]
 
 mod builder;
+mod clock;
+mod config;
 mod cx;
 mod dispatch;
+mod erased;
+mod event;
+mod expansion;
 mod failure;
+mod growth;
 mod handle;
+mod handler;
+mod inspect;
 mod listener;
+mod named;
 mod outside;
-mod plan;
+mod policy;
 mod pool;
-mod recording;
 mod registry;
 mod runtime;
 mod summary;
 mod sync;
 mod text;
-mod traits;
 
 #[doc(hidden)]
-#[path = "expansion/mod.rs"]
+#[path = "private.rs"]
 pub mod __private;
-use __private as expansion;
 
-pub use builder::{Builder, Schedule};
+pub use builder::Builder;
+pub use config::Schedule;
 pub use cx::Cx;
+pub use event::Event;
 pub use failure::{Failure, Failures};
 pub use handle::Handle;
+pub use handler::{Handler, Registrable};
+pub use inspect::plan::Plan;
+pub use inspect::recording::{Recording, SimulatedWait, ThreadTime};
 pub use listener::Listener;
-pub use plan::Plan;
-pub use recording::{Recording, SimulatedWait, ThreadTime};
 pub use runtime::Runtime;
-pub use traits::{Event, Handler, Registrable};
 
 /// Makes a struct or an enum an [`Event`].
 ///

@@ -1,14 +1,20 @@
 //! The runtime, as its owner sees it.
 
-use crate::builder::Config;
-use crate::dispatch::{self, Deferred, Env, Outbox, Shared, Stream, attempt};
-use crate::recording::Recorder;
-use crate::summary::Named;
+use crate::config::Config;
+use crate::dispatch::{Deferred, Host, Outbox, Shared, Stream, announce_outermost, attempt};
+use crate::erased::Payload;
+use crate::event::Event;
+use crate::failure::Failures;
+use crate::handle::Handle;
+use crate::handler::{Handler, Registrable};
+use crate::inspect::plan::{Plan, event_graph};
+use crate::inspect::recording::{Recorder, Recording};
+use crate::listener::Listener;
+use crate::named::Named;
+use crate::summary::Variant;
 use crate::sync::with_stack;
-use crate::{Builder, Event, Failures, Handle, Listener, Plan, Recording, Registrable};
 use std::fmt;
 use std::marker::PhantomData;
-use std::ptr::NonNull;
 
 /// Owns objects, and runs their handlers when an event is announced.
 ///
@@ -56,28 +62,13 @@ struct FeedTheRuntimeThroughAChannel(PhantomData<*mut ()>);
 unsafe impl Sync for Runtime where for<'never> FeedTheRuntimeThroughAChannel: Sync {}
 
 impl Runtime {
-    /// A runtime with the default settings.
-    ///
-    /// # Panics
-    /// As [`Builder::build`].
-    #[must_use]
-    #[track_caller]
-    pub fn new() -> Self {
-        Self::builder().build()
-    }
-
-    /// Settings for a new runtime.
-    pub fn builder() -> Builder {
-        Builder::new()
-    }
-
     pub(crate) fn with_config(config: Config) -> Self {
         Self { shared: Shared::new(config) }
     }
 
     /// Takes ownership of an object, without registering it.
     pub fn insert<T: Send + 'static>(&mut self, value: T) -> Handle<T> {
-        self.shared.registry_mut().insert(value)
+        self.shared.registry_mut().add(value, None)
     }
 
     /// Registers the `#[when]` methods of a new object, or of the one that a handle names, after all
@@ -88,7 +79,14 @@ impl Runtime {
     #[inline]
     #[track_caller]
     pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
-        self.shared.registry_mut().register(handler)
+        let registry = self.shared.registry_mut();
+        match handler.__handle_or_value() {
+            Ok(handle) => registry.register_known(handle, Variant::of::<R::Handler>(), R::Handler::__VARIANT_OF),
+            Err(value) => {
+                let variant = Variant::for_object(&value);
+                registry.add(value, Some(variant))
+            }
+        }
     }
 
     /// Registers a closure. What it does cannot be seen, so it keeps its order with all other
@@ -136,7 +134,7 @@ impl Runtime {
     /// Whether the handle's object is in this runtime, registered or not.
     #[must_use]
     pub fn contains<T>(&self, handle: Handle<T>) -> bool {
-        self.shared.registry(|registry| registry.locate(handle).is_ok())
+        self.shared.contains(handle.raw)
     }
 
     /// Borrows an object.
@@ -147,11 +145,7 @@ impl Runtime {
     #[must_use]
     #[track_caller]
     pub fn read<T>(&self, handle: Handle<T>) -> &T {
-        match self.shared.registry(|registry| registry.locate(handle)) {
-            // SAFETY: no handler runs, and nothing is removed, without `&mut self`.
-            Ok(object) => unsafe { object.as_ref() },
-            Err(missing) => missing.panic(handle),
-        }
+        self.shared.read(handle)
     }
 
     /// Borrows an object mutably.
@@ -161,14 +155,7 @@ impl Runtime {
     #[inline]
     #[track_caller]
     pub fn write<T>(&mut self, handle: Handle<T>) -> &mut T {
-        let registry = self.shared.registry_mut();
-        let mut object = match registry.locate(handle) {
-            Ok(object) => object,
-            Err(missing) => missing.panic(handle),
-        };
-        registry.expect_change(handle.raw.key);
-        // SAFETY: the runtime owns the object, and is borrowed exclusively.
-        unsafe { object.as_mut() }
+        self.shared.write(handle)
     }
 
     /// Runs the handlers of `event` and all that they announce, post and defer. Gives the event
@@ -176,7 +163,7 @@ impl Runtime {
     ///
     /// # Panics
     /// With the first failure, after all other handlers have run. The runtime stays usable.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn announce<E: Event>(&mut self, mut event: E) -> E {
         if let Err(failures) = self.try_announce_mut(&mut event) {
@@ -189,7 +176,7 @@ impl Runtime {
     ///
     /// # Errors
     /// If any handler or deferred closure failed. All the others have run.
-    #[inline]
+    #[inline(always)]
     pub fn try_announce<E: Event>(&mut self, mut event: E) -> Result<E, Failures> {
         self.try_announce_mut(&mut event).map(|()| event)
     }
@@ -198,26 +185,12 @@ impl Runtime {
     ///
     /// # Errors
     /// If any handler or deferred closure failed. All the others have run.
-    #[inline]
+    #[inline(always)]
     pub fn try_announce_mut<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
-        let env = Env::outermost(&self.shared);
-        // SAFETY: the event is borrowed exclusively.
-        match unsafe { dispatch::announce(&env, None, Named::event_id::<E>(), NonNull::from(event).cast()) } {
+        match announce_outermost(&self.shared, Payload::new(event)) {
             None => Ok(()),
             Some(outbox) => self.conclude(outbox),
         }
-    }
-
-    /// Ends an outermost announcement.
-    #[inline(never)]
-    #[expect(clippy::boxed_local, reason = "the usual announcement should not have to unbox it")]
-    pub(crate) fn conclude(&mut self, outbox: Box<Outbox>) -> Result<(), Failures> {
-        let Outbox { mut failures, deferred, .. } = *outbox;
-        self.shared.overflow.report(&mut failures);
-        for Deferred { handler, closure } in deferred {
-            failures.extend(attempt(handler, || with_stack(|| closure(self))));
-        }
-        Failures::check(failures, 0)
     }
 
     /// Means a loop of [`try_announce`](Self::try_announce), but overlaps the events where their
@@ -225,7 +198,8 @@ impl Runtime {
     ///
     /// The iterator runs on this thread, a bounded number of events ahead. An event that was pulled
     /// is handled even while the iterator blocks, so a channel's receiver makes a server. If the
-    /// handlers may defer or change the registry, each event finishes before the next is pulled.
+    /// handlers may defer, or change the registry in a way that a later event could see, each event
+    /// finishes before the next is pulled.
     ///
     /// # Errors
     /// If any handler failed. The first 1,024 failures are kept and the rest are counted.
@@ -242,13 +216,13 @@ impl Runtime {
     /// The graph of who handles and who announces what, in Graphviz's DOT language.
     #[must_use]
     pub fn to_dot(&self) -> String {
-        self.shared.registry(crate::plan::event_graph)
+        self.shared.registry(event_graph)
     }
 
     /// Starts a new recording of handler runs and waits. It stops growing at `limit` records, of
     /// about 100 bytes each.
     pub fn start_recording(&mut self, limit: usize) {
-        self.shared.registry_mut().restart_paces();
+        self.shared.registry_mut().notes_mut().for_each(|notes| notes.wake());
         self.shared.recorder = Some(Box::new(Recorder::new(limit, self.shared.config.threads)));
     }
 
@@ -258,16 +232,26 @@ impl Runtime {
     }
 }
 
-impl Default for Runtime {
-    #[track_caller]
-    fn default() -> Self {
-        Self::new()
+impl Host for Runtime {
+    #[inline]
+    fn shared(&mut self) -> &mut Shared {
+        &mut self.shared
+    }
+
+    #[inline(never)]
+    fn conclude(&mut self, outbox: Box<Outbox>) -> Result<(), Failures> {
+        let (mut failures, deferred) = outbox.open();
+        self.shared.overflow.report(&mut failures);
+        for Deferred { handler, closure } in deferred {
+            failures.extend(attempt(handler, || with_stack(|| closure(self))));
+        }
+        Failures::check(failures, 0)
     }
 }
 
 impl fmt::Debug for Runtime {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Config { threads, schedule, max_depth } = &self.shared.config;
+        let Config { threads, schedule, max_depth, .. } = &self.shared.config;
         let mut debug = f.debug_struct("Runtime");
         debug
             .field("threads", threads)

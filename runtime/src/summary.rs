@@ -1,48 +1,13 @@
 //! What `#[handler]` found out about a type's methods, whatever object they run on.
 
-use crate::dispatch::cost::Estimate;
-use crate::dispatch::loop_cost::LoopCosts;
-use crate::expansion::{Describer, ErasedCallback};
-use crate::sync::unmodelled::Mutex;
-use crate::text;
-use crate::traits::Shape;
+use crate::erased::{Appendable, Callback};
+use crate::named::Named;
+use crate::policy::{Estimate, LoopPace};
+use crate::sync::unmodelled::{Mutex, OnceLock};
 use panini_effects::{Access, Field, Mode, Owner};
-use std::any::{TypeId, type_name};
+use std::any::TypeId;
 use std::collections::BTreeMap;
 use std::panic::Location;
-
-/// A type, with its name for messages.
-#[derive(Clone, Copy)]
-pub(crate) struct Named {
-    pub(crate) id: TypeId,
-    type_name: fn() -> &'static str,
-}
-
-impl Named {
-    #[inline]
-    pub(crate) const fn of<T: 'static>() -> Self {
-        Self { id: TypeId::of::<T>(), type_name: type_name::<T> }
-    }
-
-    #[inline]
-    pub(crate) const fn event<E: Shape>() -> Self {
-        Self::of::<E::Static>()
-    }
-
-    /// As a constant, which a cold path can be given without a copy on the hot one.
-    #[inline]
-    pub(crate) const fn event_id<E: Shape>() -> &'static TypeId {
-        const { &TypeId::of::<E::Static>() }
-    }
-
-    pub(crate) fn name(&self) -> String {
-        text::short_name(self.full_name())
-    }
-
-    pub(crate) fn full_name(&self) -> &'static str {
-        (self.type_name)()
-    }
-}
 
 /// A part of some value, and how it is borrowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,7 +28,7 @@ impl Borrow {
 
     #[inline]
     pub(crate) fn of(self, owner: Owner) -> Access {
-        Access { owner, field: self.field, mode: self.mode }
+        Access::new(owner, self.field, self.mode)
     }
 }
 
@@ -94,12 +59,26 @@ pub(crate) struct Site {
 }
 
 pub(crate) enum Action {
-    Announce(Named),
-    Post(Named),
+    Announce(Named, Timing),
     Reach(Reach),
+    /// Any change to the registry.
     Register,
+    /// Taking in a new object, and with a variant registering it.
+    Add(Option<Variant>),
+    UnregisterSelf,
     Defer,
     External,
+    /// Text that the twin can hold back.
+    Print,
+}
+
+/// When an announcement has to be made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Timing {
+    Now,
+    /// The handler does nothing after it, and so need not be there when it is made.
+    Last,
+    Posted,
 }
 
 /// A `cx.read` or `cx.write`.
@@ -108,6 +87,11 @@ pub(crate) struct Reach {
     /// The field of `self` that has the handle, if the method holds it and cannot change it.
     pub(crate) via: Option<Field>,
     pub(crate) hold: Hold,
+}
+
+/// Identifies the field `F`, whose name has the number `N`, of a `T`. `P` says whether it may be a union's.
+pub(crate) const fn projection_id<T: 'static, F: 'static, P: 'static, const N: usize>() -> TypeId {
+    TypeId::of::<(T, F, P, [(); N])>()
 }
 
 /// One reason why a method is `external`.
@@ -132,17 +116,28 @@ pub(crate) enum Waits {
 pub(crate) struct Method {
     /// `Type::method`.
     pub(crate) name: &'static str,
+    /// `None` for a closure, whose object has it.
     pub(crate) location: Option<&'static Location<'static>>,
+    /// Its place in its block.
+    pub(crate) index: u64,
     pub(crate) class: Named,
     pub(crate) event: Named,
-    pub(crate) callback: ErasedCallback,
+    pub(crate) callback: Callback,
     pub(crate) holds: Vec<Hold>,
     pub(crate) event_holds: Vec<Hold>,
+    /// The fields that `event_holds` has it write, but that its twin only appends to.
+    pub(crate) appended: Vec<(Field, Appendable)>,
     pub(crate) sites: Vec<Site>,
-    /// The first event that `sites` has it announce, which is found here sooner.
-    pub(crate) usual_event: Option<TypeId>,
+    /// The first events that `sites` has it announce with each [`Timing`], which are found here sooner.
+    pub(crate) usual_events: [Option<TypeId>; 3],
+    /// Whether any method of its type may unregister its own object.
+    pub(crate) is_mortal: bool,
     /// The fields that its twin borrows through handles, each by an id made of its types and name.
     pub(crate) projections: Vec<(TypeId, Field)>,
+    /// The first of those, which is found here sooner.
+    pub(crate) usual_projection: (TypeId, Field),
+    /// The first use of a whole object through a handle, likewise: its type, its mode and its `via`.
+    pub(crate) usual_reach: Option<(TypeId, Mode, Option<Field>)>,
     /// The marks at which its twin waits for the outside world.
     pub(crate) marks: u64,
     /// Why it has them, in source order.
@@ -157,25 +152,30 @@ pub(crate) struct Method {
     /// Why inference was less exact than it can be.
     pub(crate) fallbacks: Vec<String>,
     pub(crate) cost: Estimate,
-    pub(crate) loop_costs: LoopCosts,
+    loops: OnceLock<Box<[LoopPace; 32]>>,
 }
 
 /// Stands in for a method that was unregistered, until its place is reclaimed.
-pub(crate) static VACANT: Method = Method::new("", Named::of::<()>(), Named::of::<()>(), |_, _, _| {});
+pub(crate) static VACANT: Method = Method::new("", Named::of::<()>(), Named::of::<()>(), Callback::NOTHING);
 
 impl Method {
-    pub(crate) const fn new(name: &'static str, class: Named, event: Named, callback: ErasedCallback) -> Self {
+    pub(crate) const fn new(name: &'static str, class: Named, event: Named, callback: Callback) -> Self {
         Self {
             name,
             location: None,
+            index: 0,
             class,
             event,
             callback,
             holds: Vec::new(),
             event_holds: Vec::new(),
+            appended: Vec::new(),
             sites: Vec::new(),
-            usual_event: None,
+            usual_events: [None; 3],
+            is_mortal: false,
             projections: Vec::new(),
+            usual_projection: (TypeId::of::<()>(), Field::ALL),
+            usual_reach: None,
             marks: 0,
             outside_uses: Vec::new(),
             unseen_calls: Vec::new(),
@@ -185,7 +185,7 @@ impl Method {
             forall_bodies: 0,
             fallbacks: Vec::new(),
             cost: Estimate::unknown(),
-            loop_costs: LoopCosts::new(),
+            loops: OnceLock::new(),
         }
     }
 
@@ -198,7 +198,7 @@ impl Method {
     /// The events that it announces or posts.
     pub(crate) fn announced(&self) -> impl Iterator<Item = Named> {
         self.actions(0).filter_map(|action| match action {
-            Action::Announce(event) | Action::Post(event) => Some(*event),
+            Action::Announce(event, _) => Some(*event),
             _ => None,
         })
     }
@@ -208,25 +208,23 @@ impl Method {
     }
 
     pub(crate) fn may_post(&self) -> bool {
-        self.unknown || self.actions(0).any(|action| matches!(action, Action::Post(_)))
+        self.unknown || self.actions(0).any(|action| matches!(action, Action::Announce(_, Timing::Posted)))
     }
 
     pub(crate) fn is_external(&self, bodies: Bodies) -> bool {
-        self.actions(bodies).any(|action| matches!(action, Action::External))
+        self.actions(bodies).any(|action| matches!(action, Action::External | Action::Print))
+    }
+
+    /// Each level of a recursion has its own, since items near the root cost far more than those near the leaves.
+    pub(crate) fn loop_pace(&self, body: Bodies, depth: u32) -> &LoopPace {
+        let loops = self.loops.get_or_init(Box::default);
+        &loops[(body.trailing_zeros() * 11).wrapping_add(depth) as usize % loops.len()]
     }
 }
 
 /// The `#[when]` methods of a type, in source order.
 pub(crate) struct Summary {
     pub(crate) methods: Vec<Method>,
-}
-
-impl Summary {
-    pub(crate) fn new<T: 'static>(describe: impl FnOnce(&mut Describer)) -> Self {
-        let mut describer = Describer::new(Named::of::<T>());
-        describe(&mut describer);
-        Self { methods: describer.into_methods() }
-    }
 }
 
 /// Names a [`Summary`].

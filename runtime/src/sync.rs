@@ -32,12 +32,23 @@ impl<T> Mutex<T> {
     }
 }
 
-/// For estimates, caches and logs, through which no other data is handed over. loom does not see
-/// these, so a model cannot come to rely on them.
+/// Stands in the scheduler's own code, where unwinding would leave a task unfinished for ever.
+pub(crate) struct AbortOnUnwind;
+
+impl Drop for AbortOnUnwind {
+    fn drop(&mut self) {
+        eprintln!("panini: the scheduler itself panicked, which is a bug; aborting");
+        std::process::abort();
+    }
+}
+
+/// For estimates, caches and logs, whose users the order of tasks keeps apart where it matters. loom
+/// does not see these, so a model cannot come to rely on them.
 pub(crate) mod unmodelled {
+    pub(crate) use std::sync::MutexGuard;
     pub(crate) use std::sync::OnceLock;
+    use std::sync::PoisonError;
     pub(crate) use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
-    use std::sync::{MutexGuard, PoisonError};
 
     #[derive(Default)]
     pub(crate) struct Mutex<T>(std::sync::Mutex<T>);

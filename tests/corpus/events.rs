@@ -69,7 +69,7 @@ fn fields_and_patterns() {
         forms.replaced(form);
     });
     let expected = [
-        "reads event.name; writes event.errors",
+        "reads event.name; appends to event.errors",
         "reads event.age; writes 0",
         "writes event.age",
         "reads event.age, event.name; writes 0",

@@ -186,7 +186,7 @@ mod quoting {
             quoted.say(words);
             quoted.by_a_full_path(words);
         });
-        assert_eq!(effects, ["reads items; writes event.0, event.1", "reads *; writes event.0"]);
+        assert_eq!(effects, ["reads items; appends to event.0; writes event.1", "reads *; appends to event.0"]);
     }
 }
 

@@ -4,13 +4,15 @@
 #![cfg(panini_loom)]
 
 mod changes;
+mod leaving;
 mod order;
 mod pool;
+mod stages;
 mod waiting;
 
 use loom::cell::UnsafeCell;
 use loom::sync::{Arc, Condvar, Mutex};
-use panini::{Cx, Handle, Runtime, Schedule, event, handler};
+use panini::{Builder, Cx, Handle, Runtime, Schedule, event, handler};
 
 /// Explores `scenario` on two threads. `LOOM_MAX_PREEMPTIONS` overrides the bound.
 fn model(scenario: impl Fn(&mut Runtime) + Send + Sync + 'static) {
@@ -23,13 +25,17 @@ fn explore(
     preemptions: usize,
     scenario: impl Fn(&mut Runtime) + Send + Sync + 'static,
 ) {
+    explore_with(Runtime::builder().schedule(schedule).threads(threads), preemptions, scenario);
+}
+
+fn explore_with(runtime: Builder, preemptions: usize, scenario: impl Fn(&mut Runtime) + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound.get_or_insert(preemptions);
     builder.max_branches = 10_000;
     let scenario = std::sync::Arc::new(scenario);
     builder.check(move || {
-        let scenario = scenario.clone();
-        let run = move || scenario(&mut Runtime::builder().schedule(schedule).threads(threads).build());
+        let (scenario, runtime) = (scenario.clone(), runtime.clone());
+        let run = move || scenario(&mut runtime.build());
         // The first thread's stack is too small for nested announcements.
         loom::thread::Builder::new().stack_size(1 << 16).spawn(run).unwrap().join().unwrap();
     });
@@ -105,7 +111,8 @@ struct Filter(u32);
 impl Filter {
     #[when]
     fn filter(&self, go: &Go, cx: &mut Cx) {
-        cx.announce(Found(go.0 + self.0));
+        // With its result used, it cannot be left for later.
+        assert_eq!(cx.announce(Found(go.0 + self.0)).0, go.0 + self.0);
     }
 }
 

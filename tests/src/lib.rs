@@ -1,6 +1,6 @@
 //! What the test binaries share.
 
-use panini::{Event, Runtime, Schedule};
+use panini::{Builder, Event, Runtime, Schedule};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
@@ -15,11 +15,20 @@ pub fn runtimes() -> impl Iterator<Item = Runtime> {
         (Schedule::Shuffled(1), 1),
         (Schedule::Shuffled(2), 1),
     ];
-    settings.into_iter().map(|(schedule, threads)| Runtime::builder().schedule(schedule).threads(threads).build())
+    let builder = |(schedule, threads)| Runtime::builder().schedule(schedule).threads(threads);
+    // As the default schedule groups tiny, small and heavy handlers, whatever they really cost.
+    let grouped = [(Schedule::Eager, 2, 50), (Schedule::Shuffled(3), 1, 50), (Schedule::Eager, 3, 5_000)];
+    let grouped = grouped.map(|(schedule, threads, cost)| builder((schedule, threads)).__assume_cost(cost));
+    settings.into_iter().map(builder).chain(grouped).map(Builder::build)
 }
 
 pub fn eager(threads: usize) -> Runtime {
     Runtime::builder().schedule(Schedule::Eager).threads(threads).build()
+}
+
+/// Two threads, which group handlers and events as if each handler took so many `nanoseconds`.
+pub fn grouping(nanoseconds: u64) -> Runtime {
+    Runtime::builder().schedule(Schedule::Eager).threads(2).__assume_cost(nanoseconds).build()
 }
 
 /// The own effects of each handler of `E`, as its plan prints them.

@@ -1,7 +1,7 @@
 //! The incremental graphs against recomputation from nothing.
 
 use fastrand::Rng;
-use panini_effects::{Access, Dependencies, EffectSet, EventGraph, EventId, Field, Mode, Owner, Profile};
+use panini_effects::{Access, Dependencies, EffectSet, EventGraph, EventId, Field, Mode, Owner, Profile, Ranks};
 use std::any::TypeId;
 use std::collections::BTreeSet;
 
@@ -13,8 +13,12 @@ fn effects(rng: &mut Rng) -> EffectSet {
             class: [TypeId::of::<u8>(), TypeId::of::<u16>(), TypeId::of::<u32>()][rng.usize(..3)],
             instance: (rng.u8(..8) > 0).then(|| rng.u64(..6)),
         },
+        ranks: match rng.u64(..12) {
+            first @ ..6 => Ranks { first, last: first + rng.u64(..3) },
+            _ => Ranks::ANY,
+        },
         field: fields[rng.usize(..fields.len())],
-        mode: if rng.u8(..3) == 0 { Mode::Write } else { Mode::Read },
+        mode: [Mode::Read, Mode::Read, Mode::Append, Mode::Write][rng.usize(..4)],
     };
     let most = if rng.u8(..8) == 0 { 30 } else { 4 };
     let mut effects: EffectSet = (0..rng.usize(..most)).map(|_| access(rng)).collect();
@@ -116,5 +120,5 @@ fn a_change_recomputes_only_the_event_that_changed() {
     let mut outdated = Vec::new();
     graph.handlers_changed(middle, |event| outdated.push(event));
     [top, apart].into_iter().for_each(|event| drop(graph.closed(event, direct)));
-    assert_eq!((asked.take(), outdated), (vec![middle], vec![middle, top]));
+    assert_eq!((asked.take(), outdated), (vec![middle], vec![top]));
 }

@@ -1,11 +1,14 @@
 //! The public API, used as users would.
 
+mod appending;
 mod changes;
+mod crowds;
 mod depth;
 mod external;
 mod failures;
 mod graphs;
 mod handles;
+mod leaving;
 mod loops;
 mod outside_order;
 mod outside_routes;
@@ -14,9 +17,11 @@ mod overlap;
 mod places;
 mod plans;
 mod posts;
+mod printing;
 mod recordings;
 mod reentry;
 mod simulation;
+mod stages;
 mod streams;
 mod threads;
 #[rustfmt::skip]

@@ -69,7 +69,8 @@ impl Loops {
     fn ordered(&self, _: &Go, cx: &mut Cx) {
         cx.forall(0..2, |item, _| item);
         cx.forall(0..2, |item, cx| cx.announce(Found(item)));
-        cx.forall(0..2, |item, cx| cx.insert(item));
+        let handles = cx.forall(0..2, |item, cx| cx.insert(item));
+        cx.forall(handles, |handle, cx| cx.remove(handle));
     }
 
     #[when(unordered)]
@@ -88,6 +89,7 @@ fn how_the_items_of_each_loop_get_on() {
     let expected = [
         "are independent",
         "overlap, and wait only late for Logger#0.0",
+        "overlap, and wait only late for the next handle",
         "run one by one, since they may change the registry",
         "run one by one, since each waits at its start for Logger#0.0",
     ];
@@ -134,7 +136,7 @@ fn a_plan_gives_the_lines_of_a_closure_and_of_a_print() {
         )),
         "{plan}"
     );
-    assert!(plan.ends_with(&format!("through Found -> the closure at {}:{}", file!(), line + 1)), "{plan}");
+    assert!(plan.contains(&format!("through Found -> the closure at {}:{}\n", file!(), line + 1)), "{plan}");
 }
 
 #[test]

@@ -39,11 +39,10 @@ fn the_measures_fit_together_on_every_schedule() {
         let (work, span) = (recording.work(), recording.span());
         assert_eq!(recording.threads().iter().map(|time| time.busy).sum::<Duration>(), work);
         assert_eq!(recording.critical_path().iter().map(|(_, time)| *time).sum::<Duration>(), span);
-        assert_eq!(
-            (recording.simulate(Some(1), SimulatedWait::Late), recording.simulate(None, SimulatedWait::Late)),
-            (work, span)
-        );
-        assert!((span..=work).contains(&recording.simulate(Some(2), SimulatedWait::Late)));
+        assert_eq!(recording.simulate(Some(1), SimulatedWait::Late), work);
+        for processors in [Some(2), None] {
+            assert!((span..=work).contains(&recording.simulate(processors, SimulatedWait::Late)));
+        }
         assert!(span < work && span <= recording.simulate(None, SimulatedWait::AtStart) && span <= recording.elapsed());
         assert!(recording.max_parallelism() >= 4 && recording.average_parallelism() > 1.0, "{rt:?} {recording}");
     }

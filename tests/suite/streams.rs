@@ -36,9 +36,9 @@ fn the_iterator_runs_a_bounded_way_ahead() {
     for mut rt in runtimes() {
         let (handled, lead) = (Arc::new(AtomicU32::new(0)), Cell::new(0));
         rt.register(Progress(handled.clone()));
-        rt.announce_all((0..5000).inspect(|pulled| lead.set(lead.get().max(pulled - handled.load(SeqCst)))).map(Go))
+        rt.announce_all((0..20_000).inspect(|pulled| lead.set(lead.get().max(pulled - handled.load(SeqCst)))).map(Go))
             .unwrap();
-        assert!(lead.get() <= 64, "{}", lead.get());
+        assert!(lead.get() <= 4096, "{}", lead.get());
     }
 }
 

@@ -1,11 +1,25 @@
-//! Replays a tree of tasks on any number of processors, at no scheduling cost.
+//! Replays a tree of tasks on any number of processors, in one pass in sequential order.
 
-mod limited;
-mod unlimited;
+mod ends;
+mod processors;
+mod replay;
 
-use crate::{EffectSet, Footprint, Profile};
+use crate::{Footprint, Profile};
 
-pub use unlimited::Timeline;
+pub use replay::Timeline;
+
+/// What it costs to share work. The default is nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Overhead {
+    /// For another processor to join a fork, and for its owner to hear that it is done.
+    pub fork: u64,
+    /// To hand out one share of a fork, which is done for one share at a time.
+    pub share: u64,
+    /// For a fork's owner to add one event of a stream.
+    pub event: u64,
+    /// Cheap tasks are grouped into shares of this much work, or into one for each processor.
+    pub full_share: u64,
+}
 
 /// When a task waits for the earlier ones that it conflicts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,48 +52,39 @@ pub struct Task {
     pub steps: Vec<Step>,
 }
 
-/// A tree of tasks. Task 0 is the root.
+impl Task {
+    fn work(&self) -> u64 {
+        self.steps.iter().map(|step| if let Step::Work(time) = step { *time } else { 0 }).sum()
+    }
+}
+
+/// A tree of tasks. Task 0 is the root, and each comes before those that it forks.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     /// The tasks.
     pub tasks: Vec<Task>,
-    /// Their profiles. Replaying is quickest if tasks share these where they can.
+    /// Their profiles.
     pub profiles: Vec<Profile>,
 }
 
 impl Program {
     /// The time on one processor.
     pub fn work(&self) -> u64 {
-        let steps = self.tasks.iter().flat_map(|task| &task.steps);
-        steps.map(|step| if let Step::Work(time) = step { *time } else { 0 }).sum()
+        self.tasks.iter().map(Task::work).sum()
     }
 
-    /// The time on `processors`, on which a blocked task lends its processor only to earlier ones.
-    pub fn time_on(&self, processors: usize, waiting: Waiting) -> u64 {
-        limited::run(self, processors.max(1), waiting)
+    /// The time on `processors`, or with `None` on unlimited ones. They go to the earliest tasks
+    /// that can run, and it is never longer than on one.
+    pub fn time_on(&self, processors: Option<usize>, waiting: Waiting, overhead: Overhead) -> u64 {
+        replay::time(self, processors, waiting, overhead).min(self.work())
     }
 
-    /// What happens if every task has a processor of its own.
+    /// What happens if every task has a processor of its own, and sharing costs nothing.
     pub fn timeline(&self, waiting: Waiting) -> Timeline {
-        unlimited::run(self, waiting)
+        replay::timeline(self, waiting)
     }
 
     fn profile(&self, task: usize) -> &Profile {
         &self.profiles[self.tasks[task].profile]
-    }
-
-    fn start_effects(&self, task: usize, waiting: Waiting) -> &Footprint {
-        match waiting {
-            Waiting::AtStart => &self.profile(task).closed,
-            Waiting::Late => &self.profile(task).start,
-        }
-    }
-
-    /// Those of the `earlier` siblings that hold a part of the event that `task` needs.
-    fn event_rivals(&self, task: usize, earlier: &[usize]) -> impl Iterator<Item = usize> {
-        let held: &EffectSet = &self.profile(task).event;
-        let earlier = if held.accesses().is_empty() { &[] } else { earlier };
-        let same = move |other: &usize| self.tasks[*other].announcement == self.tasks[task].announcement;
-        earlier.iter().rev().copied().take_while(same).filter(|&other| held.conflicts(&self.profile(other).event))
     }
 }

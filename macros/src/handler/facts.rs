@@ -13,6 +13,8 @@ pub(super) struct FieldUse {
     pub(super) access: Access,
     pub(super) usage: Usage,
     pub(super) is_repeated: bool,
+    /// Whether every mention would append to a `Vec` or a `String`.
+    pub(super) is_appended: bool,
     /// The loop bodies that any is inside.
     pub(super) bodies: Bodies,
     /// Whether every mention has its mark.
@@ -35,6 +37,8 @@ pub(super) struct RootUse {
 pub(super) struct Call {
     pub(super) callee: Callee,
     pub(super) is_mention: bool,
+    /// Whether it may run on any thread, or later.
+    pub(super) is_foreign: bool,
     pub(super) is_ambiguous: bool,
     pub(super) arguments: Sources,
     pub(super) bodies: Bodies,
@@ -50,6 +54,9 @@ pub(super) struct Facts {
     pub(super) outside: Vec<(Outside, Bodies)>,
     pub(super) calls: Vec<Call>,
     pub(super) unseen: Vec<String>,
+    pub(super) may_print: bool,
+    /// Fields of the event, each with a method that may append to it.
+    pub(super) appends: Vec<(String, String)>,
     /// Why the body cannot be copied.
     pub(super) unique: Option<String>,
     pub(super) declares_types: bool,
@@ -68,7 +75,9 @@ impl Facts {
 
     /// Whether a site needs a type that only a probe can give.
     pub(super) fn has_typed_cx_sites(&self) -> bool {
-        self.sites.iter().any(|(site, _)| matches!(site, Site::Announce { .. } | Site::Post | Site::Reach(_)))
+        self.sites.iter().any(|(site, _)| {
+            matches!(site, Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post | Site::Reach(_))
+        })
     }
 
     /// Of all in it that may use the outside world.
@@ -84,9 +93,9 @@ impl Facts {
 }
 
 impl Sink for Facts {
-    fn found(&mut self, found: Found<'_>, &Context { bodies, enclosed, .. }: &Context) -> Option<TokenStream> {
+    fn found(&mut self, found: Found<'_>, &Context { bodies, enclosed, foreign, .. }: &Context) -> Option<TokenStream> {
         match found {
-            Found::Field(_, FieldMention { root, member, name, access, usage, given_to, .. }) => {
+            Found::Field(_, FieldMention { root, member, name, access, usage, is_append, given_to, .. }) => {
                 let is_marked = usage != Usage::Number;
                 let usage = if enclosed { Usage::Other } else { usage };
                 let fields = &mut self.root_mut(root).fields;
@@ -94,6 +103,7 @@ impl Sink for Facts {
                     Some(known) => {
                         (known.access, known.bodies) = (known.access.max(access), known.bodies | bodies);
                         known.is_marked &= is_marked;
+                        known.is_appended &= is_append;
                         (known.usage, known.is_repeated) = (known.usage.max(usage), true);
                         known.given_to = known.given_to.take().or(given_to);
                     }
@@ -103,6 +113,7 @@ impl Sink for Facts {
                         access,
                         usage,
                         is_repeated: false,
+                        is_appended: is_append,
                         bodies,
                         is_marked,
                         given_to,
@@ -118,13 +129,29 @@ impl Sink for Facts {
             Found::Site(_, site) => self.sites.push((site, bodies)),
             Found::Outside(_, outside) => self.outside.push((outside, bodies)),
             Found::Call { callee, arguments, is_ambiguous, .. } => {
-                self.calls.push(Call { callee, is_mention: false, is_ambiguous, arguments, bodies });
+                self.calls.push(Call {
+                    callee,
+                    is_mention: false,
+                    is_foreign: foreign,
+                    is_ambiguous,
+                    arguments,
+                    bodies,
+                });
             }
             Found::Mention(function, arguments) => {
                 let callee = Callee { function, cx_parameters: Vec::new() };
-                self.calls.push(Call { callee, is_mention: true, is_ambiguous: false, arguments, bodies });
+                self.calls.push(Call {
+                    callee,
+                    is_mention: true,
+                    is_foreign: true,
+                    is_ambiguous: false,
+                    arguments,
+                    bodies,
+                });
             }
             Found::Unseen(call) => self.unseen.push(call),
+            Found::MayPrint => self.may_print = true,
+            Found::Append(field, method, _) => self.appends.push((field, method.to_owned())),
             Found::Unique(what) => _ = self.unique.get_or_insert_with(|| format!("contains {what}")),
             Found::LocalType => self.declares_types = true,
             Found::Loop(_, ids) => {

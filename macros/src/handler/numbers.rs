@@ -10,6 +10,8 @@ pub(super) type Marks = u64;
 pub(super) const AT_START: Marks = 1;
 /// That of all the places which count whatever their types are.
 pub(super) const CERTAIN: Marks = 2;
+/// That of the printing macros whose text a twin can hold back.
+pub(super) const PRINT: Marks = 4;
 
 #[derive(Clone, PartialEq, Eq)]
 pub(super) enum Key {
@@ -40,6 +42,6 @@ impl Numbers {
     }
 
     pub(super) fn mark(&self, key: Key) -> Marks {
-        4 << (self.of(key) % 62)
+        8 << (self.of(key) % 61)
     }
 }

@@ -1,6 +1,6 @@
 //! One body in one role: as a handler, or as a helper that gets `cx` in certain parameters.
 
-use super::body::{self, Access, Bodies, Callee, Names, Sink};
+use super::body::{self, Access, Bodies, Callee, Names, Sink, Site};
 use super::facts::{Facts, FieldUse};
 use super::model::{Block, Function, When, has_impl_trait};
 use super::numbers::Marks;
@@ -113,6 +113,18 @@ impl<'a> Unit<'a> {
     /// Whether `field`, of a root that is `&mut`, counts as written without asking.
     pub(super) fn writes(&self, field: &FieldUse) -> bool {
         field.access != Access::Read && !self.asks_about(field)
+    }
+
+    /// Whether its probe is to tell the types that it registers.
+    pub(super) fn types_registrations(&self) -> bool {
+        self.links.can_probe
+            && !self.is_generic()
+            && !self.facts.declares_types
+            && self.facts.sites.iter().any(|(site, _)| matches!(site, Site::RegisterTyped))
+    }
+
+    pub(super) fn appends_to(&self, field: &FieldUse) -> bool {
+        self.writes_event() && field.is_appended
     }
 
     /// Why the event cannot be split.

@@ -141,6 +141,7 @@ impl<'a> Units<'a> {
             fields.any(|field| (is_mutable && unit.asks_about(field)) || field.given_to.is_some()) && is_split(root)
         };
         unit.facts.has_typed_cx_sites()
+            || unit.types_registrations()
             || unit.facts.outside.iter().any(|(each, _)| each.test.needs_a_type())
             || is_open(Root::Object, unit.function.is_mutable())
             || is_open(Root::Event, unit.writes_event())

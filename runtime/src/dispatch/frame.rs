@@ -1,107 +1,74 @@
 //! Where a handler is running: in which runtime, in which task, under which announcers.
 
-use super::outbox::Outbox;
+use super::handler::{Shared, Voice};
+use super::inline::Running;
+use super::outbox::{Backlog, Outbox};
 use super::overflow::Overflow;
-use super::running::Running;
-use super::telemetry;
-use crate::builder::Config;
-use crate::pool::{Parent, Pool, Position, Worker};
-use crate::recording::{Recorder, RunId};
-use crate::registry::{Binding, Registry};
+use crate::clock::now;
+use crate::erased::Buffer;
+use crate::failure::Failure;
+use crate::inspect::recording::RunId;
+use crate::policy::Company;
+use crate::pool::{Parent, Position, Worker};
+use crate::registry::Binding;
 use crate::summary::Bodies;
-use crate::sync::UnsafeCell;
-use crate::{Failure, Schedule};
-use panini_effects::{Footprint, Profile};
+use panini_effects::{Access, Footprint, Profile};
 use std::any::Any;
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, RefCell};
 
-/// The part of a runtime that handlers reach.
-pub(crate) struct Shared {
-    /// Used only by the calling thread, and only outside any fork.
-    pool: OnceCell<Pool>,
-    registry: UnsafeCell<Registry>,
-    pub(crate) config: Config,
-    /// Announcements nested less deeply than this need check neither `max_depth` nor the stack.
-    pub(super) shallow_depth: u32,
-    pub(crate) recorder: Option<Box<Recorder>>,
-    /// That of the outermost announcement, unless it is part of a stream.
-    pub(crate) overflow: Overflow,
+/// A task of a fork, as the code in it sees it.
+pub(super) struct Task<'a> {
+    pub(super) worker: &'a Worker,
+    pub(super) at: &'a Position<'a>,
+    /// Where its text goes while it is not clear.
+    pub(super) voice: Option<Voice<'a>>,
+    /// Whether it is the last of each enclosing fork, so that it is alone once all earlier ones are done.
+    pub(super) is_last: bool,
+    /// How many enclosing forks are announcements of posted events.
+    pub(super) post_forks: u8,
+    /// The time that it has spent waiting for earlier tasks.
+    pub(super) waited: Cell<u64>,
 }
 
-impl Shared {
-    pub(crate) fn new(config: Config) -> Self {
-        let registry = UnsafeCell::new(Registry::new());
-        Self {
-            pool: OnceCell::new(),
-            registry,
-            config,
-            shallow_depth: config.max_depth.min(4),
-            recorder: None,
-            overflow: Overflow::default(),
-        }
-    }
-
-    /// `read` must not run users' code, which could change the registry.
-    #[inline]
-    pub(crate) fn registry<R>(&self, read: impl FnOnce(&Registry) -> R) -> R {
-        // SAFETY: by rule 5 no other thread changes it now, and this one is busy with `read`.
-        self.registry.with(|registry| read(unsafe { &*registry }))
-    }
-
-    #[inline]
-    pub(crate) fn registry_mut(&mut self) -> &mut Registry {
-        // SAFETY: `self` is borrowed exclusively.
-        self.registry.with_mut(|registry| unsafe { &mut *registry })
-    }
-
-    /// # Safety
-    /// The caller is a handler as in rule 5, and `change` runs no users' code.
-    pub(super) unsafe fn change_registry<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
-        // SAFETY: no other thread has a task in which it is not blocked.
-        self.registry.with_mut(|registry| change(unsafe { &mut *registry }))
-    }
-
-    /// Whether each handler must be run in the way that recording and tracing see.
-    #[inline]
-    pub(super) fn is_watched(&self) -> bool {
-        self.recorder.is_some() || telemetry::is_tracing()
-    }
-}
-
-/// What all the frames of one task have in common. Outside any fork, the caller is the one task.
+/// What all the frames of one task have in common, for one event. Outside any fork, the caller is the one task.
 pub(crate) struct Env<'a> {
     pub(super) shared: &'a Shared,
     pub(super) overflow: &'a Overflow,
-    pub(super) task: Option<(&'a Worker, &'a Position<'a>)>,
+    pub(super) task: Option<&'a Task<'a>>,
     /// Set once it is known that no unfinished earlier task conflicts with anything this one may do.
     pub(super) clear: Cell<bool>,
-    /// How many enclosing forks are announcements of posted events.
-    pub(super) post_forks: u8,
 }
 
 impl<'a> Env<'a> {
     #[inline]
-    pub(crate) fn outermost(shared: &'a Shared) -> Self {
-        Self { shared, overflow: &shared.overflow, task: None, clear: Cell::new(true), post_forks: 0 }
+    pub(super) fn outermost(shared: &'a Shared) -> Self {
+        Self { shared, overflow: &shared.overflow, task: None, clear: Cell::new(true) }
     }
 
     pub(super) fn worker(&self) -> &'a Worker {
-        let config = &self.shared.config;
-        let seed = if let Schedule::Shuffled(seed) = config.schedule { Some(seed) } else { None };
-        match self.task {
-            Some((worker, _)) => worker,
-            None => self.shared.pool.get_or_init(|| Pool::new(config.pool_size(), seed)).caller(),
-        }
+        self.task.map_or_else(|| self.shared.caller(), |task| task.worker)
     }
 
-    pub(super) fn position(&self) -> Option<&'a Position<'a>> {
-        self.task.map(|(_, position)| position)
+    pub(super) fn company(&self) -> Company {
+        if self.task.is_none_or(|task| task.worker.has_company()) { Company::Available } else { Company::Busy }
+    }
+
+    /// A clock that stands still while this task waits.
+    #[inline]
+    pub(super) fn clock(&self) -> u64 {
+        now() - self.task.map_or(0, |task| task.waited.get())
+    }
+
+    /// Whether the registry may be borrowed mutably here, once all earlier tasks are done (rule 5).
+    #[inline]
+    pub(super) fn is_last(&self) -> bool {
+        self.task.is_none_or(|task| task.is_last)
     }
 
     /// Whether this task need not wait for anything any more.
     #[inline]
     pub(super) fn is_clear(&self) -> bool {
-        if !self.clear.get() && self.position().is_none_or(Position::is_earliest) {
+        if !self.clear.get() && self.task.is_none_or(|task| task.at.is_earliest()) {
             self.clear.set(true);
         }
         self.clear.get()
@@ -110,61 +77,98 @@ impl<'a> Env<'a> {
     /// Returns once no unfinished earlier task `conflicts`, as in rule 2.
     #[inline]
     pub(super) fn wait(&self, conflicts: impl Fn(&Profile) -> bool) {
-        if let Some((worker, position)) = self.task
+        if let Some(task) = self.task
             && !self.is_clear()
+            && task.at.follows(&conflicts)
         {
-            worker.wait(position, conflicts);
+            let began = now();
+            // A recording has one lane for each thread.
+            task.worker.wait(task.at, conflicts, self.shared.recorder.is_none());
+            task.waited.update(|waited| waited + now().saturating_sub(began));
         }
+    }
+
+    #[inline]
+    pub(super) fn wait_for(&self, access: &Access) {
+        self.wait(|earlier| earlier.closed.conflicts_with(access));
     }
 
     /// Waits for all that the running handler or item may do, so that it never waits again, with a
     /// lock in hand. Whoever runs it restores `clear` afterwards.
     pub(super) fn wait_for_all(&self, closed: &Footprint) {
-        self.wait(|earlier| closed.conflicts(&earlier.closed));
+        let needs_to_be_alone = self.is_last() && closed.alters_registry();
+        self.wait(|earlier| needs_to_be_alone || closed.conflicts(&earlier.closed));
+        if closed.prints() || closed.goes_outside() {
+            self.release_text();
+        }
         self.clear.set(true);
+    }
+
+    /// Call once no unfinished earlier task may use the outside world.
+    pub(super) fn release_text(&self) {
+        if let Some(voice) = self.task.and_then(|task| task.voice) {
+            voice.take_turn();
+        }
     }
 
     /// The position to open a fork at. One that needs nothing from earlier tasks is detached from
     /// them: its owner, who may hold a lock that they want, then helps only with its own tasks.
-    pub(super) fn parent_of_fork(&self) -> Option<Parent<'a>> {
-        self.position().map(|at| Parent { at, is_detached: self.is_clear() })
+    pub(super) fn parent_of_fork(&self, is_clear: bool) -> Option<Parent<'a>> {
+        self.task.map(|task| Parent { at: task.at, is_detached: is_clear })
     }
 }
 
+/// What a task's plan says of its own handlers, and not of those that they announce to.
+pub(super) struct Terms<'a> {
+    /// Whether they need nothing at their start that the task has not waited for.
+    pub(super) is_quick: bool,
+    /// Whether an announcement that ends one is left for later.
+    pub(super) leaves_last: bool,
+    pub(super) buffers: &'a [Buffer],
+    /// If it leaves their posts.
+    pub(super) backlog: Option<&'a RefCell<Backlog>>,
+}
+
 /// One announcement or loop in progress on one thread, and the handler that it is running.
+// In this order, the fields that start as zero take few stores.
+#[repr(C)]
 pub(crate) struct Frame<'a> {
     pub(super) running: Running,
     pub(super) env: &'a Env<'a>,
     /// That of the announcer. It is suspended until this one ends.
     pub(super) parent: Option<&'a Frame<'a>>,
+    pub(super) terms: Option<&'a Terms<'a>>,
     /// Made when the running handler leaves anything but a plain return: its presence alone tells
     /// the loop over handlers to stop and look.
     pub(super) outbox: Option<Box<Outbox>>,
     /// The loop bodies that the running code is inside.
     pub(super) bodies: Bodies,
     /// Those of the running handler, or none if it cannot have to wait.
-    pub(super) marks: u64,
-    /// The number of announcements in progress, this one included.
+    pub(crate) marks: u64,
+    /// The number of announcements that this one is inside.
     pub(super) depth: u32,
     /// The number of loops in progress in this handler.
     pub(super) loop_depth: u32,
     pub(super) run: Option<RunId>,
+    /// Whether posts are left to whoever runs this frame: a task that leaves them, or a chain that must use no stack.
+    pub(super) holds_posts: bool,
 }
 
 impl<'a> Frame<'a> {
     #[inline]
     pub(super) fn new(env: &'a Env<'a>, parent: Option<&'a Frame<'a>>) -> Self {
-        let depth = parent.map_or(1, |parent| parent.depth + 1);
         Self {
             running: Running::nothing(),
             env,
             parent,
+            terms: None,
             outbox: None,
             bodies: 0,
             marks: 0,
-            depth,
+            depth: parent.map_or(0, |parent| parent.depth + 1),
             loop_depth: 0,
             run: None,
+            holds_posts: false,
         }
     }
 
@@ -184,8 +188,20 @@ impl<'a> Frame<'a> {
         std::iter::successors(Some(self), |frame| frame.parent)
     }
 
+    #[inline]
     pub(crate) fn outbox(&mut self) -> &mut Outbox {
-        self.outbox.get_or_insert_default()
+        self.outbox.get_or_insert_with(Outbox::blank)
+    }
+
+    /// Makes every announcement in progress on this thread stop and look.
+    pub(super) fn give_notice(&mut self) {
+        self.outbox().is_notice = true;
+    }
+
+    /// What the running handler is to append to in place of `field`, a field of its event.
+    #[inline]
+    pub(crate) fn buffer_for<F>(&self, field: *mut F) -> *mut F {
+        self.terms.and_then(|terms| terms.buffers.iter().find_map(|buffer| buffer.instead_of(field))).unwrap_or(field)
     }
 
     #[cold]

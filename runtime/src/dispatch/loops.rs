@@ -1,97 +1,66 @@
 //! `forall` and `do_all`.
 
-use super::cost::{self, GRAIN, LEAST_GAIN, now};
-use super::external::Armed;
-use super::outbox::Outboxes;
+use super::forked::{Heritage, urgency};
+use super::handler::Armed;
+use super::inline::with_arming;
+use super::outbox::{Moment, Outboxes};
 use super::overflow::Overflow;
-use super::share::Heritage;
-use super::{Env, Frame, Outbox, telemetry};
+use super::{Context, Env, Frame, Outbox, telemetry};
+use crate::clock::now;
+use crate::config::Schedule;
+use crate::erased::Items;
+use crate::failure::Failures;
+use crate::inspect::recording::{Mark, RunId};
+use crate::policy::{Company, Way, cut};
 use crate::pool::{Job, Position, Worker};
-use crate::recording::{Mark, RunId};
 use crate::registry::Binding;
 use crate::summary::Bodies;
 use crate::sync::unmodelled::{AtomicU64, Mutex};
 use crate::sync::{Relaxed, with_stack};
-use crate::{Cx, Failures, Schedule};
 use panini_effects::Profile;
 use smallvec::SmallVec;
-use std::ops::Range;
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// The most tasks that a loop is cut into. Where items wait for each other, a task of several
 /// would make the next task wait for all of them, so more are allowed.
 const MAX_TASKS: usize = 1 << 12;
-const MAX_CONTENDED_TASKS: usize = 1 << 16;
+const MAX_BLOCKING_TASKS: usize = 1 << 16;
 
-/// Runs a range of items. It does not unwind.
-type Chunk<'a> = dyn Fn(Range<usize>, &mut Frame<'_>) + Sync + 'a;
-
-/// A pointer through which each task reaches only its own items.
-struct Disjoint<T>(*mut T);
-
-// SAFETY: each element is moved by one thread.
-unsafe impl<T: Send> Sync for Disjoint<T> {}
-
-impl<T> Disjoint<T> {
-    #[inline]
-    fn at(&self, index: usize) -> *mut T {
-        self.0.wrapping_add(index)
-    }
-}
+/// Runs the items of one task. It does not unwind.
+type Chunk<'a> = dyn Fn(usize, &mut Frame<'_>) + Sync + 'a;
 
 impl Frame<'_> {
-    pub(crate) fn forall<T: Send, R: Send>(
+    pub(crate) fn forall<C: Context + ?Sized, T: Send, R: Send>(
         &mut self,
-        mut items: Vec<T>,
+        items: Vec<T>,
         body: Bodies,
-        map: impl Fn(T, &mut Cx) -> R + Sync,
+        map: impl Fn(T, &mut C) -> R + Sync,
     ) -> Vec<R> {
-        let len = items.len();
-        let mut results = Vec::<R>::with_capacity(len);
-        // SAFETY: shortening is always allowed. From here on the items belong to their runs.
-        unsafe { items.set_len(0) };
-        let (inputs, outputs) = (Disjoint(items.as_mut_ptr()), Disjoint(results.as_mut_ptr()));
-        let panicked = Mutex::new(Vec::new());
-        let outcome = self.run_loop(&[body], len, &|mut indices, frame| {
-            let (inputs, outputs) = (Disjoint(inputs.at(0)), Disjoint(outputs.at(0)));
-            loop {
-                let mut current = indices.start;
-                let run = || {
-                    for index in indices.clone() {
-                        current = index;
-                        // SAFETY: each index below `len` is in one chunk, and is run once.
-                        unsafe { outputs.at(index).write(map(inputs.at(index).read(), Cx::new(frame))) };
-                    }
-                };
-                let Err(payload) = catch_unwind(AssertUnwindSafe(run)) else { return };
-                frame.fail_by_panic(payload);
-                panicked.lock().push(current);
-                indices.start = current + 1;
-            }
+        if items.is_empty() {
+            return Vec::new();
+        }
+        let plan = Loop::new(self, &[body], items.len());
+        let items = Items::new(items, plan.tasks);
+        let outcome = self.run_loop(&plan, &|task, frame| {
+            items.map(task, frame, |item, frame| map(item, frame.as_context()), Frame::fail_by_panic);
         });
+        let results = items.into_results();
         if let Err(failures) = outcome {
-            let mut panicked = std::mem::take(&mut *panicked.lock());
-            panicked.sort_unstable();
-            let finished = (0..len).filter(|index| panicked.binary_search(index).is_err());
-            // SAFETY: every item that did not panic has written its result.
-            drop(finished.map(|index| unsafe { outputs.at(index).read() }).collect::<Vec<R>>());
+            drop(results);
             failures.reraise();
         }
-        // SAFETY: no item panicked, so each has written its result.
-        unsafe { results.set_len(len) };
         results
     }
 
-    pub(crate) fn do_all<A: Send, B: Send>(
+    pub(crate) fn do_all<C: Context + ?Sized, A: Send, B: Send>(
         &mut self,
         bodies: [Bodies; 2],
-        first: impl FnOnce(&mut Cx) -> A + Send,
-        second: impl FnOnce(&mut Cx) -> B + Send,
+        first: impl FnOnce(&mut C) -> A + Send,
+        second: impl FnOnce(&mut C) -> B + Send,
     ) -> (A, B) {
-        let (first, second) = (Branch::new(first), Branch::new(second));
-        let outcome = self.run_loop(&bodies, 2, &|indices, frame| {
-            if indices.start == 0 { first.run(frame) } else { second.run(frame) }
-        });
+        let (plan, first, second) = (Loop::new(self, &bodies, 2), Branch::new(first), Branch::new(second));
+        let outcome = self.run_loop(&plan, &|task, frame| if task == 0 { first.run(frame) } else { second.run(frame) });
         let results = first.into_result().zip(second.into_result());
         if let Err(failures) = outcome {
             drop(results);
@@ -100,58 +69,37 @@ impl Frame<'_> {
         results.expect("no branch panicked")
     }
 
-    /// Runs `len` items. With one body they go in chunks; with more, item `n` alone runs body `n`.
-    fn run_loop(&mut self, bodies: &[Bodies], len: usize, chunk: &Chunk<'_>) -> Result<(), Failures> {
-        if len == 0 {
-            return Ok(());
-        }
+    fn run_loop(&mut self, plan: &Loop, chunk: &Chunk<'_>) -> Result<(), Failures> {
         // The items' frames stand in for this one, so a change to the registry would not find it.
         self.running.keep();
-        let (env, running) = (self.env, self.running());
-        let mark = telemetry::open_loop(env, self.run, bodies.len() > 1);
-        let mut items = Items {
-            heritage: Heritage::new(env, self.parent),
-            overflow: env.overflow,
-            running,
-            bodies: bodies.iter().map(|body| body | self.bodies).collect(),
-            is_marked: !bodies.contains(&0),
-            loop_depth: self.loop_depth + 1,
-            profiles: SmallVec::new(),
-            contended: false,
-            chunk,
-            len,
-            tasks: if mark.is_some() { len.min(MAX_TASKS) } else { bodies.len() },
-            mark,
-            elapsed: AtomicU64::new(0),
-            outboxes: Outboxes::default(),
-        };
-        let (schedule, costs) = (env.shared.config.schedule, &running.method.loop_costs);
-        let total = costs.total(bodies[0], self.loop_depth, len);
-        let wanted = len > 1
-            && match schedule {
-                Schedule::Sequential => false,
-                Schedule::Adaptive => total >= 2 * LEAST_GAIN && costs.payoff.allows(env.worker(), total, total / 2, 1),
-                Schedule::Eager | Schedule::Shuffled(_) => true,
-            };
-
-        let mut outbox = None;
-        if wanted && items.plan(self, total) {
-            let urgency = cost::urgency(schedule, total / len as u64);
-            let help = env.worker().run_all(env.parent_of_fork(), &items, items.tasks, urgency);
-            if schedule == Schedule::Adaptive && env.task.is_none() {
-                costs.payoff.note(total, help);
-            }
-            outbox = std::mem::take(&mut items.outboxes).into_merged();
+        let (env, config) = (self.env, &self.env.shared.config);
+        let began = config.measures().then(|| env.clock());
+        let (mut outbox, mut work) = (None, None);
+        if plan.profiles.is_empty() {
+            let each = |task| plan.run_task(env, self.parent, chunk, task);
+            with_stack(|| (0..plan.tasks).filter_map(each).for_each(|left| Outbox::merge(&mut outbox, left)));
         } else {
-            let began = (schedule == Schedule::Adaptive).then(now);
-            with_stack(|| (0..items.tasks).for_each(|task| Outbox::merge(&mut outbox, items.run_task(env, task))));
-            *items.elapsed.get_mut() = began.map_or(0, |began| now().saturating_sub(began));
+            let heritage = Heritage::new(env, self.parent, plan.profiles.iter().any(|each| each.closed.prints()));
+            let parent = env.parent_of_fork(heritage.is_clear);
+            let (outboxes, overflow) = (Outboxes::default(), env.overflow);
+            let mut job = Tasks { plan, heritage, overflow, chunk, work: AtomicU64::new(0), outboxes };
+            env.worker().run_all(parent, &job, plan.tasks, urgency(config.schedule, plan.cost / plan.len as u64));
+            (outbox, work) = (job.outboxes.into_merged(), Some(*job.work.get_mut()));
+            job.heritage
+                .take_failures()
+                .into_iter()
+                .for_each(|failure| Outbox::add_failure(&mut outbox, Some(failure)));
         }
-        if schedule == Schedule::Adaptive {
-            costs.observe(bodies[0], self.loop_depth, len, *items.elapsed.get_mut());
+        if let Some(began) = began {
+            let (elapsed, way) =
+                (env.clock().saturating_sub(began), if work.is_some() { Way::Shared } else { Way::Inline });
+            let pace = plan.running.method.loop_pace(plan.body, self.loop_depth);
+            pace.record(way, plan.len, work.unwrap_or(elapsed), plan.is_judged.then_some(elapsed));
         }
-        telemetry::close_group(env, mark);
-        drop(items);
+        telemetry::close_group(env, plan.mark);
+        if plan.profiles.iter().any(|each| each.closed.alters_registry()) {
+            self.carry_out_pending();
+        }
         self.adopt(outbox)
     }
 }
@@ -159,14 +107,17 @@ impl Frame<'_> {
 /// One closure of a `do_all`, and then its result.
 struct Branch<F, R>(Mutex<(Option<F>, Option<R>)>);
 
-impl<F: FnOnce(&mut Cx) -> R, R> Branch<F, R> {
+impl<F, R> Branch<F, R> {
     fn new(closure: F) -> Self {
         Self(Mutex::new((Some(closure), None)))
     }
 
-    fn run(&self, frame: &mut Frame<'_>) {
+    fn run<C: Context + ?Sized>(&self, frame: &mut Frame<'_>)
+    where
+        F: FnOnce(&mut C) -> R,
+    {
         let (closure, result) = &mut *self.0.lock();
-        let call = || closure.take().map(|closure| closure(Cx::new(frame)));
+        let call = || closure.take().map(|closure| closure(frame.as_context()));
         match catch_unwind(AssertUnwindSafe(call)) {
             Ok(value) => *result = value,
             Err(payload) => frame.fail_by_panic(payload),
@@ -178,63 +129,107 @@ impl<F: FnOnce(&mut Cx) -> R, R> Branch<F, R> {
     }
 }
 
-struct Items<'a> {
-    heritage: Heritage<'a>,
-    overflow: &'a Overflow,
+/// How one loop is run. With one body its items go in chunks; with more, task `n` alone runs body `n`.
+struct Loop {
     running: Binding,
-    /// For each body of this loop, all the bodies that its code is inside.
+    /// Its first body, and for each all the bodies that its code is inside.
+    body: Bodies,
     bodies: SmallVec<[Bodies; 2]>,
     /// Whether the loop is a twin's.
     is_marked: bool,
-    loop_depth: u32,
-    /// One for each body, once planned.
-    profiles: SmallVec<[Profile; 1]>,
-    contended: bool,
-    chunk: &'a Chunk<'a>,
+    depth: u32,
     len: usize,
+    cost: u64,
     tasks: usize,
+    /// One for each body, if it is shared.
+    profiles: SmallVec<[Profile; 1]>,
+    /// Whether items conflict, and whether they may then have to wait.
+    is_contended: bool,
+    may_block: bool,
+    /// Whether how it goes says anything about the worth of sharing it.
+    is_judged: bool,
     mark: Option<Mark>,
-    elapsed: AtomicU64,
-    outboxes: Outboxes,
 }
 
-impl Items<'_> {
-    /// Cuts the items, which cost `total`, into tasks. False if they must run on this thread.
-    fn plan(&mut self, frame: &Frame<'_>, total: u64) -> bool {
-        let config = frame.shared().config;
-        self.profiles = frame.shared().registry(|registry| {
-            self.bodies.iter().map(|&bodies| registry.item_profile(&self.running, bodies, self.is_marked)).collect()
-        });
-        let (first, last) = (&self.profiles[0], &self.profiles[self.profiles.len() - 1]);
-        let stays = |profile: &Profile| profile.closed.registers() || frame.pins(&profile.closed);
-        if last.starts_after(first, false) || self.profiles.iter().any(stays) {
-            return false;
+impl Loop {
+    fn new(frame: &Frame<'_>, bodies: &[Bodies], len: usize) -> Self {
+        let (env, running) = (frame.env, frame.running());
+        let (mark, config) = (telemetry::open_loop(env, frame.run, bodies.len() > 1), &env.shared.config);
+        let mut plan = Self {
+            running,
+            body: bodies[0],
+            bodies: bodies.iter().map(|body| body | frame.bodies).collect(),
+            is_marked: !bodies.contains(&0),
+            depth: frame.loop_depth + 1,
+            len,
+            cost: 0,
+            tasks: if mark.is_some() { len.min(MAX_TASKS) } else { bodies.len() },
+            profiles: SmallVec::new(),
+            is_contended: false,
+            may_block: false,
+            is_judged: false,
+            mark,
+        };
+        let way = match config.schedule {
+            _ if len == 1 => Way::Inline,
+            Schedule::Sequential => Way::Inline,
+            Schedule::Eager | Schedule::Shuffled(_) => Way::Shared,
+            Schedule::Adaptive => {
+                let pace = running.method.loop_pace(bodies[0], frame.loop_depth);
+                plan.cost = pace.cost(len);
+                pace.way(len, || {
+                    plan.is_judged = env.company() == Company::Available;
+                    if plan.is_judged { Company::Available } else { Company::Busy }
+                })
+            }
+        };
+        if way == Way::Shared {
+            plan.cut(frame);
         }
-        self.contended = last.conflicts(first);
-        if self.bodies.len() == 1 {
-            let enough = (total / (4 * GRAIN)).clamp(2, 32 * config.threads as u64).max(total / (32 * GRAIN));
-            let wanted = if config.schedule == Schedule::Adaptive { enough } else { u64::MAX };
-            let most = self.len.min(if self.contended { MAX_CONTENDED_TASKS } else { MAX_TASKS });
-            self.tasks = self.tasks.max(wanted.min(most as u64) as usize);
-        }
-        true
+        plan
     }
 
-    fn run_task(&self, env: &Env<'_>, task: usize) -> Option<Box<Outbox>> {
-        let (size, longer) = (self.len / self.tasks, self.len % self.tasks);
-        let start = |task: usize| task * size + task.min(longer);
+    /// Cuts the items into tasks, unless they must run on this thread.
+    fn cut(&mut self, frame: &Frame<'_>) {
+        let config = frame.shared().config;
+        let profiles: SmallVec<[Profile; 1]> = frame.shared().registry(|registry| {
+            self.bodies.iter().map(|&bodies| registry.item_profile(&self.running, bodies, self.is_marked)).collect()
+        });
+        let (first, last) = (&profiles[0], &profiles[profiles.len() - 1]);
+        let stays = |profile: &Profile| profile.closed.registers() || frame.pins(&profile.closed);
+        if last.starts_after(first, false) || last.closed.sees_additions_of(&first.closed) || profiles.iter().any(stays)
+        {
+            return self.is_judged = false;
+        }
+        self.is_contended = last.conflicts(first);
+        self.may_block =
+            self.is_contended && (last.closed.goes_outside() || last.closed.conflicts_inside(&first.closed));
+        if self.bodies.len() == 1 {
+            let wanted = if config.measures() { cut::loop_tasks(self.cost, config.threads) } else { u64::MAX };
+            let most = self.len.min(if self.may_block { MAX_BLOCKING_TASKS } else { MAX_TASKS });
+            self.tasks = self.tasks.max(wanted.min(most as u64) as usize);
+        }
+        self.profiles = profiles;
+    }
+
+    fn run_task(
+        &self,
+        env: &Env<'_>,
+        parent: Option<&Frame<'_>>,
+        chunk: &Chunk<'_>,
+        task: usize,
+    ) -> Option<Box<Outbox>> {
         let bodies = self.bodies[task % self.bodies.len()];
         let run = self.mark.and_then(|mark| self.begin_run(env, mark, task, bodies));
-        let mut frame = Frame::new(env, self.heritage.parent);
+        let mut frame = Frame::new(env, parent);
         frame.running.set(self.running);
-        (frame.bodies, frame.loop_depth, frame.run) = (bodies, self.loop_depth, run);
+        (frame.bodies, frame.loop_depth, frame.run) = (bodies, self.depth, run);
         if env.overflow.has_happened() {
-            frame.outbox();
+            frame.give_notice();
         }
-        let is_external = self.running.method.is_external(bodies);
-        let armed = is_external.then(|| Armed::new(env, run, self.running, bodies));
+        let armed = self.running.method.is_external(bodies).then(|| Armed::new(env, run, self.running, bodies));
         let was_clear = env.clear.get();
-        Armed::during(armed.as_ref(), || (self.chunk)(start(task)..start(task + 1), &mut frame));
+        with_arming(armed.as_ref(), || chunk(task, &mut frame));
         env.clear.set(was_clear);
         telemetry::end_run(env, run);
         frame.outbox
@@ -247,24 +242,40 @@ impl Items<'_> {
     }
 }
 
-impl Job for Items<'_> {
+struct Tasks<'a> {
+    plan: &'a Loop,
+    heritage: Heritage<'a>,
+    overflow: &'a Overflow,
+    chunk: &'a Chunk<'a>,
+    work: AtomicU64,
+    outboxes: Outboxes,
+}
+
+impl Job for Tasks<'_> {
     fn profile(&self, task: usize) -> &Profile {
-        &self.profiles[task.min(self.profiles.len() - 1)]
+        &self.plan.profiles[task.min(self.plan.profiles.len() - 1)]
     }
 
-    fn same_announcement(&self, _: usize, _: usize) -> bool {
+    /// Items that would are not shared.
+    fn starts_after(&self, _: usize, _: usize) -> bool {
         false
     }
 
-    fn may_block(&self, _: usize) -> bool {
-        self.contended
+    fn is_free(&self, _: usize) -> bool {
+        true
     }
 
-    unsafe fn run(&self, worker: &Worker, at: &Position<'_>) {
-        let began = now();
-        let outbox =
-            self.heritage.enter((worker, at), self.overflow, self.contended, |env| self.run_task(env, at.task));
-        self.elapsed.fetch_add(now().saturating_sub(began), Relaxed);
-        self.outboxes.put(at.task, outbox);
+    fn may_block(&self, _: usize) -> bool {
+        self.plan.may_block
+    }
+
+    fn run(&self, worker: &Worker, at: &Position<'_>) {
+        self.heritage.enter((worker, at), self.profile(at.task), self.plan.is_contended, |task, is_clear| {
+            let (shared, began) = (self.heritage.shared, now());
+            let env = Env { shared, overflow: self.overflow, task: Some(task), clear: Cell::new(is_clear) };
+            let outbox = self.plan.run_task(&env, self.heritage.parent, self.chunk, at.task);
+            self.work.fetch_add(env.clock().saturating_sub(began), Relaxed);
+            self.outboxes.put(Moment { place: at.task as u64, ..Moment::default() }, outbox);
+        });
     }
 }

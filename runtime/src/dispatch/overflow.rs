@@ -1,36 +1,46 @@
 //! Nesting past `max_depth`.
 
 use super::Frame;
-use crate::Failure;
-use crate::failure::report_once;
-use crate::summary::Named;
-use crate::sync::Arc;
-use crate::sync::unmodelled::OnceLock;
+use crate::failure::{Failure, report_once};
+use crate::named::Named;
+use crate::sync::unmodelled::{AtomicBool, Mutex};
+use crate::sync::{Arc, Relaxed};
 
 /// The most handlers of a cycle that a message names.
 const NAMED: usize = 6;
 
+/// The handler that went too deep, and the message.
+type Cause = (&'static str, Arc<str>);
+
 /// Whether an outermost announcement was cancelled, and why.
 #[derive(Default)]
-pub(crate) struct Overflow(OnceLock<(&'static str, Arc<str>)>);
+pub(crate) struct Overflow {
+    has_happened: AtomicBool,
+    first: Mutex<Option<Box<Cause>>>,
+}
 
 impl Overflow {
     #[inline]
     pub(super) fn has_happened(&self) -> bool {
-        self.0.get().is_some()
+        self.has_happened.load(Relaxed)
     }
 
     /// The failure of an announcement of `event` by `frame` that is too deep, or comes after one.
     #[cold]
     pub(super) fn refuse(&self, frame: &Frame<'_>, event: Named) -> Failure {
-        let (handler, why) = self.0.get_or_init(|| (frame.running().method.name, explain(frame, event).into()));
+        let mut first = self.first.lock();
+        let (handler, why) =
+            &**first.get_or_insert_with(|| Box::new((frame.running().method.name, explain(frame, event).into())));
+        self.has_happened.store(true, Relaxed);
         Failure::too_deep(handler, Arc::clone(why))
     }
 
     /// Leaves the overflow in `failures` exactly once, if there was one, and forgets it.
-    pub(crate) fn report(&mut self, failures: &mut Vec<Failure>) {
-        if let Some((handler, why)) = self.0.take() {
-            report_once(failures, Failure::too_deep(handler, why));
+    pub(crate) fn report(&self, failures: &mut Vec<Failure>) {
+        if self.has_happened() {
+            self.has_happened.store(false, Relaxed);
+            let first = self.first.lock().take();
+            first.into_iter().for_each(|first| report_once(failures, Failure::too_deep(first.0, first.1)));
         }
     }
 }
@@ -38,7 +48,7 @@ impl Overflow {
 fn explain(frame: &Frame<'_>, event: Named) -> String {
     let methods = || frame.lineage().map(|frame| frame.running().method);
     let cycle = methods().position(|method| method.event.id == event.id);
-    let length = cycle.map_or(frame.depth as usize, |last| last + 1);
+    let length = cycle.map_or(frame.depth as usize + 1, |last| last + 1);
     let mut path = event.name();
     for method in methods().take(length.min(NAMED)) {
         path = format!("{} -> {} -> {path}", method.event.name(), method.name);

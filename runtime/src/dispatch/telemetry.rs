@@ -1,12 +1,10 @@
-//! Tells the recorder and `tracing` what dispatch does. All of it is free while they are off.
+//! Tells the recorder what dispatch does. All of it is free while there is none.
 
 use super::Env;
-use crate::recording::{GroupKind, Mark, ProfileKey, RunId, RunStart};
+use crate::inspect::recording::{GroupKind, Mark, ProfileKey, RunId, RunStart};
 use crate::registry::Binding;
 use crate::summary::Bodies;
 use panini_effects::{EffectSet, EventId, Profile};
-
-pub(super) use spans::{Context, enter_handler, is_tracing};
 
 /// Who made an announcement: a recorded run, or with `None` the runtime's caller.
 #[derive(Clone, Copy)]
@@ -53,7 +51,7 @@ pub(super) fn begin_run(
         place: item.map_or(binding.order, |(task, _)| task as u64),
         name: binding.method.name,
         // The thread that steps in for a shuffled stream's caller counts as the caller.
-        thread: env.task.map_or(0, |(worker, _)| worker.index() % env.shared.config.threads),
+        thread: env.task.map_or(0, |task| task.worker.index() % env.shared.config.threads),
     };
     let key = ProfileKey { order: binding.order, bodies: item.map(|(_, bodies)| bodies), version };
     env.shared.recorder.as_ref()?.begin_run(start, key, profile)
@@ -72,66 +70,5 @@ pub(super) fn pause(env: &Env<'_>, run: Option<RunId>, wait: impl FnOnce(), effe
     match run.zip(env.shared.recorder.as_ref()) {
         Some((run, recorder)) => recorder.pause(run, wait, effects()),
         None => wait(),
-    }
-}
-
-#[cfg(feature = "tracing")]
-mod spans {
-    use crate::summary::Method;
-    use tracing::span::EnteredSpan;
-    use tracing::{Dispatch, Level, Span, dispatcher};
-
-    #[inline]
-    pub(in crate::dispatch) fn is_tracing() -> bool {
-        tracing::span_enabled!(target: "panini", Level::INFO)
-    }
-
-    pub(in crate::dispatch) fn enter_handler(method: &Method) -> EnteredSpan {
-        tracing::info_span!(target: "panini", "handler", name = method.name, event = method.event.name()).entered()
-    }
-
-    /// The announcer's subscriber and span, for other threads.
-    pub(in crate::dispatch) struct Context(Option<(Dispatch, Span)>);
-
-    impl Context {
-        pub(in crate::dispatch) fn current() -> Self {
-            Self(is_tracing().then(|| (dispatcher::get_default(Dispatch::clone), Span::current())))
-        }
-
-        pub(in crate::dispatch) fn within<R>(&self, body: impl FnOnce() -> R) -> R {
-            match &self.0 {
-                Some((dispatch, span)) => dispatcher::with_default(dispatch, || span.in_scope(body)),
-                None => body(),
-            }
-        }
-    }
-}
-
-#[cfg(not(feature = "tracing"))]
-mod spans {
-    use crate::summary::Method;
-
-    pub(in crate::dispatch) struct Context;
-
-    #[inline]
-    pub(in crate::dispatch) fn is_tracing() -> bool {
-        false
-    }
-
-    #[inline]
-    pub(in crate::dispatch) fn enter_handler(_: &Method) -> Context {
-        Context
-    }
-
-    impl Context {
-        #[inline]
-        pub(in crate::dispatch) fn current() -> Self {
-            Self
-        }
-
-        #[inline]
-        pub(in crate::dispatch) fn within<R>(&self, body: impl FnOnce() -> R) -> R {
-            body()
-        }
     }
 }

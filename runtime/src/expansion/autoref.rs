@@ -3,24 +3,17 @@
 //! Each method has an impl for when a bound provably holds, and one that autoref finds otherwise.
 //! Each call costs the user compile time, so each does all that follows from its answer.
 
-use super::lend::{read, read_lent, write, write_lent};
-use super::{Ask, Draft, Held, Lent, Never, Part, Room, Run, Scratch, Ty};
+use super::{Draft, Part, Room, Scratch, Ty};
+use crate::erased::Appendable;
+use crate::event::Shape;
 use crate::outside::Interior;
-use crate::traits::Shape;
+use crate::summary::Timing;
 use panini_effects::Mode;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-/// Unnamed, so that they hide nothing from the bodies that are copied beside their import.
-pub mod methods {
-    pub use super::super::lend::{Lend as _, Open as _};
-    pub use super::{
-        AskBinding as _, AskCheck as _, AskEvent as _, AskIo as _, AskTraits as _, IfRead as _, IfWritten as _,
-    };
-}
-
 /// What one of these methods has found. A user's trait may have a method of the same name, but safe
 /// code can neither make this nor call those that do.
-pub struct Answer<T>(T);
+pub struct Answer<T>(pub(super) T);
 
 impl Answer<Mode> {
     pub fn mode(self) -> Mode {
@@ -89,45 +82,26 @@ ladder! {
     *const T => Traits::NEITHER.doubtful(),
 }
 
-/// A probe's answer, which the methods for borrowing act on. Their contracts are those of the
-/// functions that they call.
-macro_rules! answer {
-    ($name:ident for $ty:ty $(where [$($bounds:tt)*])?: $mode:ident, $borrow:ident, $lent:ident, $gate:ty $(, $mut:ident)?) => {
-        pub trait $name: Sized {
-            unsafe fn __panini_mode(self) -> Answer<Mode> {
-                Answer(Mode::$mode)
-            }
-
-            /// With `'static` for each lifetime, `F` cannot be a supertype of the field's type.
-            #[inline]
-            unsafe fn __panini_of_object<F: 'static, K>(self, run: Run<'_>, field: *const F) -> &$($mut)? Held<F, K> {
-                // SAFETY: the caller's promise.
-                unsafe { $borrow(run, field.cast_mut()) }
-            }
-
-            #[inline]
-            unsafe fn __panini_of_event<F, K>(self, run: Run<'_>, field: *mut F) -> &$($mut)? Held<F, K> {
-                // SAFETY: the caller's promise.
-                unsafe { $borrow(run, field) }
-            }
-
-            #[inline]
-            unsafe fn __panini_lent<F: 'static, K>(self, lent: Lent<'_, K>, ty: *const F) -> &$($mut)? Held<F, K> {
-                // SAFETY: the caller's promise.
-                unsafe { $lent(lent, ty) }
-            }
-
-            /// Given [`nothing`](super::nothing), makes the rest of a twin that will never run dead code.
-            #[inline]
-            fn __panini_gate(self, _: $gate) {}
-        }
-
-        impl<T> $name for $ty $(where $($bounds)*)? {}
-    };
+/// How to buffer what is appended to a field, which is given by its address.
+pub trait AskAppend {
+    unsafe fn __panini_appendable(&self) -> Answer<Option<Appendable>> {
+        Answer(None)
+    }
 }
 
-answer!(IfRead for Ask<T> where [T: Send]: Read, read, read_lent, ());
-answer!(IfWritten for &Ask<T>: Write, write, write_lent, Never, mut);
+impl<T: Send> AskAppend for &*const Vec<T> {
+    unsafe fn __panini_appendable(&self) -> Answer<Option<Appendable>> {
+        Answer(Some(Appendable::vec::<T>()))
+    }
+}
+
+impl AskAppend for &*const String {
+    unsafe fn __panini_appendable(&self) -> Answer<Option<Appendable>> {
+        Answer(Some(Appendable::string()))
+    }
+}
+
+impl<T> AskAppend for *const T {}
 
 /// Makes rustc look inside an `impl Trait`, and so learn of any error in its function.
 pub trait AskCheck: Sized {
@@ -166,14 +140,30 @@ impl<T: ?Sized + std::fmt::Write> AskIo for Ty<T> {
 
 impl<T: ?Sized> AskIo for &Ty<T> {}
 
-/// The original body already has the error if the type is no event.
+/// The name of the type that an iterator gives.
+pub trait AskItem {
+    fn __panini_item(&self) -> &'static str {
+        ""
+    }
+}
+
+impl<I: IntoIterator> AskItem for Ty<I> {
+    fn __panini_item(&self) -> &'static str {
+        std::any::type_name::<I::Item>()
+    }
+}
+
+impl<T> AskItem for &Ty<T> {}
+
+/// The timing is 0 for now, 1 for last and 2 for a post. The original body already has the error if
+/// the type is no event.
 pub trait AskEvent {
-    fn __panini_announced(&self, _: &mut Draft, _bodies: u64, _posted: bool) {}
+    fn __panini_announced(&self, _: &mut Draft, _bodies: u64, _timing: u8) {}
 }
 
 impl<E: Shape> AskEvent for Ty<E> {
-    fn __panini_announced(&self, draft: &mut Draft, bodies: u64, posted: bool) {
-        draft.announces::<E>(bodies, posted);
+    fn __panini_announced(&self, draft: &mut Draft, bodies: u64, timing: u8) {
+        draft.announces::<E>(bodies, [Timing::Now, Timing::Last, Timing::Posted][usize::from(timing)]);
     }
 }
 

@@ -1,11 +1,12 @@
 //! Builds a type's summary, once, from what the macro and rustc found.
 
 use super::uses::Uses;
-use super::{Draft, ErasedCallback, Part, Scratch, Traits};
-use crate::Listener;
+use super::{Draft, Part, Scratch, Traits};
+use crate::erased::Callback;
+use crate::event::Shape;
+use crate::named::Named;
 use crate::outside::Parameter;
-use crate::summary::{Method, Named};
-use crate::traits::Shape;
+use crate::summary::{Action, Method, Summary};
 use panini_effects::Mode;
 use std::panic::Location;
 
@@ -19,8 +20,11 @@ pub struct Describer {
 }
 
 impl Describer {
-    pub(crate) fn new(class: Named) -> Self {
-        Self { class, parameters: Vec::new(), first_line: 0, drafts: Vec::new(), scratch: Scratch::default() }
+    pub(crate) fn summarize<T: 'static>(describe: impl FnOnce(&mut Self)) -> Summary {
+        let (class, scratch) = (Named::of::<T>(), Scratch::default());
+        let mut describer = Self { class, parameters: Vec::new(), first_line: 0, drafts: Vec::new(), scratch };
+        describe(&mut describer);
+        describer.finish()
     }
 
     /// Is called on the block's first line. Calls on the lines of its bodies would take their breakpoints.
@@ -44,16 +48,16 @@ impl Describer {
         writes_object: bool,
         writes_event: bool,
     ) -> &mut Draft {
-        let mut method = Method::new(name, self.class, Named::event::<E>(), erase::<T, E>(original));
+        let mut method = Method::new(name, self.class, Named::event::<E>(), Callback::new::<T, E>(original));
         method.location = Some(location);
         let draft = self.add(method, object, [writes_object, writes_event]);
         draft.uses.event_fields = E::FIELDS;
         draft
     }
 
-    pub(crate) fn listener(&mut self, event: Named, callback: ErasedCallback) {
-        let method = Method::new("Listener::call", self.class, event, callback);
-        self.add(method, Part::whole::<Listener>("self", Traits::SEND), [true, false]).external_at_start();
+    pub(crate) fn closure<T>(&mut self, name: &'static str, event: Named, callback: Callback) {
+        let method = Method::new(name, self.class, event, callback);
+        self.add(method, Part::whole::<T>("self", Traits::SEND), [true, false]).external_at_start();
     }
 
     fn add(&mut self, mut method: Method, object: Part, writes: [bool; 2]) -> &mut Draft {
@@ -63,14 +67,14 @@ impl Describer {
         self.drafts.push_mut(Draft::new(method, Uses::new(self.parameters.clone(), self.first_line)))
     }
 
-    pub(crate) fn into_methods(self) -> Vec<Method> {
-        self.drafts.into_iter().map(Draft::finish).collect()
+    fn finish(self) -> Summary {
+        let mut methods: Vec<_> = self.drafts.into_iter().map(Draft::finish).collect();
+        let mut actions = methods.iter().flat_map(|method| method.actions(0));
+        let is_mortal = actions.any(|action| matches!(action, Action::UnregisterSelf));
+        drop(actions);
+        for (method, index) in methods.iter_mut().zip(0..) {
+            (method.index, method.is_mortal) = (index, is_mortal);
+        }
+        Summary { methods }
     }
-}
-
-pub(super) fn erase<T, E: Shape>(callback: E::Callback<T>) -> ErasedCallback {
-    const { assert!(size_of::<E::Callback<T>>() == size_of::<ErasedCallback>()) };
-    // SAFETY: by `Shape`'s contract this is a function pointer whose first two parameters are
-    // transparent over `NonNull`, and which accepts the event at any lifetimes.
-    unsafe { std::mem::transmute_copy(&callback) }
 }

@@ -1,15 +1,16 @@
 //! The summary of one method in the making.
 
-use super::describe::erase;
-use super::reach::projection_id;
+use super::appends::Appends;
+use super::lend::conjure;
 use super::uses::{At, Uses};
-use super::{Ask, ErasedCallback, Helper, Part, Room, Scratch, Ty};
+use super::{Ask, Helper, Part, Room, Scratch, Ty};
+use crate::erased::Callback;
+use crate::event::Shape;
+use crate::named::Named;
 use crate::outside;
-use crate::summary::{Action, Bodies, Hold, Method, Named, Reach, Site, Waits};
-use crate::traits::Shape;
+use crate::summary::{Action, Bodies, Hold, Method, Reach, Site, Timing, Variant, Waits, projection_id};
 use panini_effects::Mode;
 use std::any::type_name;
-use std::ptr::NonNull;
 
 struct DraftReach {
     class: Named,
@@ -24,12 +25,15 @@ struct DraftReach {
 /// which of them will run is known only at the end.
 pub struct Draft {
     method: Method,
-    twin: Option<ErasedCallback>,
+    twin: Option<Callback>,
     holds: Option<Vec<Hold>>,
     event_holds: Option<Vec<Hold>>,
     reaches: Vec<DraftReach>,
     pub(super) uses: Uses,
     is_isolated: bool,
+    /// Whether anything with a destructor of its own outlives an announcement that it ends with.
+    has_guard: bool,
+    appends: Appends,
     pub scratch: Scratch,
     /// Whether the sites being described are in a helper that runs as it was written.
     untwinned: bool,
@@ -45,6 +49,8 @@ impl Draft {
             reaches: Vec::new(),
             uses,
             is_isolated: false,
+            has_guard: false,
+            appends: Appends::default(),
             scratch: Scratch::default(),
             untwinned: false,
         }
@@ -52,7 +58,7 @@ impl Draft {
 
     /// The flags say whether it holds only the fields that follow, of the object and of the event.
     pub fn twin<T, E: Shape>(&mut self, twin: E::Callback<T>, object: bool, event: bool) {
-        self.twin = Some(erase::<T, E>(twin));
+        self.twin = Some(Callback::new::<T, E>(twin));
         (self.holds, self.event_holds) = (object.then(Vec::new), event.then(Vec::new));
     }
 
@@ -67,6 +73,22 @@ impl Draft {
         self.event_holds.get_or_insert_default().push(part.held(mode));
         self.borrows_alone(part);
         self.uses(part, at);
+    }
+
+    /// The same, if the twin only calls methods that would append to a `Vec` or a `String`.
+    pub fn appends(&mut self, part: Part, mode: Mode, at: At) {
+        let Some(kind) = part.appendable.filter(|_| mode == Mode::Write) else {
+            return self.holds_of_event(part, mode, at);
+        };
+        self.event_holds.get_or_insert_default().push(part.held(mode));
+        self.appends.fields.push((part, kind));
+        self.borrows_alone(part);
+        self.uses.parts.push(part);
+    }
+
+    /// One of those calls. `item` is the type that it is given to `extend` with, where that is known.
+    pub fn appends_by(&mut self, field: &'static str, method: &'static str, item: &'static str) {
+        self.appends.calls.push((field, method, item));
     }
 
     fn borrows_alone(&mut self, part: Part) {
@@ -123,18 +145,27 @@ impl Draft {
         self.reaches.push(DraftReach { class: Named::of::<T>(), via, whole, exact, bodies });
     }
 
-    pub fn announces<E: Shape>(&mut self, bodies: Bodies, posted: bool) {
+    pub(super) fn announces<E: Shape>(&mut self, bodies: Bodies, timing: Timing) {
         self.names::<E>();
         let event = Named::event::<E>();
-        self.method.usual_event = self.method.usual_event.or((!posted).then_some(event.id));
-        self.site(if posted { Action::Post(event) } else { Action::Announce(event) }, bodies);
+        self.method.usual_events[timing as usize].get_or_insert(event.id);
+        let timing = if timing == Timing::Last && E::BORROWS { Timing::Now } else { timing };
+        self.site(Action::Announce(event, timing), bodies);
+    }
+
+    /// A variable that is dropped after an announcement which the handler ends with.
+    pub fn drops_last<T>(&mut self, _: Ty<T>) {
+        self.has_guard |= std::mem::needs_drop::<T>() && !outside::only_frees_memory(type_name::<T>());
     }
 
     /// Each copy of a body has types of its own, such as its closures', so the probe's say nothing.
-    fn names<T>(&mut self) {
+    fn is_local<T>(&self) -> bool {
         let (name, class) = (type_name::<T>(), self.method.class.full_name());
-        let is_local = name.contains("__panini_") || outside::closures_in(name).any(|closure| !class.contains(closure));
-        if is_local && !self.method.unknown {
+        name.contains("__panini_") || outside::closures_in(name).any(|closure| !class.contains(closure))
+    }
+
+    fn names<T>(&mut self) {
+        if self.is_local::<T>() && !self.method.unknown {
             self.twin = None;
             self.unknown();
             self.fallback("its effects are unknown, because it gives `cx` a type that has a closure in it");
@@ -149,12 +180,25 @@ impl Draft {
 
     /// `announces(E)` in a declaration.
     pub fn may_announce<E: Shape>(&mut self) {
-        self.announces::<E>(Bodies::MAX, false);
-        self.announces::<E>(Bodies::MAX, true);
+        self.announces::<E>(Bodies::MAX, Timing::Now);
+        self.announces::<E>(Bodies::MAX, Timing::Posted);
     }
 
     pub fn registers(&mut self, bodies: Bodies) {
         self.site(Action::Register, bodies);
+    }
+
+    /// `cx.register` of a new `T`.
+    pub(crate) fn adds<T>(&mut self, variant: Variant, bodies: Bodies) {
+        self.site(if self.is_local::<T>() { Action::Register } else { Action::Add(Some(variant)) }, bodies);
+    }
+
+    pub fn inserts(&mut self, bodies: Bodies) {
+        self.site(Action::Add(None), bodies);
+    }
+
+    pub fn unregisters_itself(&mut self, bodies: Bodies) {
+        self.site(Action::UnregisterSelf, bodies);
     }
 
     pub fn defers(&mut self, bodies: Bodies) {
@@ -203,18 +247,31 @@ impl Draft {
     }
 
     pub(super) fn finish(self) -> Method {
-        let mut method = self.method;
+        // One may bind a guard that has no name.
+        let (mut method, calls_macros) = (self.method, self.uses.calls.contains('!'));
         if !method.unordered && !self.is_isolated {
             self.uses.add_to(&mut method);
         }
         if let Some(twin) = self.twin {
-            method.callback = twin;
+            (method.callback, method.appended) = (twin, self.appends.confirmed());
             method.holds = self.holds.unwrap_or(method.holds);
             method.event_holds = self.event_holds.unwrap_or(method.event_holds);
         } else {
             method.projections.clear();
             if method.is_external(0) {
                 method.waits = Waits::AtStartForExternal;
+            }
+        }
+        method.usual_projection = method.projections.first().copied().unwrap_or(method.usual_projection);
+        // A lock's guard, or anything else that is dropped at its end, comes after its last announcement.
+        let goes_outside = method.actions(0).any(|action| matches!(action, Action::External));
+        let has_guard = goes_outside || self.has_guard || calls_macros;
+        let ends_plainly = self.twin.is_some() && !has_guard && !method.unordered && !method.unknown;
+        for Site { action, .. } in &mut method.sites {
+            match action {
+                Action::Announce(_, timing @ Timing::Last) if !ends_plainly => *timing = Timing::Now,
+                Action::Print if method.waits == Waits::AtStartForExternal => *action = Action::External,
+                _ => {}
             }
         }
         if method.unordered || method.unknown {
@@ -225,6 +282,9 @@ impl Draft {
             let via =
                 held.find(|held| Some(held.field.name()) == via && held.mode == Mode::Read).map(|held| held.field);
             let hold = exact.filter(|_| self.twin.is_some()).unwrap_or(whole);
+            if hold.real.field.is_all() {
+                method.usual_reach.get_or_insert((class.id, hold.real.mode, via));
+            }
             method.sites.push(Site { action: Action::Reach(Reach { class, via, hold }), bodies });
         }
         method
@@ -244,8 +304,6 @@ impl<B> Sites for Probed<B, ()> {
 
 impl<B, D: Fn(&mut Draft)> Sites for Probed<B, (D,)> {
     fn describe(draft: &mut Draft) {
-        const { assert!(size_of::<D>() == 0) };
-        // SAFETY: the closure captures only `Ty`s, which are empty and stand for no permission.
-        (unsafe { NonNull::<D>::dangling().as_ref() })(draft);
+        conjure::<D>()(draft);
     }
 }

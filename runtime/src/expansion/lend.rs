@@ -4,14 +4,11 @@
 //! that it uses nothing else. Only its prologue is `unsafe`. All that stands in the body is safe
 //! whatever a user's macro makes of it.
 
-use super::never;
-use crate::Cx;
+use super::{Answer, Ask, Never, never};
+use panini_effects::Mode;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-
-/// An `Event::Callback` without its types, which change nothing about how it is called.
-pub(crate) type ErasedCallback = unsafe fn(NonNull<()>, NonNull<()>, &mut Cx);
 
 /// The object or the event of a running handler. Users cannot make one.
 #[repr(transparent)]
@@ -90,6 +87,21 @@ pub struct Seal<K>(PhantomData<fn(K) -> K>, PhantomData<K>);
 pub struct Held<F, K> {
     pub value: F,
     _seal: Seal<K>,
+}
+
+/// With `()` it names no field, and so can never be lent.
+impl<F> Held<F, ()> {
+    #[inline]
+    pub(crate) fn of(value: &F) -> &Self {
+        // SAFETY: a `Held` is its value.
+        unsafe { NonNull::from(value).cast().as_ref() }
+    }
+
+    #[inline]
+    pub(crate) fn of_mut(value: &mut F) -> &mut Self {
+        // SAFETY: as in `of`.
+        unsafe { NonNull::from(value).cast().as_mut() }
+    }
 }
 
 /// [`Held`], or a struct like it whose field has the user's name.
@@ -195,6 +207,67 @@ pub unsafe fn write_lent<F: 'static, K>(lent: Lent<'_, K>, _: *const F) -> &mut 
     assert!(lent.is_exclusive, "a macro changed a helper's call");
     // SAFETY: as in `read_lent`.
     unsafe { lent.field.cast().as_mut() }
+}
+
+/// A probe's answer, which the methods for borrowing act on. Their contracts are those of the
+/// functions that they call.
+macro_rules! answer {
+    ($name:ident for $ty:ty $(where [$($bounds:tt)*])?: $mode:ident, $borrow:ident, $lent:ident, $gate:ty $(, $mut:ident)?) => {
+        pub trait $name: Sized {
+            unsafe fn __panini_mode(self) -> Answer<Mode> {
+                Answer(Mode::$mode)
+            }
+
+            /// With `'static` for each lifetime, `F` cannot be a supertype of the field's type.
+            #[inline]
+            unsafe fn __panini_of_object<F: 'static, K>(self, run: Run<'_>, field: *const F) -> &$($mut)? Held<F, K> {
+                // SAFETY: the caller's promise.
+                unsafe { $borrow(run, field.cast_mut()) }
+            }
+
+            #[inline]
+            unsafe fn __panini_of_event<F, K>(self, run: Run<'_>, field: *mut F) -> &$($mut)? Held<F, K> {
+                // SAFETY: the caller's promise.
+                unsafe { $borrow(run, field) }
+            }
+
+            #[inline]
+            unsafe fn __panini_lent<F: 'static, K>(self, lent: Lent<'_, K>, ty: *const F) -> &$($mut)? Held<F, K> {
+                // SAFETY: the caller's promise.
+                unsafe { $lent(lent, ty) }
+            }
+
+            /// Given [`nothing`](super::nothing), makes the rest of a twin that will never run dead code.
+            #[inline]
+            fn __panini_gate(self, _: $gate) {}
+        }
+
+        impl<T> $name for $ty $(where $($bounds)*)? {}
+    };
+}
+
+answer!(IfRead for Ask<T> where [T: Send]: Read, read, read_lent, ());
+answer!(IfWritten for &Ask<T>: Write, write, write_lent, Never, mut);
+
+/// Says that rustc has accepted a safe read of the field, so that it is no union's.
+pub struct Checked;
+
+/// Says that the field may be a union's.
+pub struct Unchecked(());
+
+impl Unchecked {
+    /// The result may go only to assignments that no macro sees, and into the user's `unsafe` blocks.
+    #[inline]
+    pub unsafe fn new() -> &'static Self {
+        &Self(())
+    }
+}
+
+/// The value of a closure that describes a probe's sites.
+pub(super) fn conjure<'a, D: Fn(&mut super::Draft)>() -> &'a D {
+    const { assert!(size_of::<D>() == 0) };
+    // SAFETY: the closure captures only `Ty`s, which are empty and stand for no permission.
+    unsafe { NonNull::<D>::dangling().as_ref() }
 }
 
 /// `<fn(&()) -> T as Returns<'a>>::Output` is `T` with `'a` for each lifetime that it leaves out,

@@ -1,7 +1,8 @@
 //! Values and their fields, as a summary sees them.
 
-use super::Traits;
 use super::lend::{Closed, Open};
+use super::{Answer, Traits};
+use crate::erased::Appendable;
 use crate::summary::{Borrow, Hold};
 use crate::text::short_name;
 use panini_effects::{Field, Mode};
@@ -27,12 +28,17 @@ pub struct Part {
     pub(super) type_name: &'static str,
     pub(super) traits: Traits,
     pub(super) obstacle: Option<Obstacle>,
+    pub(super) appendable: Option<Appendable>,
 }
 
 impl Part {
     pub(super) fn whole<T: ?Sized>(label: &'static str, traits: Traits) -> Self {
         let type_name = type_name::<T>();
-        Self { owner: (label, type_name), field: Field::ALL, type_name, traits, obstacle: None }
+        Self { owner: (label, type_name), field: Field::ALL, type_name, traits, obstacle: None, appendable: None }
+    }
+
+    pub fn appendable(self, Answer(appendable): Answer<Option<Appendable>>) -> Self {
+        Self { appendable, ..self }
     }
 
     /// Applies rule 4.

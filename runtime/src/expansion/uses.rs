@@ -3,10 +3,10 @@
 //! The macro gives each such place a *mark*, one bit, and the twin waits at those that are kept here.
 
 use super::{Draft, Part, Ty};
+use crate::event::Fields;
 use crate::outside::{self, Parameter, Reason, Verdict};
 use crate::summary::{Action, Bodies, Method, OutsideUse, Site, Waits};
 use crate::text::short_name;
-use crate::traits::Fields;
 use std::any::type_name;
 
 /// Goes with the mark of a use that the twin does not always wait at.
@@ -33,6 +33,8 @@ struct Use {
     bodies: Bodies,
     /// If not 0, it counts only if one of these marks does.
     comes_from: u64,
+    /// Whether it is text that the twin can hold back.
+    is_print: bool,
     cause: OutsideUse,
 }
 
@@ -41,9 +43,9 @@ pub(super) struct Uses {
     first_line: u32,
     pub(super) event_fields: Fields,
     /// All that are used, for their types.
-    parts: Vec<Part>,
+    pub(super) parts: Vec<Part>,
     found: Vec<Use>,
-    calls: &'static str,
+    pub(super) calls: &'static str,
 }
 
 impl Uses {
@@ -54,7 +56,7 @@ impl Uses {
     fn add(&mut self, text: String, is_certain: bool, at: At) -> &mut Use {
         let (mark, bodies, offset) = at;
         let cause = OutsideUse { text, line: self.first_line + offset, is_certain };
-        self.found.push_mut(Use { mark, bodies, comes_from: 0, cause })
+        self.found.push_mut(Use { mark, bodies, comes_from: 0, is_print: false, cause })
     }
 
     fn add_typed(&mut self, label: &str, type_name: &str, verdict: Verdict, at: At) {
@@ -72,11 +74,11 @@ impl Uses {
     pub(super) fn add_to(mut self, method: &mut Method) {
         let direct = self.found.iter().filter(|each| each.comes_from == 0).fold(0, |marks, each| marks | each.mark);
         self.found.sort_by_key(|each| each.cause.line);
-        for Use { mark, bodies, comes_from, cause } in self.found {
+        for Use { mark, bodies, comes_from, is_print, cause } in self.found {
             if comes_from == 0 || comes_from & direct != 0 {
                 method.marks |= mark;
                 method.waits = if mark & AT_START != 0 { Waits::AtStartForExternal } else { method.waits };
-                method.sites.push(Site { action: Action::External, bodies });
+                method.sites.push(Site { action: if is_print { Action::Print } else { Action::External }, bodies });
                 if comes_from == 0 && method.outside_uses.iter().all(|known| known.text != cause.text) {
                     method.outside_uses.push(cause);
                 }
@@ -114,6 +116,15 @@ impl Draft {
     /// A call that counts by its name. It `is_certain` unless it may be on the object's own lock.
     pub fn calls(&mut self, call: &str, is_certain: bool, at: At) {
         self.uses.add(format!("it calls `{call}`"), is_certain, at);
+    }
+
+    /// A call of a printing macro whose text the twin can hold back. If it `is_loose`, it may also
+    /// run where that cannot be done.
+    pub fn prints(&mut self, call: &str, is_loose: bool, at: At) {
+        self.uses.add(format!("it calls `{call}`"), true, at).is_print = true;
+        if is_loose {
+            self.calls(call, true, at);
+        }
     }
 
     /// A call that counts by its name, if `T` passes `test`.

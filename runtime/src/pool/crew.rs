@@ -14,11 +14,16 @@
 //!
 //! Without the fences each could miss the other's first step, and the wake-up would be lost. With
 //! them, whoever fences second sees it. A worker that was never started counts as resting.
+//!
+//! # Spare threads
+//!
+//! A thread that sleeps until an earlier task is done leaves its place to one more worker, which may
+//! start later tasks. When it is back, the next worker to finish a task rests, tickets or not. It
+//! does so only while others are at work, and each of those looks for tickets before it sleeps.
 
-use super::affinity::Sleeper;
+use super::os::{Sleeper, cores};
 use super::signal::{Signal, spin};
 use super::{Fork, Worker};
-use crate::builder::cores;
 use crate::sync::{Arc, AtomicUsize, Deque, JoinHandle, Mutex, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled};
 use crossbeam_utils::CachePadded;
 use std::time::Duration;
@@ -54,8 +59,14 @@ struct Roll {
 /// What the threads of a pool share.
 pub(super) struct Crew {
     seats: Box<[Seat]>,
-    /// How many workers fit on the cores beside the caller.
+    /// How many workers may be at work, and how many of those fit on the cores beside the caller.
+    limit: usize,
     room: usize,
+    /// The threads that sleep inside a task, and have left their place to a spare.
+    blocked: unmodelled::AtomicUsize,
+    has_spares: unmodelled::AtomicBool,
+    /// The threads that are awake with nothing to do.
+    lingering: CachePadded<unmodelled::AtomicUsize>,
     /// The workers that there are or may yet be.
     size: unmodelled::AtomicUsize,
     /// The number of `asleep` and `unstarted`. Written under the lock on `roll`.
@@ -65,14 +76,18 @@ pub(super) struct Crew {
 
 impl Crew {
     /// Also returns the caller's deque.
-    pub(super) fn new(threads: usize) -> (Arc<Self>, Deque<Arc<Fork>>) {
-        let mut unstarted: Vec<_> = (0..threads).rev().map(|index| (index, Deque::new_lifo())).collect();
+    pub(super) fn new(threads: usize, spares: usize) -> (Arc<Self>, Deque<Arc<Fork>>) {
+        let mut unstarted: Vec<_> = (0..threads + spares).rev().map(|index| (index, Deque::new_lifo())).collect();
         let seat = |(_, deque): &(_, Deque<_>)| Seat { tickets: deque.stealer(), signal: CachePadded::default() };
         let seats = unstarted.iter().rev().map(seat).collect();
         let (_, callers) = unstarted.pop().expect("the caller is a thread");
         let crew = Self {
             seats,
-            room: (cores() - 1).max(1),
+            limit: threads - 1,
+            room: (cores() - 1).max(1).min(threads - 1),
+            blocked: 0.into(),
+            has_spares: false.into(),
+            lingering: CachePadded::default(),
             size: unstarted.len().into(),
             resting: AtomicUsize::new(unstarted.len()),
             roll: Mutex::new(Roll { asleep: Vec::new(), unstarted, started: Vec::new(), dismissed: false }).into(),
@@ -86,26 +101,66 @@ impl Crew {
 
     /// The deques of all but `worker`, starting with its neighbour's.
     pub(super) fn others(&self, worker: usize) -> impl Iterator<Item = &Stealer<Arc<Fork>>> {
-        self.seats[worker + 1..].iter().chain(&self.seats[..worker]).map(|seat| &seat.tickets)
+        let seats = self.taken_seats();
+        seats[worker + 1..].iter().chain(&seats[..worker]).map(|seat| &seat.tickets)
+    }
+
+    /// Those of the spares only once one was started, since looking at each takes a fence.
+    fn taken_seats(&self) -> &[Seat] {
+        if self.has_spares.load(Relaxed) { &self.seats } else { &self.seats[..=self.limit] }
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.size.load(Relaxed) == 0
     }
 
-    pub(super) fn awake(&self) -> usize {
-        self.size.load(Relaxed).saturating_sub(self.resting.load(Relaxed))
+    /// The workers that do not rest, less the threads that they stand in for.
+    fn at_work(&self) -> usize {
+        self.size.load(Relaxed).saturating_sub(self.resting.load(Relaxed) + self.blocked.load(Relaxed))
+    }
+
+    pub(super) fn is_overstaffed(&self) -> bool {
+        !cfg!(panini_loom) && self.at_work() > self.limit
+    }
+
+    pub(super) fn has_idle_hands(&self) -> bool {
+        self.at_work() < self.room || self.lingering.load(Relaxed) > 0
     }
 
     /// Waits a moment for `ready`, unless that would keep a working thread from a core.
     pub(super) fn linger(&self, ready: impl Fn() -> bool) -> bool {
-        crate::sync::MAY_SPIN && self.awake() <= self.room && spin(PATIENCE, ready)
+        if !crate::sync::MAY_SPIN || self.at_work() > self.room {
+            return false;
+        }
+        self.lingering.fetch_add(1, Relaxed);
+        let is_ready = spin(PATIENCE, ready);
+        self.lingering.fetch_sub(1, Relaxed);
+        is_ready
+    }
+
+    /// Calls `sleep`, and lets a spare thread have the core meanwhile.
+    pub(super) fn with_stand_in(self: &Arc<Self>, sleep: impl FnOnce()) {
+        if self.seats.len() == self.limit + 1 {
+            return sleep();
+        }
+        self.blocked.fetch_add(1, Relaxed);
+        if self.any_ticket() {
+            self.notify(Urgency::IfCoreIsFree);
+        }
+        sleep();
+        self.blocked.fetch_sub(1, Relaxed);
+    }
+
+    fn any_ticket(&self) -> bool {
+        self.taken_seats().iter().any(|seat| !seat.tickets.is_empty())
     }
 
     /// Call after pushing a ticket.
     pub(super) fn notify(self: &Arc<Self>, urgency: Urgency) {
         fence(SeqCst);
-        if self.resting.load(Relaxed) > 0 && (urgency == Urgency::Always || self.awake() < self.room) {
+        let resting = self.resting.load(Relaxed);
+        let wanted = self.blocked.load(Relaxed) + if urgency == Urgency::Always { self.limit } else { self.room };
+        if resting > 0 && self.size.load(Relaxed).saturating_sub(resting) < wanted {
             self.wake_one();
         }
     }
@@ -113,7 +168,11 @@ impl Crew {
     #[cold]
     fn wake_one(self: &Arc<Self>) {
         let mut roll = self.roll.lock();
-        let Some((worker, sleeper)) = roll.asleep.pop() else { return self.start_one(&mut roll) };
+        // Spares come last, so that a recording, which allows none, sees the same few threads.
+        let first = (0..roll.asleep.len()).min_by_key(|&place| roll.asleep[place].0);
+        let Some((worker, sleeper)) = first.map(|place| roll.asleep.swap_remove(place)) else {
+            return self.start_one(&mut roll);
+        };
         self.count(&roll);
         // Under the lock, so that the sleeper restores its mask after this and not before.
         sleeper.inspect(Sleeper::avoid_this_core);
@@ -131,6 +190,9 @@ impl Crew {
 
     fn start_one(self: &Arc<Self>, roll: &mut Roll) {
         let Some((index, tickets)) = roll.unstarted.pop() else { return };
+        if index > self.limit {
+            self.has_spares.store(true, Relaxed);
+        }
         let worker = Worker::new(index, Arc::clone(self), tickets, None);
         match spawn(format!("panini-{index}"), move || worker.work()) {
             Ok(thread) => roll.started.push(thread),
@@ -148,10 +210,9 @@ impl Crew {
 
     /// Returns true when there may be a ticket to steal, or false when the pool is dropped.
     pub(super) fn await_tickets(&self, worker: usize) -> bool {
-        let any_ticket = || self.others(worker).any(|tickets| !tickets.is_empty());
         let signal = self.signal(worker);
         signal.clear();
-        if self.linger(|| any_ticket() || signal.is_raised()) && !signal.is_raised() {
+        if self.linger(|| self.any_ticket() || signal.is_raised()) && !signal.is_raised() {
             return true;
         }
 
@@ -160,12 +221,13 @@ impl Crew {
         if roll.dismissed {
             return false;
         }
+        let is_surplus = self.is_overstaffed();
         roll.asleep.push((worker, sleeper));
         self.count(&roll);
         drop(roll);
 
         fence(SeqCst);
-        if !any_ticket() {
+        if is_surplus || !self.any_ticket() {
             signal.sleep();
         }
 

@@ -4,29 +4,35 @@
 
 use super::absence::Absence;
 use super::board::Board;
-use super::prefetch::prefetch;
+use super::os::prefetch;
 use super::signal::glance;
 use super::{Urgency, Worker};
-use crate::sync::{Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release, with_stack};
+use crate::sync::{AbortOnUnwind, Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release, with_stack};
 use panini_effects::Profile;
+use std::cell::Cell;
 use std::ptr::NonNull;
-use std::time::{Duration, Instant};
 
 /// What the tasks of a fork are.
 pub(crate) trait Job: Sync {
     fn profile(&self, task: usize) -> &Profile;
 
-    /// Whether the two tasks share an event.
-    fn same_announcement(&self, task: usize, earlier: usize) -> bool;
+    /// Whether `task` must not start before the `earlier` one is done.
+    fn starts_after(&self, task: usize, earlier: usize) -> bool;
+
+    /// Whether that is so for no earlier task at all, which saves asking under the fork's lock.
+    fn is_free(&self, task: usize) -> bool;
 
     /// Whether `task`, once started, may have to wait for an earlier task of this fork.
     fn may_block(&self, task: usize) -> bool;
 
-    /// Runs one task. Must not unwind.
-    ///
-    /// # Safety
-    /// Each task is run once, when no unfinished earlier task conflicts with its start.
-    unsafe fn run(&self, worker: &Worker, at: &Position<'_>);
+    /// The task that is best run by the thread which has just run `task`.
+    fn successor(&self, _task: usize) -> Option<usize> {
+        None
+    }
+
+    /// Is called once for each task, when no unfinished earlier task conflicts with its start.
+    /// Must not unwind.
+    fn run(&self, worker: &Worker, at: &Position<'_>);
 }
 
 /// The part of a fork that lives on its owner's stack.
@@ -95,14 +101,6 @@ unsafe impl Send for Fork {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Fork {}
 
-/// What other threads did for a fork's owner.
-#[derive(Clone, Copy)]
-pub(crate) enum Help {
-    Nobody,
-    /// They took tasks, and the owner was done this long before them.
-    WaitedFor(Duration),
-}
-
 /// A task that this thread has claimed and must run.
 #[must_use]
 pub(super) struct Claim(usize);
@@ -113,24 +111,17 @@ pub(crate) struct Forked<'a> {
     worker: &'a Worker,
     parent: Option<&'a Position<'a>>,
     outer: Option<&'a Position<'a>>,
-    len: usize,
+    len: Cell<usize>,
 }
 
 impl Worker {
     /// Runs tasks `0..len` of `job`, from within the task at `parent`.
-    pub(crate) fn run_all(&self, parent: Option<Parent<'_>>, job: &dyn Job, len: usize, urgency: Urgency) -> Help {
+    pub(crate) fn run_all(&self, parent: Option<Parent<'_>>, job: &dyn Job, len: usize, urgency: Urgency) {
         self.open(parent, job, len, urgency, |forked| {
-            if forked.fork.serve(self, forked.fork.board.lock()) == len {
-                return Help::Nobody;
-            }
+            forked.fork.serve(self, forked.fork.board.lock());
             // Tasks of equal size end close together, and waiting properly costs several cache misses.
-            if glance(|| forked.settled() == len) {
-                return Help::WaitedFor(Duration::ZERO);
-            }
-            let began = Instant::now();
-            forked.settle(len);
-            Help::WaitedFor(began.elapsed())
-        })
+            glance(|| forked.settled() == len);
+        });
     }
 
     /// Opens a fork of `len` tasks, to which `owner` may add more, and waits for them all.
@@ -140,7 +131,7 @@ impl Worker {
         job: &dyn Job,
         len: usize,
         urgency: Urgency,
-        owner: impl FnOnce(&mut Forked<'_>) -> R,
+        owner: impl FnOnce(&Forked<'_>) -> R,
     ) -> R {
         let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
         let (scope, parent) = (Scope { job, outer }, parent.map(|parent| parent.at));
@@ -153,7 +144,7 @@ impl Worker {
             board.children.push((at.task, Arc::clone(&fork)));
             self.alert_watchers(board);
         }
-        owner(&mut Forked { fork: &fork, worker: self, parent, outer, len })
+        owner(&Forked { fork: &fork, worker: self, parent, outer, len: Cell::new(len) })
     }
 
     fn alert_watchers(&self, mut board: MutexGuard<'_, Board>) {
@@ -165,10 +156,10 @@ impl Worker {
 
 impl Forked<'_> {
     /// Adds tasks, for other threads to start on.
-    pub(crate) fn extend(&mut self, more: usize) {
-        self.len += more;
+    pub(crate) fn extend(&self, more: usize) {
         let mut board = self.fork.board.lock();
-        board.len = self.len;
+        board.len += more;
+        self.len.set(board.len);
         self.fork.unlock_and_offer(self.worker, board);
     }
 
@@ -185,13 +176,13 @@ impl Forked<'_> {
 
     /// Works until the first `count` tasks are done.
     pub(crate) fn settle(&self, count: usize) {
-        self.worker.help_until(Some(self.fork), self.outer, || self.settled() >= count);
+        self.worker.help_until(Some(self.fork), self.outer, false, || self.settled() >= count);
     }
 }
 
 impl Drop for Forked<'_> {
     fn drop(&mut self) {
-        self.settle(self.len);
+        self.settle(self.len.get());
         if let Some(at) = self.parent {
             at.fork.board.lock().children.retain(|(task, _)| *task != at.task);
         }
@@ -226,7 +217,7 @@ impl Fork {
         loop {
             let is_stuck = watch.finds_owner_stuck();
             let mut board = self.board.lock();
-            if is_stuck || board.unstarted(usize::MAX).next().is_none() {
+            if is_stuck || !board.has_unstarted() {
                 board.offered = false;
                 if is_stuck {
                     self.serve(worker, board);
@@ -236,15 +227,12 @@ impl Fork {
         }
     }
 
-    /// Returns how many tasks it ran.
-    fn serve<'a>(self: &'a Arc<Self>, worker: &Worker, mut board: MutexGuard<'a, Board>) -> usize {
-        let mut count = 0;
+    fn serve<'a>(self: &'a Arc<Self>, worker: &Worker, mut board: MutexGuard<'a, Board>) {
         loop {
-            let claim = self.claim(worker, &mut board, usize::MAX);
+            let claim = if worker.is_surplus() { None } else { self.claim(worker, &mut board, usize::MAX) };
             self.unlock_and_offer(worker, board);
-            let Some(claim) = claim else { return count };
+            let Some(claim) = claim else { return };
             board = self.run(worker, claim);
-            count += 1;
         }
     }
 
@@ -258,9 +246,16 @@ impl Fork {
     fn choose(self: &Arc<Self>, worker: &Worker, board: &Board, limit: usize) -> Option<usize> {
         let scope = self.scope_if_unfinished(board)?;
         let can_start = |task: &usize| self.can_start(scope, board, *task);
-        let mut unstarted = board.unstarted(limit);
+        let mut unstarted = board.candidates(limit);
         if worker.shuffles {
             return worker.random.borrow_mut().choice(unstarted.filter(can_start).collect::<Vec<_>>());
+        }
+        // A stage may run a few batches ahead. Any more would only keep the oldest from ending.
+        let last = worker.last_task.get();
+        let successor = scope.job.successor(last).filter(|&next| next < board.settled() + 4 * (next - last));
+        let is_unstarted = |&next: &usize| board.candidates(limit.min(next + 1)).last() == Some(next);
+        if let Some(successor) = successor.filter(is_unstarted).filter(can_start) {
+            return Some(successor);
         }
         let first = unstarted.find(can_start)?;
         if first == board.settled() || !scope.job.may_block(first) {
@@ -278,12 +273,15 @@ impl Fork {
     }
 
     fn can_start(self: &Arc<Self>, scope: &Scope<'_>, board: &Board, task: usize) -> bool {
-        let (job, profile) = (scope.job, scope.job.profile(task));
-        let after = |earlier| profile.starts_after(job.profile(earlier), job.same_announcement(task, earlier));
-        if board.unfinished_before(task).any(after) {
+        let job = scope.job;
+        if !job.is_free(task)
+            && let Some(earlier) = board.unfinished_before(task).find(|&earlier| job.starts_after(task, earlier))
+        {
+            board.note_wait(task, earlier);
             return false;
         }
-        let obstacle = scope.outer.and_then(|outer| outer.obstacle(|earlier| profile.starts_after(earlier, false)));
+        let obstacle =
+            scope.outer.and_then(|outer| outer.obstacle(|earlier| job.profile(task).starts_after(earlier, false)));
         let Some(mut ancestor) = obstacle else { return true };
         if !ancestor.dependents.iter().any(|dependent| Arc::ptr_eq(dependent, self)) {
             ancestor.dependents.push(Arc::clone(self));
@@ -294,12 +292,10 @@ impl Fork {
     /// Runs a task and marks it done. Pass the guard on to [`unlock_and_offer`](Self::unlock_and_offer).
     pub(super) fn run<'a>(self: &'a Arc<Self>, worker: &Worker, Claim(task): Claim) -> MutexGuard<'a, Board> {
         let abort = AbortOnUnwind;
-        // SAFETY: the task is unfinished, so the scope is valid (rule 7). A `Claim` is made once
-        // for each task, after `can_start`.
-        with_stack(|| unsafe {
-            let scope = self.scope.as_ref();
-            scope.job.run(worker, &Position { fork: self, scope, task });
-        });
+        // SAFETY: the task is unfinished, so the scope is valid (rule 7).
+        let scope = unsafe { self.scope.as_ref() };
+        with_stack(|| scope.job.run(worker, &Position { fork: self, scope, task }));
+        worker.last_task.set(task);
         std::mem::forget(abort);
 
         let mut board = self.board.lock();
@@ -320,22 +316,12 @@ impl Fork {
 
     /// Sees to it that there is a ticket out if there is a task to be had.
     pub(super) fn unlock_and_offer(self: &Arc<Self>, worker: &Worker, mut board: MutexGuard<'_, Board>) {
-        let any_startable = |scope| board.unstarted(usize::MAX).any(|task| self.can_start(scope, &board, task));
+        let any_startable = |scope| board.candidates(usize::MAX).any(|task| self.can_start(scope, &board, task));
         let is_wanted = self.urgency != Urgency::Never && !worker.crew.is_empty();
         if is_wanted && !board.offered && self.scope_if_unfinished(&board).is_some_and(any_startable) {
             board.offered = true;
             drop(board);
             worker.offer(Arc::clone(self));
         }
-    }
-}
-
-/// A task that unwinds would never finish, and its fork's owner would wait for ever.
-struct AbortOnUnwind;
-
-impl Drop for AbortOnUnwind {
-    fn drop(&mut self) {
-        eprintln!("panini: the scheduler itself panicked, which is a bug; aborting");
-        std::process::abort();
     }
 }

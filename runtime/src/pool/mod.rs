@@ -6,22 +6,23 @@
 //! only [help](waiting) with earlier tasks, which they find through the tree of open forks.
 
 mod absence;
-mod affinity;
 mod board;
 mod crew;
 mod fork;
-mod prefetch;
+mod os;
 mod signal;
 mod waiting;
 
 pub(crate) use crew::Urgency;
-pub(crate) use fork::{Forked, Help, Job, Parent, Position};
+pub(crate) use fork::{Job, Parent, Position};
+pub(crate) use os::cores;
+pub(crate) use signal::dawdle;
 
 use crate::sync::{Arc, Deque};
 use crew::Crew;
 use crossbeam_deque::Steal;
 use fork::Fork;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 /// The threads of one runtime. Dropping it joins them.
 pub(crate) struct Pool {
@@ -36,18 +37,25 @@ pub(crate) struct Worker {
     random: RefCell<fastrand::Rng>,
     /// Whether to pick at random among the tasks that can start.
     shuffles: bool,
+    /// The number of the task that it last finished, in whichever fork.
+    last_task: Cell<usize>,
 }
 
 impl Pool {
     /// Starts no thread yet.
     pub(crate) fn new(threads: usize, shuffle_seed: Option<u64>) -> Self {
-        let (crew, tickets) = Crew::new(threads);
+        let (crew, tickets) = Crew::new(threads, if shuffle_seed.is_some() { 0 } else { spares_for(threads) });
         Self { caller: Worker::new(0, crew, tickets, shuffle_seed) }
     }
 
     pub(crate) fn caller(&self) -> &Worker {
         &self.caller
     }
+}
+
+/// How many more threads may stand in for blocked ones. loom allows few threads, and has them sleep at once.
+fn spares_for(threads: usize) -> usize {
+    if cfg!(panini_loom) { 0 } else { (2 * threads).min(16) }
 }
 
 impl Drop for Pool {
@@ -59,7 +67,7 @@ impl Drop for Pool {
 impl Worker {
     fn new(index: usize, crew: Arc<Crew>, tickets: Deque<Arc<Fork>>, shuffle_seed: Option<u64>) -> Self {
         let random = RefCell::new(fastrand::Rng::with_seed(shuffle_seed.unwrap_or(index as u64)));
-        Self { index, crew, tickets, random, shuffles: shuffle_seed.is_some() }
+        Self { index, crew, tickets, random, shuffles: shuffle_seed.is_some(), last_task: Cell::new(0) }
     }
 
     /// True once in `period` calls, on average.
@@ -71,9 +79,9 @@ impl Worker {
         self.index
     }
 
-    /// Whether another thread is awake, so that sharing costs no system call.
+    /// Whether another thread has nothing to do.
     pub(crate) fn has_company(&self) -> bool {
-        self.crew.awake() > 0
+        self.crew.has_idle_hands()
     }
 
     /// Starts a worker unless one was started. False if there can be none.
@@ -84,11 +92,10 @@ impl Worker {
     /// The life of a worker thread.
     fn work(&self) {
         loop {
-            while let Some(fork) = self.steal() {
+            while !self.is_surplus()
+                && let Some(fork) = self.take_ticket()
+            {
                 fork.redeem(self);
-                while let Some(own) = self.tickets.pop() {
-                    own.redeem(self);
-                }
             }
             if !self.crew.await_tickets(self.index) {
                 return;
@@ -96,7 +103,17 @@ impl Worker {
         }
     }
 
-    fn steal(&self) -> Option<Arc<Fork>> {
+    /// Whether it should rest, now that a thread which was stood in for has gone back to work.
+    fn is_surplus(&self) -> bool {
+        self.index > 0 && self.crew.is_overstaffed()
+    }
+
+    fn take_ticket(&self) -> Option<Arc<Fork>> {
+        if !self.tickets.is_empty()
+            && let Some(own) = self.tickets.pop()
+        {
+            return Some(own);
+        }
         loop {
             match self.crew.others(self.index).map(|victim| victim.steal()).collect() {
                 Steal::Success(fork) => return Some(fork),

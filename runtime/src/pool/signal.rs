@@ -68,3 +68,15 @@ pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
     }
     true
 }
+
+/// Lets a few microseconds pass, while a `count` that is not final keeps growing.
+pub(crate) fn dawdle(count: impl Fn() -> Option<usize>) {
+    let Some(mut before) = count().filter(|_| MAY_SPIN) else { return };
+    for _ in 0..8 {
+        glance(|| false);
+        match count() {
+            Some(now) if now > before => before = now,
+            _ => return,
+        }
+    }
+}

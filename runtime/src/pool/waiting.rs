@@ -9,19 +9,28 @@
 //! those forks, so no wake-up is lost.
 
 use super::fork::Claim;
-use super::{Fork, Position, Worker};
+use super::{Fork, Position, Urgency, Worker};
 use crate::sync::Arc;
 use panini_effects::Profile;
 use std::collections::VecDeque;
 
 impl Worker {
     /// Returns once no unfinished task that is earlier than the one `at` this position `conflicts`.
-    pub(crate) fn wait(&self, at: &Position<'_>, conflicts: impl Fn(&Profile) -> bool) {
-        self.help_until(None, Some(at), || !at.follows(&conflicts));
+    /// If that takes long and it `allows_spare`, another thread goes on with later tasks.
+    pub(crate) fn wait(&self, at: &Position<'_>, conflicts: impl Fn(&Profile) -> bool, allows_spare: bool) {
+        // Short tasks would only be slowed by a third thread.
+        let allows_spare = allows_spare && at.fork.urgency == Urgency::Always;
+        self.help_until(None, Some(at), allows_spare, || !at.follows(&conflicts));
     }
 
     /// Helps with the tasks of `own` and with those before `at`, or sleeps, until `done`.
-    pub(super) fn help_until(&self, own: Option<&Arc<Fork>>, at: Option<&Position<'_>>, done: impl Fn() -> bool) {
+    pub(super) fn help_until(
+        &self,
+        own: Option<&Arc<Fork>>,
+        at: Option<&Position<'_>>,
+        allows_spare: bool,
+        done: impl Fn() -> bool,
+    ) {
         let signal = self.crew.signal(self.index);
         while !done() {
             signal.clear();
@@ -29,7 +38,7 @@ impl Worker {
                 let board = fork.run(self, claim);
                 fork.unlock_and_offer(self, board);
             } else if !done() && !self.crew.linger(|| signal.is_raised()) {
-                signal.sleep();
+                if allows_spare { self.crew.with_stand_in(|| signal.sleep()) } else { signal.sleep() }
             }
         }
     }

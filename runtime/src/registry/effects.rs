@@ -1,28 +1,44 @@
-//! From the summary of a method to the effects of one object's handler, as things stand.
+//! From the summaries of methods to the effects of objects' handlers, as things stand.
 
-use super::{Binding, Registry};
-use crate::Listener;
+use super::{Binding, Notes, Registry};
+use crate::erased::Closure;
 use crate::handle::RawHandle;
-use crate::summary::{Action, Bodies, Named, Reach, Waits};
+use crate::named::Named;
+use crate::summary::{Action, Bodies, Borrow, Method, Reach, Timing, Variant, Waits};
 use crate::sync::Arc;
-use panini_effects::{Access, EffectSet, Field, Footprint, Owner, Profile};
-use std::any::TypeId;
+use panini_effects::{Access, EffectSet, Field, Footprint, Mode, Owner, Profile, Ranks};
+use smallvec::SmallVec;
+use std::collections::HashMap;
 use std::panic::Location;
+use std::ptr;
+
+/// The most like objects that the closed effects of an event name one by one, for the sake of plans.
+const NAMED_OBJECTS: usize = 32;
+
+impl Method {
+    /// What other threads must keep away from while it runs, of its own object.
+    #[inline]
+    fn held(&self) -> impl Iterator<Item = Borrow> {
+        let registration = self.is_mortal.then_some(Borrow { field: Field::REGISTRATION, mode: Mode::Read });
+        self.holds.iter().map(|hold| hold.scheduled).chain(registration)
+    }
+}
 
 impl Binding {
     /// What the handler holds of its own object, as other threads must see it.
     #[inline]
     pub(crate) fn held(&self) -> impl Iterator<Item = Access> {
-        self.method.holds.iter().map(|hold| hold.scheduled.of(self.owner()))
+        self.method.held().map(|borrow| self.own(borrow))
     }
 
-    /// Where the handler was written.
-    pub(crate) fn location(&self) -> Option<&'static Location<'static>> {
-        if self.method.class.id != TypeId::of::<Listener>() {
-            return self.method.location;
-        }
-        // SAFETY: only plans ask, of a registered object, and while no handler runs.
-        Some(unsafe { self.object.cast::<Listener>().as_ref() }.location)
+    /// A handler that `is_looping` may have registered its object anew, with another rank.
+    pub(crate) fn unregistering(&self, is_looping: bool) -> Access {
+        if is_looping { UNREGISTERING.of(self.owner()) } else { self.own(UNREGISTERING) }
+    }
+
+    #[inline]
+    fn own(&self, borrow: Borrow) -> Access {
+        Access { ranks: Ranks { first: self.rank(), last: self.rank() }, ..borrow.of(self.owner()) }
     }
 
     /// The handle in the field `via` of a [`Reach`].
@@ -32,37 +48,202 @@ impl Binding {
     #[inline]
     pub(crate) unsafe fn handle_in(&self, via: Field) -> RawHandle {
         // SAFETY: the field is given to `cx.read` or `cx.write`, so it is a `Handle`.
-        unsafe { self.object.byte_add(via.offset()).cast().read() }
+        unsafe { self.object.pointer().byte_add(via.offset()).cast().read() }
     }
 }
 
-impl Registry {
+const UNREGISTERING: Borrow = Borrow { field: Field::REGISTRATION, mode: Mode::Write };
+
+/// Some handlers of one event, taken together.
+pub(crate) struct Group {
+    /// Each once.
+    pub(crate) methods: SmallVec<[&'static Method; 2]>,
+    pub(crate) len: usize,
+    held: EffectSet,
+    own: EffectSet,
+}
+
+/// The handlers of one method in a group.
+struct Like {
+    method: &'static Method,
+    ranks: Ranks,
+    count: usize,
+    /// Whether they are looked at one by one for what they hold, and for the handles that they keep.
+    is_named: bool,
+    keeps_handles: bool,
+}
+
+/// Sorts handlers by their methods, in one quick pass if they come in runs.
+#[derive(Default)]
+struct Likes {
+    all: SmallVec<[Like; 2]>,
+    last: usize,
+    places: Option<HashMap<*const Method, usize>>,
+}
+
+impl Likes {
+    #[inline]
+    fn of(&mut self, binding: &Binding) -> &mut Like {
+        if self.all.get(self.last).is_none_or(|like| !ptr::eq(like.method, binding.method)) {
+            self.last = self.look_up(binding);
+        }
+        &mut self.all[self.last]
+    }
+
+    fn look_up(&mut self, binding: &Binding) -> usize {
+        let (method, next) = (binding.method, self.all.len());
+        let near = self.all.iter().take(16).position(|like| ptr::eq(like.method, method));
+        let far = || if next < 16 { next } else { *self.places.get_or_insert_default().entry(method).or_insert(next) };
+        let place = near.unwrap_or_else(far);
+        if place == next {
+            let ranks = Ranks { first: binding.rank(), last: binding.rank() };
+            self.all.push(Like { method, ranks, count: 0, is_named: false, keeps_handles: false });
+        }
+        place
+    }
+}
+
+impl<N: Notes> Registry<N> {
+    /// Where a registered handler was written. No handler may be running.
+    pub(crate) fn location(&self, binding: &Binding) -> &'static Location<'static> {
+        // SAFETY: only a closure's method has none, and only plans ask, through `&Runtime`.
+        let of_closure = || unsafe { binding.object.pointer().cast::<Closure<Variant>>().as_ref() }.location;
+        binding.method.location.unwrap_or_else(of_closure)
+    }
+
+    /// `bindings` are ascending. Objects that no handle may lead to are taken as ranges of ranks.
+    pub(crate) fn group<'a>(&self, bindings: impl Iterator<Item = &'a Binding> + Clone) -> Group {
+        self.group_naming(bindings, 1)
+    }
+
+    fn group_naming<'a>(&self, bindings: impl Iterator<Item = &'a Binding> + Clone, most_named: usize) -> Group {
+        let mut likes = Likes::default();
+        for binding in bindings.clone() {
+            let like = likes.of(binding);
+            (like.ranks.last, like.count) = (binding.rank(), like.count + 1);
+        }
+        let (mut own, mut held, mut accesses) = (EffectSet::default(), Vec::new(), Vec::new());
+        for like in &mut likes.all {
+            let Like { method, ranks, count, .. } = *like;
+            like.is_named = count <= most_named || self.reached.contains_key(&method.class.id);
+            like.keeps_handles = method.reaches().any(|reach| self.fixed_handle(method, reach).is_some());
+            self.add_common_effects(method, 0, &mut own, &mut accesses);
+            if !like.is_named {
+                let of_all =
+                    |borrow: Borrow| Access { ranks, ..borrow.of(Owner { class: method.class.id, instance: None }) };
+                held.extend(method.held().map(of_all));
+                accesses.extend(unregisters_itself(method, 0).then(|| of_all(UNREGISTERING)));
+            }
+        }
+        if likes.all.iter().any(|like| like.is_named || like.keeps_handles) {
+            for binding in bindings {
+                let like = likes.of(binding);
+                if like.is_named {
+                    held.extend(binding.held());
+                    accesses.extend(unregisters_itself(binding.method, 0).then(|| binding.unregistering(false)));
+                }
+                if like.keeps_handles {
+                    self.add_fixed_targets(binding, 0, &mut accesses);
+                }
+            }
+        }
+        Group {
+            methods: likes.all.iter().map(|like| like.method).collect(),
+            len: likes.all.iter().map(|like| like.count).sum(),
+            own: own.with(accesses.into_iter().chain(held.iter().copied())),
+            held: EffectSet::from_iter(held),
+        }
+    }
+
+    /// Adds what the code inside the loop `bodies` does, whichever object it runs on.
+    fn add_common_effects(&self, method: &Method, bodies: Bodies, set: &mut EffectSet, accesses: &mut Vec<Access>) {
+        set.registers |= method.unknown;
+        set.defers |= method.unknown;
+        set.unordered |= method.unordered;
+        for action in method.actions(bodies) {
+            match action {
+                Action::Announce(event, _) => set.announces.push(event.id),
+                Action::Reach(reach) if self.fixed_handle(method, reach).is_none() => {
+                    accesses.push(reach.hold.scheduled.of(Owner { class: reach.class.id, instance: None }));
+                }
+                Action::Register => set.registers = true,
+                Action::Add(variant) => {
+                    accesses.push(Access::addition());
+                    set.joins.extend(variant.iter().flat_map(|each| &each.summary().methods).map(|new| new.event.id));
+                }
+                Action::Defer => set.defers = true,
+                Action::External | Action::Print => {
+                    accesses.push(Access::external());
+                    *(if let Action::Print = action { &mut set.prints } else { &mut set.goes_outside }) = true;
+                }
+                Action::Reach(_) | Action::UnregisterSelf => {}
+            }
+        }
+    }
+
+    fn add_fixed_targets(&self, binding: &Binding, bodies: Bodies, accesses: &mut Vec<Access>) {
+        for action in binding.method.actions(bodies) {
+            if let Action::Reach(reach) = action
+                && let target @ Owner { instance: Some(_), .. } = self.target(binding, reach)
+                && let access = reach.hold.scheduled.of(target)
+                // A crowd mostly shares its targets.
+                && !accesses.iter().rev().take(4).any(|known| *known == access)
+            {
+                accesses.push(access);
+            }
+        }
+    }
+
+    /// The closed effects of the events that `methods` announce with a timing that `counts`.
+    pub(crate) fn announced(&self, methods: &[&Method], bodies: Bodies, counts: impl Fn(Timing) -> bool) -> Footprint {
+        let mut announced: Vec<Arc<EffectSet>> = Vec::new();
+        for action in methods.iter().flat_map(|method| method.actions(bodies)) {
+            if let &Action::Announce(event, timing) = action
+                && counts(timing)
+                && let Some(closed) = self.closed_effects(event)
+                && !announced.iter().any(|known| Arc::ptr_eq(known, &closed))
+            {
+                announced.push(closed);
+            }
+        }
+        Footprint { own: EffectSet::default(), announced }
+    }
+
+    /// Of a group that makes only the announcements whose timing `counts`, and appends in place.
+    pub(crate) fn group_profile(&self, group: &Group, counts: impl Fn(Timing) -> bool) -> Profile {
+        let closed = Footprint { own: group.own.clone(), ..self.announced(&group.methods, 0, counts) };
+        let waits = |waits| group.methods.iter().any(|method| method.waits == waits);
+        let start = match waits(Waits::AtStartForAll) {
+            true => closed.clone(),
+            false => group.held.clone().with(waits(Waits::AtStartForExternal).then(Access::external)).into(),
+        };
+        let event = group.methods.iter().flat_map(|method| &method.event_holds);
+        Profile { start, closed, event: event.map(|hold| hold.scheduled.of(Owner::event())).collect() }
+    }
+
     /// The profile of a registered handler.
     pub(crate) fn profile(&self, binding: &Binding) -> Profile {
-        let method = binding.method;
-        let closed = Footprint {
-            own: self.own_effects(binding),
-            announced: method.announced().filter_map(|event| self.closed_effects(event)).collect(),
+        let mut profile = self.group_profile(&self.group([binding].into_iter()), |_| true);
+        profile.closed.own.registers |= profile.closed.sees_additions_of(&profile.closed);
+        let appended = &binding.method.appended;
+        let as_appended = |&access: &Access| match appended.iter().any(|(field, _)| *field == access.field) {
+            true => Access { mode: Mode::Append, ..access },
+            false => access,
         };
-        let start = match method.waits {
-            Waits::Late => EffectSet::from_iter(binding.held()).into(),
-            Waits::AtStartForExternal => EffectSet::from_iter(binding.held().chain([Access::external()])).into(),
-            Waits::AtStartForAll => closed.clone(),
-        };
-        let event = method.event_holds.iter().map(|hold| hold.scheduled.of(Owner::event())).collect();
-        Profile { start, closed, event }
+        Profile { event: profile.event.accesses().iter().map(as_appended).collect(), ..profile }
     }
 
     /// The profile of an item, inside the loop `bodies`, of a running handler. What it posts is
     /// not part of it, since that happens after the handler has returned. Only in a twin's loop,
     /// which `is_marked`, can an item wait where it uses the outside world.
     pub(crate) fn item_profile(&self, binding: &Binding, bodies: Bodies, is_marked: bool) -> Profile {
-        let announced = binding.method.actions(bodies).filter_map(|action| match action {
-            Action::Announce(event) => self.closed_effects(*event),
-            _ => None,
-        });
-        let closed = Footprint { own: self.site_effects(binding, bodies, []), announced: announced.collect() };
-        let method = binding.method;
+        let (method, mut own, mut accesses) = (binding.method, EffectSet::default(), Vec::new());
+        self.add_common_effects(method, bodies, &mut own, &mut accesses);
+        self.add_fixed_targets(binding, bodies, &mut accesses);
+        accesses.extend(unregisters_itself(method, bodies).then(|| binding.unregistering(true)));
+        let mut closed =
+            Footprint { own: own.with(accesses), ..self.announced(&[method], bodies, |timing| timing == Timing::Now) };
+        closed.own.registers |= closed.sees_additions_of(&closed);
         let start = if method.waits == Waits::AtStartForAll {
             closed.clone()
         } else if method.is_external(bodies) && (!is_marked || method.waits == Waits::AtStartForExternal) {
@@ -73,41 +254,28 @@ impl Registry {
         Profile { start, closed, event: EffectSet::default() }
     }
 
-    /// What a handler does itself, leaving out the event and what it announces.
-    pub(crate) fn own_effects(&self, binding: &Binding) -> EffectSet {
-        self.site_effects(binding, 0, binding.held())
-    }
-
-    fn site_effects(&self, binding: &Binding, bodies: Bodies, held: impl IntoIterator<Item = Access>) -> EffectSet {
-        let method = binding.method;
-        let reached = method.actions(bodies).filter_map(|action| match action {
-            Action::Reach(reach) => Some(reach.hold.scheduled.of(self.target(binding, reach))),
-            Action::External => Some(Access::external()),
-            _ => None,
-        });
-        let mut effects: EffectSet = reached.chain(held).collect();
-        effects.registers = method.unknown || method.actions(bodies).any(|action| matches!(action, Action::Register));
-        effects.defers = method.unknown || method.actions(bodies).any(|action| matches!(action, Action::Defer));
-        effects.unordered = method.unordered;
-        effects
+    /// The field that has the handle for `reach`, if no handler may change it.
+    fn fixed_handle(&self, method: &Method, reach: &Reach) -> Option<Field> {
+        let written = self.written.get(&method.class.id).map_or(&[][..], |fields| fields);
+        reach.via.filter(|via| !written.iter().any(|field| field.overlaps(via)))
     }
 
     /// The object that `reach` leads to, or every object of its type if that may change.
     pub(crate) fn target(&self, binding: &Binding, reach: &Reach) -> Owner {
-        let written = self.written.get(&binding.method.class.id).map_or(&[][..], |fields| fields);
-        let fixed = reach.via.filter(|via| !written.iter().any(|field| field.overlaps(via)));
         // SAFETY: the object is registered, or its handler is running and holds the field (rule 1).
         // No summary writes the field, and other writers have the runtime to themselves (rule 5).
-        let instance = fixed.map(|via| unsafe { binding.handle_in(via) }.key.0);
+        let instance = self.fixed_handle(binding.method, reach).map(|via| unsafe { binding.handle_in(via) }.key.0);
         Owner { class: reach.class.id, instance }
     }
 
     /// All that announcing `event` may do. `None` if no class has ever named it.
     pub(crate) fn closed_effects(&self, event: Named) -> Option<Arc<EffectSet>> {
         let event = self.roster_of(&event.id)?.id;
-        Some(self.graph.lock().closed(event, |reached| {
-            let each: Vec<_> = self.roster(reached).bindings().map(|binding| self.own_effects(binding)).collect();
-            EffectSet::union(&each)
-        }))
+        let direct = |reached| self.group_naming(self.roster(reached).bindings(), NAMED_OBJECTS).own;
+        Some(self.graph.lock().closed(event, direct))
     }
+}
+
+fn unregisters_itself(method: &Method, bodies: Bodies) -> bool {
+    method.is_mortal && method.actions(bodies).any(|action| matches!(action, Action::UnregisterSelf))
 }

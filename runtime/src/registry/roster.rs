@@ -1,31 +1,26 @@
 //! The handlers of one event, in order.
 
-use crate::dispatch::cost::{Estimate, Pace};
-use crate::expansion::ErasedCallback;
+use crate::erased::{Object, Payload, SwitchedCallback};
 use crate::handle::Key;
-use crate::summary::{Method, Named, VACANT};
+use crate::named::Named;
+use crate::summary::{Method, VACANT};
 use panini_effects::{EventId, Owner};
 use std::ops::Range;
-use std::ptr::NonNull;
 
 /// A method of one object.
 #[derive(Clone, Copy)]
 pub(crate) struct Binding {
-    pub(crate) object: NonNull<()>,
+    pub(crate) object: Object,
     pub(crate) key: Key,
     pub(crate) method: &'static Method,
     /// Its place among all that were ever registered, from 1.
     pub(crate) order: u64,
 }
 
-// SAFETY: objects are `Send`, and who may use `object` is settled by rules 1 to 4.
-unsafe impl Send for Binding {}
-// SAFETY: as for `Send`.
-unsafe impl Sync for Binding {}
-
 impl Binding {
-    pub(crate) const VACANT: Self = Self { object: NonNull::dangling(), key: Key::NONE, method: &VACANT, order: 0 };
+    pub(crate) const VACANT: Self = Self { object: Object::NONE, key: Key::NONE, method: &VACANT, order: 0 };
 
+    #[inline]
     pub(crate) fn is_vacant(&self) -> bool {
         self.key == Key::NONE
     }
@@ -34,69 +29,130 @@ impl Binding {
     pub(crate) fn owner(&self) -> Owner {
         Owner { class: self.method.class.id, instance: Some(self.key.0) }
     }
+
+    /// The order of its object's first method.
+    #[inline]
+    pub(super) fn rank(&self) -> u64 {
+        self.order - self.method.index
+    }
 }
 
 /// A pointer to it is one to its binding.
 #[repr(C)]
 pub(crate) struct Entry {
     pub(crate) binding: Binding,
-    /// The method's, one load nearer.
-    pub(crate) callback: ErasedCallback,
-    pub(crate) cost: Estimate,
+    /// The method's, until the object is unregistered.
+    pub(crate) callback: SwitchedCallback,
 }
 
-/// The first cache line has all that tasks read, and the second all that a fork writes.
-#[repr(C, align(64))]
-pub(crate) struct Roster {
+/// What the layer above keeps for each roster, and is told of it.
+pub(crate) trait Notes: Default {
+    fn joined(&mut self, method: &Method);
+
+    fn left(&mut self, method: &Method);
+
+    /// The closed effects of handlers that were there before have changed.
+    fn outdated(&mut self);
+}
+
+/// An event and the roster for its type.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub(super) payload: Payload<'a>,
+    pub(super) roster: EventId,
+}
+
+impl<'a> Subject<'a> {
+    #[inline]
+    pub(crate) fn payload(self) -> Payload<'a> {
+        self.payload
+    }
+
+    #[inline]
+    pub(crate) fn roster(self) -> EventId {
+        self.roster
+    }
+}
+
+#[repr(C)]
+pub(crate) struct Roster<N> {
+    pub(crate) event: Named,
     /// Ascending by order. Some may be vacant, so that unregistering moves nothing.
     pub(crate) entries: Vec<Entry>,
     pub(crate) id: EventId,
-    pub(crate) event: Named,
     vacancies: usize,
-    pub(crate) pace: Pace,
+    pub(crate) notes: N,
 }
 
-impl Roster {
+impl<N: Notes> Roster<N> {
     pub(super) fn new(id: EventId, event: Named) -> Self {
-        Self { entries: Vec::new(), pace: Pace::default(), id, event, vacancies: 0 }
+        Self { entries: Vec::new(), notes: N::default(), id, event, vacancies: 0 }
     }
 
     /// The number of registered handlers.
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.entries.len() - self.vacancies
     }
 
-    pub(crate) fn bindings(&self) -> impl Iterator<Item = &Binding> {
-        self.entries.iter().map(|entry| &entry.binding).filter(|binding| !binding.is_vacant())
+    pub(crate) fn bindings(&self) -> impl Iterator<Item = &Binding> + Clone {
+        bindings(&self.entries)
     }
 
     /// Where the entries with these `orders` stand.
     #[inline]
     pub(crate) fn places(&self, orders: &Range<u64>) -> Range<usize> {
-        let place = |order| match self.entries.as_slice() {
-            [first, ..] if order <= first.binding.order => 0,
-            [.., last] if order > last.binding.order => self.entries.len(),
-            entries => entries.partition_point(|entry| entry.binding.order < order),
+        self.places_near(orders, &(0..self.entries.len()))
+    }
+
+    /// The same, and quicker where the `guess` is right.
+    #[inline]
+    pub(crate) fn places_near(&self, orders: &Range<u64>, guess: &Range<usize>) -> Range<usize> {
+        let (entries, end) = (self.entries.as_slice(), orders.end.max(orders.start));
+        let place = |order, guess: usize| match entries.split_at_checked(guess) {
+            Some((before, after))
+                if before.last().is_none_or(|entry| entry.binding.order < order)
+                    && after.first().is_none_or(|entry| entry.binding.order >= order) =>
+            {
+                guess
+            }
+            _ => entries.partition_point(|entry| entry.binding.order < order),
         };
-        place(orders.start)..place(orders.end.max(orders.start))
+        place(orders.start, guess.start)..place(end, guess.end)
     }
 
     #[inline]
     pub(super) fn push(&mut self, binding: Binding) {
-        let cost = binding.method.cost.clone();
-        self.pace.add(&cost);
-        super::push(&mut self.entries, Entry { binding, callback: binding.method.callback, cost });
+        self.notes.joined(binding.method);
+        let callback = SwitchedCallback::new(binding.method.callback);
+        crate::growth::push(&mut self.entries, Entry { binding, callback });
     }
 
+    /// Where a registered handler stands.
+    #[inline]
+    pub(super) fn place_of(&self, order: u64) -> usize {
+        self.places_near(&(order..u64::MAX), &(self.entries.len() - 1..self.entries.len())).start
+    }
+
+    #[inline]
     pub(super) fn vacate(&mut self, order: u64) {
-        let place = self.places(&(order..order + 1)).start;
-        let binding = Binding { order, ..Binding::VACANT };
-        let vacant = Entry { binding, callback: VACANT.callback, cost: Estimate::free() };
-        self.pace.subtract(&std::mem::replace(&mut self.entries[place], vacant).cost);
-        self.vacancies += 1;
-        if self.vacancies > self.len() {
+        let place = self.place_of(order);
+        let entry = &mut self.entries[place];
+        self.notes.left(entry.binding.method);
+        if place + 1 == self.entries.len() {
+            self.entries.pop();
+        } else {
+            self.entries[place].binding = Binding { order, ..Binding::VACANT };
+            self.entries[place].callback.switch_off();
+            self.vacancies += 1;
+        }
+        if self.vacancies > self.len() / 2 {
             self.entries.retain(|entry| !entry.binding.is_vacant());
             self.vacancies = 0;
         }
     }
+}
+
+pub(crate) fn bindings(entries: &[Entry]) -> impl Iterator<Item = &Binding> + Clone {
+    entries.iter().map(|entry| &entry.binding).filter(|binding| !binding.is_vacant())
 }

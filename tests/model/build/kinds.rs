@@ -3,7 +3,11 @@
 use crate::calculus::{EVENTS, Method, Op, Target};
 use fastrand::Rng;
 
-const KINDS: usize = 48;
+const KINDS: usize = 60;
+/// How many of the numbers in `op` a kind draws from.
+const NO_CHANGE: usize = 52;
+const FINE_CHANGES: usize = 60;
+const ANY_CHANGE: usize = 72;
 const FIELDS: [&str; 3] = ["a", "b", "c"];
 
 pub fn source(rng: &mut Rng) -> String {
@@ -17,9 +21,15 @@ pub fn source(rng: &mut Rng) -> String {
 fn methods(rng: &mut Rng, kind: usize) -> Vec<Method> {
     let method = |index| {
         let name = format!("{}::m{kind}_{index}", if kind == 0 { "Store" } else { "Actor" }).leak();
-        // Registry changes serialise all around them, so most kinds have none.
-        let shape = Shape { is_store: kind == 0, changes_registry: kind % 4 == 3, loops: 0 };
-        Method { name, event: rng.usize(..EVENTS), body: body(rng, shape) }
+        // Most changes to the registry serialise all around them, so most kinds have none of those.
+        let operations = [NO_CHANGE, FINE_CHANGES, NO_CHANGE, FINE_CHANGES, NO_CHANGE, ANY_CHANGE][kind % 6];
+        let shape = Shape { is_store: kind == 0, operations, loops: 0 };
+        let last = (rng.u8(..4) == 0).then(|| Op::AnnounceLast(rng.usize(..EVENTS)));
+        Method {
+            name,
+            event: rng.usize(..EVENTS),
+            body: Vec::from_iter(body(rng, shape).iter().copied().chain(last)).leak(),
+        }
     };
     (0..if kind == 0 { 4 } else { 1 + kind % 3 }).map(method).collect()
 }
@@ -27,12 +37,12 @@ fn methods(rng: &mut Rng, kind: usize) -> Vec<Method> {
 #[derive(Clone, Copy)]
 struct Shape {
     is_store: bool,
-    changes_registry: bool,
+    operations: usize,
     loops: usize,
 }
 
 fn body(rng: &mut Rng, shape: Shape) -> &'static [Op] {
-    let length = rng.usize(if shape.loops == 0 { 1..6 } else { 1..4 });
+    let length = rng.usize(if shape.loops == 0 { 1..5 } else { 1..4 });
     std::iter::repeat_with(|| op(rng, shape)).flatten().take(length).collect::<Vec<_>>().leak()
 }
 
@@ -41,7 +51,7 @@ fn op(rng: &mut Rng, shape: Shape) -> Option<Op> {
     let targets = [Target::Any, Target::Near, Target::Near, Target::Far, Target::Far];
     let target = if shape.is_store { Target::Any } else { targets[rng.usize(..5)] };
     let inner = Shape { loops: shape.loops + 1, ..shape };
-    Some(match rng.usize(..if shape.changes_registry { 60 } else { 44 }) {
+    Some(match rng.usize(..shape.operations) {
         0..3 => Op::Read(field),
         3..7 if is_top => Op::Write(field),
         7..10 => Op::ReadEvent(field),
@@ -58,12 +68,15 @@ fn op(rng: &mut Rng, shape: Shape) -> Option<Op> {
         40..42 if shape.loops < 2 => Op::DoAll(body(rng, inner), body(rng, inner)),
         42 => Op::Panic,
         43 if is_top => Op::Error,
-        44..48 => Op::Spawn(rng.usize(1..KINDS)),
-        48..51 => Op::Register,
-        51..54 => Op::Unregister,
-        54..56 => Op::UnregisterSelf,
-        56..58 => Op::Remove,
-        58..60 => Op::Escape(field),
+        44..48 if is_top => Op::Append,
+        48 => Op::ReadList,
+        49..52 => Op::Print,
+        52..56 => Op::Spawn(rng.usize(1..KINDS)),
+        56..60 => Op::UnregisterSelf,
+        60..64 => Op::Register,
+        64..68 => Op::Unregister,
+        68..70 => Op::Remove,
+        70..72 => Op::Escape(field),
         _ => return None,
     })
 }
@@ -72,7 +85,7 @@ fn block(kind: usize, methods: &[Method]) -> String {
     let method = |(index, method): (usize, &Method)| {
         let mutable = |test: fn(&Op) -> bool| if method.any(test) { "mut " } else { "" };
         let this = mutable(|op| matches!(op, Op::Write(_) | Op::Repoint));
-        let event = mutable(|op| matches!(op, Op::WriteEvent(_)));
+        let event = mutable(|op| matches!(op, Op::WriteEvent(_) | Op::Append));
         let (number, statements) = (method.event, statements(method.body));
         format!(
             "#[when] fn m{kind}_{index}(&{this}self, e: &{event}Ev<{number}>, cx: &mut Cx) -> Result<(), &'static str> {{
@@ -114,7 +127,14 @@ fn statement(op: &Op) -> String {
         }
         Op::Escape(field) => format!("{pick} escape(cx, {any}, &mut run, {field});"),
         Op::Repoint => format!("{pick} self.near = {any};"),
-        Op::External => "run.change(Place::Outside, &mut self.world.outside.lock().unwrap());".to_owned(),
+        Op::Append => "e.list.push(run.digest());".to_owned(),
+        Op::ReadList => "run.mix(sum(e.list.iter().copied()));".to_owned(),
+        Op::External => {
+            "run.change(Place::Outside, &mut self.world.outside.lock().unwrap()); run.mix(*TERMINAL.lock().unwrap());"
+                .to_owned()
+        }
+        Op::Print => "println!(\"{}\", run.digest());".to_owned(),
+        Op::AnnounceLast(event) => format!("cx.announce(Ev::<{event}>::new(run.announce()));"),
         Op::Announce(event) => {
             format!("let done = cx.announce(Ev::<{event}>::new(run.announce())); run.mix(done.sum());")
         }
@@ -137,11 +157,11 @@ fn statement(op: &Op) -> String {
         ),
         Op::Spawn(kind) => format!(
             "{pick} let spawned = cx.register(Actor::<{kind}>::new(run.fresh_id(), &self.world, store, 0)); \
-             self.world.adopt(spawned); run.registered(true);"
+             self.world.adopt(spawned); run.spawned();"
         ),
         Op::Register => format!("{pick} cx.register({any}); run.registered(true);"),
         Op::Unregister => format!("{pick} let was = cx.unregister({any}); run.registered(was);"),
-        Op::UnregisterSelf => "cx.unregister_self(); run.registered(true);".to_owned(),
+        Op::UnregisterSelf => "cx.unregister_self();".to_owned(),
         Op::Remove => format!("{pick} let was = cx.remove({any}).is_some(); run.registered(was);"),
         Op::Panic => "std::panic::resume_unwind(Box::new(()));".to_owned(),
         Op::Error => "return Err(\"an error\");".to_owned(),

@@ -12,7 +12,7 @@ const USES: &[&str] = &[
     "self.sender.send(#).unwrap();",
     "{ let sender = self.sender.clone(); sender.send(#).unwrap(); }",
     "(self.hook)(#);",
-    "{ print!(\"\"); self.journal.note(#); }",
+    "{ io::stdout().flush().unwrap(); self.journal.note(#); }",
     "writeln!(Printer(&self.journal), \"{}\", #).unwrap();",
     "put!(self.log, #);",
     "{ fn local(journal: &Journal, n: u32) { print!(\"\"); journal.note(n) } local(&self.journal, #); }",

@@ -35,8 +35,12 @@ const OBJECT: [Field; 7] = [
 const EVENT: [Field; 3] =
     [Field("x", NUMBER.0, NUMBER.1), Field("y", NUMBER.0, NUMBER.1), Field("all", LIST.0, LIST.1)];
 
-/// Each location, and whether it is written.
-type Effects = BTreeMap<String, bool>;
+/// Each location, and the verb for its use. Two different uses make a write.
+type Effects = BTreeMap<String, &'static str>;
+
+fn note(effects: &mut Effects, location: String, verb: &'static str) {
+    effects.entry(location).and_modify(|known| *known = if *known == verb { verb } else { "writes" }).or_insert(verb);
+}
 
 struct Writer<'a> {
     rng: &'a mut Rng,
@@ -51,8 +55,11 @@ impl Writer<'_> {
         let (root, owner, fields): (_, _, &[Field]) =
             if of_event { ("e", "event.", &EVENT) } else { ("self", "", &OBJECT) };
         let Field(name, reads, writes) = self.rng.choice(fields).unwrap();
-        *self.effects.entry(format!("{owner}{name}")).or_default() |= write;
-        self.rng.choice(if write { *writes } else { *reads }).unwrap().replace('$', &format!("{root}.{name}"))
+        let code = self.rng.choice(if write { *writes } else { *reads }).unwrap();
+        let appends = of_event && code.starts_with("$.push");
+        let verb = if appends { "appends to" } else { ["reads", "writes"][usize::from(write)] };
+        note(&mut self.effects, format!("{owner}{name}"), verb);
+        code.replace('$', &format!("{root}.{name}"))
     }
 
     fn value(&mut self) -> String {
@@ -62,9 +69,7 @@ impl Writer<'_> {
     fn statement(&mut self, depth: u8) -> String {
         match self.rng.u8(..if depth < 2 { 10 } else { 4 }) {
             3 if let Some((name, effects)) = self.rng.choice(self.helpers) => {
-                effects
-                    .iter()
-                    .for_each(|(location, write)| *self.effects.entry(location.clone()).or_default() |= write);
+                effects.iter().for_each(|(location, verb)| note(&mut self.effects, location.clone(), verb));
                 format!("self.{name}({});", self.value())
             }
             0..4 => {
@@ -92,16 +97,16 @@ fn body(rng: &mut Rng, helpers: &[(String, Effects)], has_event: bool) -> (Strin
 }
 
 fn describe(effects: &Effects) -> String {
-    let phrase = |verb: &str, write: bool| {
+    let phrase = |verb: &str| {
         let (event, object): (Vec<_>, Vec<_>) = effects
             .iter()
-            .filter(|(_, written)| **written == write)
+            .filter(|(_, own)| **own == verb)
             .map(|(name, _)| name.as_str())
             .partition(|name| name.contains('.'));
         let locations = [object, event].concat();
         (!locations.is_empty()).then(|| format!("{verb} {}", locations.join(", ")))
     };
-    [phrase("reads", false), phrase("writes", true)].into_iter().flatten().collect::<Vec<_>>().join("; ")
+    ["reads", "appends to", "writes"].into_iter().filter_map(phrase).collect::<Vec<_>>().join("; ")
 }
 
 pub fn source(rng: &mut Rng) -> String {

@@ -21,14 +21,20 @@ pub enum Op {
     Write(usize),
     ReadEvent(usize),
     WriteEvent(usize),
+    /// To the event's list.
+    Append,
+    ReadList,
     Peek(Target, usize),
     Poke(Target, usize),
     /// Writes a store from outside the `#[handler]` block.
     Escape(usize),
     Repoint,
     External,
+    Print,
     Announce(usize),
     TryAnnounce(usize),
+    /// Ends its method, and drops the event.
+    AnnounceLast(usize),
     Post(usize),
     Defer(usize),
     Forall(&'static [Op]),
@@ -56,7 +62,7 @@ pub enum Odds {
 impl Op {
     pub fn odds(&self) -> Odds {
         match self {
-            Self::Announce(_) | Self::TryAnnounce(_) | Self::Post(_) => Odds::WhileFuelled,
+            Self::Announce(_) | Self::AnnounceLast(_) | Self::TryAnnounce(_) | Self::Post(_) => Odds::WhileFuelled,
             Self::Spawn(_) => Odds::AtTheTop,
             Self::UnregisterSelf | Self::Remove | Self::Panic | Self::Error => Odds::Seldom,
             _ => Odds::Usually,

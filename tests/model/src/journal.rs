@@ -11,9 +11,12 @@ pub enum Place {
     /// Of an object or an event, by its id.
     Field(u64, usize),
     Outside,
+    /// The handle of the next object.
+    NextHandle,
 }
 
-/// The four operations of the paper's Definition 2.
+/// The four operations of the paper's Definition 2. `Register` is a change that concerns all: adding an
+/// object only writes the next handle, and one that unregisters itself shows in which handlers run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Deed {
     Read(Place, u64),
@@ -130,12 +133,16 @@ impl Run {
         self.header()
     }
 
+    pub fn spawned(&mut self) {
+        self.written(Place::NextHandle, 0);
+    }
+
     pub fn registered(&mut self, changed: bool) {
         self.note(Deed::Register);
         self.mix(changed.into());
     }
 }
 
-pub fn sum(fields: [u64; 3]) -> u64 {
+pub fn sum(fields: impl IntoIterator<Item = u64>) -> u64 {
     fields.into_iter().fold(0, hash)
 }

@@ -1,7 +1,7 @@
 //! Generated programs must do on every schedule exactly what the reference semantics says.
 //!
 //! `PANINI_PROGRAMS` sets how many are run, `PANINI_PROGRAM_SEED` which, and `PANINI_SOURCE_SEED`
-//! draws other handler types for them. Each runs on ten runtimes, or on `PANINI_RUNTIMES` of them
+//! draws other handler types for them. Each runs on twelve runtimes, or on `PANINI_RUNTIMES` of them
 //! in rotation.
 
 mod calculus;
@@ -13,7 +13,7 @@ mod real;
 mod reference;
 mod safety;
 
-use panini::{Runtime, Schedule};
+use panini::{Builder, Runtime, Schedule};
 use program::{Outcome, Program};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
@@ -30,9 +30,14 @@ fn setting(name: &str, default: u64) -> u64 {
 
 fn runtimes(seed: u64) -> Vec<Runtime> {
     let threaded =
-        [1, 2, 3, 8].into_iter().flat_map(|threads| [(Schedule::Eager, threads), (Schedule::Adaptive, threads)]);
+        [2, 3, 8].into_iter().flat_map(|threads| [(Schedule::Eager, threads), (Schedule::Adaptive, threads)]);
     let settings = [(Schedule::Sequential, 1), (Schedule::Shuffled(seed), 1)].into_iter().chain(threaded);
-    settings.map(|(schedule, threads)| Runtime::builder().schedule(schedule).threads(threads).build()).collect()
+    let builder = |(schedule, threads)| Runtime::builder().schedule(schedule).threads(threads);
+    // Tiny handlers go through a stream's stages in batches, and small ones share their tasks.
+    let grouped = [50, 5_000].into_iter().flat_map(|cost| {
+        [(Schedule::Shuffled(!seed), 1), (Schedule::Eager, 3)].map(|setting| builder(setting).__assume_cost(cost))
+    });
+    settings.map(builder).chain(grouped).map(Builder::build).collect()
 }
 
 /// Returns whether the steps happened in another order than the sequential one.
@@ -45,6 +50,7 @@ fn check(rt: &mut Runtime, program: &Program, expected: &Outcome) -> Result<bool
     prop_assert_eq!(&outcome.steps, &steps, "{:?}", rt);
     prop_assert_eq!(&outcome.failures, &expected.failures, "{:?}", rt);
     prop_assert_eq!(&outcome.events, &expected.events, "{:?}", rt);
+    prop_assert_eq!(outcome.printed, expected.printed, "{:?}", rt);
     prop_assert_eq!(&outcome.objects, &expected.objects, "{:?}", rt);
     Ok(reordered)
 }
@@ -86,7 +92,7 @@ fn programs_agree_with_the_reference() {
     let (cases, seed) = (setting("PANINI_PROGRAMS", 600), setting("PANINI_PROGRAM_SEED", 0));
     let config =
         Config { cases: cases as u32, rng_seed: RngSeed::Fixed(seed), failure_persistence: None, ..Config::default() };
-    let runtimes_each = setting("PANINI_RUNTIMES", 10) as usize;
+    let runtimes_each = setting("PANINI_RUNTIMES", 12) as usize;
     let (pool, heartbeat) = (RefCell::new(Vec::new()), watchdog());
     let [programs, steps, failing, reordered] = [const { Cell::new(0_u64) }; 4];
     let result = TestRunner::new(config).run(&program::programs(), |program| {

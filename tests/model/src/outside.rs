@@ -56,7 +56,7 @@ struct Subject<const TYPE: usize> {
     log: Log,
     sender: mpsc::Sender<u32>,
     hook: Box<dyn Fn(u32) + Send + Sync>,
-    /// Its lock cannot be seen, so only a print beside it keeps its order.
+    /// Its lock cannot be seen, so only a use of the terminal beside it keeps its order.
     journal: Journal,
 }
 

@@ -52,6 +52,8 @@ pub struct Outcome {
     pub failures: Vec<Vec<String>>,
     /// A hash of each event that `announce` gave back.
     pub events: Vec<u64>,
+    /// A hash of all that was printed, in its order.
+    pub printed: u64,
     /// The last fields of each object, by id.
     pub objects: BTreeMap<u64, [u64; 3]>,
 }
@@ -64,7 +66,7 @@ pub fn programs() -> impl Strategy<Value = Program> {
         1 => (0..8_usize).prop_map(Command::Toggle),
         1 => (0..8_usize, 0..STORES).prop_map(|(actor, near)| Command::Repoint { actor, near }),
         5 => (0..EVENTS, 1..4_u8).prop_map(|(event, fuel)| Command::Announce { event, fuel }),
-        2 => (0..EVENTS, 0..3_u8, 0..5_u64).prop_map(|(event, fuel, length)| Command::Stream { event, fuel, length }),
+        2 => (0..EVENTS, 0..3_u8, 0..8_u64).prop_map(|(event, fuel, length)| Command::Stream { event, fuel, length }),
     ];
     let parts = (any::<u64>(), prop::collection::vec(set_up, 2..9), prop::collection::vec(command, 1..6));
     parts.prop_map(|(seed, first, then)| Program { seed, commands: [first, then].concat() })

@@ -7,6 +7,21 @@ use panini::{Cx, Failures, Handle, Handler, Runtime, event, handler};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
+/// A hash of what was printed. Only one test runs programs.
+static TERMINAL: Mutex<u64> = Mutex::new(0);
+
+/// Prints a number where the test can read it back.
+macro_rules! println {
+    ($($arguments:tt)*) => {
+        show(&format!($($arguments)*))
+    };
+}
+
+fn show(number: &str) {
+    let mut terminal = TERMINAL.lock().unwrap();
+    *terminal = sum([*terminal, number.parse().unwrap()]);
+}
+
 #[allow(unused_variables, clippy::diverging_sub_expression)]
 mod generated {
     use super::*;
@@ -20,15 +35,16 @@ struct Ev<const NUMBER: usize> {
     a: u64,
     b: u64,
     c: u64,
+    list: Vec<u64>,
 }
 
 impl<const NUMBER: usize> Ev<NUMBER> {
     fn new(header: Header) -> Self {
-        Self { header, a: 0, b: 0, c: 0 }
+        Self { header, a: 0, b: 0, c: 0, list: Vec::new() }
     }
 
     fn sum(&self) -> u64 {
-        sum([self.a, self.b, self.c])
+        sum([self.a, self.b, self.c].into_iter().chain(self.list.iter().copied()))
     }
 }
 
@@ -186,13 +202,14 @@ pub fn run(rt: &mut Runtime, program: &Program) -> Outcome {
     actors.iter().chain(&*world.actors.lock().unwrap()).for_each(|actor| actor.remove(rt));
     stores.iter().for_each(|&store| drop(rt.remove(store)));
     outcome.objects = world.last_fields.lock().unwrap().clone();
+    outcome.printed = std::mem::take(&mut TERMINAL.lock().unwrap());
     outcome.steps = world.journal.steps.lock().unwrap().clone();
     outcome
 }
 
 /// The bookkeeping must add no effect, or it would order the handlers by itself and hide any race.
 #[test]
-fn only_the_methods_that_lock_are_external() {
+fn only_the_methods_that_lock_or_print_are_external() {
     let mut rt = Runtime::new();
     let world = Arc::new(World::default());
     let store = rt.insert(Store { id: 0, a: 0, b: 0, c: 0, world: Arc::clone(&world) });
@@ -201,6 +218,9 @@ fn only_the_methods_that_lock_are_external() {
     let effects = panini_tests::effects::<Ev<0>>(&rt);
     let methods = KINDS[1..].iter().copied().flatten().filter(|method| method.event == 0);
     assert!(
-        effects.iter().map(|own| own.contains("external")).eq(methods.map(|method| method.any(|op| *op == External)))
+        effects
+            .iter()
+            .map(|own| own.contains("external"))
+            .eq(methods.map(|method| method.any(|op| matches!(op, External | Print))))
     );
 }

@@ -18,6 +18,7 @@ struct Event {
     number: usize,
     header: Header,
     fields: [u64; 3],
+    list: Vec<u64>,
 }
 
 /// The running handler stopped.
@@ -33,6 +34,7 @@ struct Machine {
     /// The running handler and its announcers.
     running: Vec<(u64, &'static Method)>,
     outside: u64,
+    printed: u64,
     deferred: Vec<(&'static str, u64, Run, usize)>,
 }
 
@@ -55,7 +57,7 @@ pub fn run(program: &Program) -> Outcome {
             Command::Announce { event, fuel } => {
                 let mut event = Event::new(event, program.header(index, 0, fuel));
                 outcome.failures.push(machine.outermost(&mut event));
-                outcome.events.push(sum(event.fields));
+                outcome.events.push(event.sum());
             }
             Command::Stream { event, fuel, length } => {
                 let events = (0..length).map(|number| Event::new(event, program.header(index, number, fuel)));
@@ -65,13 +67,18 @@ pub fn run(program: &Program) -> Outcome {
         }
     }
     outcome.objects = machine.objects.iter().map(|(&id, object)| (id, object.fields)).collect();
+    outcome.printed = machine.printed;
     outcome.steps = machine.journal.steps.lock().unwrap().clone();
     outcome
 }
 
 impl Event {
     fn new(number: usize, header: Header) -> Self {
-        Self { number, header, fields: [0; 3] }
+        Self { number, header, fields: [0; 3], list: Vec::new() }
+    }
+
+    fn sum(&self) -> u64 {
+        sum(self.fields.iter().chain(&self.list).copied())
     }
 }
 
@@ -194,14 +201,20 @@ impl Machine {
             Op::Escape(_) if self.is_running(picked) => return Err(Stopped),
             Op::Escape(field) => run.change(Place::Field(picked, field), self.store(picked, field, true)?),
             Op::Repoint => self.object(id).near = picked,
-            Op::External => run.change(Place::Outside, &mut self.outside),
-            Op::Announce(number) | Op::TryAnnounce(number) => {
+            Op::Append => event.list.push(run.digest()),
+            Op::ReadList => run.mix(sum(event.list.iter().copied())),
+            Op::External => {
+                run.change(Place::Outside, &mut self.outside);
+                run.mix(self.printed);
+            }
+            Op::Print => self.printed = sum([self.printed, run.digest()]),
+            Op::Announce(number) | Op::AnnounceLast(number) | Op::TryAnnounce(number) => {
                 let mut nested = Event::new(number, run.announce());
                 let failures = self.announce(&mut nested);
-                if op == Op::Announce(number) && !failures.is_empty() {
+                if op != Op::TryAnnounce(number) && !failures.is_empty() {
                     return Err(Stopped);
                 }
-                run.mix(sum(nested.fields));
+                run.mix(nested.sum());
                 run.mix_failures(&failures);
             }
             Op::Post(number) => posts.push(Event::new(number, run.header())),
@@ -209,8 +222,14 @@ impl Machine {
             Op::Forall(body) => self.each(&vec![body; run.width() as usize], run, event, posts)?,
             Op::DoAll(first, second) => self.each(&[first, second], run, event, posts)?,
             Op::Panic | Op::Error => return Err(Stopped),
+            Op::Spawn(kind) => {
+                self.insert(run.fresh_id(), kind, picked, 0);
+                self.register(run.fresh_id());
+                run.spawned();
+            }
+            Op::UnregisterSelf => _ = self.unregister(id),
             _ => {
-                let changed = self.change_registry(op, id, picked, run)?;
+                let changed = self.change_registry(op, picked)?;
                 run.registered(changed);
             }
         }
@@ -232,17 +251,12 @@ impl Machine {
         results.into_iter().try_for_each(|result| result.map(|digest| run.mix(digest)))
     }
 
-    fn change_registry(&mut self, op: Op, id: u64, store: u64, run: &Run) -> Result<bool, Stopped> {
+    fn change_registry(&mut self, op: Op, store: u64) -> Result<bool, Stopped> {
         let removed = self.objects[&store].removed;
         match op {
-            Op::Spawn(kind) => {
-                self.insert(run.fresh_id(), kind, store, 0);
-                self.register(run.fresh_id());
-            }
             Op::Register if removed => return Err(Stopped),
             Op::Register => self.register(store),
             Op::Unregister => return Ok(self.unregister(store)),
-            Op::UnregisterSelf => _ = self.unregister(id),
             Op::Remove if removed => return Ok(false),
             Op::Remove if self.is_running(store) => return Err(Stopped),
             Op::Remove => {

@@ -7,11 +7,11 @@ use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprMethodCall, Ident, Type, parse_quote};
 
 impl Walker<'_> {
-    pub(super) fn method_call(&mut self, expr: &mut Expr) {
+    pub(super) fn method_call(&mut self, expr: &mut Expr, ends_handler: bool) {
         let Expr::MethodCall(call) = expr else { return };
         let name = call.method.to_string();
         match self.meaning(&call.receiver) {
-            Some(Meaning::Cx) => self.cx_call(expr, &name),
+            Some(Meaning::Cx) => self.cx_call(expr, &name, ends_handler),
             Some(Meaning::Root(Root::Object)) => match self.block.function_named(&call.method) {
                 Some(function) if self.can_lend_to(function) => self.helper_call(expr, function, true),
                 _ => {
@@ -38,16 +38,24 @@ impl Walker<'_> {
         };
         let is_known = self.block.function_named(&call.method).is_some() && receiver.as_deref() == Some("self");
         if !is_known && !self.context.deferred && (receiver.is_some() || !unseen::is_common_method(name)) {
-            self.found(Found::Unseen(format!("{}.{name}", receiver.unwrap_or_default())));
+            self.unseen(format!("{}.{name}", receiver.unwrap_or_default()));
         }
         let may_move =
             ["and_then", "expect", "into", "map", "ok", "unwrap"].iter().any(|start| name.starts_with(start));
+        // The type of an argument is needed for `extend`, and a macro may drop that.
+        let may_append = ["append", "extend_from_slice", "push", "push_str"].contains(&name)
+            || (name == "extend" && !self.context.in_macro && !self.context.in_pointer);
+        let appended = (may_append && call.args.len() == 1).then(|| self.expect_append(&call.receiver)).flatten();
         self.used(&mut call.receiver, Access::Unknown, if may_move { Usage::Other } else { Usage::Receiver });
         self.maybe_static(&mut call.receiver);
         let may_store =
             ["fill", "insert", "_or", "push", "replace", "resize", "some"].iter().any(|part| name.contains(part));
         let walk = if unseen::is_common_method(name) && !may_store { Self::uncoerced } else { Self::visit_expr_mut };
         call.args.iter_mut().for_each(|argument| walk(self, argument));
+        if let Some(field) = appended {
+            self.typed_sites += usize::from(name == "extend");
+            self.found(Found::Append(field, name, &mut call.args[0]));
+        }
         let count = call.args.len();
         self.mention(&call.method.clone(), |function| {
             function.item.sig.receiver().is_some() && function.parameters().count() == count
@@ -174,7 +182,7 @@ impl Walker<'_> {
         let is_atomic = path.is_some_and(|path| external::is_atomic_function(path, &call.args));
         let (name, span) = (path.map(path_text), call.paren_token.span.open());
         let unseen = unseen.and(name.clone());
-        unseen.into_iter().for_each(|name| self.found(Found::Unseen(name)));
+        unseen.into_iter().for_each(|name| self.unseen(name));
         self.callee(&mut call.func);
         call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
         name.filter(|_| is_atomic).into_iter().for_each(|name| self.outside(expr, name, span, Test::Sharing));

@@ -20,15 +20,22 @@ impl Walker<'_> {
         }
     }
 
-    pub(super) fn cx_call(&mut self, expr: &mut Expr, name: &str) {
+    pub(super) fn cx_call(&mut self, expr: &mut Expr, name: &str, ends_handler: bool) {
         let Expr::MethodCall(call) = expr else { return };
         self.takes_cx(&call.receiver);
         let site = match (name, call.args.len()) {
+            ("announce", 1) if ends_handler && let Some(locals) = self.scope.locals_but(variable(&call.args[0])) => {
+                Some(Site::AnnounceLast(locals))
+            }
             ("announce" | "try_announce", 1) => Some(Site::Announce { by_reference: false }),
             ("try_announce_mut", 1) => Some(Site::Announce { by_reference: true }),
             ("post", 1) => Some(Site::Post),
             ("read" | "write", 1) => return self.reach(expr, false),
-            ("insert" | "register" | "unregister" | "remove", 1) | ("unregister_self", 0) => Some(Site::Register),
+            // A macro may drop its arguments, and leave a witness without a type.
+            ("register", 1) if !self.context.enclosed => Some(Site::RegisterTyped),
+            ("register" | "unregister" | "remove", 1) => Some(Site::Register),
+            ("insert", 1) => Some(Site::Insert),
+            ("unregister_self", 0) => Some(Site::UnregisterSelf),
             ("defer", 1) => Some(Site::Defer),
             ("contains", 1) => None,
             ("forall", 2) => return self.parallel_loop(expr, 1),
@@ -39,7 +46,10 @@ impl Walker<'_> {
             let deferred = self.context.deferred || (name == "defer" && matches!(bare(argument), Expr::Closure(_)));
             self.within(Context { deferred, ..self.context }, |walker| walker.visit_expr_mut(argument));
         }
-        self.typed_sites += usize::from(matches!(site, Some(Site::Announce { .. } | Site::Post)));
+        self.typed_sites += usize::from(matches!(
+            site,
+            Some(Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post | Site::RegisterTyped)
+        ));
         site.into_iter().for_each(|site| self.found(Found::Site(expr, site)));
     }
 

@@ -78,10 +78,18 @@ impl BitOrAssign for Sources {
 /// A call on `cx` that has an effect.
 #[derive(Clone)]
 pub(in crate::handler) enum Site {
-    Announce { by_reference: bool },
+    Announce {
+        by_reference: bool,
+    },
+    /// One whose result is dropped, and after which the handler does nothing but drop these variables.
+    AnnounceLast(Vec<Ident>),
     Post,
     Reach(Reach),
+    /// Any change to the registry, and those that are told apart.
     Register,
+    RegisterTyped,
+    Insert,
+    UnregisterSelf,
     Defer,
 }
 
@@ -107,11 +115,13 @@ pub(in crate::handler) struct Outside {
     pub(in crate::handler) span: Span,
 }
 
-/// What decides whether it does. All but the first two and the last need a type from a probe.
+/// What decides whether it does. All but the first three and the last need a type from a probe.
 #[derive(Clone)]
 pub(in crate::handler) enum Test {
-    /// Printing, and functions for files and processes.
+    /// Logging, and functions for files and processes.
     Certain,
+    /// A printing macro whose text the twin can hold back.
+    Print,
     /// A method of locks, channels or atomics.
     Sharing,
     /// The receiver of the method call is not plain.
@@ -134,7 +144,7 @@ pub(in crate::handler) enum Test {
 
 impl Test {
     pub(in crate::handler) fn needs_a_type(&self) -> bool {
-        !matches!(self, Self::Certain | Self::Sharing | Self::Derived(_))
+        !matches!(self, Self::Certain | Self::Print | Self::Sharing | Self::Derived(_))
     }
 }
 
@@ -146,6 +156,8 @@ pub(in crate::handler) struct FieldMention {
     pub(in crate::handler) name: String,
     pub(in crate::handler) access: Access,
     pub(in crate::handler) usage: Usage,
+    /// Whether it is appended to, if it is a `Vec` or a `String`.
+    pub(in crate::handler) is_append: bool,
     /// The unknown macro that is given it.
     pub(in crate::handler) given_to: Option<String>,
 }
@@ -190,6 +202,10 @@ pub(in crate::handler) enum Found<'a> {
     Mention(usize, Sources),
     /// A call that leaves the block.
     Unseen(String),
+    /// Something unseen that is likely to print.
+    MayPrint,
+    /// A call of this method on this field of the event, with its argument. It may append.
+    Append(String, &'a str, &'a mut Expr),
     /// A `forall` or `do_all`, and its bodies.
     Loop(&'a mut Expr, Vec<Bodies>),
     Closure(Closure<'a>),

@@ -4,7 +4,7 @@
 //! rewritten like any other code, into tokens that are safe whatever becomes of them, and
 //! [`crate::quoting`] keeps the user's words for a macro that quotes them.
 
-use super::{Context, Found, Test, Walker, external};
+use super::{Context, Found, Test, Walker, external, printing};
 use crate::tokens::{bare, last_name, may_have_closure, mentions};
 use proc_macro2::{Delimiter, Group, TokenStream};
 use quote::{ToTokens, quote};
@@ -74,6 +74,8 @@ impl Walker<'_> {
         call.path.get_ident().cloned().filter(|_| is_local).iter().for_each(|name| self.item_mention(name));
         let Some(arguments) = Arguments::parse(&name, call) else { return self.opaque_macro(call) };
 
+        let is_held_back =
+            !is_local && !self.context.foreign && !self.context.in_pointer && printing::can_hold_back(call);
         let in_log = self.context.in_log || external::is_macro(&name);
         let context = Context { foreign: true, enclosed: true, in_macro: true, in_log, ..self.context };
         let mut typed = Vec::new();
@@ -83,7 +85,7 @@ impl Walker<'_> {
         }
         let test = match destination.filter(|_| matches!(name.as_str(), "write" | "writeln")) {
             Some(destination) => Some(Test::Output(Box::new(destination))),
-            None => external::is_macro(&name).then_some(Test::Certain),
+            None => external::is_macro(&name).then_some(if is_held_back { Test::Print } else { Test::Certain }),
         };
         test.into_iter().for_each(|test| self.outside(expr, format!("{name}!"), span, test));
     }
@@ -111,6 +113,9 @@ impl Walker<'_> {
                 (quote!(#value, #pattern #(if #guard)*), None)
             }
             Arguments::List(mut list) => {
+                if let Some(target) = list.first().filter(|_| matches!(name, "write" | "writeln")) {
+                    self.expect_append(if let Expr::Reference(borrow) = target { &borrow.expr } else { target });
+                }
                 for argument in &mut list {
                     match argument {
                         Expr::Assign(named) if name != "vec" => walk(self, &mut named.right, &[]),

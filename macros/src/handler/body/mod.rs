@@ -8,12 +8,14 @@ mod calls;
 mod closures;
 mod cx;
 mod destructure;
+mod ending;
 mod external;
 mod found;
 mod items;
 mod listed;
 mod opaque;
 mod precedence;
+mod printing;
 mod scope;
 mod statics;
 mod unseen;
@@ -23,10 +25,11 @@ pub(super) use cx::cx_call_in;
 pub(super) use found::*;
 pub(super) use listed::is_listed;
 pub(super) use precedence::keep_precedence;
+pub(super) use printing::hold_back;
 
 use super::model::Block;
-use super::numbers::{CERTAIN, Key, Marks};
-use crate::tokens::{field_name, preceded, variable};
+use super::numbers::{CERTAIN, Key, Marks, PRINT};
+use crate::tokens::{bare, field_name, preceded, variable};
 use proc_macro2::{Span, TokenStream};
 use scope::{Meaning, Scope};
 use std::mem::{replace, take};
@@ -57,6 +60,8 @@ pub(super) fn walk(block: &Block<'_>, names: &Names<'_>, body: &mut syn::Block, 
         access: Access::Unknown,
         is_target: false,
         usage: Usage::Other,
+        is_append: false,
+        ends_handler: names.event.is_some(),
         open_fields: Vec::new(),
         typed_sites: 0,
         shared: Vec::new(),
@@ -98,6 +103,10 @@ struct Walker<'a> {
     is_target: bool,
     /// What is done with it, if it is a field of a root.
     usage: Usage,
+    /// Whether the next field of a root is appended to.
+    is_append: bool,
+    /// Whether the handler does nothing after the next block, statement or expression.
+    ends_handler: bool,
     /// The mentions so far that a probe must capture.
     open_fields: Vec<(Root, String)>,
     /// The number so far of the things whose type a probe needs.
@@ -119,6 +128,21 @@ impl Walker<'_> {
         }
     }
 
+    fn unseen(&mut self, call: String) {
+        if unseen::may_print(&call) {
+            self.may_print();
+        }
+        self.found(Found::Unseen(call));
+    }
+
+    /// Has the statement wait for any text that its handler holds back, which it could overtake.
+    fn may_print(&mut self) {
+        if !self.context.deferred {
+            self.statement.marks |= PRINT;
+            self.found(Found::MayPrint);
+        }
+    }
+
     fn outside(&mut self, expr: &mut Expr, name: String, span: Span, test: Test) {
         if self.context.deferred {
             return;
@@ -128,13 +152,14 @@ impl Walker<'_> {
         let test = if self.context.in_pointer && test.needs_a_type() && !is_static { Test::Sharing } else { test };
         let mark = match test {
             Test::Certain | Test::Sharing => CERTAIN,
+            Test::Print => PRINT,
             Test::Static { .. } | Test::Variable(..) | Test::Derived(_) => {
                 self.block.numbers.mark(Key::Name(name.clone()))
             }
             _ => self.block.numbers.mark(Key::Call(name.clone())),
         };
         self.typed_sites += usize::from(test.needs_a_type());
-        self.mark(mark);
+        self.mark(if mark == PRINT { 0 } else { mark });
         self.found(Found::Outside(expr, Outside { name, test, mark, span }));
     }
 
@@ -155,7 +180,8 @@ impl Walker<'_> {
         let (mark, usage) = (self.block.numbers.mark(root.key(Some(&name))), take(&mut self.usage));
         self.statement.sources.marks |= mark;
         self.mark(if usage == Usage::Number { 0 } else { mark });
-        self.found(Found::Field(expr, FieldMention { root, base: base.span(), member, name, access, usage, given_to }));
+        let (base, is_append) = (base.span(), take(&mut self.is_append));
+        self.found(Found::Field(expr, FieldMention { root, base, member, name, access, usage, is_append, given_to }));
     }
 
     fn whole(&mut self, root: Root, why: String, span: Span) {
@@ -169,6 +195,13 @@ impl Walker<'_> {
 
     fn root(&self, expr: &Expr) -> Option<Root> {
         self.meaning(expr).and_then(Meaning::root)
+    }
+
+    /// Call before walking `target`, which is about to be appended to. Gives the event's field that it is.
+    fn expect_append(&mut self, target: &Expr) -> Option<String> {
+        let Expr::Field(field) = bare(target) else { return None };
+        self.is_append = self.root(&field.base) == Some(Root::Event);
+        self.is_append.then(|| field_name(&field.member))
     }
 
     /// Notes that `name` is used as a value, and if it is a root or `cx`, `how`.

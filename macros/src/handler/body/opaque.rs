@@ -21,7 +21,7 @@ impl Walker<'_> {
             self.found(Found::Unique("syntax that is not understood"));
         } else if !unseen::is_std_macro(&name) && !self.context.deferred && !self.is_local(&call.path.segments[0].ident)
         {
-            self.found(Found::Unseen(format!("{name}!")));
+            self.unseen(format!("{name}!"));
         }
         if external::is_macro(&name) || matches!(name.as_str(), "write" | "writeln") {
             let span = call.path.segments[0].ident.span();

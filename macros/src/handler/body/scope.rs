@@ -94,6 +94,15 @@ impl Scope {
         (0..count.min(self.len())).filter(|&index| self.variables[index].last_use > clock).collect()
     }
 
+    /// The body's own variables, but for one that is `moved`. `None` if one is shadowed, and so has no name.
+    pub(super) fn locals_but(&self, moved: Option<&Ident>) -> Option<Vec<Ident>> {
+        let moved = moved.and_then(|name| self.find(name));
+        let locals = self.variables.iter().enumerate();
+        let locals =
+            locals.filter(|&(index, each)| each.meaning.is_none() && each.is_certain() && Some(index) != moved);
+        locals.map(|(index, each)| (self.find(&each.ident) == Some(index)).then(|| each.ident.clone())).collect()
+    }
+
     pub(super) fn give_meaning(&mut self, name: &Ident, meaning: Meaning) {
         if let Some(index) = self.find(name) {
             self.variables[index].meaning = Some(meaning);

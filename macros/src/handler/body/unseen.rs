@@ -1,7 +1,7 @@
 //! Which calls are worth listing as ones that cannot be seen into. Those of `std` are not.
 
 use crate::tokens::last_name;
-use syn::Path;
+use syn::{Expr, Path, Stmt};
 
 #[rustfmt::skip]
 const COMMON_METHODS: &[&str] = &[
@@ -49,4 +49,23 @@ pub(super) fn is_std_macro(name: &str) -> bool {
         "option_env", "pin", "stringify",
     ];
     MACROS.contains(&name) || super::is_listed(name) || super::external::is_macro(name)
+}
+
+/// Whether the name of an unseen call suggests that it prints.
+pub(super) fn may_print(call: &str) -> bool {
+    #[rustfmt::skip]
+    const WORDS: &[&str] = &[
+        "banner", "debug", "describe", "display", "draw", "dump", "echo", "emit", "exit", "flush", "log", "output",
+        "progress", "prompt", "render", "report", "say", "show", "summary", "trace", "warn", "write",
+    ];
+    let mut words = call.split(|letter: char| !letter.is_alphanumeric());
+    call.ends_with('!') || words.any(|word| word.contains("print") || WORDS.contains(&word))
+}
+
+/// Whether it only calls an unseen function that is given nothing to change, and so is there for some other effect.
+pub(super) fn is_bare_call(statement: &Stmt) -> bool {
+    let Stmt::Expr(expr, Some(_)) = statement else { return false };
+    let Expr::Call(call) = (if let Expr::Try(tried) = expr { &*tried.expr } else { expr }) else { return false };
+    let is_lent = |argument: &Expr| matches!(argument, Expr::Reference(borrow) if borrow.mutability.is_some());
+    matches!(&*call.func, Expr::Path(function) if is_unseen_function(&function.path)) && !call.args.iter().any(is_lent)
 }

@@ -1,6 +1,6 @@
 //! The walk through statements and expressions.
 
-use super::{Access, Context, Usage, Walker};
+use super::{Access, Context, Usage, Walker, ending, unseen};
 use crate::tokens::{attributes_of, bare, variable};
 use quote::{ToTokens, quote};
 use std::mem::take;
@@ -21,6 +21,7 @@ impl VisitMut for Walker<'_> {
     }
 
     fn visit_block_mut(&mut self, block: &mut syn::Block) {
+        let last_act = take(&mut self.ends_handler).then(|| ending::last_act(&block.stmts)).flatten();
         self.within(self.context, |walker| {
             let (statements, as_statement) =
                 (take(&mut block.stmts), |prefix| Stmt::Expr(Expr::Verbatim(prefix), None));
@@ -28,8 +29,9 @@ impl VisitMut for Walker<'_> {
                 let prefix = walker.statement(|walker| walker.declare_items(&statements));
                 block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
             }
-            for statement in statements {
+            for (index, statement) in statements.into_iter().enumerate() {
                 for mut statement in walker.destructure(statement) {
+                    walker.ends_handler = last_act == Some(index);
                     let prefix = walker.statement(|walker| walker.visit_stmt_mut(&mut statement));
                     block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
                     block.stmts.push(statement);
@@ -39,6 +41,9 @@ impl VisitMut for Walker<'_> {
     }
 
     fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
+        if unseen::is_bare_call(statement) {
+            self.may_print();
+        }
         match statement {
             Stmt::Macro(call) => {
                 let mut expr = Expr::Macro(syn::ExprMacro { attrs: call.attrs.clone(), mac: call.mac.clone() });
@@ -70,13 +75,6 @@ impl VisitMut for Walker<'_> {
         pattern.subpat.iter_mut().for_each(|(_, inner)| self.visit_pat_mut(inner));
     }
 
-    fn visit_arm_mut(&mut self, arm: &mut syn::Arm) {
-        self.within(self.context, |walker| {
-            walker.visit_pat_mut(&mut arm.pat);
-            walker.branch(&mut arm.body);
-        });
-    }
-
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
         let attributes = attributes_of(expr).map(take).unwrap_or_default();
         self.expression(expr);
@@ -90,7 +88,7 @@ impl VisitMut for Walker<'_> {
 
 impl Walker<'_> {
     fn expression(&mut self, expr: &mut Expr) {
-        let (access, is_target) = self.take_access();
+        let ((access, is_target), ends_handler) = (self.take_access(), take(&mut self.ends_handler));
         match expr {
             Expr::Field(field) if let Some(root) = self.root(&field.base) => {
                 let (base, member) = (variable(&field.base).cloned(), field.member.clone());
@@ -98,7 +96,7 @@ impl Walker<'_> {
             }
             Expr::Field(field) if self.is_reach(&field.base) => self.reach(expr, is_target),
             Expr::Path(_) => self.path(expr, access),
-            Expr::MethodCall(_) => self.method_call(expr),
+            Expr::MethodCall(_) => self.method_call(expr, ends_handler),
             Expr::Call(_) => self.call(expr),
             Expr::Macro(_) => self.macro_call(expr),
             Expr::Closure(closure) => self.foreign_closure(closure, true),
@@ -117,13 +115,20 @@ impl Walker<'_> {
             }
             Expr::Match(choice) => {
                 self.scrutinee(&mut choice.expr, &choice.arms.iter().map(|arm| &arm.pat).collect::<Vec<_>>());
-                choice.arms.iter_mut().for_each(|arm| self.visit_arm_mut(arm));
+                choice.arms.iter_mut().for_each(|arm| self.arm(arm, ends_handler));
             }
             Expr::If(choice) => {
-                self.conditional(&mut choice.cond, &mut choice.then_branch);
-                choice.else_branch.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
+                self.conditional(&mut choice.cond, &mut choice.then_branch, ends_handler);
+                if let Some((_, otherwise)) = &mut choice.else_branch {
+                    self.ends_handler = ends_handler;
+                    self.visit_expr_mut(otherwise);
+                }
             }
-            Expr::While(repeated) => self.conditional(&mut repeated.cond, &mut repeated.body),
+            Expr::Block(inner) => {
+                self.ends_handler = ends_handler;
+                self.visit_block_mut(&mut inner.block);
+            }
+            Expr::While(repeated) => self.conditional(&mut repeated.cond, &mut repeated.body, false),
             Expr::ForLoop(each) => {
                 self.visit_expr_mut(&mut each.expr);
                 self.maybe_static(&mut each.expr);
@@ -136,11 +141,20 @@ impl Walker<'_> {
         }
     }
 
-    fn conditional(&mut self, condition: &mut Expr, body: &mut syn::Block) {
+    fn arm(&mut self, arm: &mut syn::Arm, ends_handler: bool) {
+        self.within(self.context, |walker| {
+            walker.visit_pat_mut(&mut arm.pat);
+            walker.ends_handler = ends_handler && ending::branches(&arm.body);
+            walker.branch(&mut arm.body);
+        });
+    }
+
+    fn conditional(&mut self, condition: &mut Expr, body: &mut syn::Block, ends_handler: bool) {
         self.within(self.context, |walker| {
             walker.used(condition, Access::Read, Usage::Number);
             // The statement as a whole will wait at those of its condition.
             walker.context.waited |= walker.statement.marks;
+            walker.ends_handler = ends_handler;
             walker.visit_block_mut(body);
         });
     }

@@ -66,7 +66,10 @@ fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream
         for (site, bodies) in &each.facts.sites {
             let bodies = names::number(bodies | each.links.called_from);
             match site {
-                Site::Register => code.extend(quote!(#draft.registers(#bodies);)),
+                Site::RegisterTyped if each.types_registrations() => {}
+                Site::Insert => code.extend(quote!(#draft.inserts(#bodies);)),
+                Site::UnregisterSelf => code.extend(quote!(#draft.unregisters_itself(#bodies);)),
+                Site::Register | Site::RegisterTyped => code.extend(quote!(#draft.registers(#bodies);)),
                 Site::Defer => code.extend(quote!(#draft.defers(#bodies);)),
                 _ => {}
             }
@@ -75,7 +78,10 @@ fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream
         code.extend((bodies != 0).then(|| quote!(#draft.forall_bodies(#bodies);)));
     }
     let has_sites = |unit: &Unit<'_>| {
-        unit.facts.has_typed_cx_sites() || unit.facts.outside.iter().any(|(each, _)| each.test.needs_a_type())
+        unit.facts.has_typed_cx_sites()
+            || unit.types_registrations()
+            || unit.facts.appends.iter().any(|(_, method)| method == "extend")
+            || unit.facts.outside.iter().any(|(each, _)| each.test.needs_a_type())
     };
     for each in units.leads_to(unit).filter(|each| each.links.has_probe && !each.is_generic()) {
         if units.reach(each).any(has_sites) {

@@ -3,7 +3,7 @@
 use super::{modes, names, parts};
 use crate::handler::body::{Bodies, Outside, Root, Test};
 use crate::handler::facts::FieldUse;
-use crate::handler::numbers::{AT_START, Marks};
+use crate::handler::numbers::{AT_START, Marks, PRINT};
 use crate::handler::unit::Unit;
 use crate::handler::units::{Units, first_uses};
 use proc_macro2::{Span, TokenStream};
@@ -28,14 +28,18 @@ pub(super) fn note(
 pub(super) fn uses(units: &Units<'_>, unit: &Unit<'_>, splits: [bool; 2]) -> TokenStream {
     let (draft, mut code) = (names::local("draft"), TokenStream::new());
     code.extend([object(units, unit, splits[0]), event(units, unit, splits[1])]);
-    let mut unseen: Vec<&str> = Vec::new();
+    let (mut unseen, prints_loosely): (Vec<&str>, _) = (Vec::new(), prints_loosely(units, unit, splits[0]));
     for each in units.leads_to(unit) {
         // A generic function's probe is only reached through a call.
         let has_types = each.links.has_probe && !(each.is_generic() && each.links.is_mentioned);
         let untyped = each.facts.outside.iter().filter(|(outside, _)| !(has_types && outside.test.needs_a_type()));
-        code.extend(
-            untyped.map(|(outside, bodies)| without_types(units, each, outside, bodies | each.links.called_from)),
-        );
+        code.extend(untyped.map(|(outside, bodies)| {
+            let (Outside { name, mark, span, .. }, bodies) = (outside, bodies | each.links.called_from);
+            match outside.test {
+                Test::Print => note(units, "prints", *span, quote!(#name, #prints_loosely), *mark, bodies),
+                _ => without_types(units, each, outside, bodies),
+            }
+        }));
         for call in &each.facts.unseen {
             if !unseen.contains(&call.as_str()) {
                 unseen.push(call);
@@ -45,6 +49,15 @@ pub(super) fn uses(units: &Units<'_>, unit: &Unit<'_>, splits: [bool; 2]) -> Tok
     let unseen = unseen.join("\n");
     code.extend((!unseen.is_empty()).then(|| quote!(#draft.leaves_through(#unseen);)));
     code
+}
+
+/// Whether it calls a function that prints, or may, where no twin holds the text back.
+fn prints_loosely(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> bool {
+    units.leads_to(unit).any(|each| each.facts.may_print)
+        || units.leads_to(unit).flat_map(|each| &each.facts.calls).any(|call| {
+            let callee = units.called(&call.callee);
+            callee.links.marks & PRINT != 0 && (call.is_foreign || !splits_object || callee.function.receiver.is_none())
+        })
 }
 
 fn without_types(units: &Units<'_>, unit: &Unit<'_>, outside: &Outside, bodies: Bodies) -> TokenStream {
@@ -104,10 +117,26 @@ fn event(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
         }
         let part = parts::variable(units, unit, Root::Event, Some(name));
         let mode = modes::of_event(units, unit, field).value();
-        note(units, "holds_of_event", span, quote!(#part, #mode), mark, field.bodies)
+        note(
+            units,
+            if unit.appends_to(field) { "appends" } else { "holds_of_event" },
+            span,
+            quote!(#part, #mode),
+            mark,
+            field.bodies,
+        )
     });
     let as_value = uses
         .as_value
         .map(|(span, bodies)| note(units, "uses_event", span, quote!(#whole, __panini::None), mark, bodies));
-    fields.chain(as_value).collect()
+    let appends = unit.facts.appends.iter().filter(|(_, method)| match method.as_str() {
+        "push" => false,
+        "extend" => !unit.links.has_probe,
+        _ => true,
+    });
+    let draft = names::local("draft");
+    fields
+        .chain(as_value)
+        .chain(appends.map(|(field, method)| quote!(#draft.appends_by(#field, #method, "");)))
+        .collect()
 }

@@ -93,7 +93,13 @@ fn value(
     let addresses = (!fields.is_empty()).then(|| addresses(&mentions.guard(names::local("pointer"), None), members));
     let fields = fields.iter().enumerate().map(|(index, (used, _))| {
         let (variable, part) = (variable(units, unit, root, Some(&used.name)), field(index, &used.member));
-        quote!(let #variable = #part;)
+        let is_appended =
+            |user: &Unit<'_>| user.facts.event.fields.iter().any(|own| own.name == used.name && user.appends_to(own));
+        let (tuple, index) = (names::local("fields"), syn::Index::from(index));
+        // SAFETY: the address is that of this field.
+        let appendable = (root == Root::Event && units.all.iter().any(is_appended))
+            .then(|| quote!(.appendable(unsafe { (&&#tuple.#index).__panini_appendable() })));
+        quote!(let #variable = #part #appendable;)
     });
     quote!(#room let #whole = #room_variable.whole; #addresses #(#fields)*)
 }

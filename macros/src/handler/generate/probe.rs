@@ -286,11 +286,17 @@ fn turbofish_of(function: &Expr) -> Option<&syn::AngleBracketedGenericArguments>
 impl Sink for Rewrite<'_> {
     fn found(&mut self, found: Found<'_>, context: &Context) -> Option<TokenStream> {
         let bodies = context.bodies | self.unit.links.called_from;
-        self.changes += usize::from(!matches!(found, Found::Unseen(_) | Found::Whole(..) | Found::Mention(..)));
+        self.changes += usize::from(!matches!(
+            found,
+            Found::Unseen(_) | Found::MayPrint | Found::Append(..) | Found::Whole(..) | Found::Mention(..)
+        ));
         match found {
             Found::Field(expr, mention) if self.splits[mention.root as usize] => self.field(expr, mention),
             Found::Site(expr, site) => self.witnesses.site(expr, &site, bodies),
             Found::Outside(expr, outside) => return self.witnesses.outside(expr, &outside, bodies),
+            Found::Append(field, "extend", items) if self.unit.writes_event() => {
+                self.witnesses.extension(&field, items)
+            }
             Found::Call { expr, callee, .. } => self.call(expr, &callee),
             Found::Closure(closure) => return self.closure(closure),
             Found::Future(body) => {

@@ -10,6 +10,7 @@ use crate::handler::unit::Unit;
 use crate::handler::units::Units;
 use proc_macro2::TokenStream;
 use quote::quote;
+use syn::Ident;
 
 /// Binds the variable of `field` to `held`, which is a reference to a `Held`.
 fn bind(units: &Units<'_>, unit: &Unit<'_>, root: Root, field: &FieldUse, held: &TokenStream) -> TokenStream {
@@ -26,6 +27,7 @@ pub(super) fn handler(
     units: &Units<'_>,
     unit: &Unit<'_>,
     fields: [Vec<(&FieldUse, &Unit<'_>)>; 2],
+    cx: &Ident,
     homes: &mut Homes,
 ) -> TokenStream {
     let (mut mentions, mut bindings, mut opened) = (Mentions::default(), TokenStream::new(), Vec::new());
@@ -39,6 +41,7 @@ pub(super) fn handler(
                 Root::Object => modes::of_object(units, unit, &field.name),
                 Root::Event => modes::of_event(units, unit, field),
             };
+            let is_read = matches!(mode, Answer::Known { writes: false });
             let (function, mutability) = match (mode, root) {
                 (Answer::Known { writes: false }, _) => (quote!(__panini::read), quote!(const)),
                 (Answer::Known { writes: true }, Root::Event) => (quote!(__panini::write), quote!(mut)),
@@ -46,9 +49,13 @@ pub(super) fn handler(
                 (Answer::Asked(answer), Root::Event) => (quote!(#answer.__panini_of_event), quote!(mut)),
                 (Answer::Asked(answer), Root::Object) => (quote!(#answer.__panini_of_object), quote!(const)),
             };
-            // SAFETY: the description holds this field in this mode, the key is its own, and the
-            // twin runs only if the field is aligned and inside its value.
-            let held = quote!(unsafe { #function::<_, #key>(#given.1, &raw #mutability (*#given.0).#member) });
+            let mut address = quote!(&raw #mutability (*#given.0).#member);
+            if root == Root::Event && unit.appends_to(field) && !is_read {
+                address = quote!(__panini::appended(#cx, #address));
+            }
+            // SAFETY: the description holds this field in this mode, or its task has a buffer for it.
+            // The key is its own, and the twin runs only if the field is aligned and inside its value.
+            let held = quote!(unsafe { #function::<_, #key>(#given.1, #address) });
             bindings.extend(bind(units, unit, root, field, &held));
         }
     }

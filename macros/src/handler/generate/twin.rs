@@ -2,13 +2,15 @@
 
 use super::home::{self, Definition, Homes};
 use super::{callback, holders, names, prologue, signature};
-use crate::handler::body::{Callee, Context, FieldMention, Found, Reach, Root, Sink, Site, cx_call_in};
+use crate::handler::body::{
+    Callee, Context, FieldMention, Found, Outside, Reach, Root, Sink, Site, Test, cx_call_in, hold_back,
+};
 use crate::handler::model::When;
-use crate::handler::numbers::{Key, Marks};
+use crate::handler::numbers::{Key, Marks, PRINT};
 use crate::handler::unit::{Parameter, Unit};
 use crate::handler::units::Units;
 use crate::quoting::Quotations;
-use crate::tokens::{bare_type, field_name, variable};
+use crate::tokens::{bare_type, field_name, preceded, variable};
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::spanned::Spanned;
@@ -31,7 +33,6 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, homes
     let of_event = unit.facts.event.fields.iter().map(|field| (field, unit)).filter(|_| splits_event).collect();
     let fields = [if splits_object { units.fields(unit) } else { Vec::new() }, of_event];
     let [opens_object, opens_event] = fields.each_ref().map(|fields| !fields.is_empty());
-    let fields = prologue::handler(units, unit, fields, homes);
     let whole_event = (!splits_event).then(|| {
         let (pattern, whole) = (&unit.parameters[0].pattern, callback::whole(&quote!(#event), unit.writes_event()));
         quote!(let #pattern = #whole;)
@@ -45,7 +46,7 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, homes
         }
         shared => (quote!(#cx), &cx, shared.map(|Parameter { pattern, .. }| quote!(let #pattern = &*#cx;))),
     };
-    let event_type = &when.event.elem;
+    let (fields, event_type) = (prologue::handler(units, unit, fields, own_cx, homes), &when.event.elem);
     let mut parameters = vec![
         [if_used(&object, opens_object), quote!(__panini::Given<#run, Self>)],
         [if_used(&event, opens_event || !splits_event), quote!(__panini::Given<#run, #event_type>)],
@@ -178,6 +179,13 @@ impl<'a> Rewrite<'a> {
     }
 }
 
+fn announce_last(expr: &mut Expr) {
+    if let Expr::MethodCall(call) = expr {
+        let (cx, event, method) = (&call.receiver, &call.args, Ident::new("__panini_announce", call.method.span()));
+        *expr = Expr::Verbatim(quote!(__panini::Last(#event).#method(#cx)));
+    }
+}
+
 impl Sink for Rewrite<'_> {
     fn found(&mut self, found: Found<'_>, context: &Context) -> Option<TokenStream> {
         match found {
@@ -190,6 +198,13 @@ impl Sink for Rewrite<'_> {
                 if self.units.splits_reaches(self.unit) =>
             {
                 self.reach_field(expr, reach, field);
+            }
+            Found::Site(expr, Site::AnnounceLast(_)) if self.unit.links.has_probe => announce_last(expr),
+            Found::Outside(expr, Outside { test: Test::Print, .. }) => {
+                let Expr::Macro(call) = expr else { return None };
+                let may_fail = !matches!(self.unit.function.item.sig.output, syn::ReturnType::Default);
+                let held = hold_back(&call.mac, &self.marks(context), may_fail);
+                *expr = preceded(quote!(let () = ();), &Expr::Verbatim(held));
             }
             Found::Call { expr, callee, .. } if self.calls_twin_of(self.units.called(&callee)) => {
                 self.call(expr, self.units.called(&callee), context);
@@ -210,6 +225,10 @@ impl Sink for Rewrite<'_> {
     }
 
     fn wait(&mut self, marks: Marks, context: &Context) -> Option<TokenStream> {
+        let marks = marks & self.units.all.iter().fold(!PRINT, |known, unit| known | unit.links.marks);
+        if marks == 0 {
+            return None;
+        }
         self.changes += 1;
         let (own, marks) = (self.marks(context), names::number(marks));
         Some(quote!(#own.wait(#marks);))

@@ -39,19 +39,35 @@ impl<'a> Witnesses<'a> {
 
     pub(super) fn site(&mut self, expr: &mut Expr, site: &Site, bodies: Bodies) {
         let description = match site {
-            Site::Announce { .. } | Site::Post => {
-                let (witness, posted, draft) =
-                    (self.of_argument(expr), matches!(site, Site::Post), names::local("draft"));
+            Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post => {
+                let (witness, draft) = (self.of_argument(expr), names::local("draft"));
+                let timing: u8 = if let Site::Post = site { 2 } else { matches!(site, Site::AnnounceLast(_)).into() };
                 let referent = matches!(site, Site::Announce { by_reference: true }).then(|| quote!(.referent()));
-                quote!((&#witness #referent).__panini_announced(#draft, #bodies, #posted);)
+                let locals = if let Site::AnnounceLast(locals) = site { &locals[..] } else { &[] };
+                let types: Vec<_> = locals.iter().map(|_| self.add()).collect();
+                if !locals.is_empty() {
+                    *expr = preceded(quote!(#(#types.is(&#locals);)*), expr);
+                }
+                quote!((&#witness #referent).__panini_announced(#draft, #bodies, #timing); #(#draft.drops_last(#types);)*)
+            }
+            Site::RegisterTyped if self.unit.types_registrations() => {
+                let (witness, draft) = (self.of_argument(expr), names::local("draft"));
+                quote!((&#witness).__panini_registered(#draft, #bodies);)
             }
             Site::Reach(reach) => {
                 let witness = self.of_argument(expr);
                 self.reach(&witness, reach, bodies)
             }
-            Site::Register | Site::Defer => return,
+            Site::Register | Site::RegisterTyped | Site::Insert | Site::UnregisterSelf | Site::Defer => return,
         };
         self.descriptions.extend(description);
+    }
+
+    /// Notes the type of the `items` that a `field` of the event is extended with.
+    pub(super) fn extension(&mut self, field: &str, items: &mut Expr) {
+        let (witness, draft) = (self.add(), names::local("draft"));
+        *items = names::witnessed(items, &witness);
+        self.descriptions.extend(quote!(#draft.appends_by(#field, "extend", (&#witness).__panini_item());));
     }
 
     fn reach(&self, handle: &Ident, reach: &Reach, bodies: Bodies) -> TokenStream {

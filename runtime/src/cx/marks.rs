@@ -1,0 +1,85 @@
+//! Where a twin waits for the outside world, or holds its text back.
+
+use super::Cx;
+use crate::dispatch::with_armed;
+use std::any::Any;
+
+/// The marks at which a twin may have to wait for the outside world. Mostly there is none, and a
+/// mark costs one test of a register.
+#[derive(Clone, Copy)]
+#[must_use]
+#[allow(missing_debug_implementations, reason = "only the macros name it")]
+pub struct Marks(u64);
+
+impl Marks {
+    /// For code that has been waited for.
+    pub const NONE: Self = Self(0);
+    /// For code that is not handed the handler's own.
+    pub const ALL: Self = Self(u64::MAX);
+
+    /// Those of the handler that has `cx`.
+    #[inline]
+    pub fn of(cx: &Cx) -> Self {
+        Self(cx.frame.marks)
+    }
+
+    /// The same if it has loops, whose items may have to wait though the handler need not.
+    #[inline]
+    pub fn with_loops(cx: &Cx) -> Self {
+        Self(cx.frame.running().method.marks)
+    }
+
+    /// Stands before a statement that has these `marks`.
+    #[inline]
+    pub fn wait(self, marks: u64) {
+        if self.0 & marks != 0 {
+            wait_at(marks);
+        }
+    }
+
+    /// `Some` if what a macro that gives an `R` would print at this `mark` must be held back.
+    #[inline]
+    pub fn holds_text<R: 'static>(self, mark: u64) -> Option<Holding<R>> {
+        if self.0 & mark == 0 { None } else { Holding::new(mark) }
+    }
+}
+
+/// Stands in for a call of a printing macro, and has its result.
+#[allow(missing_debug_implementations, reason = "only the macros name it")]
+pub struct Holding<R>(R);
+
+impl<R: 'static> Holding<R> {
+    #[cold]
+    fn new(mark: u64) -> Option<Self> {
+        with_armed(|armed| {
+            let armed = armed.filter(|armed| armed.holds_text(mark))?;
+            let nothing = (&mut Some(()) as &mut dyn Any).downcast_mut::<Option<R>>().and_then(Option::take);
+            // Someone's own macro of that name, whose result is needed now.
+            if nothing.is_none() {
+                armed.wait_at(mark);
+            }
+            nothing.map(Self)
+        })
+    }
+
+    /// Has `text` printed once all before it is.
+    #[cold]
+    pub fn hold(self, text: String, print: fn(&str)) -> R {
+        with_armed(|armed| match armed {
+            Some(armed) => armed.say(text, print),
+            None => print(&text),
+        });
+        self.0
+    }
+}
+
+/// # Panics
+/// With the error of `print`, whose handler has gone on and cannot return it.
+pub fn print_or_fail(print: impl FnOnce() -> Result<(), Box<dyn std::error::Error>>) {
+    print().unwrap_or_else(|error| panic!("failed printing: {error}"));
+}
+
+#[cold]
+fn wait_at(marks: u64) {
+    with_armed(|armed| armed.into_iter().for_each(|armed| armed.wait_at(marks)));
+}

@@ -1,0 +1,258 @@
+//! A handler's way to the runtime.
+
+mod marks;
+mod outcome;
+mod twin;
+
+pub use marks::{Marks, print_or_fail};
+pub use outcome::Outcome;
+pub use twin::{AskLast, Last, appended};
+
+use crate::dispatch::{Context, Frame};
+use crate::event::Event;
+use crate::failure::Failures;
+use crate::handle::Handle;
+use crate::handler::{Handler, Registrable};
+use crate::named::Named;
+use crate::runtime::Runtime;
+use crate::summary::{Borrow, Variant};
+use panini_effects::Mode;
+use std::fmt;
+use std::marker::PhantomData;
+
+/// What a handler announces, reaches other objects and changes the registry through.
+///
+/// [`#[handler]`](macro@crate::handler) reads the calls on `cx` to learn a handler's effects. If
+/// `cx` goes to code outside the block, the handler conflicts with every other, unless it
+/// [declares](macro@crate::when) what that code does.
+///
+/// ```
+/// # use panini::{Cx, Handle, Runtime, event, handler};
+/// #[event]
+/// struct Sold(u64);
+///
+/// #[event]
+/// struct TargetMet;
+///
+/// struct Sales {
+///     total: Handle<u64>,
+/// }
+///
+/// #[handler]
+/// impl Sales {
+///     #[when]
+///     fn add(&self, sold: &Sold, cx: &mut Cx) {
+///         *cx.write(self.total) += sold.0;
+///         if *cx.read(self.total) >= 100 {
+///             cx.announce(TargetMet);
+///             cx.unregister_self();
+///         }
+///     }
+/// }
+///
+/// let mut rt = Runtime::new();
+/// let total = rt.insert(0);
+/// rt.register(Sales { total });
+/// rt.announce_all([Sold(70), Sold(40), Sold(5)]).unwrap();
+/// assert_eq!(*rt.read(total), 110);
+/// ```
+#[repr(C)]
+pub struct Cx {
+    /// Its true lifetime is that of the reference to the `Cx`.
+    pub(crate) frame: Frame<'static>,
+    /// Keeps two contexts from being swapped, with no lifetime for users to write.
+    unsized_: [()],
+}
+
+/// Makes rustc give this one reason why a `Cx` cannot cross threads, and not one for each field.
+struct EachLoopBodyHasItsOwnCx(PhantomData<*mut ()>);
+
+// SAFETY: the bound never holds.
+#[doc(hidden)]
+unsafe impl Send for Cx where for<'never> EachLoopBodyHasItsOwnCx: Send {}
+// SAFETY: the bound never holds.
+#[doc(hidden)]
+unsafe impl Sync for Cx where for<'never> EachLoopBodyHasItsOwnCx: Sync {}
+
+// SAFETY: see its definition, and the methods below.
+unsafe impl Context for Cx {
+    #[inline]
+    fn cast(frame: *mut [()]) -> *mut Self {
+        frame as *mut Self
+    }
+}
+
+impl Cx {
+    /// Runs the handlers of `event`, and gives it back with their changes.
+    ///
+    /// # Panics
+    /// If any of them failed. That is then this handler's failure.
+    #[inline(always)]
+    #[track_caller]
+    pub fn announce<E: Event>(&mut self, mut event: E) -> E {
+        if let Err(failures) = self.frame.announce(&mut event) {
+            failures.stop(self.frame.running().method.name);
+        }
+        event
+    }
+
+    /// As [`announce`](Self::announce), but returns the failures.
+    ///
+    /// # Errors
+    /// If any handler failed. All the others have run.
+    #[inline]
+    #[track_caller]
+    pub fn try_announce<E: Event>(&mut self, mut event: E) -> Result<E, Failures> {
+        self.frame.announce(&mut event).map(|()| event)
+    }
+
+    /// As [`try_announce`](Self::try_announce), but the caller keeps the event if handlers fail.
+    ///
+    /// # Errors
+    /// If any handler failed. All the others have run.
+    #[inline]
+    #[track_caller]
+    pub fn try_announce_mut<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
+        self.frame.announce(event)
+    }
+
+    /// Announces `event` after this handler has returned, before the next one's turn.
+    ///
+    /// Its handlers may use the fields that this one holds now. A chain of posts uses no stack.
+    #[inline]
+    #[track_caller]
+    pub fn post<E: Event + 'static>(&mut self, event: E) {
+        self.frame.post(event);
+    }
+
+    /// Runs `closure` on the runtime's caller after the outermost announcement, in sequential order.
+    #[track_caller]
+    pub fn defer(&mut self, closure: impl FnOnce(&mut Runtime) + Send + 'static) {
+        self.frame.defer(Box::new(|runtime| closure(runtime.downcast_mut().expect("it is given the runtime"))));
+    }
+
+    /// Borrows an object. `cx.read(handle).field` counts as reading that field alone.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's, or if this handler or one of its announcers
+    /// holds that part of the object mutably.
+    #[inline]
+    #[must_use]
+    #[track_caller]
+    pub fn read<T: 'static>(&self, handle: Handle<T>) -> &T {
+        self.frame.read(handle)
+    }
+
+    /// Borrows an object mutably. `cx.write(handle).field` counts as writing that field alone.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's, or if this handler or one of its announcers
+    /// holds that part of the object.
+    #[inline]
+    #[track_caller]
+    pub fn write<T: 'static>(&mut self, handle: Handle<T>) -> &mut T {
+        self.frame.write(handle)
+    }
+
+    /// Whether the handle's object is in this runtime.
+    #[must_use]
+    pub fn contains<T>(&self, handle: Handle<T>) -> bool {
+        self.frame.shared().contains(handle.raw)
+    }
+
+    /// As [`Runtime::insert`].
+    #[track_caller]
+    pub fn insert<T: Send + 'static>(&mut self, value: T) -> Handle<T> {
+        self.frame.add(value, None)
+    }
+
+    /// As [`Runtime::register`]. The new handlers are not called for the announcements in progress.
+    #[track_caller]
+    pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
+        let (usual, variant_of) = (Variant::of::<R::Handler>(), R::Handler::__VARIANT_OF);
+        match handler.__handle_or_value() {
+            Ok(handle) => self.frame.change_registry(|registry| registry.register_known(handle, usual, variant_of)),
+            Err(value) => {
+                let variant = Variant::for_object(&value);
+                self.frame.add(value, Some(variant))
+            }
+        }
+    }
+
+    /// As [`Runtime::unregister`]. Handlers whose turn has not come are skipped.
+    #[track_caller]
+    pub fn unregister<T>(&mut self, handle: Handle<T>) -> bool {
+        self.frame.change_registry(|registry| {
+            registry.assert_own(handle);
+            registry.unregister(handle.raw.key)
+        })
+    }
+
+    /// Unregisters the object whose handler this is.
+    #[track_caller]
+    pub fn unregister_self(&mut self) {
+        self.frame.unregister_self();
+    }
+
+    /// As [`Runtime::remove`].
+    ///
+    /// # Panics
+    /// If this handler or one of its announcers holds any part of the object.
+    #[track_caller]
+    pub fn remove<T: 'static>(&mut self, handle: Handle<T>) -> Option<T> {
+        if self.contains(handle) {
+            self.frame.assert_unheld(handle.raw.key, Named::of::<T>(), Borrow::whole(Mode::Write));
+        }
+        self.frame.change_registry(|registry| registry.remove(handle))
+    }
+
+    /// Maps `items` in parallel, with the result of doing so in order.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// #[event]
+    /// struct Squares(Vec<u64>);
+    ///
+    /// struct Squarer;
+    ///
+    /// #[handler]
+    /// impl Squarer {
+    ///     #[when]
+    ///     fn fill(&self, squares: &mut Squares, cx: &mut Cx) {
+    ///         squares.0 = cx.forall(1..=4, |n, _cx| n * n);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Squarer);
+    /// assert_eq!(rt.announce(Squares(vec![])).0, [1, 4, 9, 16]);
+    /// ```
+    ///
+    /// # Panics
+    /// With the first item's panic, after every item has run.
+    pub fn forall<I, R>(&mut self, items: I, body: impl Fn(I::Item, &mut Cx) -> R + Sync) -> Vec<R>
+    where
+        I: IntoIterator<Item: Send>,
+        R: Send,
+    {
+        self.frame.forall(items.into_iter().collect(), 0, body)
+    }
+
+    /// Runs two closures in parallel, with the result of running `first` first.
+    ///
+    /// # Panics
+    /// With the first panic, after both have run.
+    pub fn do_all<A: Send, B: Send>(
+        &mut self,
+        first: impl FnOnce(&mut Cx) -> A + Send,
+        second: impl FnOnce(&mut Cx) -> B + Send,
+    ) -> (A, B) {
+        self.frame.do_all([0, 0], first, second)
+    }
+}
+
+impl fmt::Debug for Cx {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cx").field("handler", &self.frame.running().method.name).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,83 @@
+//! A twin's calls on `cx`. All are safe, and are checked against the summary.
+
+use super::Cx;
+use crate::event::Event;
+use crate::expansion::Held;
+use crate::handle::Handle;
+use crate::summary::Bodies;
+
+/// What a twin is to append to in place of `field`, a field of its event: in a fork, its task's buffer.
+#[inline]
+pub fn appended<F>(cx: &Cx, field: *mut F) -> *mut F {
+    cx.frame.buffer_for(field)
+}
+
+/// The event in a `cx.announce(event);` that ends a handler.
+#[allow(missing_debug_implementations, reason = "only the macros name it")]
+pub struct Last<E>(pub E);
+
+impl<E: Event> Last<E> {
+    /// Announces it, or leaves that to the task's drain.
+    #[inline(always)]
+    #[track_caller]
+    pub fn __panini_announce(self, cx: &mut Cx) {
+        cx.frame.announce_last(self.0);
+    }
+}
+
+/// The original body already has the error if the type is no event.
+pub trait AskLast {
+    /// Never runs.
+    fn __panini_announce(&self, _: &Cx) {}
+}
+
+impl<T> AskLast for Last<T> {}
+
+impl Cx {
+    /// `cx.read(handle).field`. The closure only gives the field's type.
+    #[doc(hidden)]
+    #[inline]
+    #[track_caller]
+    pub fn __read<T: 'static, F: 'static, P: 'static, const N: usize>(
+        &self,
+        handle: Handle<T>,
+        _: impl FnOnce(&T) -> *const F,
+        _: &P,
+    ) -> &Held<F, ()> {
+        Held::of(self.frame.read_field::<T, F, P, N>(handle))
+    }
+
+    /// `cx.write(handle).field`, likewise.
+    #[doc(hidden)]
+    #[inline]
+    #[track_caller]
+    pub fn __write<T: 'static, F: 'static, P: 'static, const N: usize>(
+        &mut self,
+        handle: Handle<T>,
+        _: impl FnOnce(&mut T) -> *const F,
+        _: &P,
+    ) -> &mut Held<F, ()> {
+        Held::of_mut(self.frame.write_field::<T, F, P, N>(handle))
+    }
+
+    /// [`forall`](Self::forall), whose items may only do what the summary has for `id`.
+    #[doc(hidden)]
+    pub fn __forall<I, R>(&mut self, items: I, body: impl Fn(I::Item, &mut Cx) -> R + Sync, id: Bodies) -> Vec<R>
+    where
+        I: IntoIterator<Item: Send>,
+        R: Send,
+    {
+        self.frame.forall(items.into_iter().collect(), id, body)
+    }
+
+    /// [`do_all`](Self::do_all), likewise.
+    #[doc(hidden)]
+    pub fn __do_all<A: Send, B: Send>(
+        &mut self,
+        first: impl FnOnce(&mut Cx) -> A + Send,
+        second: impl FnOnce(&mut Cx) -> B + Send,
+        ids: [Bodies; 2],
+    ) -> (A, B) {
+        self.frame.do_all(ids, first, second)
+    }
+}

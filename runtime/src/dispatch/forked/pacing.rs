@@ -1,0 +1,283 @@
+//! What is kept for each event: the policy's state, and the partitions that were planned.
+
+use super::partition::{Kind, Partition, Request, Stamp};
+use super::planner::Planner;
+use super::segment::Segment;
+use super::timing::Timing;
+use crate::config::Schedule;
+use crate::dispatch::{Env, Registry, Roster, Shared};
+use crate::policy::{
+    self, Company, Costs, Decision, FULL_TASK, Pace, Replanning, Round, SAMPLE_PERIOD, SHAREABLE, Stretch, Way,
+};
+use crate::registry::{Entry, Notes};
+use crate::summary::Method;
+use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard, OnceLock};
+use crate::sync::{Arc, Relaxed};
+use std::collections::BTreeMap;
+
+#[derive(Default)]
+#[repr(C)]
+pub(crate) struct Pacing {
+    /// How many more announcements run inline without a look at the rest of this.
+    countdown: AtomicU32,
+    /// Whether a schedule that measures has had such a look.
+    was_looked_at: AtomicBool,
+    /// What the handlers that have joined since the last look are thought to cost.
+    added: AtomicU64,
+    /// Trivial handlers in a short-lived runtime never need it.
+    state: OnceLock<Box<Mutex<State>>>,
+}
+
+#[derive(Default)]
+struct State {
+    pace: Pace,
+    costs: Costs,
+    replanning: Replanning,
+    inline_rounds: u32,
+    /// By their kinds and first orders.
+    partitions: BTreeMap<(Kind, u64), Arc<Partition>>,
+}
+
+impl Pacing {
+    const FOR_EVER: u32 = u32::MAX;
+
+    /// Whether this announcement simply runs inline.
+    #[inline]
+    pub(in crate::dispatch) fn tick(&self) -> bool {
+        let left = self.countdown.load(Relaxed);
+        if left != 0 && left != Self::FOR_EVER {
+            self.countdown.store(left - 1, Relaxed);
+        }
+        left != 0
+    }
+
+    /// Has the next announcement looked at.
+    pub(crate) fn wake(&mut self) {
+        *self.countdown.get_mut() = 0;
+    }
+
+    /// Not while recording, so that the usual announcement need not ask about that.
+    fn rest(&self, announcements: u32, shared: &Shared) {
+        if shared.recorder.is_none() {
+            self.countdown.store(announcements, Relaxed);
+        }
+    }
+}
+
+impl Notes for Pacing {
+    #[inline]
+    fn joined(&mut self, method: &Method) {
+        *self.added.get_mut() += method.cost.get();
+        if *self.added.get_mut() >= FULL_TASK {
+            self.wake();
+        } else if *self.countdown.get_mut() == Self::FOR_EVER {
+            *self.countdown.get_mut() = if *self.was_looked_at.get_mut() { SAMPLE_PERIOD - 1 } else { 0 };
+        }
+    }
+
+    #[inline]
+    fn left(&mut self, method: &Method) {
+        *self.added.get_mut() = self.added.get_mut().saturating_sub(method.cost.get());
+    }
+
+    fn outdated(&mut self) {
+        if let Some(state) = self.state.get_mut() {
+            state.get_mut().forget_partitions();
+        }
+    }
+}
+
+impl Roster {
+    fn state(&self) -> MutexGuard<'_, State> {
+        let mut state = self.notes.state.get_or_init(Box::default).lock();
+        if self.notes.added.load(Relaxed) > 0 {
+            state.pace.expect(self.notes.added.swap(0, Relaxed), self.len());
+        }
+        state
+    }
+
+    /// Call when [`Pacing::tick`] has returned false.
+    #[inline]
+    pub(in crate::dispatch) fn decide(&self, env: &Env<'_>) -> (Decision, Option<Timing>) {
+        let (shared, notes) = (env.shared, &self.notes);
+        // Tasks read this cache line, so it is written only once.
+        let is_first_look = shared.config.measures() && !notes.was_looked_at.load(Relaxed);
+        if is_first_look {
+            notes.was_looked_at.store(true, Relaxed);
+        }
+        // A lone handler is timed once, or each newcomer of its type would count as heavy.
+        let is_untried = || shared.config.measures() && self.bindings().any(|only| only.method.cost.known().is_none());
+        if shared.config.schedule == Schedule::Sequential || (self.len() < 2 && !is_untried()) {
+            notes.rest(Pacing::FOR_EVER, shared);
+            return (Decision::Rest, None);
+        } else if !shared.config.measures() {
+            return (Decision::Share, None);
+        } else if is_first_look && notes.added.load(Relaxed) < SHAREABLE {
+            notes.rest(SAMPLE_PERIOD - 1, shared);
+            return (Decision::Rest, None);
+        }
+        let (company, mut state) = (env.company(), self.state());
+        let began = env.clock();
+        let decision = if self.len() < 2 { Decision::Time } else { state.pace.decide(began, self.len(), company) };
+        if matches!(decision, Decision::Rest | Decision::Sample) {
+            notes.rest(SAMPLE_PERIOD - 1, shared);
+        }
+        let (forked_work, in_forks, expected) = (Some(0), Some(0), state.pace.measured_cost(1).unwrap_or(0));
+        let timing = Timing { decision, company, began, done: 0, expected, surprise: None, forked_work, in_forks };
+        (decision, (decision != Decision::Rest).then_some(timing))
+    }
+
+    /// The handlers cannot overlap, so how they run says nothing about sharing.
+    pub(super) fn give_up(&self, env: &Env<'_>, timing: &mut Timing) {
+        (timing.decision, timing.company, timing.began) = (Decision::Time, Company::Busy, env.clock());
+        if self.state().pace.cost(self.len()) < FULL_TASK {
+            timing.decision = Decision::Sample;
+            self.notes.rest(SAMPLE_PERIOD - 1, env.shared);
+        }
+    }
+
+    pub(in crate::dispatch) fn record(&self, env: &Env<'_>, timing: &Timing) {
+        let &Timing { decision, company, began, forked_work, in_forks, .. } = timing;
+        let (elapsed, handlers) = (env.clock().saturating_sub(began), self.len());
+        let work = forked_work.map(|work| work + elapsed.saturating_sub(in_forks.unwrap_or(elapsed)));
+        let mut state = self.state();
+        state.replanning.run_for(if decision == Decision::Sample {
+            elapsed * u64::from(SAMPLE_PERIOD)
+        } else {
+            elapsed
+        });
+        state.pace.record(Round { decision, company, handlers, elapsed, work });
+        if decision == Decision::Sample && state.pace.is_watchful() {
+            self.notes.rest(0, env.shared);
+        }
+        if forked_work == Some(0) {
+            state.inline_rounds = state.inline_rounds.wrapping_add(1);
+            if handlers == 1 || state.inline_rounds.is_power_of_two() {
+                self.teach_methods(elapsed);
+            }
+        }
+    }
+
+    /// Lets new objects, in any runtime, start from what an inline announcement has cost.
+    fn teach_methods(&self, elapsed: u64) {
+        let each = elapsed / self.len().max(1) as u64;
+        self.bindings().take(256).for_each(|binding| binding.method.cost.lower_to(each));
+    }
+
+    /// Also says whether its tasks must be timed.
+    pub(super) fn partition(&self, registry: &Registry, shared: &Shared, request: Request) -> (Arc<Partition>, bool) {
+        let mut state = self.state();
+        let wants_times = shared.config.measures() && state.pace.wants_times();
+        let last = self.entries.last().map_or(0, |last| last.binding.order);
+        let stamp = Stamp { roster: (self.len(), last), each: state.pace.each(), is_watched: shared.is_watched() };
+        let key = (request.kind, request.start);
+        let mut budget = 0;
+        if let Some(kept) = state.partitions.get(&key).filter(|_| request.each.is_none()).cloned() {
+            budget = state.replanning.time();
+            if !self.is_outdated(&mut state, &kept, request.kind, stamp, shared) {
+                return (kept, wants_times);
+            }
+            state.forget_partitions();
+        }
+
+        let entries = &self.entries[self.places(&(request.start..u64::MAX))];
+        let segment = Segment::first_of(registry, entries, request.kind);
+        let costs = match request.each.or(shared.config.assumed_cost) {
+            Some(each) => Some(vec![each; segment.entries.len()]),
+            None => shared.config.measures().then(|| self.costs(&mut state, segment.entries)),
+        };
+        let budget = if shared.config.measures() { budget + 4 * costs.iter().flatten().sum::<u64>() } else { u64::MAX };
+        let (kind, threads) = (request.kind, shared.config.pool_size());
+        let planner = Planner { registry, roster: self, segment, kind, costs, threads, budget, stamp };
+        let partition = Arc::new(planner.plan(request.start));
+        if request.each.is_none() {
+            state.partitions.insert(key, Arc::clone(&partition));
+        }
+        (partition, shared.config.measures())
+    }
+
+    fn is_outdated(&self, state: &mut State, kept: &Partition, kind: Kind, now: Stamp, shared: &Shared) -> bool {
+        let has_changed = kept.stamp.roster != now.roster;
+        if kept.stamp.is_watched != now.is_watched
+            || (has_changed && (kind == Kind::Stream || !shared.config.measures()))
+        {
+            return true;
+        }
+        let newcomers =
+            if kept.is_final && has_changed { &self.entries[self.places(&(kept.end..u64::MAX))] } else { &[] };
+        let doubts = policy::Doubts {
+            tasks: kept.tasks.len(),
+            handlers: self.len(),
+            drift: now.each / kept.stamp.each,
+            unplanned: newcomers.iter().map(|entry| entry.binding.method.cost.get()).sum(),
+            has_changed,
+            is_rough: kept.is_rough,
+            stall: if kind == Kind::Stream { 8 * state.pace.cost(self.len()) } else { 0 },
+        };
+        shared.config.measures() && state.replanning.is_due(doubts, || kept.is_typical(now.each) && kept.is_lopsided())
+    }
+
+    fn costs(&self, state: &mut State, entries: &[Entry]) -> Vec<u64> {
+        state.costs.forget_before(self.entries.first().map_or(0, |first| first.binding.order));
+        let mut learned = state.costs.reader(entries.first().map_or(0, |first| first.binding.order));
+        let cost = |Entry { binding, .. }: &Entry| match binding.is_vacant() {
+            true => Some(0),
+            false => learned(binding.order).or(binding.method.cost.known()).map(|cost| cost.max(1)),
+        };
+        let total = (entries.len() == self.entries.len()).then(|| state.pace.measured_cost(self.len())).flatten();
+        policy::cut::scaled(entries.iter().map(cost), state.pace.measured_cost(1), total)
+    }
+
+    /// How the next events of a stream are to run: the cost of one, and a partition if they should overlap.
+    pub(in crate::dispatch) fn decide_stream(
+        &self,
+        registry: &Registry,
+        shared: &Shared,
+    ) -> (u64, Option<Arc<Partition>>) {
+        let (cost, way) = match shared.config.measures() {
+            true => {
+                let pace = &mut self.state().pace;
+                (pace.cost(self.len()), pace.stream_way(self.len()))
+            }
+            false => (shared.config.assumed_cost.unwrap_or(0) * self.len() as u64, Way::Shared),
+        };
+        let request = Request { start: 0, kind: Kind::Stream, each: None };
+        let partition =
+            (way == Way::Shared && self.may_stream(registry)).then(|| self.partition(registry, shared, request).0);
+        (cost, partition.filter(|partition| partition.overlaps && partition.is_final))
+    }
+
+    /// Whether one event may begin before the one before it has ended.
+    pub(in crate::dispatch) fn may_stream(&self, registry: &Registry) -> bool {
+        registry.closed_effects(self.event).is_some_and(|closed| {
+            let is_announced = |event| event == &self.event.id || closed.announces.contains(event);
+            !closed.registers && !closed.defers && !closed.joins.iter().any(is_announced)
+        })
+    }
+
+    /// Also takes the time of one of its events, if that was run inline. Says whether to time the next too.
+    pub(in crate::dispatch) fn record_stretch(&self, stretch: Stretch, sample: Option<u64>) -> bool {
+        let mut state = self.state();
+        state.replanning.run_for(stretch.elapsed);
+        if let Some(sample) = sample {
+            let sample = state.pace.observe_in_stretch(sample, &stretch);
+            if self.len() == 1 {
+                self.teach_methods(sample);
+            }
+        }
+        state.pace.record_stretch(stretch);
+        state.pace.wants_times()
+    }
+}
+
+impl State {
+    /// Keeps what they have measured.
+    fn forget_partitions(&mut self) {
+        let partitions = std::mem::take(&mut self.partitions);
+        for kind in [Kind::Announcement, Kind::Stream] {
+            let of_kind = partitions.range((kind, 0)..(kind, u64::MAX));
+            let of_kind = of_kind.filter(|(_, partition)| partition.is_typical(self.pace.each()));
+            self.costs.learn(of_kind.flat_map(|(_, partition)| partition.costs()).collect());
+        }
+    }
+}

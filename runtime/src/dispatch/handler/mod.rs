@@ -1,0 +1,14 @@
+//! What a running handler may do. Each operation is checked against its summary and its announcers'
+//! borrows, and waits for earlier tasks.
+
+mod access;
+mod external;
+mod nested;
+mod permits;
+mod transcript;
+
+pub(crate) use access::Shared;
+pub(super) use external::Armed;
+pub(super) use permits::explain_clash;
+use transcript::Text;
+pub(super) use transcript::{Transcript, Voice};

@@ -1,0 +1,139 @@
+//! Announcing, posting and deferring.
+
+use crate::dispatch::Frame;
+use crate::dispatch::inline::announce_nested;
+use crate::dispatch::outbox::{Deferred, Errand, Outbox, Post};
+use crate::erased::{Parcel, Payload};
+use crate::event::Event;
+use crate::failure::Failures;
+use crate::named::Named;
+use crate::summary::{Action, Timing};
+use crate::sync::with_stack;
+
+impl Frame<'_> {
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn announce<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
+        self.announce_if_usual(
+            self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id),
+            event,
+        )
+    }
+
+    /// For an announcement that its handler ends with. A task may leave that for later.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn announce_last<E: Event>(&mut self, event: E) {
+        let named = Named::of_event::<E>();
+        let mut event = match self.leaves_last() && self.lists_event(named, Timing::Last) {
+            false => event,
+            true => match Parcel::try_new(event) {
+                Ok(event) => return self.leave(event, true),
+                Err(event) => event,
+            },
+        };
+        let is_usual =
+            self.running().method.usual_events[Timing::Last as usize] == Some(named.id) && self.loop_depth == 0;
+        if let Err(failures) = self.announce_if_usual(is_usual, &mut event) {
+            failures.stop(self.running().method.name);
+        }
+    }
+
+    #[inline(always)]
+    fn leaves_last(&self) -> bool {
+        self.terms.is_some_and(|terms| terms.leaves_last)
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn announce_if_usual<E: Event>(&mut self, is_usual: bool, event: &mut E) -> Result<(), Failures> {
+        // After an overflow, every frame that goes on has an outbox.
+        let is_plain = self.bodies == 0 && self.outbox.is_none() && self.depth + 1 < self.shared().shallow_depth;
+        let payload = Payload::new(event);
+        let outbox =
+            if is_usual && is_plain { announce_nested(self, payload) } else { self.announce_carefully(payload) };
+        self.adopt(outbox)
+    }
+
+    /// For the last act of the running handler, which was checked when it was left.
+    #[inline]
+    pub(in crate::dispatch) fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.env.overflow.has_happened();
+        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(payload) }
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn announce_carefully(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        let (env, event) = (self.env, payload.event());
+        let may_be_last = self.loop_depth == 0 && !self.leaves_last();
+        let is_listed = self.lists_event(event, Timing::Now) || (may_be_last && self.lists_event(event, Timing::Last));
+        if !is_listed && !self.running().method.unknown {
+            self.exceeded("announces", *event);
+        }
+        if self.depth + 1 >= env.shared.config.max_depth || env.overflow.has_happened() {
+            let failures = vec![env.overflow.refuse(self, *event)];
+            return Some(Box::new(Outbox { failures, is_notice: true, ..Outbox::default() }));
+        }
+        with_stack(|| announce_nested(self, payload))
+    }
+
+    #[inline]
+    fn lists_event(&self, event: &Named, timing: Timing) -> bool {
+        self.lists(
+            |action| matches!(action, Action::Announce(listed, when) if listed.id == event.id && *when == timing),
+        )
+    }
+
+    /// Takes over what nested code left, but for its failures.
+    #[inline]
+    pub(in crate::dispatch) fn adopt(&mut self, outbox: Option<Box<Outbox>>) -> Result<(), Failures> {
+        outbox.map_or(Ok(()), |outbox| self.adopt_some(outbox))
+    }
+
+    #[cold]
+    fn adopt_some(&mut self, mut outbox: Box<Outbox>) -> Result<(), Failures> {
+        let failures = std::mem::take(&mut outbox.failures);
+        Outbox::merge(&mut self.outbox, outbox);
+        Failures::check(failures, 0)
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn post<E: Event + 'static>(&mut self, event: E) {
+        let named = Named::of_event::<E>();
+        let is_usual =
+            self.running().method.usual_events[Timing::Posted as usize] == Some(named.id) && self.bodies == 0;
+        if !is_usual {
+            self.check_post(named);
+        }
+        self.leave(Parcel::new(event), false);
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn check_post(&self, event: &Named) {
+        if !self.lists_event(event, Timing::Posted) && !self.running().method.unknown {
+            self.exceeded("announces", *event);
+        }
+    }
+
+    #[inline(always)]
+    fn leave(&mut self, event: Parcel, is_last_act: bool) {
+        let posts = &mut self.outbox.get_or_insert_with(Outbox::blank).posts;
+        // With room made first, the post is built in its place.
+        posts.reserve(1);
+        posts.extend(std::iter::once_with(|| Post { poster: self.running.get(), run: self.run, event, is_last_act }));
+        if is_last_act && posts.len() > 1 {
+            // It would have been announced before any post was.
+            posts.rotate_right(1);
+        }
+    }
+
+    #[track_caller]
+    pub(crate) fn defer(&mut self, closure: Errand) {
+        let handler = self.running().method.name;
+        assert!(self.may(|action| matches!(action, Action::Defer)), "{handler} defers where #[handler] did not see it");
+        self.outbox().deferred.push(Deferred { handler, closure });
+    }
+}

@@ -1,0 +1,313 @@
+//! Calling handlers.
+
+use super::Cursor;
+use crate::dispatch::handler::{Armed, Shared, explain_clash};
+use crate::dispatch::{Env, Frame, Outbox, telemetry};
+use crate::erased::{Payload, Payloads};
+use crate::failure::Failure;
+use crate::inspect::recording::Mark;
+use crate::inspect::spans;
+use crate::registry::{Binding, Entry, Subject};
+use crate::summary::Waits;
+use crate::sync::thread_local;
+use std::cell::Cell;
+use std::mem::{ManuallyDrop, MaybeUninit};
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::{self, NonNull};
+
+/// A frame as users' code sees it.
+///
+/// # Safety
+/// The type is a `Frame<'static>` followed by an empty slice. It lets no reference out of the frame
+/// for longer than it is itself borrowed, and puts none in.
+pub(crate) unsafe trait Context {
+    fn cast(frame: *mut [()]) -> *mut Self;
+}
+
+impl Frame<'_> {
+    #[inline]
+    pub(in crate::dispatch) fn as_context<C: Context + ?Sized>(&mut self) -> &mut C {
+        // SAFETY: by the trait's contract.
+        unsafe { &mut *C::cast(self.erased()) }
+    }
+
+    #[inline]
+    fn erased(&mut self) -> *mut [()] {
+        ptr::slice_from_raw_parts_mut(ptr::from_mut(self).cast(), 0)
+    }
+}
+
+/// Announces an event. Returns `None` if all that happened is that handlers ran and returned.
+///
+/// The usual cheap announcement is all here: a lookup and a loop. Anything else goes to a [`Cursor`].
+#[inline(always)]
+pub(crate) fn announce_outermost(shared: &Shared, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    announce::<false>(&Env::outermost(shared), None, payload)
+}
+
+/// The same for a running handler, whose summary has this announcement.
+#[inline(never)]
+pub(in crate::dispatch) fn announce_nested(parent: &Frame<'_>, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    announce::<true>(parent.env, Some(parent), payload)
+}
+
+#[inline(always)]
+fn announce<const NESTED: bool>(
+    env: &Env<'_>,
+    parent: Option<&Frame<'_>>,
+    payload: Payload<'_>,
+) -> Option<Box<Outbox>> {
+    // What is left in its outbox is always taken.
+    let mut frame = ManuallyDrop::new(Frame::new(env, parent));
+    let begun = frame.begin::<NESTED>(payload)?;
+    Cursor::resume(&mut frame, payload, begun)
+}
+
+/// An announcement that goes on after its frame's running handler, up to the order `end`.
+#[derive(Clone, Copy)]
+pub(super) struct Begun {
+    pub(super) end: u64,
+    /// If not, no handler has run, and how they should is still to be decided.
+    pub(super) is_inline: bool,
+}
+
+impl Frame<'_> {
+    /// Runs as much of an announcement as is plain. The frame must be new, and only with `NESTED` may
+    /// it have a parent or be in a fork. `None` if that was all of it.
+    #[inline(always)]
+    pub(super) fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
+        let (entries, end, is_inline) = self.env.shared.registry(|registry| {
+            let roster = registry.roster_of(&payload.event().id)?;
+            Some((NonNull::from(roster.entries.as_slice()), registry.next_order.get(), roster.notes.tick()))
+        })?;
+        if !is_inline || (NESTED && !self.env.clear.get()) || spans::is_tracing() {
+            std::hint::cold_path();
+            return Some(Begun { end, is_inline });
+        }
+        // SAFETY: the entries are those of the event, and nothing need be waited for.
+        if unsafe { self.call_each::<NESTED>(entries, payload) } { None } else { Some(Begun { end, is_inline: true }) }
+    }
+
+    /// Calls the first few handlers at `places`, stopping at the latest when one leaves an outbox.
+    /// Returns the order to go on from, unless all were called and none did. There must be no outbox yet.
+    #[inline]
+    pub(in crate::dispatch) fn call_some(
+        &mut self,
+        subject: Subject<'_>,
+        places: Range<usize>,
+        mark: Option<Mark>,
+    ) -> Option<u64> {
+        let (env, place) = (self.env, places.start);
+        let (entries, first) = env.shared.registry(|registry| {
+            let entries = &registry.roster(subject.roster()).entries[places];
+            Some((NonNull::from(entries), entries.first()?.binding))
+        })?;
+        if self.need_not_wait() && !self.parent.is_some_and(|parent| parent.refuses(&first)) {
+            // SAFETY: the entries are those of the event, and what they hold was waited for.
+            let is_done = unsafe { self.call_run(entries, subject.payload()) };
+            let last = self.running.take();
+            return (!is_done).then_some(last.order + 1);
+        }
+        self.call_carefully(subject, place, first, mark);
+        Some(first.order + 1)
+    }
+
+    /// Calls all the handlers at `places` on each event of a stream from the `first` on, as far as that is
+    /// plain. Returns the event at which it stopped, and the order to go on from if that has begun.
+    #[inline(never)]
+    pub(in crate::dispatch) fn call_on_each(
+        &mut self,
+        payloads: Payloads<'_>,
+        first: usize,
+        places: Range<usize>,
+    ) -> (usize, Option<u64>) {
+        let (env, mut event) = (self.env, first);
+        let entries = payloads.get(first).and_then(|payload| {
+            env.shared
+                .registry(|registry| Some(NonNull::from(&registry.roster_of(&payload.event().id)?.entries[places])))
+        });
+        if let Some(entries) = entries.filter(|_| self.parent.is_none() && self.need_not_wait()) {
+            while let Some(payload) = payloads.get(event) {
+                // SAFETY: as in `call_some`.
+                if !unsafe { self.call_each::<false>(entries, payload) } {
+                    return (event, Some(self.running.take().order + 1));
+                }
+                event += 1;
+            }
+        }
+        (event, None)
+    }
+
+    /// Whether this frame's handlers can be called without waiting and without being watched.
+    #[inline]
+    fn need_not_wait(&self) -> bool {
+        (self.terms.is_some_and(|terms| terms.is_quick) || self.env.is_clear()) && !self.env.shared.is_watched()
+    }
+
+    #[inline(never)]
+    unsafe fn call_run(&mut self, entries: NonNull<[Entry]>, payload: Payload<'_>) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe {
+            match self.parent {
+                Some(_) => self.call_each::<true>(entries, payload),
+                None => self.call_each::<false>(entries, payload),
+            }
+        }
+    }
+
+    /// Calls handlers until one leaves an outbox or may not be entered. True if neither happened, and
+    /// otherwise `running` is the last that was called.
+    ///
+    /// # Safety
+    /// `entries` are part of the current roster of the event. No unfinished earlier task conflicts
+    /// with what they hold. Without `NESTED`, there is no parent.
+    #[inline(always)]
+    unsafe fn call_each<const NESTED: bool>(&mut self, entries: NonNull<[Entry]>, payload: Payload<'_>) -> bool {
+        let frame = &mut *self;
+        let call_all = move || {
+            let mut entry = entries.cast::<Entry>();
+            // SAFETY: a handler that changes the registry leaves an outbox, and then no entry is
+            // read again; it also has the running handlers keep their bindings. Rule 2 is the
+            // caller's, and rule 3 is checked here.
+            unsafe {
+                let end = entry.add(entries.len());
+                while entry != end {
+                    let Entry { binding, callback } = entry.as_ref();
+                    if NESTED && frame.parent.is_some_and(|parent| parent.refuses(binding)) {
+                        return false;
+                    }
+                    frame.running.in_roster.set(Some(entry.cast()));
+                    callback.get().call(binding.object, payload, frame.erased());
+                    if frame.outbox.is_some() {
+                        std::hint::cold_path();
+                        if !frame.deliver_at_once() {
+                            return false;
+                        }
+                    }
+                    entry = entry.add(1);
+                }
+            }
+            true
+        };
+        catch_unwind(AssertUnwindSafe(call_all)).unwrap_or_else(|payload| {
+            self.fail_by_panic(payload);
+            false
+        })
+    }
+
+    /// Calls the handler at `place`, with all the waiting, checking and watching that it may need.
+    #[inline(never)]
+    fn call_carefully(&mut self, subject: Subject<'_>, place: usize, binding: Binding, mark: Option<Mark>) {
+        let (env, method, was_clear) = (self.env, binding.method, self.env.is_clear());
+        self.running.set(binding);
+        if !was_clear {
+            self.await_start();
+        }
+        // Only now is it known whether an earlier task has unregistered the object.
+        let callback =
+            env.shared.registry(|registry| registry.roster(subject.roster()).entries[place].callback.if_on());
+        match (callback, self.parent.and_then(|parent| parent.holder_against(&binding))) {
+            (None, _) => {}
+            (_, Some((holder, field))) => {
+                let why = format!("was not run: {}", explain_clash(method.class, holder, field));
+                self.outbox().failures.push(Failure::refused(method.name, why));
+            }
+            (Some(callback), None) => {
+                let profile = || env.shared.registry(|registry| registry.profile(&binding));
+                self.run = mark.and_then(|mark| telemetry::begin_run(env, mark, &binding, None, profile));
+                let (run, _span) = (self.run, spans::enter_handler(method));
+                self.marks = method.marks;
+                // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no roster (rule 5).
+                let call = || unsafe { callback.call(binding.object, subject.payload(), self.erased()) };
+                let armed = method.is_external(0).then(|| Armed::new(env, run, binding, 0));
+                if let Err(payload) = with_arming(armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
+                    self.fail_by_panic(payload);
+                }
+                (self.marks, self.run) = (0, None);
+                telemetry::end_run(env, run);
+            }
+        }
+        env.clear.set(was_clear);
+    }
+
+    fn await_start(&self) {
+        let (env, binding) = (self.env, &self.running());
+        if binding.method.waits == Waits::AtStartForAll {
+            return env.wait_for_all(&env.shared.registry(|registry| registry.profile(binding)).closed);
+        }
+        if binding.held().next().is_some() {
+            env.wait(|earlier| binding.held().any(|access| earlier.closed.conflicts_with(&access)));
+        }
+        if binding.method.waits == Waits::AtStartForExternal {
+            Armed::new(env, None, *binding, 0).wait();
+        }
+    }
+}
+
+/// Which handler a frame is running.
+///
+/// Mostly a pointer into the roster, since copying the binding would add half to the cost of calling
+/// a trivial handler. It becomes a copy before the handler changes the roster. Once that handler's
+/// run of calls is over, it is set anew before it is read.
+pub(in crate::dispatch) struct Running {
+    in_roster: Cell<Option<NonNull<Binding>>>,
+    /// Set whenever `in_roster` is not.
+    copy: Cell<MaybeUninit<Binding>>,
+}
+
+impl Running {
+    #[inline]
+    pub(in crate::dispatch) fn nothing() -> Self {
+        Self { in_roster: Cell::new(Some(NonNull::from(&Binding::VACANT))), copy: Cell::new(MaybeUninit::uninit()) }
+    }
+
+    #[inline]
+    pub(in crate::dispatch) fn set(&self, binding: Binding) {
+        self.copy.set(MaybeUninit::new(binding));
+        self.in_roster.set(None);
+    }
+
+    #[inline]
+    pub(in crate::dispatch) fn keep(&self) {
+        self.set(self.get());
+    }
+
+    #[inline]
+    pub(in crate::dispatch) fn clear(&self) {
+        self.in_roster.set(Some(NonNull::from(&Binding::VACANT)));
+    }
+
+    #[inline]
+    pub(super) fn take(&self) -> Binding {
+        let binding = self.get();
+        self.clear();
+        binding
+    }
+
+    #[inline]
+    pub(in crate::dispatch) fn get(&self) -> Binding {
+        // SAFETY: the pointer is valid as described above, and without it the copy is set.
+        unsafe { self.in_roster.get().unwrap_or(NonNull::from(&self.copy).cast()).read() }
+    }
+}
+
+thread_local! {
+    static ARMED: Cell<*const Armed<'static>> = const { Cell::new(ptr::null()) };
+}
+
+/// Lets [`with_armed`] find `armed` during `body`, which must not unwind.
+#[inline]
+pub(in crate::dispatch) fn with_arming<R>(armed: Option<&Armed<'_>>, body: impl FnOnce() -> R) -> R {
+    let pointer = armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast());
+    let outer = ARMED.with(|current| current.replace(pointer));
+    let result = body();
+    ARMED.with(|current| current.set(outer));
+    result
+}
+
+/// Calls `body` with whatever is running on this thread, if that may use the outside world.
+pub(crate) fn with_armed<R>(body: impl FnOnce(Option<&Armed<'_>>) -> R) -> R {
+    // SAFETY: `with_arming` leaves the pointer there only while it is valid.
+    body(unsafe { ARMED.with(Cell::get).as_ref() })
+}

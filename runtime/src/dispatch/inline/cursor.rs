@@ -1,0 +1,144 @@
+//! An announcement that can be interrupted: by a failure, a post or a change to the registry.
+
+use super::call::Begun;
+use crate::dispatch::forked::Timing;
+use crate::dispatch::telemetry::{self, Origin};
+use crate::dispatch::{Env, Frame, Outbox};
+use crate::erased::Payload;
+use crate::inspect::recording::Mark;
+use crate::policy::Decision;
+use crate::registry::Subject;
+use panini_effects::EventId;
+use std::ops::Range;
+
+/// How far one announcement has come. It counts in orders, which no change to the roster disturbs.
+pub(in crate::dispatch) struct Cursor {
+    /// The handlers still to run. Those registered since it began come after the end.
+    pub(in crate::dispatch) orders: Range<u64>,
+    /// Those before this order run on this thread. For the others, that is still to be decided.
+    pub(in crate::dispatch) inline_until: u64,
+    /// Where the next of those stand, unless the roster has changed.
+    places: Range<usize>,
+    pub(in crate::dispatch) timing: Option<Timing>,
+    pub(in crate::dispatch) mark: Option<Mark>,
+    pub(in crate::dispatch) is_posted: bool,
+}
+
+impl Cursor {
+    #[inline]
+    pub(in crate::dispatch) fn inline(orders: Range<u64>, places: Range<usize>, mark: Option<Mark>) -> Self {
+        Self { inline_until: orders.end, orders, places, timing: None, mark, is_posted: false }
+    }
+
+    /// For an announcement that has `begun` in `frame`.
+    #[inline]
+    pub(super) fn after<'p>(
+        frame: &Frame<'_>,
+        payload: Payload<'p>,
+        begun: Begun,
+        origin: Origin,
+    ) -> (Self, Subject<'p>) {
+        let (env, start) = (frame.env, frame.running.take().order + 1);
+        let (subject, len) = subject_of(env, payload);
+        let mut cursor = Self::inline(start..begun.end, usize::from(start > 1)..len, None);
+        cursor.mark = telemetry::open_announcement(env, origin, subject.roster());
+        cursor.is_posted = matches!(origin, Origin::After(_));
+        if !begun.is_inline {
+            cursor.choose(env, subject.roster());
+        }
+        (cursor, subject)
+    }
+
+    /// Runs the rest of such an announcement.
+    #[inline(never)]
+    pub(super) fn resume(frame: &mut Frame<'_>, payload: Payload<'_>, begun: Begun) -> Option<Box<Outbox>> {
+        let origin = Origin::Within(frame.parent.and_then(|parent| parent.run));
+        let (mut cursor, subject) = Self::after(frame, payload, begun, origin);
+        let outbox = cursor.finish(frame, subject);
+        telemetry::close_group(frame.env, cursor.mark);
+        outbox
+    }
+
+    pub(in crate::dispatch) fn choose(&mut self, env: &Env<'_>, roster: EventId) {
+        let decision;
+        (decision, self.timing) = env.shared.registry(|registry| registry.roster(roster).decide(env));
+        if decision == Decision::Share {
+            self.inline_until = 0;
+        }
+    }
+
+    /// Runs the remaining handlers and all that they post, and returns what else they left.
+    #[inline]
+    pub(in crate::dispatch) fn finish(&mut self, frame: &mut Frame<'_>, subject: Subject<'_>) -> Option<Box<Outbox>> {
+        let mut collected = None;
+        while let Some(outbox) = self.next_outbox(frame, subject) {
+            frame.deliver(outbox, &mut collected);
+        }
+        self.retire(frame.env, subject.roster());
+        collected
+    }
+
+    /// Runs handlers until one leaves an outbox, or none is left.
+    #[inline]
+    pub(in crate::dispatch) fn next_outbox(
+        &mut self,
+        frame: &mut Frame<'_>,
+        subject: Subject<'_>,
+    ) -> Option<Box<Outbox>> {
+        while frame.outbox.is_none() && !self.orders.is_empty() {
+            self.advance(frame, subject);
+        }
+        frame.outbox.take()
+    }
+
+    pub(super) fn has_more(&self, env: &Env<'_>, roster: EventId) -> bool {
+        env.shared.registry(|registry| !registry.roster(roster).places_near(&self.orders, &self.places).is_empty())
+    }
+
+    #[inline]
+    fn advance(&mut self, frame: &mut Frame<'_>, subject: Subject<'_>) {
+        let env = frame.env;
+        if env.overflow.has_happened() {
+            self.orders.start = self.orders.end;
+            return frame.give_notice();
+        }
+        if self.orders.start >= self.inline_until {
+            return self.share(frame, subject);
+        }
+        let orders = self.orders.start..self.inline_until;
+        let (places, pause) = env.shared.registry(|registry| {
+            let roster = registry.roster(subject.roster());
+            self.places = roster.places_near(&orders, &self.places);
+            let step = self.timing.as_ref().and_then(Timing::step).filter(|&step| step < self.places.len());
+            match step.map(|step| self.places.start + step) {
+                Some(end) => (self.places.start..end, roster.entries[end].binding.order),
+                None => (self.places.clone(), orders.end),
+            }
+        });
+        let stop = frame.call_some(subject, places.clone(), self.mark);
+        // Where one handler stops the loop, mostly the next does too.
+        self.places.start = if stop.is_some() { places.start + 1 } else { places.end };
+        self.orders.start = stop.unwrap_or(pause);
+        if let Some(timing) = &mut self.timing
+            && timing.calls_for_help(env, self.places.start - places.start, self.places.len())
+        {
+            self.inline_until = self.orders.start;
+        }
+    }
+
+    #[inline]
+    pub(super) fn retire(&mut self, env: &Env<'_>, roster: EventId) {
+        if let Some(timing) = self.timing.take() {
+            env.shared.registry(|registry| registry.roster(roster).record(env, &timing));
+        }
+    }
+}
+
+/// Of an event whose announcement has begun. Also gives the length of its roster.
+#[inline]
+pub(in crate::dispatch) fn subject_of<'p>(env: &Env<'_>, payload: Payload<'p>) -> (Subject<'p>, usize) {
+    let found = env
+        .shared
+        .registry(|registry| registry.subject(payload).map(|(subject, roster)| (subject, roster.entries.len())));
+    found.expect("a roster is never removed")
+}

@@ -1,0 +1,127 @@
+//! Announcing what handlers have posted, on a stack of its own.
+
+use super::Cursor;
+use super::call::Begun;
+use super::cursor::subject_of;
+use crate::dispatch::outbox::{Outbox, Post, attempt};
+use crate::dispatch::telemetry::Origin;
+use crate::dispatch::{Env, Frame};
+use std::mem::ManuallyDrop;
+
+/// A posted event, and how far its announcement has come.
+struct Delivery {
+    post: Post,
+    cursor: Option<Cursor>,
+}
+
+impl Frame<'_> {
+    /// Delivers the posts in `outbox`, which this frame's handler has left, and adds all else to `collected`.
+    #[inline]
+    pub(in crate::dispatch) fn deliver(&self, mut outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
+        if outbox.has_news() {
+            let mut posts = std::mem::take(&mut outbox.posts);
+            Outbox::merge(collected, outbox);
+            return posts.iter_mut().for_each(|post| post.deliver(self.env, self.parent, collected));
+        }
+        outbox.posts.iter_mut().for_each(|post| post.deliver(self.env, self.parent, collected));
+        outbox.posts.clear();
+        Outbox::merge(collected, outbox);
+    }
+
+    /// Delivers or leaves the running handler's posts between two calls, if it may. True if no outbox is left then.
+    #[inline(never)]
+    pub(super) fn deliver_at_once(&mut self) -> bool {
+        if let Some(backlog) = self.terms.and_then(|terms| terms.backlog)
+            && let Some(outbox) = self.outbox.take_if(|outbox| !outbox.has_news())
+        {
+            backlog.borrow_mut().add(outbox);
+            return true;
+        }
+        let Some(outbox) = self.outbox.take_if(|_| !self.holds_posts) else { return false };
+        // Their handlers are not inside this frame, so a change to the registry would not find it.
+        self.running.keep();
+        let mut collected = None;
+        self.deliver(outbox, &mut collected);
+        self.outbox = collected;
+        self.outbox.is_none()
+    }
+}
+
+impl Post {
+    /// Announces it, and all that it leads to. `parent` is that of its poster's frame.
+    #[inline(always)]
+    pub(in crate::dispatch) fn deliver(
+        &mut self,
+        env: &Env<'_>,
+        parent: Option<&Frame<'_>>,
+        collected: &mut Option<Box<Outbox>>,
+    ) {
+        // What is left in its outbox is always taken.
+        let mut frame = ManuallyDrop::new(Frame::new(env, parent));
+        if self.is_last_act {
+            return self.announce_for_its_poster(&mut frame, collected);
+        }
+        frame.holds_posts = true;
+        match self.begin(&mut frame) {
+            None => self.discard(collected),
+            Some(begun) => follow(self, begun, &mut frame, collected),
+        }
+    }
+
+    /// `None` if that was all.
+    #[inline(always)]
+    fn begin(&mut self, frame: &mut Frame<'_>) -> Option<Begun> {
+        if frame.env.overflow.has_happened() { None } else { frame.begin::<true>(self.event.payload()) }
+    }
+
+    fn cursor(&mut self, frame: &Frame<'_>, begun: Begun) -> Cursor {
+        Cursor::after(frame, self.event.payload(), begun, Origin::After(self.run)).0
+    }
+
+    /// As if that were still running, so that the same handlers are refused, and a failure is its own.
+    #[inline(never)]
+    fn announce_for_its_poster(&mut self, frame: &mut Frame<'_>, collected: &mut Option<Box<Outbox>>) {
+        let name = self.poster.method.name;
+        frame.running.set(self.poster);
+        if let Some(outbox) = frame.announce_left(self.event.payload()) {
+            let failures = frame.adopt(Some(outbox)).err();
+            frame.outbox.take().into_iter().for_each(|outbox| Outbox::merge(collected, outbox));
+            Outbox::add_failure(collected, failures.and_then(|failures| attempt(name, || failures.stop(name))));
+        }
+        self.discard(collected);
+    }
+
+    #[inline]
+    fn discard(&mut self, collected: &mut Option<Box<Outbox>>) {
+        if self.event.has_destructor() {
+            Outbox::add_failure(collected, attempt(self.poster.method.name, || drop(self.event.take())));
+        }
+    }
+}
+
+/// Goes on with a delivery whose handlers may post in turn.
+#[inline(never)]
+fn follow(post: &mut Post, begun: Begun, frame: &mut Frame<'_>, collected: &mut Option<Box<Outbox>>) {
+    let first = Delivery { cursor: Some(post.cursor(frame, begun)), post: Post { event: post.event.take(), ..*post } };
+    let (env, mut pending, mut first) = (frame.env, Vec::new(), Some(first));
+    while let Some(Delivery { mut post, cursor }) = first.take().or_else(|| pending.pop()) {
+        frame.running.clear();
+        let Some(mut cursor) = cursor.or_else(|| post.begin(frame).map(|begun| post.cursor(frame, begun))) else {
+            post.discard(collected);
+            continue;
+        };
+        let (subject, _) = subject_of(env, post.event.payload());
+        let (roster, outbox) = (subject.roster(), cursor.next_outbox(frame, subject));
+        // A chain of posts need not remember its links.
+        if outbox.is_some() && (post.event.has_destructor() || cursor.has_more(env, roster)) {
+            pending.push(Delivery { post, cursor: Some(cursor) });
+        } else {
+            cursor.retire(env, roster);
+            post.discard(collected);
+        }
+        if let Some(mut outbox) = outbox {
+            pending.extend(outbox.posts.drain(..).rev().map(|post| Delivery { post, cursor: None }));
+            Outbox::merge(collected, outbox);
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! Events: borrowed, owned, and the buffers that stand in for their fields.
+
+use crate::event::Event;
+use crate::named::Named;
+use panini_effects::Field;
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::ptr::NonNull;
+
+/// An event that is lent to its handlers for `'a`.
+#[derive(Clone, Copy)]
+pub(crate) struct Payload<'a> {
+    pointer: NonNull<()>,
+    event: &'static Named,
+    lent: PhantomData<&'a mut ()>,
+}
+
+// SAFETY: events are `Send` and `Sync`, and who may use the pointer is settled by rule 6.
+unsafe impl Sync for Payload<'_> {}
+
+impl<'a> Payload<'a> {
+    #[inline]
+    pub(crate) fn new<E: Event>(event: &'a mut E) -> Self {
+        Self { pointer: NonNull::from(event).cast(), event: Named::of_event::<E>(), lent: PhantomData }
+    }
+
+    #[inline]
+    pub(crate) fn event(self) -> &'static Named {
+        self.event
+    }
+
+    #[inline]
+    pub(super) fn pointer(self) -> NonNull<()> {
+        self.pointer
+    }
+}
+
+/// Events that lie side by side.
+#[derive(Clone, Copy)]
+pub(crate) struct Payloads<'a> {
+    first: Payload<'a>,
+    stride: usize,
+    len: usize,
+}
+
+impl<'a> Payloads<'a> {
+    pub(crate) fn one(first: Payload<'a>) -> Self {
+        Self { first, stride: 0, len: 1 }
+    }
+
+    /// # Safety
+    /// There are `len` events from `first` on, which only their handlers use for `'a`.
+    pub(super) unsafe fn many<E: Event>(first: NonNull<E>, len: usize) -> Self {
+        let first = Payload { pointer: first.cast(), event: Named::of_event::<E>(), lent: PhantomData };
+        Self { first, stride: size_of::<E>(), len }
+    }
+
+    #[inline]
+    pub(crate) fn len(self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub(crate) fn get(self, index: usize) -> Option<Payload<'a>> {
+        // SAFETY: it is one of the events.
+        let pointer = (index < self.len).then(|| unsafe { self.first.pointer.byte_add(index * self.stride) })?;
+        Some(Payload { pointer, ..self.first })
+    }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = Payload<'a>> {
+        (0..self.len).filter_map(move |index| self.get(index))
+    }
+}
+
+type Room = [MaybeUninit<usize>; 3];
+
+struct ParcelKind {
+    event: Named,
+    is_boxed: bool,
+    has_destructor: bool,
+    drop: unsafe fn(NonNull<Room>),
+}
+
+/// An owned event. A small one needs no allocation.
+pub(crate) struct Parcel {
+    room: Room,
+    kind: &'static ParcelKind,
+}
+
+impl Parcel {
+    #[inline]
+    pub(crate) fn new<E: Event + 'static>(event: E) -> Self {
+        // SAFETY: by the bound.
+        unsafe { Self::pack(event) }
+    }
+
+    /// Gives the event back if it may borrow.
+    #[inline]
+    pub(crate) fn try_new<E: Event>(event: E) -> Result<Self, E> {
+        // SAFETY: by `Shape`'s contract.
+        if E::BORROWS { Err(event) } else { Ok(unsafe { Self::pack(event) }) }
+    }
+
+    /// # Safety
+    /// `E` is `'static`.
+    #[inline]
+    unsafe fn pack<E: Event>(event: E) -> Self {
+        const fn kind<E: Event, Stored>(is_boxed: bool) -> ParcelKind {
+            // SAFETY: called once, by `Drop`, on the room that has a `Stored`.
+            let drop = |room: NonNull<Room>| unsafe { room.cast::<Stored>().drop_in_place() };
+            ParcelKind { event: Named::event::<E>(), is_boxed, has_destructor: std::mem::needs_drop::<E>(), drop }
+        }
+
+        let mut room: Room = [MaybeUninit::uninit(); 3];
+        // SAFETY: what is written fits the room in size and alignment.
+        let kind = unsafe {
+            if size_of::<E>() <= size_of::<Room>() && align_of::<E>() <= align_of::<Room>() {
+                room.as_mut_ptr().cast::<E>().write(event);
+                const { &kind::<E, E>(false) }
+            } else {
+                room.as_mut_ptr().cast::<Box<E>>().write(Box::new(event));
+                const { &kind::<E, Box<E>>(true) }
+            }
+        };
+        Self { room, kind }
+    }
+
+    /// Moves the event out, and leaves one that nothing handles.
+    #[inline]
+    pub(crate) fn take(&mut self) -> Self {
+        const TAKEN: ParcelKind =
+            ParcelKind { event: Named::of::<()>(), is_boxed: false, has_destructor: false, drop: |_| {} };
+        Self { room: self.room, kind: std::mem::replace(&mut self.kind, &TAKEN) }
+    }
+
+    /// Whether the moment at which it is dropped could be told.
+    #[inline]
+    pub(crate) fn has_destructor(&self) -> bool {
+        self.kind.has_destructor
+    }
+
+    #[inline]
+    pub(crate) fn payload(&mut self) -> Payload<'_> {
+        let room = NonNull::from(&mut self.room);
+        // SAFETY: a box of a sized type is a pointer to its value.
+        let pointer = if self.kind.is_boxed { unsafe { room.cast().read() } } else { room.cast() };
+        Payload { pointer, event: &self.kind.event, lent: PhantomData }
+    }
+}
+
+impl Drop for Parcel {
+    #[inline]
+    fn drop(&mut self) {
+        if self.kind.has_destructor || self.kind.is_boxed {
+            // SAFETY: the two fields were made together.
+            unsafe { (self.kind.drop)(NonNull::from(&mut self.room)) }
+        }
+    }
+}
+
+/// How to make and to join the buffers for a field of some type.
+#[derive(Clone, Copy, Debug)]
+pub struct Appendable {
+    new: fn() -> NonNull<()>,
+    join: unsafe fn(NonNull<()>, NonNull<()>),
+}
+
+impl Appendable {
+    pub(crate) fn vec<T>() -> Self {
+        Self { new: empty::<Vec<T>>, join: join::<T> }
+    }
+
+    pub(crate) fn string() -> Self {
+        // SAFETY: the caller passes a field and a buffer of this type.
+        let join = |field: NonNull<()>, buffer: NonNull<()>| unsafe {
+            field.cast::<String>().as_mut().push_str(&Box::from_raw(buffer.cast::<String>().as_ptr()));
+        };
+        Self { new: empty::<String>, join }
+    }
+}
+
+fn empty<F: Default>() -> NonNull<()> {
+    NonNull::from(Box::leak(Box::<F>::default())).cast()
+}
+
+unsafe fn join<T>(field: NonNull<()>, buffer: NonNull<()>) {
+    // SAFETY: the caller passes a field and a buffer of this type.
+    unsafe { field.cast::<Vec<T>>().as_mut().append(&mut Box::from_raw(buffer.cast::<Vec<T>>().as_ptr())) }
+}
+
+/// What one task appends to one field of its event. It leaks unless it is joined.
+pub(crate) struct Buffer {
+    field: NonNull<()>,
+    own: NonNull<()>,
+    kind: Appendable,
+}
+
+// SAFETY: a summary has an appended field only if that is `Send`.
+unsafe impl Send for Buffer {}
+
+impl Buffer {
+    pub(crate) fn new(event: Payload<'_>, field: Field, kind: Appendable) -> Self {
+        let field = event.pointer.map_addr(|address| address.saturating_add(field.offset()));
+        Self { field, own: (kind.new)(), kind }
+    }
+
+    /// The buffer, if it stands in for the value at `field`. A value without size may share that address.
+    #[inline]
+    pub(crate) fn instead_of<F>(&self, field: *mut F) -> Option<*mut F> {
+        (size_of::<F>() > 0 && self.field.as_ptr() == field.cast()).then_some(self.own.as_ptr().cast())
+    }
+
+    /// # Safety
+    /// The event is still lent, has such a field, and nothing else uses that field or the buffer.
+    pub(crate) unsafe fn join(self) {
+        // SAFETY: the caller's promise.
+        unsafe { (self.kind.join)(self.field, self.own) }
+    }
+}

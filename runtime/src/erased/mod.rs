@@ -1,0 +1,35 @@
+//! Objects, events and callbacks without their types, behind values that keep them valid.
+//!
+//! # Access rules
+//!
+//! Each `SAFETY` comment of this crate cites the rules that it relies on. The types here keep rule 1,
+//! and of rule 6 all but its last sentence. The rest is kept by `dispatch` and `pool`.
+//!
+//! 1. **Objects.** An object stays at its address, with its type, until it is removed. Removing it
+//!    changes the registry (rule 5), and is refused while a running handler holds any of it.
+//! 2. **Order.** Code uses a location only after every earlier task whose closed effects conflict
+//!    with that use has finished. Each use is in its own task's closed effects, so later tasks wait
+//!    for it in turn: a handler's body has references to the fields of its summary and no others,
+//!    and inside a fork each `Cx` operation is checked against the summary.
+//! 3. **Nesting.** A borrow that clashes with one held by the running handler, or by one of its
+//!    announcers, is refused.
+//! 4. **Threads.** Reading a field that is not `Sync` is scheduled as writing it, and any use of a
+//!    field that is not `Send` as writing its whole object. While such a field is held, nested code
+//!    that may conflict with it stays on the holder's thread.
+//! 5. **Registry.** The registry is borrowed mutably only through `&mut Runtime`, or by a handler
+//!    that is alone: its task is the last of each enclosing fork, and all earlier ones are done. What
+//!    follows is planned afresh. Any other task only notes its change, for a later such moment.
+//! 6. **Events.** An event outlives its announcement and is not otherwise used during it. It goes
+//!    only to callbacks for its type, which accept it at any lifetimes. Handlers whose uses of it
+//!    conflict run in order.
+//! 7. **Forks.** A fork's owner does not return, or unwind, while a task of it is unfinished.
+
+mod callback;
+mod events;
+mod objects;
+mod slots;
+
+pub(crate) use callback::{Callback, Closure, SwitchedCallback};
+pub(crate) use events::{Appendable, Buffer, Parcel, Payload, Payloads};
+pub(crate) use objects::{Arrivals, Object, Objects};
+pub(crate) use slots::{Batch, Items};

@@ -1,0 +1,209 @@
+//! The objects that a runtime owns.
+
+use crate::handle::{Handle, Key, Missing, RawHandle};
+use crate::sync::Relaxed;
+use crate::sync::unmodelled::AtomicU64;
+use std::collections::HashMap;
+use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
+use std::ptr::NonNull;
+
+/// The address of an object. It keeps nothing alive.
+#[derive(Clone, Copy)]
+pub(crate) struct Object(NonNull<()>);
+
+// SAFETY: objects are `Send`, and who may use one is settled by rules 1 to 4.
+unsafe impl Send for Object {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Object {}
+
+impl Object {
+    pub(crate) const NONE: Self = Self(NonNull::dangling());
+
+    #[inline]
+    pub(crate) fn pointer(self) -> NonNull<()> {
+        self.0
+    }
+}
+
+/// Keeps a value off its neighbours' cache lines, at less cost than an aligned allocation.
+#[repr(C)]
+struct Apart<T> {
+    before: MaybeUninit<[u8; 48]>,
+    value: T,
+    after: MaybeUninit<[u8; 56]>,
+}
+
+/// Few objects may each have a core. In a crowd, neighbours are in the same task.
+#[inline]
+fn stands_apart<T>(key: Key) -> bool {
+    (1..=256).contains(&size_of::<T>()) && key.slot() < 128
+}
+
+/// A `Box` of any `Send` type, which makes no claim to be the only pointer to its value.
+struct Boxed {
+    object: Object,
+    drop: unsafe fn(Object),
+}
+
+impl Boxed {
+    #[inline]
+    fn new<T: Send + 'static>(value: T, key: Key) -> Self {
+        // SAFETY: each closure is called once, by `Drop`, on the pointer that is made beside it.
+        unsafe {
+            if stands_apart::<T>(key) {
+                let whole = NonNull::from(Box::leak(Box::<Apart<T>>::new_uninit()));
+                let place = whole.byte_add(offset_of!(Apart<T>, value)).cast::<T>();
+                place.write(value);
+                Self { object: Object(place.cast()), drop: |object| drop(Self::apart::<T>(object)) }
+            } else {
+                let object = Object(NonNull::from(Box::leak(Box::new(value))).cast());
+                Self { object, drop: |object| drop(Box::from_raw(object.0.cast::<T>().as_ptr())) }
+            }
+        }
+    }
+
+    unsafe fn apart<T>(object: Object) -> Box<Apart<T>> {
+        // SAFETY: the caller owns the `Apart` that has this value.
+        unsafe { Box::from_raw(object.0.byte_sub(offset_of!(Apart<T>, value)).cast().as_ptr()) }
+    }
+
+    /// # Safety
+    /// It was made from a `T` and this `key`.
+    #[inline]
+    unsafe fn into_inner<T>(self, key: Key) -> T {
+        let object = ManuallyDrop::new(self).object;
+        // SAFETY: this undoes `new`.
+        unsafe {
+            if stands_apart::<T>(key) { Self::apart(object).value } else { *Box::from_raw(object.0.cast().as_ptr()) }
+        }
+    }
+}
+
+impl Drop for Boxed {
+    fn drop(&mut self) {
+        // SAFETY: the two fields were made together.
+        unsafe { (self.drop)(self.object) }
+    }
+}
+
+struct Slot<Tag> {
+    object: Option<Boxed>,
+    generation: u32,
+    tag: Option<Tag>,
+}
+
+/// Each object may have a tag.
+pub(crate) struct Objects<Tag> {
+    runtime: u64,
+    slots: Vec<Slot<Tag>>,
+    free: Vec<u32>,
+}
+
+impl<Tag> Objects<Tag> {
+    pub(crate) fn new() -> Self {
+        static RUNTIMES: AtomicU64 = AtomicU64::new(0);
+        Self { runtime: RUNTIMES.fetch_add(1, Relaxed), slots: Vec::new(), free: Vec::new() }
+    }
+
+    /// The key of the object that comes after so many `others`.
+    #[inline]
+    fn next_key(&self, others: usize) -> Key {
+        if let Some(&index) = self.free.iter().rev().nth(others) {
+            return Key::new(index, self.slots[index as usize].generation);
+        }
+        let index = u32::try_from(self.slots.len() + others - self.free.len());
+        Key::new(index.expect("a runtime holds at most 2^32 objects"), 0)
+    }
+
+    #[inline]
+    pub(crate) fn insert<T: Send + 'static>(&mut self, value: T, tag: Option<Tag>) -> (Handle<T>, Object) {
+        let key = self.next_key(0);
+        let boxed = Boxed::new(value, key);
+        let object = boxed.object;
+        self.put(boxed, tag);
+        (Handle::new(RawHandle { runtime: self.runtime, key }), object)
+    }
+
+    #[inline]
+    fn put(&mut self, object: Boxed, tag: Option<Tag>) {
+        match self.free.pop() {
+            Some(index) => {
+                let slot = &mut self.slots[index as usize];
+                (slot.object, slot.tag) = (Some(object), tag);
+            }
+            None => crate::growth::push(&mut self.slots, Slot { object: Some(object), generation: 0, tag }),
+        }
+    }
+
+    /// Gives `value` the handle that it would get after the other `arrivals`.
+    pub(crate) fn expect<T: Send + 'static>(&self, arrivals: &mut Arrivals, value: T) -> (Handle<T>, Object) {
+        let key = self.next_key(arrivals.in_order.len());
+        let object = arrivals.in_order.push_mut((key, Boxed::new(value, key))).1.object;
+        arrivals.by_key.insert(key, object);
+        (Handle::new(RawHandle { runtime: self.runtime, key }), object)
+    }
+
+    /// Must come before any other change, once there are `arrivals`.
+    pub(crate) fn admit(&mut self, arrivals: Arrivals) {
+        for (key, object) in arrivals.in_order {
+            if key != self.next_key(0) {
+                // Handles with this key are out, and would lead to an object of another type.
+                std::process::abort();
+            }
+            self.put(object, None);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn owns(&self, handle: RawHandle) -> bool {
+        handle.runtime == self.runtime
+    }
+
+    #[inline]
+    pub(crate) fn find(&self, handle: RawHandle) -> Result<Object, Missing> {
+        if !self.owns(handle) {
+            return Err(Missing::Foreign);
+        }
+        let slot = self.slots.get(handle.key.slot()).filter(|slot| slot.generation == handle.key.generation());
+        slot.and_then(|slot| slot.object.as_ref()).map(|boxed| boxed.object).ok_or(Missing::Stale)
+    }
+
+    pub(crate) fn tag(&self, key: Key) -> Option<&Tag> {
+        self.slots.get(key.slot()).filter(|slot| slot.generation == key.generation())?.tag.as_ref()
+    }
+
+    /// `None` if the object was removed.
+    #[inline]
+    pub(crate) fn tag_mut(&mut self, key: Key) -> Option<&mut Option<Tag>> {
+        let slot = self.slots.get_mut(key.slot())?;
+        (slot.generation == key.generation()).then_some(&mut slot.tag)
+    }
+
+    #[inline]
+    pub(crate) fn remove<T>(&mut self, handle: Handle<T>) -> Option<T> {
+        self.find(handle.raw).ok()?;
+        let key = handle.raw.key;
+        let slot = &mut self.slots[key.slot()];
+        let object = slot.object.take()?;
+        slot.generation += 1;
+        // A slot is retired before its generations could repeat.
+        if slot.generation < u32::MAX {
+            self.free.push(key.slot() as u32);
+        }
+        // SAFETY: a handle's key only ever names the `T` that was boxed with it (rule 1).
+        Some(unsafe { object.into_inner(key) })
+    }
+}
+
+/// Objects that have their handles, but whose slots cannot be written yet.
+#[derive(Default)]
+pub(crate) struct Arrivals {
+    in_order: Vec<(Key, Boxed)>,
+    by_key: HashMap<Key, Object>,
+}
+
+impl Arrivals {
+    pub(crate) fn find(&self, key: Key) -> Option<Object> {
+        self.by_key.get(&key).copied()
+    }
+}

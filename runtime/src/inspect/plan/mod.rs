@@ -1,0 +1,112 @@
+//! Why handlers keep their order.
+
+mod cause;
+mod dot;
+mod snapshot;
+mod text;
+
+pub(crate) use dot::event_graph;
+
+use crate::named::Named;
+use crate::registry::{Notes, Registry};
+use crate::summary::{Action, Timing};
+use panini_effects::{Access, Dependencies, Profile};
+use snapshot::{Node, Snapshot};
+
+/// The handlers of one event as they were registered when [`Runtime::plan`](crate::Runtime::plan)
+/// was called, and which of them keep their order.
+///
+/// Print it to learn why two handlers do not overlap. The wording may change between releases.
+///
+/// ```
+/// # use panini::{Runtime, event, handler};
+/// #[event]
+/// struct Tick;
+///
+/// #[derive(Default)]
+/// struct Clock {
+///     ticks: u64,
+///     seconds: u64,
+/// }
+///
+/// #[handler]
+/// impl Clock {
+///     #[when]
+///     fn count(&mut self, _: &Tick) {
+///         self.ticks += 1;
+///     }
+///
+///     #[when]
+///     fn convert(&mut self, _: &Tick) {
+///         self.seconds = self.ticks / 60;
+///     }
+/// }
+///
+/// let mut rt = Runtime::new();
+/// rt.register(Clock::default());
+/// let plan = rt.plan::<Tick>();
+/// assert_eq!(plan.levels(), [["Clock::count"], ["Clock::convert"]]);
+/// assert!(plan.to_string().contains("this reads Clock#0.ticks"));
+/// ```
+pub struct Plan {
+    event: Named,
+    snapshot: Snapshot,
+    /// One for each handler of `event`.
+    profiles: Vec<Profile>,
+    /// For each, whether it prints, posts or ends with an announcement.
+    leaves: Vec<bool>,
+    dependencies: Dependencies,
+    /// How many of the handlers may use the outside world, through what they announce too.
+    external_handlers: usize,
+}
+
+impl Plan {
+    pub(crate) fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
+        let bindings = registry.roster_of(&event.id).into_iter().flat_map(|roster| roster.bindings());
+        let profiles: Vec<_> = bindings.clone().map(|binding| registry.profile(binding)).collect();
+        let leaves = bindings.map(|binding| {
+            let is_left =
+                |action: &Action| matches!(action, Action::Print | Action::Announce(_, Timing::Posted | Timing::Last));
+            binding.method.actions(0).any(is_left)
+        });
+        let (leaves, mut dependencies) = (leaves.collect(), Dependencies::default());
+        profiles.iter().for_each(|profile| dependencies.push(&as_in_the_paper(profile)));
+        let external_handlers = profiles.iter().filter(|each| each.closed.conflicts_with(&Access::external())).count();
+        Self { event, snapshot: Snapshot::new(registry, event), profiles, leaves, dependencies, external_handlers }
+    }
+
+    /// The handlers as `Type::method`, each one level below the deepest earlier handler that it
+    /// conflicts with, through all that either announces.
+    ///
+    /// This is a view. There is no barrier between levels, and a handler waits only where it
+    /// touches what an earlier one may. Any change to the registry counts here as a conflict with all.
+    #[must_use]
+    pub fn levels(&self) -> Vec<Vec<String>> {
+        let mut levels = Vec::new();
+        for (index, handler) in self.handlers().iter().enumerate() {
+            let level = self.dependencies.level(index);
+            levels.resize(levels.len().max(level + 1), Vec::new());
+            levels[level].push(handler.method.name.to_owned());
+        }
+        levels
+    }
+
+    fn handlers(&self) -> &[Node] {
+        self.snapshot.handlers(self.event)
+    }
+}
+
+/// Levels go by the paper's `reg`, though the runtime tells the changes to the registry apart.
+fn as_in_the_paper(profile: &Profile) -> Profile {
+    let (start, closed) = (profile.start.as_in_the_paper(), profile.closed.as_in_the_paper());
+    Profile { start, closed, event: profile.event.clone() }
+}
+
+impl std::fmt::Debug for Plan {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Plan")
+            .field("event", &self.event.name())
+            .field("levels", &self.levels())
+            .finish_non_exhaustive()
+    }
+}

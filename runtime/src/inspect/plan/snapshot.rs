@@ -1,0 +1,126 @@
+//! A copy of all that one event can lead to, and walks through it.
+
+use crate::handle::Key;
+use crate::named::Named;
+use crate::registry::{Notes, Registry};
+use crate::summary::{Action, Bodies, Borrow, Method, Timing};
+use panini_effects::{Access, EffectSet, Owner, Profile};
+use std::any::TypeId;
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::panic::Location;
+
+/// One registered handler.
+pub(super) struct Node {
+    pub(super) method: &'static Method,
+    pub(super) location: Option<&'static Location<'static>>,
+    pub(super) owner: Owner,
+    pub(super) own: EffectSet,
+    /// What it really borrows through handles.
+    pub(super) reaches: Vec<(Owner, Borrow)>,
+    /// The profile of an item of each `forall`.
+    pub(super) items: Vec<Profile>,
+}
+
+/// A handler that another leads to, and how.
+pub(super) struct Visit<'a> {
+    pub(super) node: &'a Node,
+    /// `Event -> Type::method -> Event`, up to the event that `node` handles.
+    path: String,
+}
+
+impl Visit<'_> {
+    pub(super) fn chain(&self) -> String {
+        let method = self.node.method;
+        match self.node.location.filter(|_| method.location.is_none()) {
+            Some(at) => format!("{} -> the closure at {}", self.path, super::cause::place(at)),
+            None => format!("{} -> {}", self.path, method.name),
+        }
+    }
+}
+
+pub(super) struct Snapshot {
+    handlers: HashMap<TypeId, Vec<Node>>,
+    /// In the order in which they were reached.
+    events: Vec<Named>,
+    classes: HashMap<TypeId, Named>,
+}
+
+impl Snapshot {
+    pub(super) fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
+        let mut snapshot = Self { handlers: HashMap::new(), events: Vec::new(), classes: HashMap::new() };
+        let mut pending = VecDeque::from([event]);
+        while let Some(event) = pending.pop_front() {
+            let Some(roster) = registry.roster_of(&event.id).filter(|_| !snapshot.handlers.contains_key(&event.id))
+            else {
+                continue;
+            };
+            let nodes = roster.bindings().map(|binding| {
+                let method = binding.method;
+                pending.extend(method.announced());
+                let classes = method.reaches().map(|reach| reach.class).chain([method.class]);
+                snapshot.classes.extend(classes.map(|class| (class.id, class)));
+                let reaches = method.reaches().map(|reach| (registry.target(binding, reach), reach.hold.real));
+                let bodies = (0..Bodies::BITS).map(|bit| 1 << bit).filter(|body| method.forall_bodies & body != 0);
+                let items = bodies.map(|body| registry.item_profile(binding, body, true));
+                Node {
+                    method,
+                    location: Some(registry.location(binding)),
+                    owner: binding.owner(),
+                    own: registry.profile(binding).closed.own.as_in_the_paper(),
+                    reaches: reaches.collect(),
+                    items: items.collect(),
+                }
+            });
+            let nodes = nodes.collect();
+            snapshot.handlers.insert(event.id, nodes);
+            snapshot.events.push(event);
+        }
+        snapshot
+    }
+
+    pub(super) fn handlers(&self, event: Named) -> &[Node] {
+        self.handlers.get(&event.id).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn all(&self) -> impl Iterator<Item = &Node> {
+        self.events.iter().flat_map(|&event| self.handlers(event))
+    }
+
+    /// The handlers that `from` leads to, nearest first; through its own posts too, if `posts`.
+    pub(super) fn below<'a>(&'a self, from: &Node, posts: bool) -> impl Iterator<Item = Visit<'a>> + use<'a> {
+        let first = from.method.actions(0).filter_map(|action| match action {
+            Action::Announce(event, timing) if posts || *timing != Timing::Posted => Some(*event),
+            _ => None,
+        });
+        let mut seen = HashSet::new();
+        let mut pending: VecDeque<_> =
+            first.filter(|event| seen.insert(event.id)).map(|event| (event, event.name())).collect();
+        let events = std::iter::from_fn(move || {
+            let (event, path) = pending.pop_front()?;
+            for Node { method, .. } in self.handlers(event) {
+                let fresh = method.announced().filter(|next| seen.insert(next.id));
+                pending.extend(fresh.map(|next| (next, format!("{path} -> {} -> {}", method.name, next.name()))));
+            }
+            Some((event, path))
+        });
+        events.flat_map(|(event, path)| self.handlers(event).iter().map(move |node| Visit { node, path: path.clone() }))
+    }
+
+    pub(super) fn name_of(&self, owner: Owner) -> String {
+        let Some(class) = self.classes.get(&owner.class) else { return "event".to_owned() };
+        match owner.instance {
+            Some(key) => format!("{}#{}", class.name(), Key(key).slot()),
+            None => format!("{}#any", class.name()),
+        }
+    }
+
+    pub(super) fn location_of(&self, access: &Access) -> String {
+        if access.owner == Owner::external() {
+            return "external".to_owned();
+        }
+        if access.owner == Owner::slots() {
+            return "the next handle".to_owned();
+        }
+        format!("{}.{}", self.name_of(access.owner), access.field.name())
+    }
+}

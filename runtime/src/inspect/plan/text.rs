@@ -1,0 +1,202 @@
+//! A plan in words.
+
+use super::Plan;
+use super::cause::{place, place_of_use, verb};
+use super::snapshot::Node;
+use crate::summary::{Action, Timing};
+use crate::text::for_terminal;
+use panini_effects::{Access, EffectSet, Mode, Owner, Profile};
+use std::collections::HashSet;
+use std::fmt::{self, Write};
+use std::ptr;
+
+/// The most items of any one list that are spelt out.
+const SHOWN: usize = 8;
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut text = String::new();
+        self.write(&mut text)?;
+        f.write_str(&for_terminal(text.trim_end()))
+    }
+}
+
+impl Plan {
+    fn write(&self, out: &mut String) -> fmt::Result {
+        let (handlers, levels) = (counted(self.profiles.len(), "handler"), counted(self.levels().len(), "level"));
+        writeln!(out, "{}: {handlers} in {levels}", self.event.name())?;
+        if self.profiles.is_empty() {
+            writeln!(out, "An object handles events only while it is registered; `insert` alone does not do that.")?;
+        }
+        for (index, node) in self.handlers().iter().enumerate() {
+            self.write_handler(out, index, node)?;
+        }
+        let mut seen = HashSet::new();
+        let is_new = |node: &&Node| node.method.event.id != self.event.id && seen.insert(ptr::from_ref(node.method));
+        let nested: Vec<_> = self.snapshot.all().filter(is_new).collect();
+        let named = |node: &Node, line| format!("{}: {line}", node.method.name);
+        let notes = nested.iter().flat_map(|node| fallbacks(node).map(|why| named(node, why)));
+        write_section(out, "Fallbacks in the handlers that these lead to:", notes)?;
+        let notes = nested.iter().flat_map(|node| self.outside(node).map(|line| named(node, line)));
+        write_section(out, "The outside world in the handlers that these lead to:", notes)?;
+        write_section(
+            out,
+            "Re-entries that could fail (use `cx.post`, or keep the state behind a handle):",
+            self.hazards(),
+        )
+    }
+
+    fn write_handler(&self, out: &mut String, index: usize, node: &Node) -> fmt::Result {
+        let (method, profile) = (node.method, &self.profiles[index]);
+        let (object, level) = (self.snapshot.name_of(node.owner), self.dependencies.level(index) + 1);
+        write!(out, "\n{}. {} of {object}, level {level}", index + 1, method.name)?;
+        if let Some(location) = node.location {
+            write!(out, ", at {}", place(location))?;
+        }
+
+        let mut own = self.phrases(&EffectSet::union([&node.own, &profile.event]), method.unknown);
+        for action in method.actions(0) {
+            let phrase = match action {
+                Action::Announce(event, Timing::Posted) => format!("posts {}", event.name()),
+                Action::Announce(event, _) => format!("announces {}", event.name()),
+                _ => continue,
+            };
+            if !own.contains(&phrase) {
+                own.push(phrase);
+            }
+        }
+        writeln!(out, "\n   own:    {}", if own.is_empty() { "no effects".to_owned() } else { own.join("; ") })?;
+        let closed = EffectSet::union(profile.closed.sets().chain([&profile.event])).as_in_the_paper();
+        match closed == EffectSet::union([&node.own, &profile.event]) {
+            true => writeln!(out, "   closed: the same")?,
+            false => writeln!(out, "   closed: {}", self.phrases(&closed, method.unknown).join("; "))?,
+        }
+        node.items.iter().try_for_each(|item| writeln!(out, "   forall: its items {}", self.order_of(item)))?;
+        fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
+        self.outside(node).try_for_each(|line| writeln!(out, "   {line}"))?;
+
+        let predecessors = self.dependencies.predecessors(index);
+        for &earlier in predecessors.iter().take(SHOWN) {
+            let causes = self.causes(index, earlier);
+            if causes.is_empty() {
+                let name = self.handlers()[earlier].method.name;
+                writeln!(
+                    out,
+                    "   overlaps with {}. {name}, though a change to the registry sets their levels apart",
+                    earlier + 1
+                )?;
+                continue;
+            }
+            let when = if causes.iter().all(|cause| cause.late) { "waits only late" } else { "waits at its start" };
+            writeln!(out, "   {when} for {}. {}", earlier + 1, self.handlers()[earlier].method.name)?;
+            for [this, that] in causes.iter().take(SHOWN).map(|cause| &cause.deeds) {
+                match this == that {
+                    true => writeln!(out, "     - each {this}")?,
+                    false => writeln!(out, "     - this {this}\n       that {that}")?,
+                }
+            }
+        }
+        if self.leaves[index] && !predecessors.is_empty() {
+            writeln!(
+                out,
+                "   what it prints, posts or announces last is left for its turn, so it need not wait there"
+            )?;
+        }
+        match predecessors.len().saturating_sub(SHOWN) {
+            0 => Ok(()),
+            more => writeln!(out, "   and for {more} more"),
+        }
+    }
+
+    /// Why a handler is `external`, what could be done about it, and where it may be so unnoticed.
+    fn outside(&self, node: &Node) -> impl Iterator<Item = String> {
+        let (uses, calls) = (&node.method.outside_uses, &node.method.unseen_calls);
+        let causes = uses
+            .iter()
+            .take(SHOWN)
+            .map(|each| format!("external: {}, at {}", each.text, place_of_use(node.method, each)));
+        let is_held_up = self.external_handlers > 1 || node.items.iter().any(|item| item.conflicts(item));
+        let would_help = is_held_up && !uses.is_empty() && uses.iter().all(|each| !each.is_certain);
+        let hint = "hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap";
+        let more = calls.len().checked_sub(2 * SHOWN).filter(|&more| more > 0).map(|more| format!(", and {more} more"));
+        let unseen = format!("unseen: {}{}", calls[..calls.len().min(2 * SHOWN)].join(", "), more.unwrap_or_default());
+        causes.chain(would_help.then(|| hint.to_owned())).chain((!calls.is_empty()).then_some(unseen))
+    }
+
+    /// How the items of one loop get on with each other.
+    fn order_of(&self, item: &Profile) -> String {
+        let effects = EffectSet::union(item.closed.sets());
+        let written = effects.accesses().iter().filter(|access| access.mode == Mode::Write);
+        let written: Vec<_> = written.take(SHOWN).map(|access| self.snapshot.location_of(access)).collect();
+        if effects.registers {
+            "run one by one, since they may change the registry".to_owned()
+        } else if written.is_empty() {
+            "are independent".to_owned()
+        } else if item.starts_after(item, false) {
+            format!("run one by one, since each waits at its start for {}", written.join(", "))
+        } else {
+            format!("overlap, and wait only late for {}", written.join(", "))
+        }
+    }
+
+    fn phrases(&self, effects: &EffectSet, unknown: bool) -> Vec<String> {
+        let (external, accesses): (Vec<&Access>, Vec<_>) =
+            effects.accesses().iter().partition(|access| access.owner == Owner::external());
+        let mut phrases = Vec::new();
+        for mode in [Mode::Read, Mode::Append, Mode::Write] {
+            let accesses = accesses.iter().filter(|access| access.mode == mode);
+            let mut locations: Vec<_> = accesses.map(|access| self.snapshot.location_of(access)).collect();
+            locations.sort_unstable();
+            if locations.len() > SHOWN {
+                let more = locations.split_off(SHOWN).len();
+                locations.push(format!("{more} more"));
+            }
+            if !locations.is_empty() {
+                phrases.push(format!("{} {}", verb(mode), locations.join(", ")));
+            }
+        }
+        let flags = [
+            (!external.is_empty(), "external"),
+            (unknown, "unknown"),
+            (effects.registers && !unknown, "changes the registry"),
+            (effects.defers && !unknown, "defers"),
+        ];
+        phrases.extend(flags.into_iter().filter(|(set, _)| *set).map(|(_, phrase)| phrase.to_owned()));
+        phrases
+    }
+}
+
+fn fallbacks(node: &Node) -> impl Iterator<Item = String> {
+    let method = node.method;
+    let holds = method.holds.iter().chain(&method.event_holds).chain(method.reaches().map(|reach| &reach.hold));
+    let unproven = holds.filter(|hold| hold.is_thread_bound()).map(|hold| match hold.real.field {
+        field if field.is_all() => {
+            "reading a whole object counts as writing it, since it is not provably `Sync`".to_owned()
+        }
+        field if field == hold.scheduled.field => {
+            format!("reading `{}` counts as writing it, since it is not provably `Sync`", field.name())
+        }
+        field => {
+            format!("using `{}` counts as writing its whole object, since it is not provably `Send`", field.name())
+        }
+    });
+    let by_type = node.reaches.iter().filter(|(owner, _)| owner.instance.is_none()).take(1).map(|_| {
+        "a handle stands for any object of its type, unless it is written as `self.field` and no handler may reassign that"
+            .to_owned()
+    });
+    method.fallbacks.iter().cloned().chain(unproven).chain(by_type)
+}
+
+fn write_section(out: &mut String, heading: &str, mut lines: impl Iterator<Item = String>) -> fmt::Result {
+    for (index, line) in lines.by_ref().take(4 * SHOWN).enumerate() {
+        if index == 0 {
+            writeln!(out, "\n{heading}")?;
+        }
+        writeln!(out, "   - {line}")?;
+    }
+    if lines.next().is_some() { writeln!(out, "   - and more") } else { Ok(()) }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,166 @@
+//! What ran where and for how long, and what other machines would make of it.
+
+mod calibration;
+mod chrome;
+mod recorder;
+mod replay;
+mod report;
+
+pub(crate) use recorder::{GroupKind, Mark, ProfileKey, Recorder, RunId, RunStart};
+
+use panini_effects::simulation::{self, Program, Timeline};
+use recorder::{Log, Run};
+use std::collections::HashSet;
+use std::time::Duration;
+
+/// When a simulated handler waits for the earlier ones that it conflicts with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SimulatedWait {
+    /// Before it starts, for all that it may go on to do: the rule of Long and Rajan's paper.
+    AtStart,
+    /// Before it starts for the fields that it holds, and for the rest where it touches it: the
+    /// rule of this runtime.
+    Late,
+}
+
+/// How one thread spent the recorded announcements.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ThreadTime {
+    /// In handlers' own code.
+    pub busy: Duration,
+    /// Waiting, scheduling, or with nothing to do.
+    pub idle: Duration,
+}
+
+/// The handler runs between [`Runtime::start_recording`](crate::Runtime::start_recording) and
+/// [`stop_recording`](crate::Runtime::stop_recording). Print it for all the measures at once.
+///
+/// Only the time in handlers counts as work: not that between outermost announcements, nor that in
+/// a stream's iterator, in deferred closures or in recording itself.
+///
+/// ```
+/// # use panini::{Runtime, SimulatedWait, event};
+/// #[event]
+/// struct Tick;
+///
+/// let mut rt = Runtime::new();
+/// rt.on::<Tick>(|_| {});
+/// rt.start_recording(100_000);
+/// rt.announce(Tick);
+/// rt.announce(Tick);
+/// let recording = rt.stop_recording().unwrap();
+/// assert_eq!((recording.announcements(), recording.handler_runs()), (2, 2));
+/// assert_eq!(recording.simulate(Some(24), SimulatedWait::Late), recording.work());
+/// ```
+pub struct Recording {
+    log: Log,
+    program: Program,
+    timeline: Timeline,
+    /// By thread, in nanoseconds.
+    busy: Vec<u64>,
+}
+
+impl Recording {
+    fn new(log: Log, threads: usize) -> Self {
+        let (program, busy) = replay::program(&log, threads, calibration::empty_run());
+        Self { timeline: program.timeline(simulation::Waiting::Late), log, program, busy }
+    }
+
+    /// Whether the recording reached its limit, so that it covers only the time until then.
+    #[must_use]
+    pub fn is_truncated(&self) -> bool {
+        self.log.filled_at.is_some()
+    }
+
+    /// How many times a handler ran.
+    #[must_use]
+    pub fn handler_runs(&self) -> usize {
+        self.log.runs.iter().filter(|run| self.is_handler(run)).count()
+    }
+
+    /// How many events were announced or posted to at least one handler.
+    #[must_use]
+    pub fn announcements(&self) -> usize {
+        let marks = self.log.runs.iter().filter(|run| self.is_handler(run)).map(|run| run.start.mark);
+        marks.map(|mark| (mark.group, mark.event)).collect::<HashSet<_>>().len()
+    }
+
+    /// How long the outermost announcements really took.
+    #[must_use]
+    pub fn elapsed(&self) -> Duration {
+        let end = self.log.filled_at.unwrap_or(u64::MAX);
+        let outermost = self.log.groups.iter().filter(|group| group.parent.is_none());
+        Duration::from_nanos(outermost.map(|group| group.time.end.min(end).saturating_sub(group.time.start)).sum())
+    }
+
+    /// The time of all handlers together: what one processor would take.
+    #[must_use]
+    pub fn work(&self) -> Duration {
+        Duration::from_nanos(self.busy.iter().sum())
+    }
+
+    /// What unlimited processors would take, if sharing cost nothing.
+    #[must_use]
+    pub fn span(&self) -> Duration {
+        Duration::from_nanos(self.timeline.span)
+    }
+
+    /// Work over span: the most that any number of processors could speed it up.
+    #[must_use]
+    pub fn average_parallelism(&self) -> f64 {
+        self.speed_up(self.span())
+    }
+
+    /// The most handlers and loop items that would compute at once on unlimited processors.
+    #[must_use]
+    pub fn max_parallelism(&self) -> usize {
+        self.timeline.max_parallelism
+    }
+
+    /// The runs that make up the span, first to last, each with its share.
+    #[must_use]
+    pub fn critical_path(&self) -> Vec<(String, Duration)> {
+        let step = |&(task, time): &(usize, u64)| (self.name_of(&self.log.runs[task - 1]), Duration::from_nanos(time));
+        self.timeline.critical_path.iter().map(step).collect()
+    }
+
+    /// For each thread that the runtime may use, the caller's first.
+    #[must_use]
+    pub fn threads(&self) -> Vec<ThreadTime> {
+        let (elapsed, busy) = (self.elapsed(), self.busy.iter().map(|&busy| Duration::from_nanos(busy)));
+        busy.map(|busy| ThreadTime { busy, idle: elapsed.saturating_sub(busy) }).collect()
+    }
+
+    /// What the same runs would take on that many `processors`, or with `None` on unlimited ones,
+    /// if they did not slow each other down.
+    ///
+    /// Each fork and task is charged what it costs on this machine, and work that is too small to
+    /// gain stays on one processor. The first call measures those costs, with one more thread.
+    ///
+    /// # Panics
+    /// If `processors` is `Some(0)`.
+    #[must_use]
+    #[track_caller]
+    pub fn simulate(&self, processors: Option<usize>, waiting: SimulatedWait) -> Duration {
+        assert!(processors != Some(0), "simulate at least 1 processor, or unlimited ones with `None`");
+        let waiting = match waiting {
+            SimulatedWait::AtStart => simulation::Waiting::AtStart,
+            SimulatedWait::Late => simulation::Waiting::Late,
+        };
+        Duration::from_nanos(self.program.time_on(processors, waiting, calibration::sharing()))
+    }
+
+    fn speed_up(&self, time: Duration) -> f64 {
+        if time.is_zero() { 1.0 } else { self.work().div_duration_f64(time) }
+    }
+
+    fn is_handler(&self, run: &Run) -> bool {
+        matches!(self.log.groups[run.start.mark.group as usize].kind, GroupKind::Announcement(_) | GroupKind::Post)
+    }
+
+    fn name_of(&self, run: &Run) -> String {
+        format!("{}{}", run.start.name, if self.is_handler(run) { "" } else { " (item)" })
+    }
+}

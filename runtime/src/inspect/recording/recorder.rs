@@ -1,0 +1,164 @@
+//! Collects what happens, while it happens.
+
+use super::Recording;
+use crate::clock::now;
+use crate::named::Named;
+use crate::summary::Bodies;
+use crate::sync::unmodelled::Mutex;
+use panini_effects::{EffectSet, Profile};
+use std::collections::HashMap;
+use std::num::NonZeroU32;
+use std::ops::Range;
+
+/// Numbered from 1, as are the tasks of the simulation, whose root is 0.
+#[derive(Clone, Copy)]
+pub(crate) struct RunId(NonZeroU32);
+
+impl RunId {
+    pub(super) fn task(self) -> usize {
+        self.0.get() as usize
+    }
+}
+
+/// The group that a run belongs to, and which of its events it handles.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark {
+    pub(super) group: u32,
+    pub(super) event: u32,
+}
+
+impl Mark {
+    pub(crate) fn later_by(self, events: usize) -> Self {
+        Self { event: self.event.saturating_add(events.try_into().unwrap_or(u32::MAX)), ..self }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum GroupKind {
+    Announcement(Named),
+    Post,
+    Forall,
+    DoAll,
+}
+
+/// An announcement, a stream or a loop.
+pub(super) struct Group {
+    pub(super) parent: Option<RunId>,
+    pub(super) kind: GroupKind,
+    pub(super) time: Range<u64>,
+}
+
+pub(crate) struct RunStart {
+    pub(crate) mark: Mark,
+    /// Orders the runs of one event or loop.
+    pub(crate) place: u64,
+    pub(crate) name: &'static str,
+    pub(crate) thread: usize,
+}
+
+/// One run of a handler, or of a loop's task.
+pub(super) struct Run {
+    pub(super) start: RunStart,
+    pub(super) profile: usize,
+    pub(super) time: Range<u64>,
+}
+
+/// A run's stop at a site, however short.
+pub(super) struct Pause {
+    pub(super) run: RunId,
+    pub(super) effects: EffectSet,
+    pub(super) time: Range<u64>,
+}
+
+/// Runs with equal keys have equal profiles.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct ProfileKey {
+    pub(crate) order: u64,
+    pub(crate) bodies: Option<Bodies>,
+    pub(crate) version: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Log {
+    pub(super) groups: Vec<Group>,
+    pub(super) runs: Vec<Run>,
+    pub(super) pauses: Vec<Pause>,
+    pub(super) profiles: HashMap<Profile, usize>,
+    profile_ids: HashMap<ProfileKey, usize>,
+    /// When the first record was turned away.
+    pub(super) filled_at: Option<u64>,
+}
+
+pub(crate) struct Recorder {
+    limit: usize,
+    threads: usize,
+    log: Mutex<Log>,
+}
+
+impl Recorder {
+    pub(crate) fn new(limit: usize, threads: usize) -> Self {
+        Self { limit: limit.min(u32::MAX as usize - 1), threads, log: Mutex::default() }
+    }
+
+    fn add<R>(&self, record: impl FnOnce(&mut Log) -> R) -> Option<R> {
+        let mut log = self.log.lock();
+        if log.groups.len() + log.runs.len() + log.pauses.len() >= self.limit {
+            log.filled_at.get_or_insert_with(now);
+            return None;
+        }
+        Some(record(&mut log))
+    }
+
+    #[cold]
+    pub(crate) fn open_group(&self, parent: Option<RunId>, kind: GroupKind) -> Option<Mark> {
+        let begin = now();
+        self.add(|log| {
+            log.groups.push(Group { parent, kind, time: begin..begin });
+            Mark { group: log.groups.len() as u32 - 1, event: 0 }
+        })
+    }
+
+    #[cold]
+    pub(crate) fn close_group(&self, mark: Mark) {
+        self.log.lock().groups[mark.group as usize].time.end = now();
+    }
+
+    pub(crate) fn begin_run(
+        &self,
+        start: RunStart,
+        key: ProfileKey,
+        profile: impl FnOnce() -> Profile,
+    ) -> Option<RunId> {
+        self.add(|log| {
+            let next = log.profiles.len();
+            let profile = *log.profile_ids.entry(key).or_insert_with(|| *log.profiles.entry(profile()).or_insert(next));
+            // The log may have to grow, which is not the run's time.
+            let run = log.runs.push_mut(Run { start, profile, time: 0..0 });
+            let begin = now();
+            run.time = begin..begin;
+            NonZeroU32::new(log.runs.len() as u32).map(RunId)
+        })?
+    }
+
+    #[cold]
+    pub(crate) fn end_run(&self, run: RunId) {
+        let end = now();
+        self.log.lock().runs[run.task() - 1].time.end = end;
+    }
+
+    #[cold]
+    pub(crate) fn pause(&self, run: RunId, wait: impl FnOnce(), effects: EffectSet) {
+        let begin = now();
+        wait();
+        self.add(|log| log.pauses.push(Pause { run, effects, time: begin..now() }));
+    }
+
+    pub(super) fn into_log(mut self) -> Log {
+        std::mem::take(self.log.get_mut())
+    }
+
+    pub(crate) fn finish(self) -> Recording {
+        let threads = self.threads;
+        Recording::new(self.into_log(), threads)
+    }
+}

@@ -1,0 +1,38 @@
+//! Types as values.
+
+use crate::event::Shape;
+use crate::text;
+use std::any::{TypeId, type_name};
+
+/// A type, with its name for messages.
+#[derive(Clone, Copy)]
+pub(crate) struct Named {
+    pub(crate) id: TypeId,
+    type_name: fn() -> &'static str,
+}
+
+impl Named {
+    #[inline]
+    pub(crate) const fn of<T: 'static>() -> Self {
+        Self { id: TypeId::of::<T>(), type_name: type_name::<T> }
+    }
+
+    #[inline]
+    pub(crate) const fn event<E: Shape>() -> Self {
+        Self::of::<E::Static>()
+    }
+
+    /// As a constant, which a cold path can be given without a copy on the hot one.
+    #[inline]
+    pub(crate) const fn of_event<E: Shape>() -> &'static Self {
+        const { &Self::event::<E>() }
+    }
+
+    pub(crate) fn name(&self) -> String {
+        text::short_name(self.full_name())
+    }
+
+    pub(crate) fn full_name(&self) -> &'static str {
+        (self.type_name)()
+    }
+}

@@ -1,0 +1,99 @@
+//! Cutting a list of costs into consecutive ranges.
+
+use super::{FULL_TASK, GRAIN, LONG_TASK, UNKNOWN};
+use std::ops::Range;
+
+/// About what it takes to plan one task.
+pub(super) const PLANNING: u64 = 1_000;
+
+/// The most shares for each thread. In a stream, the other events make up for an uneven one.
+pub(crate) const SHARES: u64 = 32;
+pub(crate) const SHARES_IN_A_STREAM: u64 = 2;
+
+/// As few equal shares as keep the `threads` busy: each task moves cache lines between cores, and so
+/// does each object that changes threads. An item that `stands_alone` gets a range of its own.
+pub(crate) fn shares(
+    costs: &[u64],
+    threads: usize,
+    most: u64,
+    stands_alone: impl Fn(usize) -> bool,
+) -> Vec<Range<usize>> {
+    let (total, threads) = (costs.iter().sum::<u64>(), threads as u64);
+    let count = total.div_ceil(FULL_TASK).clamp(1, most * threads).next_multiple_of(threads);
+    let is_few = costs.len() <= 1024;
+    equal(costs, count, |index| (is_few && costs[index] >= LONG_TASK) || stands_alone(index))
+}
+
+/// Cuts the `ranges` further, between items whose `keys` differ.
+pub(crate) fn split_where_unlike(ranges: Vec<Range<usize>>, keys: &[impl PartialEq]) -> Vec<Range<usize>> {
+    let runs = ranges.into_iter().flat_map(|range| keys[range].chunk_by(|first, second| first == second));
+    runs.scan(0, |start, run| Some(std::mem::replace(start, *start + run.len())..*start)).collect()
+}
+
+/// About `count` ranges of equal cost.
+pub(crate) fn equal(costs: &[u64], count: u64, stands_alone: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    let share = costs.iter().sum::<u64>().div_ceil(count).max(1);
+    let mut ranges: Vec<Range<usize>> = Vec::new();
+    let (mut before, mut boundary, mut was_alone) = (0, 0, true);
+    for (index, &cost) in costs.iter().enumerate() {
+        let (is_alone, middle) = (cost >= share || stands_alone(index), before + cost / 2);
+        match ranges.last_mut() {
+            Some(last) if !is_alone && !was_alone && middle < boundary => last.end = index + 1,
+            _ => {
+                ranges.push(index..index + 1);
+                boundary = (middle / share + 1) * share;
+            }
+        }
+        (before, was_alone) = (before + cost, is_alone);
+    }
+    ranges
+}
+
+/// The smallest ranges that are worth a task: one heavy item, or a run of cheap ones.
+pub(crate) fn grains(costs: &[u64], stands_alone: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    let total = costs.iter().sum::<u64>();
+    equal(costs, (total / GRAIN).clamp(1, 64), |index| costs[index] >= GRAIN || stands_alone(index))
+}
+
+/// Joins neighbouring stages of a stream. Those without state are split by events, so they become
+/// one. The others become a few for each thread, and one each if they are cheap.
+pub(crate) fn stages(costs: &[u64], is_stateful: &[bool], threads: usize) -> Vec<Range<usize>> {
+    let total = costs.iter().sum::<u64>().max(1);
+    let wanted = threads as u64 * if total >= 2 * threads as u64 * GRAIN { 2 } else { 1 };
+    let (mut ranges, mut start) = (Vec::new(), 0);
+    for run in is_stateful.chunk_by(|first, second| first == second) {
+        let costs = &costs[start..start + run.len()];
+        let count = if run[0] { (costs.iter().sum::<u64>() * wanted).div_ceil(total) } else { 1 };
+        let cuts = if count > 1 { equal(costs, count, |_| false) } else { std::iter::once(0..run.len()).collect() };
+        ranges.extend(cuts.into_iter().map(|cut| start + cut.start..start + cut.end));
+        start += run.len();
+    }
+    ranges
+}
+
+/// The costs of handlers, with `usual` for those that have none, in proportion to their `total`.
+pub(crate) fn scaled(costs: impl Iterator<Item = Option<u64>>, usual: Option<u64>, total: Option<u64>) -> Vec<u64> {
+    let mut costs: Vec<_> = costs.map(|cost| cost.or(usual).unwrap_or(UNKNOWN)).collect();
+    if let Some(total) = total {
+        let factor = total as f64 / costs.iter().sum::<u64>().max(1) as f64;
+        costs.iter_mut().for_each(|cost| *cost = (*cost as f64 * factor).ceil() as u64);
+    }
+    costs
+}
+
+/// Whether to plan so many `tasks` now, if the handlers have run for this long since they last were.
+pub(crate) fn can_afford(tasks: usize, time: u64) -> bool {
+    time >= 32 * PLANNING * tasks as u64
+}
+
+/// Whether tasks, each with its planned and its measured cost, should be cut anew.
+pub(crate) fn is_lopsided(tasks: impl Iterator<Item = (u64, u64)> + Clone) -> bool {
+    let (planned, measured) = tasks.clone().fold((0, 0), |(a, b), (planned, measured)| (a + planned, b + measured));
+    let share = |part: u64, whole: u64| part as f64 / whole.max(1) as f64;
+    tasks.map(|(part, time)| (share(part, planned) - share(time, measured)).abs()).sum::<f64>() > 0.2
+}
+
+/// How many tasks to make of a loop's items, which cost `total`.
+pub(crate) fn loop_tasks(total: u64, threads: usize) -> u64 {
+    (total / (4 * GRAIN)).clamp(2, 32 * threads as u64).max(total / (32 * GRAIN))
+}

@@ -1,0 +1,53 @@
+//! Whether to share the items of a loop.
+
+use super::contest::{Contest, Lap, Way};
+use super::{Company, Estimate, FULL_TASK, LONG_TASK, SHAREABLE, UNKNOWN, WORTH_WAKING};
+use std::sync::Mutex;
+
+/// What one loop has cost, at one level of a recursion.
+pub(crate) struct LoopPace {
+    /// In sixteenths of a nanosecond.
+    item: Estimate,
+    contest: Mutex<Contest>,
+}
+
+impl Default for LoopPace {
+    fn default() -> Self {
+        Self { item: Estimate::unknown(), contest: Mutex::default() }
+    }
+}
+
+impl LoopPace {
+    const SCALE: u64 = 16;
+
+    pub(crate) fn cost(&self, len: usize) -> u64 {
+        self.item.known().unwrap_or(UNKNOWN * Self::SCALE).saturating_mul(len as u64) / Self::SCALE
+    }
+
+    pub(crate) fn way(&self, len: usize, company: impl FnOnce() -> Company) -> Way {
+        let cost = self.cost(len);
+        if cost < 2 * SHAREABLE {
+            return Way::Inline;
+        }
+        match self.contest.try_lock() {
+            Ok(mut contest) if cost / (len as u64) < LONG_TASK && company() == Company::Available => {
+                contest.way((cost >= WORTH_WAKING).then_some(cost))
+            }
+            _ if cost >= FULL_TASK => Way::Shared,
+            _ => Way::Inline,
+        }
+    }
+
+    /// `len` items took `work` together. With `elapsed`, the way that they ran in is judged too.
+    pub(crate) fn record(&self, way: Way, len: usize, work: u64, elapsed: Option<u64>) {
+        let (old, item) = (self.item.known(), work * Self::SCALE / len as u64);
+        if old.is_none_or(|old| !(old / 2..=old * 2).contains(&item)) {
+            self.item.set(item.max(old.unwrap_or(0) / 4));
+        }
+        if let Some(elapsed) = elapsed.filter(|_| old.is_some() && work >= 2 * SHAREABLE)
+            && let Ok(mut contest) = self.contest.try_lock()
+        {
+            contest.record(Lap { way, elapsed, units: len as u64, work: (way == Way::Shared).then_some(work) });
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! When a partition that is still right is worth planning again.
+
+use super::cut::{PLANNING, can_afford};
+
+/// Why a kept partition may no longer be the best.
+#[derive(Clone, Copy)]
+pub(crate) struct Doubts {
+    pub(crate) tasks: usize,
+    pub(crate) handlers: usize,
+    /// The mean cost now, over that when it was planned.
+    pub(crate) drift: f64,
+    /// The cost of the handlers that have joined since, which run after it.
+    pub(crate) unplanned: u64,
+    pub(crate) has_changed: bool,
+    pub(crate) is_rough: bool,
+    /// What is lost, beside the planning: a stream must first finish the events that it has pulled.
+    pub(crate) stall: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Replanning {
+    /// How long the handlers have run since they were last planned, and since the plan was last checked.
+    since_plan: u64,
+    since_check: u64,
+    /// How often lately the measurements were lopsided. Costs that never settle are followed ever more slowly.
+    corrections: u32,
+}
+
+impl Replanning {
+    pub(crate) fn run_for(&mut self, time: u64) {
+        self.since_plan += time;
+        self.since_check += time;
+    }
+
+    pub(crate) fn time(&self) -> u64 {
+        self.since_plan
+    }
+
+    /// Planning then takes a few percent of the running time at most, unless it saves more at once.
+    pub(crate) fn is_due(&mut self, doubts: Doubts, is_lopsided: impl FnOnce() -> bool) -> bool {
+        let Doubts { tasks, handlers, drift, unplanned, has_changed, is_rough, stall } = doubts;
+        let (size, has_drifted) = (tasks + handlers / 100, |by: f64| !(1.0 / by..=by).contains(&drift));
+        let mut is_due = has_drifted(8.0) || unplanned > 2 * PLANNING * size as u64;
+        if !is_due
+            && can_afford(
+                size.max(1) + (stall / PLANNING) as usize,
+                self.since_check >> self.corrections.saturating_sub(3),
+            )
+        {
+            self.since_check = 0;
+            let is_lopsided = is_lopsided();
+            self.corrections = if is_lopsided { (self.corrections + 1).min(13) } else { self.corrections / 2 };
+            is_due =
+                is_lopsided || has_changed || has_drifted(2.0) || (is_rough && can_afford(handlers, self.since_plan));
+        }
+        if is_due {
+            self.since_check = 0;
+            // A rough plan is still waiting for its time.
+            self.since_plan = if is_rough && !can_afford(handlers, self.since_plan) { self.since_plan } else { 0 };
+        }
+        is_due
+    }
+}

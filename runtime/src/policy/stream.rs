@@ -1,0 +1,112 @@
+//! Whether to overlap the events of a stream, and how many go into one task.
+
+use super::contest::{Lap, Way};
+use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, SHAREABLE};
+
+/// An event that costs less than this could not pay for its way to another core.
+const CHEAPEST_EVENT: u64 = 3 * EVENT_HANDOVER;
+const LARGEST_BATCH: u64 = 512;
+const BATCH_BYTES: usize = 32 << 10;
+const MOST_IN_FLIGHT: usize = 4096;
+
+/// Some events of a stream, one after another or overlapped.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch {
+    pub(crate) way: Way,
+    pub(crate) events: usize,
+    pub(crate) handlers: usize,
+    /// With the time in the iterator.
+    pub(crate) elapsed: u64,
+    /// The time in handlers, if they were shared.
+    pub(crate) work: u64,
+    /// The time in the iterator, likewise.
+    pub(crate) pulling: u64,
+    /// Whether the iterator blocked.
+    pub(crate) was_starved: bool,
+}
+
+impl Stretch {
+    /// About how long one should be.
+    pub(crate) const LENGTH: u64 = 100_000;
+    /// An iterator that takes this long has blocked.
+    pub(crate) const STARVATION: u64 = 1_000_000;
+
+    /// How many events of this `cost` to run inline before the next decision.
+    pub(crate) fn inline_events(cost: u64) -> usize {
+        (Self::LENGTH / cost.max(1)).clamp(1, 64) as usize
+    }
+}
+
+impl Pace {
+    pub(crate) fn stream_way(&mut self, handlers: usize) -> Way {
+        match self.cost(handlers) {
+            _ if self.is_untried_crowd(handlers) => Way::Inline,
+            _ if self.is_long() => Way::Shared,
+            ..CHEAPEST_EVENT => Way::Inline,
+            cost => self.stream_contest.way((cost >= FULL_TASK).then_some(8 * cost)),
+        }
+    }
+
+    /// Notes the time of one event of an inline stretch, and returns it without that of the clock.
+    pub(crate) fn observe_in_stretch(&mut self, sample: u64, stretch: &Stretch) -> u64 {
+        let mean = stretch.elapsed / stretch.events.max(1) as u64;
+        let sample = if sample < SHAREABLE { sample.min(mean) } else { sample };
+        // Several heavy handlers are timed by their own announcements, which may fork.
+        if stretch.handlers == 1 || self.cost(stretch.handlers) < SHAREABLE {
+            self.observe(sample, stretch.handlers);
+        }
+        if !self.watch.is_on() && mean > 2 * self.cost(stretch.handlers) {
+            self.watch.suspect(stretch.elapsed);
+        }
+        sample
+    }
+
+    pub(crate) fn record_stretch(&mut self, stretch: Stretch) {
+        let Stretch { way, events, handlers, elapsed, work, pulling, was_starved } = stretch;
+        let units = (events * handlers).max(1) as u64;
+        if way == Way::Shared && events > 0 {
+            self.add_samples(work as f64 / units as f64, events.min(16) as u32);
+        }
+        let cost = self.cost(handlers);
+        if !std::mem::take(&mut self.had_trial) && cost >= CHEAPEST_EVENT && events > 0 {
+            // A server with heavy handlers loses nothing by sharing while it idles.
+            let elapsed = if was_starved && cost >= FULL_TASK { cost * events as u64 } else { elapsed };
+            let work = (way == Way::Shared && !was_starved).then_some(work + pulling);
+            self.stream_contest.record(Lap { way, elapsed, units, work });
+        }
+    }
+}
+
+/// How the events of a stream are grouped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Batching {
+    /// The most events in a batch.
+    pub(crate) size: usize,
+    /// The most batches in flight.
+    pub(crate) window: usize,
+}
+
+impl Batching {
+    /// Whether events of this `cost` should go in batches, through stages.
+    pub(crate) fn is_wanted(cost: u64) -> bool {
+        cost < FULL_TASK
+    }
+
+    /// For batches of `tasks` that cost so much for each event. One that `may_block` on the batch
+    /// before it would wait for all of that.
+    pub(crate) fn new(cost: u64, event_size: usize, tasks: usize, may_block: bool, threads: usize) -> Self {
+        let is_single = !Self::is_wanted(cost) || (may_block && cost >= SHAREABLE.max(GRAIN * tasks as u64));
+        let size =
+            if is_single { 1 } else { (FULL_TASK * tasks as u64 / cost.max(1)).clamp(1, LARGEST_BATCH) as usize };
+        Self::of(size.min(BATCH_BYTES / event_size.max(1)).max(1), tasks, threads)
+    }
+
+    /// Whether the two differ too little to empty the window for.
+    pub(crate) fn is_near(self, other: Self) -> bool {
+        self.size <= 4 * other.size && other.size <= 4 * self.size
+    }
+
+    pub(crate) fn of(size: usize, tasks: usize, threads: usize) -> Self {
+        Self { size, window: (64 / tasks.max(1)).min(MOST_IN_FLIGHT / size).max(4 * threads) }
+    }
+}

@@ -1,0 +1,262 @@
+//! Many like objects, and changes to the registry that concern only a few.
+
+use crate::{Counter, Filter, Found, Go, Logger};
+use panini::{Cx, Handle, Runtime, handler};
+use panini_tests::{Rendezvous, eager, grouping, runtimes};
+
+struct Mortal(Rendezvous);
+
+#[handler]
+impl Mortal {
+    #[when]
+    fn die(&self, _: &Go, cx: &mut Cx) {
+        cx.unregister_self();
+        self.0.meet();
+    }
+}
+
+struct Parent(Rendezvous, Option<Handle<Counter>>);
+
+#[handler]
+impl Parent {
+    #[when]
+    fn bear(&mut self, _: &Go, cx: &mut Cx) {
+        self.0.meet();
+        self.1 = Some(cx.register(Counter::default()));
+    }
+}
+
+#[test]
+fn handlers_that_unregister_themselves_or_register_overlap() {
+    let (mut rt, meeting) = (eager(4), Rendezvous::of(4));
+    let parents = [(); 2].map(|()| rt.register(Parent(meeting.clone(), None)));
+    let mortals = [(); 2].map(|()| rt.register(Mortal(meeting.clone())));
+    rt.announce(Go(0));
+    assert!(
+        mortals.iter().all(|&mortal| !rt.unregister(mortal)) && parents.iter().all(|&parent| rt.unregister(parent))
+    );
+    rt.announce(Go(0));
+    assert_eq!(parents.map(|parent| rt.read(rt.read(parent).1.unwrap()).0), [1, 1]);
+}
+
+/// Lives a few events, and has a child on some. Its two methods conflict.
+struct Cell {
+    state: u32,
+    age: u32,
+    children: Vec<Handle<Cell>>,
+}
+
+fn cell(state: u32) -> Cell {
+    Cell { state, age: 0, children: Vec::new() }
+}
+
+#[handler]
+impl Cell {
+    #[when]
+    fn live(&mut self, go: &Go, cx: &mut Cx) {
+        self.state = self.state.wrapping_mul(31).wrapping_add(go.0 + self.age);
+        match self.state % 11 {
+            0 => cx.unregister_self(),
+            1 => self.children.push(cx.register(cell(self.state / 11))),
+            2 => _ = cx.insert(self.state),
+            3 => cx.post(Found(self.state)),
+            _ => {}
+        }
+    }
+
+    #[when]
+    fn age(&mut self, _: &Go) {
+        self.age += 1;
+    }
+}
+
+#[test]
+fn a_changing_crowd_has_the_same_handles_and_state_on_every_schedule() {
+    let run = |mut rt: Runtime| {
+        let (log, mut cells) =
+            (rt.register(Logger::default()), Vec::from_iter((0..400).map(|state| rt.register(cell(state)))));
+        for round in 0..12 {
+            rt.announce(Go(round));
+            let gone = cells.swap_remove(round as usize * 7);
+            cells.extend(rt.remove(gone).unwrap().children);
+            cells.push(rt.register(cell(round)));
+        }
+        rt.announce_all((0..4).map(Go)).unwrap();
+        let describe = |&handle| {
+            format!(
+                "{handle:?} {} {} {:?}",
+                rt.read::<Cell>(handle).state,
+                rt.read(handle).age,
+                rt.read(handle).children
+            )
+        };
+        (Vec::from_iter(cells.iter().map(describe)), rt.read(log).0.clone())
+    };
+    let expected = run(Runtime::builder().threads(1).build());
+    assert!(expected.1.len() > 100 && expected.0.iter().any(|cell| cell.contains("[Handle")));
+    runtimes().for_each(|rt| assert_eq!(run(rt), expected));
+}
+
+struct Member(u32, Option<Rendezvous>);
+
+#[handler]
+impl Member {
+    #[when]
+    fn first(&mut self, _: &Go) {
+        self.0 += 1;
+    }
+
+    #[when]
+    fn second(&mut self, _: &Go) {
+        self.0 *= 2;
+        self.1.iter().for_each(Rendezvous::meet);
+    }
+}
+
+#[test]
+fn the_shares_of_a_crowd_are_independent() {
+    let (mut rt, meeting) = (grouping(1_000), Rendezvous::of(2));
+    let members =
+        Vec::from_iter((0..1001).map(|number| rt.register(Member(0, (number % 1000 == 0).then(|| meeting.clone())))));
+    rt.announce(Go(0));
+    assert!(members.iter().all(|&member| rt.read(member).0 == 2));
+}
+
+struct Peeker(Handle<Counter>, Vec<u32>);
+
+#[handler]
+impl Peeker {
+    #[when]
+    fn peek(&mut self, _: &Go, cx: &mut Cx) {
+        self.1.push(cx.read(self.0).0);
+    }
+}
+
+#[test]
+fn a_handle_into_a_crowd_keeps_its_order() {
+    for mut rt in runtimes() {
+        let counters = Vec::from_iter((0..500).map(|_| rt.register(Counter::default())));
+        rt.announce(Go(0));
+        let peeker = rt.register(Peeker(counters[499], Vec::new()));
+        (0..3).for_each(|_| _ = rt.announce(Go(0)));
+        rt.announce_all((0..3).map(Go)).unwrap();
+        assert_eq!(rt.read(peeker).1, [2, 3, 4, 5, 6, 7]);
+    }
+}
+
+struct Starter(Option<Handle<Logger>>);
+
+#[handler]
+impl Starter {
+    #[when]
+    fn start(&mut self, go: &Go, cx: &mut Cx) {
+        if go.0 == 10 {
+            self.0 = cx.forall(0..2, |_, cx| cx.register(Logger::default())).pop();
+        }
+    }
+}
+
+#[test]
+fn a_new_object_hears_only_what_is_announced_after_it() {
+    for mut rt in runtimes() {
+        rt.register(Filter(1));
+        let starter = rt.register(Starter(None));
+        (2..4).for_each(|number| _ = rt.register(Filter(number)));
+        rt.announce_all([Go(0), Go(10), Go(20)]).unwrap();
+        assert_eq!(rt.read(rt.read(starter).0.unwrap()).0, [12, 13, 21, 22, 23]);
+    }
+}
+
+struct Sleeper(Vec<u32>);
+
+#[handler]
+impl Sleeper {
+    #[when]
+    fn go(&self, go: &Go, cx: &mut Cx) {
+        if go.0 == 20 {
+            cx.unregister_self();
+        }
+    }
+
+    #[when]
+    fn found(&mut self, found: &Found) {
+        self.0.push(found.0);
+    }
+}
+
+#[test]
+fn an_object_that_has_unregistered_itself_hears_nothing_more() {
+    for mut rt in runtimes() {
+        rt.register(Filter(1));
+        let sleeper = rt.register(Sleeper(Vec::new()));
+        rt.register(Filter(2));
+        rt.announce_all((0..20).map(|number| Go(number * 10))).unwrap();
+        assert_eq!(rt.read(sleeper).0, [1, 2, 11, 12, 21]);
+        assert!(!rt.unregister(sleeper));
+    }
+}
+
+/// The default schedule keeps its plan, and runs those that have joined since after it.
+#[test]
+fn newcomers_and_leavers_under_a_kept_plan() {
+    struct Slow(u32);
+
+    #[handler]
+    impl Slow {
+        #[when]
+        fn work(&self, _: &Go, cx: &mut Cx) {
+            (0..20_000).for_each(|turn| _ = std::hint::black_box(turn));
+            cx.announce(Found(self.0));
+        }
+    }
+
+    let mut rt = Runtime::builder().threads(2).build();
+    let log = rt.register(Logger::default());
+    let mut slow = Vec::from_iter((0..6).map(|number| rt.register(Slow(number))));
+    let (mut expected, mut numbers) = (Vec::<u32>::new(), Vec::from_iter(0..6));
+    for round in 6..60 {
+        let newcomer = rt.register(Filter(100));
+        rt.announce(Go(0));
+        expected.extend(numbers.iter().chain([&100]));
+        rt.remove(newcomer);
+        if round % 9 == 0 {
+            rt.remove(slow.remove(2));
+            numbers.remove(2);
+            slow.push(rt.register(Slow(round)));
+            numbers.push(round);
+        }
+    }
+    assert_eq!(rt.read(log).0, expected);
+}
+
+struct Once;
+
+#[handler]
+impl Once {
+    #[when]
+    fn leave(&self, _: &Found, cx: &mut Cx) {
+        cx.unregister_self();
+    }
+}
+
+struct Rearms(Handle<Once>);
+
+#[handler]
+impl Rearms {
+    #[when]
+    fn rearm(&self, _: &Go, cx: &mut Cx) {
+        cx.register(self.0);
+        cx.announce(Found(0));
+    }
+}
+
+#[test]
+fn an_object_unregisters_itself_under_a_handler_that_changes_the_registry() {
+    for mut rt in runtimes() {
+        let once = rt.insert(Once);
+        rt.register(Counter::default());
+        rt.register(Rearms(once));
+        rt.announce(Go(0));
+        assert!(!rt.unregister(once), "{rt:?}");
+    }
+}
