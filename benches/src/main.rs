@@ -9,6 +9,7 @@ mod chart;
 #[cfg(feature = "ecs")]
 mod ecs;
 mod measure;
+mod members;
 mod peers;
 mod table;
 mod work;
@@ -21,6 +22,10 @@ type Section = (&'static str, fn() -> Table);
 const SECTIONS: &[Section] = &[
     // First, while no peer has threads that would count.
     ("idle", cases::resources::idle),
+    ("streams", cases::shapes::streams),
+    ("crowds", cases::shapes::crowds),
+    ("sharing", cases::shapes::sharing),
+    ("sweep", cases::sweep::sweep),
     ("announce", cases::dispatch::announce),
     ("register", cases::registration::register),
     ("figures", cases::registration::figures),
@@ -31,7 +36,10 @@ const SECTIONS: &[Section] = &[
     ("logger", cases::logger::logger),
     ("crowding", cases::grain::crowding),
     ("growth", cases::resources::growth),
+    ("serial", cases::serial::serial),
     ("programs", cases::programs::programs),
+    #[cfg(feature = "rumdl")]
+    ("linter", cases::linter::linter),
     ("simulated", cases::programs::simulated),
     ("compile", cases::compile::compile),
 ];

@@ -13,6 +13,16 @@ pub fn timed(run: impl FnOnce()) -> f64 {
     start.elapsed().as_nanos() as f64
 }
 
+/// With its unit, to two digits or so.
+pub fn duration(time: f64) -> String {
+    let (value, unit) = match time {
+        ..1e3 => (time, "ns"),
+        ..1e6 => (time / 1e3, "µs"),
+        _ => (time / 1e6, "ms"),
+    };
+    format!("{} {unit}", if value < 10.0 { (value * 10.0).round() / 10.0 } else { value.round() })
+}
+
 pub fn median(mut samples: Vec<f64>) -> f64 {
     samples.sort_by(f64::total_cmp);
     samples[samples.len() / 2]

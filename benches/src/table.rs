@@ -19,11 +19,13 @@ pub struct Row {
 pub struct Table {
     pub title: &'static str,
     pub rows: Vec<Row>,
+    /// A sentence to go below it.
+    pub remark: String,
 }
 
 impl Table {
     pub fn new(title: &'static str) -> Self {
-        Self { title, rows: Vec::new() }
+        Self { title, rows: Vec::new(), remark: String::new() }
     }
 
     pub fn add(&mut self, case: impl ToString, target: Target, figures: Vec<(&'static str, f64)>) {
@@ -79,6 +81,6 @@ impl fmt::Display for Table {
             }
             writeln!(f)?;
         }
-        Ok(())
+        if self.remark.is_empty() { Ok(()) } else { writeln!(f, "\n{}", self.remark) }
     }
 }

@@ -49,7 +49,7 @@ impl Announcer {
 
 pub fn announce() -> Table {
     let mut table = Table::new("Cost of announcing, times the loop's");
-    for (count, most) in [(1, 4.0), (8, 2.0), (64, 1.5)] {
+    for (count, most) in [(1, 2.5), (8, 2.0), (64, 1.5)] {
         let times = race(15, peers::contestants(&peers::all(), count, &Trivial::default, HOT));
         table.add_costs(format!("{count} trivial"), AtMost(most), &times);
     }

@@ -1,6 +1,6 @@
 //! Speed-up by the size of the handlers.
 
-use crate::measure::{Rhythm, race};
+use crate::measure::{Rhythm, duration, race};
 use crate::peers::{self, Maker};
 use crate::table::{Table, Target};
 use crate::work::{Spinner, spin};
@@ -16,14 +16,7 @@ fn add(
     (count, time, least): (usize, f64, f64),
 ) {
     let times = race(9, peers::contestants(makers, count, &|| Spinner::new(time), rhythm));
-    let time = if time < 1e3 {
-        format!("{time} ns")
-    } else if time < 1e6 {
-        format!("{} µs", time / 1e3)
-    } else {
-        format!("{} ms", time / 1e6)
-    };
-    table.add_speed_ups(format!("{count} × {time}{suffix}"), Target::AtLeast(least), &times);
+    table.add_speed_ups(format!("{count} × {}{suffix}", duration(time)), Target::AtLeast(least), &times);
 }
 
 pub fn sustained() -> Table {

@@ -4,11 +4,16 @@ pub mod changes;
 pub mod compile;
 pub mod dispatch;
 pub mod grain;
+#[cfg(feature = "rumdl")]
+pub mod linter;
 pub mod logger;
 pub mod loops;
 pub mod programs;
 pub mod registration;
 pub mod resources;
+pub mod serial;
+pub mod shapes;
+pub mod sweep;
 
 use crate::measure::{Rhythm, race};
 

@@ -9,6 +9,9 @@ use std::process::{Command, Stdio};
 
 const PROJECT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
+/// How often the spam filter is given the test mail, so that it takes over a second on two threads.
+const READINGS: usize = 16;
+
 struct Program {
     name: &'static str,
     arguments: Vec<String>,
@@ -29,11 +32,12 @@ impl Program {
         time.unwrap_or_else(|| panic!("{} gave no time: {notes}", self.name))
     }
 
-    fn speed_up(&self) -> f64 {
+    /// The median seconds on one thread, and on two.
+    fn times(&self) -> (f64, f64) {
         let contestants: Vec<Contestant<'_>> =
             vec![("1", Box::new(|| self.seconds("1"))), ("2", Box::new(|| self.seconds("2")))];
-        let times = race(if self.name == "genetic" { 3 } else { 7 }, contestants);
-        times[0].1 / times[1].1
+        let times = race(5, contestants);
+        (times[0].1, times[1].1)
     }
 
     /// From a recording on one thread: the speed-ups of the row that has `label`.
@@ -58,14 +62,9 @@ fn all() -> Vec<(String, Program)> {
         std::env::var("PANINI_MAIL").inspect_err(|_| eprintln!("PANINI_MAIL is not set: leaving out spam-filter"));
     let mail = mail.map(|mail| {
         let folder = |name| format!("{mail}/{name}");
-        vec![
-            "--ham".into(),
-            folder("train/ham"),
-            "--spam".into(),
-            folder("train/spam"),
-            folder("test/ham"),
-            folder("test/spam"),
-        ]
+        let training = ["--ham".into(), folder("train/ham"), "--spam".into(), folder("train/spam")];
+        let tests = std::iter::repeat_n([folder("test/ham"), folder("test/spam")], READINGS).flatten();
+        training.into_iter().chain(tests).collect()
     });
     let tree = ["--population", "3000", "--depth", "10"].map(String::from).to_vec();
     let programs = mail.into_iter().map(|arguments| ("spam-filter", arguments, "--log"));
@@ -80,7 +79,8 @@ fn all() -> Vec<(String, Program)> {
 pub fn programs() -> Table {
     let mut table = Table::new("Speed-up on 2 threads against 1");
     for (case, program) in all() {
-        let figures = vec![("measured", program.speed_up()), ("simulated", program.simulated()("by panini's")[0])];
+        let ((one, two), simulated) = (program.times(), program.simulated()("by panini's")[0]);
+        let figures = vec![("measured", one / two), ("simulated", simulated), ("seconds on 2", two)];
         table.add(case, Target::AtLeast(1.7), figures);
     }
     table

@@ -9,7 +9,7 @@ use crate::work::{Small, Tick};
 use panini::{Runtime, event, handler};
 use seq_macro::seq;
 
-const LIMIT: Target = Target::AtMost(5.0);
+const LIMIT: Target = Target::AtMost(2.4);
 
 /// Repeats a short sample, and gives the time for each handler.
 fn repeated<'a>(name: &'static str, count: usize, sample: impl Fn() -> f64 + 'a) -> Contestant<'a> {
