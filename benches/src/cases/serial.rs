@@ -195,7 +195,7 @@ fn event_of_a_stream() -> f64 {
 }
 
 fn post() -> f64 {
-    let (mut rt, rounds) = (Runtime::new(), rounds_for(1e3));
+    let (mut rt, rounds) = (runtime(2), rounds_for(1e3));
     (0..10_000).for_each(|_| _ = rt.register(Poster(1)));
     let pulse = rt.register(Pulse::default());
     (0..30).for_each(|_| _ = rt.announce(Item { rounds, _dropped: None }));

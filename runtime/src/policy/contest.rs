@@ -108,6 +108,8 @@ pub(super) struct Contest {
     time_left: Option<u64>,
     /// The trials that the leader has won in a row.
     wins: u32,
+    /// Whether sharing has lost its lead, and has not held it for long since.
+    has_failed: bool,
 }
 
 impl Contest {
@@ -167,6 +169,7 @@ impl Contest {
     fn record_lead(&mut self, lap: &Lap) {
         if self.lead.time > self.leader.memory().max(4 * lap.elapsed) {
             self.lead = self.lead.halved();
+            self.has_failed &= self.leader == Way::Inline || self.lead.rate() >= self.rival.map_or(0.0, Tally::rate);
         }
         self.lead.add(lap);
         let is_behind = self.lead.was_serial() || self.rival.is_some_and(|rival| self.lead.rate() > 1.1 * rival.rate());
@@ -201,7 +204,9 @@ impl Contest {
             let gap = (WARM_UP + TRIAL).max(trial.measured.time / trial.measured.laps) as f64
                 * (self.lead.rate() / trial.measured.rate() - 1.0).clamp(0.0, 1.0);
             let lost = if winner == Way::Inline { self.lead.regret(trial.measured) } else { 0 };
-            let lead = (24 * (gap as u64).max(lost)).max(4 * trial.measured.time);
+            // One stall may have been the host's doing, and is soon forgiven.
+            let is_first_failure = winner == Way::Inline && !std::mem::replace(&mut self.has_failed, true);
+            let lead = (if is_first_failure { 2 } else { 24 } * (gap as u64).max(lost)).max(4 * trial.measured.time);
             (self.leader, self.rival, self.lead, self.wins) = (winner, Some(self.lead), trial.measured, 0);
             lead
         };

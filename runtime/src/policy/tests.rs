@@ -144,6 +144,13 @@ fn one_stall_does_not_end_a_long_gain() {
 }
 
 #[test]
+fn a_stall_at_the_start_is_soon_forgiven() {
+    let mut machine = Machine::new(100_000);
+    machine.announce(1, |_, _| 8_000_000, |_| 100_000);
+    assert_at_least(machine.announce(100, NEAR, |_| 100_000), 1.6);
+}
+
+#[test]
 fn one_preemption_is_no_reason_to_share() {
     let mut machine = Machine::new(3);
     machine.pace.observe(3 * HANDLERS as u64, HANDLERS);
