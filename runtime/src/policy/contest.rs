@@ -206,7 +206,12 @@ impl Contest {
             let lost = if winner == Way::Inline { self.lead.regret(trial.measured) } else { 0 };
             // One stall may have been the host's doing, and is soon forgiven.
             let is_first_failure = winner == Way::Inline && !std::mem::replace(&mut self.has_failed, true);
-            let lead = (if is_first_failure { 2 } else { 24 } * (gap as u64).max(lost)).max(4 * trial.measured.time);
+            let price = (gap as u64).max(lost);
+            let lead = if is_first_failure {
+                price.max(trial.measured.time)
+            } else {
+                (24 * price).max(4 * trial.measured.time)
+            };
             (self.leader, self.rival, self.lead, self.wins) = (winner, Some(self.lead), trial.measured, 0);
             lead
         };
