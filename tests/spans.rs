@@ -1,7 +1,7 @@
 //! The `tracing` feature. In a process of its own, because `tracing` caches for all threads that no
 //! subscriber wants a span.
 
-use panini::{Cx, event, handler};
+use panini::{Cx, Registration, event, handler};
 use panini_tests::{Rendezvous, eager};
 use std::sync::{Arc, Mutex};
 use tracing::span::{Attributes, Id};
@@ -43,11 +43,12 @@ impl Meeter {
 fn a_span_for_each_handler_under_its_announcers_across_threads() {
     let (mut rt, meeting, paths) = (eager(2), Rendezvous::of(2), Arc::default());
     (0..2).for_each(|_| _ = rt.register(Meeter(meeting.clone())));
-    rt.on::<Found>(|_| {});
+    let listener = rt.on::<Found>(|_| {});
+    rt.register(Registration::new(listener).named("log"));
     let subscriber = Registry::default().with(Paths(Arc::clone(&paths)));
     tracing::subscriber::with_default(subscriber, || {
         tracing::info_span!("caller", id = 7).in_scope(|| rt.announce(Go))
     });
-    let (outer, inner) = ("/7/Meeter::meet/Go", "/7/Meeter::meet/Go/Listener::call/Found");
+    let (outer, inner) = ("/7/Meeter::meet/Go", "/7/Meeter::meet/Go/Listener::call/Found/log");
     assert_eq!(*paths.lock().unwrap(), ["/7", outer, outer, inner, inner]);
 }

@@ -108,6 +108,12 @@ impl Owner {
         Self { class: TypeId::of::<Slots>(), instance: None }
     }
 
+    /// What belongs to the thread that calls the runtime.
+    pub fn caller() -> Self {
+        struct Caller;
+        Self { class: TypeId::of::<Caller>(), instance: None }
+    }
+
     /// The event being announced.
     pub fn event() -> Self {
         struct Event;
@@ -158,6 +164,11 @@ impl Access {
     /// Any use of the world outside the runtime.
     pub fn external() -> Self {
         Self::new(Owner::external(), Field::ALL, Mode::Write)
+    }
+
+    /// Any use of what belongs to the thread that calls the runtime, which only that thread may make.
+    pub fn local() -> Self {
+        Self::new(Owner::caller(), Field::ALL, Mode::Write)
     }
 
     /// Adding an object to the runtime.

@@ -36,6 +36,11 @@ impl Footprint {
         self.sets().any(|set| set.registers)
     }
 
+    /// Whether it must run on the thread that calls the runtime.
+    pub fn needs_caller(&self) -> bool {
+        self.sets().any(EffectSet::needs_caller)
+    }
+
     /// Whether this may announce an event that `adder` may give a new handler.
     pub fn sees_additions_of(&self, adder: &Self) -> bool {
         let mut joined = adder.sets().flat_map(|set| &set.joins);

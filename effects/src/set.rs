@@ -13,6 +13,7 @@ pub struct EffectSet {
     pub(crate) alters_registry: bool,
     /// Whether any access stands for that, or for seeing it.
     pub(crate) names_registry: bool,
+    is_local: bool,
     /// Any change to the registry at all, which conflicts with everything. Unknown effects count as this.
     pub registers: bool,
     /// The events that may be announced, each once.
@@ -40,6 +41,12 @@ impl EffectSet {
     #[inline]
     pub fn writes(&self) -> bool {
         self.writes
+    }
+
+    /// Whether it must run on the thread that calls the runtime. What changes the registry may come to.
+    #[inline]
+    pub fn needs_caller(&self) -> bool {
+        self.is_local || self.registers
     }
 
     /// The union of `sets`.
@@ -76,6 +83,7 @@ impl EffectSet {
         self.writes = self.accesses.iter().any(|access| access.mode != Mode::Read);
         self.alters_registry = self.accesses.iter().any(|access| is_of_registry(access) && access.mode == Mode::Write);
         self.names_registry = self.accesses.iter().any(is_of_registry);
+        self.is_local = self.accesses.iter().any(|access| access.owner == Owner::caller());
         for events in [&mut self.announces, &mut self.joins] {
             events.sort_unstable();
             events.dedup();

@@ -34,7 +34,7 @@ pub(crate) fn expand(options: TokenStream, item: TokenStream) -> TokenStream {
     quote!(#item #impls #error)
 }
 
-fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenStream {
+fn impls(input: &DeriveInput, ItemOptions { krate, local, .. }: &ItemOptions) -> TokenStream {
     let name = &input.ident;
     let count = input.generics.lifetimes().count();
     let fresh: Vec<_> =
@@ -62,10 +62,23 @@ fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenS
     }
     let (params, arguments, bounds) = generics.split_for_impl();
     // A type without parameters gets its error here, rather than wherever it is announced.
-    let threads = generics.type_params().next().map(|_| quote!(Self: ::core::marker::Send + ::core::marker::Sync));
+    let threads = generics
+        .type_params()
+        .next()
+        .filter(|_| !local)
+        .map(|_| quote!(Self: ::core::marker::Send + ::core::marker::Sync));
     let predicates = bounds.iter().flat_map(|clause| &clause.predicates);
     let (field_types, borrows) = (field_types(input), count > 0);
-    // SAFETY: each item of `Shape` is made as its comment says, and rustc checks `Send` and `Sync`.
+    let (kind, is_local) = match local {
+        true => (
+            quote!(AnyEvent),
+            quote!(
+                const IS_LOCAL: bool = true;
+            ),
+        ),
+        false => (quote!(Event), quote!()),
+    };
+    // SAFETY: each item of `Shape` is made as its comment says. Unless it is local, rustc checks `Send` and `Sync`.
     quote! {
         const _: () = {
             use #krate::__private as __panini;
@@ -80,9 +93,10 @@ fn impls(input: &DeriveInput, ItemOptions { krate, .. }: &ItemOptions) -> TokenS
                 );
                 #field_types
                 const BORROWS: bool = #borrows;
+                #is_local
             }
 
-            unsafe impl #params __panini::Event for #name #arguments where #(#predicates,)* #threads {}
+            unsafe impl #params __panini::#kind for #name #arguments where #(#predicates,)* #threads {}
         };
     }
 }

@@ -10,6 +10,7 @@ use syn::{Attribute, Meta, Path, Result, Token, Type, parse_quote};
 pub(crate) struct ItemOptions {
     pub(crate) krate: Path,
     pub(crate) whole: bool,
+    pub(crate) local: bool,
     /// Whether this is `#[handler]`'s second pass, which knows the value of each `cfg`.
     pub(crate) configured: bool,
 }
@@ -17,19 +18,21 @@ pub(crate) struct ItemOptions {
 impl ItemOptions {
     /// Also gives the options read before a mistake.
     pub(crate) fn parse(tokens: TokenStream, is_handler: bool) -> (Self, Result<()>) {
-        let mut options = Self { krate: parse_quote!(::panini), whole: false, configured: false };
+        let mut options = Self { krate: parse_quote!(::panini), whole: false, local: false, configured: false };
         let parser = syn::meta::parser(|meta| {
             if meta.path.is_ident("crate") {
                 let mistake = |_| meta.error("write the path to panini, as in `crate = my_crate::panini`");
                 options.krate = meta.value().and_then(Path::parse_mod_style).map_err(mistake)?;
+            } else if meta.path.is_ident("local") {
+                options.local = true;
             } else if is_handler && meta.path.is_ident("whole") {
                 options.whole = true;
             } else if is_handler && meta.path.is_ident("__configured") {
                 options.configured = true;
             } else if is_handler {
-                return Err(meta.error("unknown option; `#[handler]` takes `whole` and `crate = path`"));
+                return Err(meta.error("unknown option; `#[handler]` takes `local`, `whole` and `crate = path`"));
             } else {
-                return Err(meta.error("unknown option; `#[event]` takes only `crate = path`"));
+                return Err(meta.error("unknown option; `#[event]` takes `local` and `crate = path`"));
             }
             Ok(())
         });
@@ -50,6 +53,7 @@ pub(crate) enum Outside {
 pub(crate) struct WhenOptions {
     /// What the user says of its uses of the outside world.
     pub(crate) outside: Option<Outside>,
+    pub(crate) local: bool,
     /// Whether any of the three lists is there, even empty.
     pub(crate) declared: bool,
     pub(crate) announces: Vec<Type>,
@@ -69,13 +73,17 @@ impl WhenOptions {
                 "announces" => &mut options.announces,
                 "reads" => &mut options.reads,
                 "writes" => &mut options.writes,
+                "local" => {
+                    options.local = true;
+                    return Ok(());
+                }
                 "external" => return options.choose(Outside::External, &meta),
                 "isolated" => return options.choose(Outside::Isolated, &meta),
                 "unordered" => return options.choose(Outside::Unordered, &meta),
                 _ => {
                     return Err(meta.error(
-                        "unknown option; `#[when]` takes `external`, `isolated`, `unordered`, `announces(..)`, \
-                         `reads(..)` and `writes(..)`, and finds its event in the method's signature",
+                        "unknown option; `#[when]` takes `external`, `isolated`, `unordered`, `local`, \
+                         `announces(..)`, `reads(..)` and `writes(..)`, and finds its event in the method's signature",
                     ));
                 }
             };

@@ -7,9 +7,26 @@
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an event",
     label = "not an event",
+    note = "write `#[event]` above the definition of the type, and announce it by value",
+    note = "a type with `#[event(local)]` is only an `AnyEvent`"
+)]
+#[rustfmt::skip] // rustc quotes the next line.
+pub unsafe trait Event: Shape + Send + Sync {} // If the type cannot be both, write `#[event(local)]`.
+
+/// What can be announced: an [`Event`], or a type with [`#[event(local)]`](macro@crate::event), which
+/// need not be `Send` or `Sync`.
+///
+/// # Safety
+/// Only `#[event(local)]` may implement this trait.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an event",
+    label = "not an event",
     note = "write `#[event]` above the definition of the type, and announce it by value"
 )]
-pub unsafe trait Event: Shape + Send + Sync {}
+pub unsafe trait AnyEvent: Shape {}
+
+// SAFETY: it is `Send` and `Sync`, as an event must be that does not say that it is local.
+unsafe impl<E: Event> AnyEvent for E {}
 
 /// The part of [`Event`] that holds for a generic type whatever its arguments are.
 ///
@@ -35,6 +52,9 @@ pub unsafe trait Shape: Sized {
 
     /// False only if the type is `'static`.
     const BORROWS: bool = true;
+
+    /// If not, the type is an [`AnyEvent`] only where it is `Send` and `Sync`.
+    const IS_LOCAL: bool = false;
 }
 
 /// The name of each field, and a way to that of its type.

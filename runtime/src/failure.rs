@@ -10,9 +10,29 @@ use std::panic::resume_unwind;
 
 type Payload = Box<dyn Any + Send>;
 
+/// A handler, and the name of its object.
+#[derive(Clone)]
+pub(crate) struct Culprit {
+    pub(crate) handler: &'static str,
+    pub(crate) object: Option<Arc<str>>,
+}
+
+impl From<&'static str> for Culprit {
+    fn from(handler: &'static str) -> Self {
+        Self { handler, object: None }
+    }
+}
+
+impl fmt::Display for Culprit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.handler)?;
+        self.object.iter().try_for_each(|name| write!(f, " of {name:?}"))
+    }
+}
+
 /// One handler's panic, error or refusal.
 pub struct Failure {
-    handler: &'static str,
+    handler: Culprit,
     reason: Reason,
     causes: Vec<Failure>,
     /// How many more causes there were.
@@ -46,11 +66,11 @@ impl Drop for Returned {
 struct Raised(Failure);
 
 impl Failure {
-    fn new(handler: &'static str, reason: Reason) -> Self {
+    fn new(handler: Culprit, reason: Reason) -> Self {
         Self { handler, reason, causes: Vec::new(), omitted: 0 }
     }
 
-    pub(crate) fn from_panic(handler: &'static str, payload: Payload) -> Self {
+    pub(crate) fn from_panic(handler: Culprit, payload: Payload) -> Self {
         let payload = match payload.downcast::<Raised>() {
             Ok(raised) => return raised.0,
             Err(payload) => payload,
@@ -61,7 +81,7 @@ impl Failure {
     }
 
     /// Failures that a handler passes on are flattened, as if its `announce` had panicked with them.
-    pub(crate) fn from_error(handler: &'static str, error: Box<dyn Error + Send + Sync>) -> Self {
+    pub(crate) fn from_error(handler: Culprit, error: Box<dyn Error + Send + Sync>) -> Self {
         let nested = error.downcast::<Failures>().map(|failures| failures.into_first());
         match nested.or_else(|error| error.downcast::<Self>().map(|failure| *failure)) {
             Ok(nested) => nested.stopping(handler),
@@ -70,17 +90,17 @@ impl Failure {
     }
 
     /// The failure of `announcer`, which this one stopped. It is no deeper than this one's origin.
-    fn stopping(mut self, announcer: &'static str) -> Self {
+    fn stopping(mut self, announcer: Culprit) -> Self {
         let (causes, omitted) = (std::mem::take(&mut self.causes), std::mem::take(&mut self.omitted));
         let origin = if let Reason::Nested(origin) = self.reason { origin } else { Box::new(self) };
         Self { handler: announcer, reason: Reason::Nested(origin), causes, omitted }
     }
 
-    pub(crate) fn refused(handler: &'static str, why: String) -> Self {
+    pub(crate) fn refused(handler: Culprit, why: String) -> Self {
         Self::new(handler, Reason::Refused(why))
     }
 
-    pub(crate) fn too_deep(handler: &'static str, why: Arc<str>) -> Self {
+    pub(crate) fn too_deep(handler: Culprit, why: Arc<str>) -> Self {
         Self::new(handler, Reason::TooDeep(why))
     }
 
@@ -88,7 +108,13 @@ impl Failure {
     /// posted event, this is the handler that deferred or posted it.
     #[must_use]
     pub fn handler(&self) -> &str {
-        self.handler
+        self.handler.handler
+    }
+
+    /// What [`Registration::named`](crate::Registration::named) calls that handler's object.
+    #[must_use]
+    pub fn object_name(&self) -> Option<&str> {
+        self.handler.object.as_deref()
     }
 
     /// The other failures of the nested announcement or loop that stopped this handler.
@@ -120,7 +146,7 @@ impl Failure {
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let handler = self.handler;
+        let handler = &self.handler;
         match &self.reason {
             Reason::Panic { message, .. } => write!(f, "{handler} panicked: {}", for_terminal(message)),
             Reason::Error(error) => {
@@ -209,7 +235,7 @@ impl Failures {
 
     /// Stops `announcer`, whose nested announcement failed.
     #[cold]
-    pub(crate) fn stop(self, announcer: &'static str) -> ! {
+    pub(crate) fn stop(self, announcer: Culprit) -> ! {
         self.into_first().stopping(announcer).raise()
     }
 

@@ -1,7 +1,6 @@
-//! The trait that `#[handler]` implements, and what can be registered.
+//! The traits that `#[handler]` implements.
 
-use crate::expansion::{Describer, Draft, Ty};
-use crate::handle::Handle;
+use crate::expansion::Describer;
 use crate::summary::Variant;
 use std::any::TypeId;
 
@@ -14,7 +13,8 @@ use std::any::TypeId;
     label = "not a handler",
     note = "write `#[handler]` above the `impl` block of `{Self}` that has its `#[when]` methods"
 )]
-pub unsafe trait Handler: Send + Sized + 'static {
+#[rustfmt::skip] // rustc quotes the next line.
+pub unsafe trait Handler: Send + Sized + 'static { // If the type cannot be `Send`, write `#[handler(local)]`.
     /// Lists the `#[when]` methods with all that they hold.
     #[doc(hidden)]
     fn __describe(describer: &mut Describer);
@@ -24,71 +24,36 @@ pub unsafe trait Handler: Send + Sized + 'static {
     const __VARIANT_OF: Option<fn(&Self) -> Variant> = None;
 }
 
+/// A type whose objects need not be `Send`, and whose handlers run on the thread that calls the
+/// runtime. Implement it with [`#[handler(local)]`](macro@crate::handler).
+///
+/// # Safety
+/// Only `#[handler(local)]` may implement this trait; its items are not stable.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a local handler",
+    label = "not a local handler",
+    note = "write `#[handler(local)]` above the `impl` block of `{Self}` that has its `#[when]` methods"
+)]
+pub unsafe trait LocalHandler: Sized + 'static {
+    #[doc(hidden)]
+    fn __describe(describer: &mut Describer);
+}
+
 impl Variant {
     /// That of each object of a type that has a `#[handler]` block.
     #[inline]
     pub(crate) fn of<T: Handler>() -> Self {
-        Self { id: TypeId::of::<T>(), summarize: || Describer::summarize::<T>(T::__describe) }
+        Self::new(TypeId::of::<T>(), |claim| Describer::summarize::<T>(claim, T::__describe))
+    }
+
+    pub(crate) fn of_local<T: LocalHandler>() -> Self {
+        Self::new(TypeId::of::<T>(), |claim| {
+            Describer::summarize::<T>(claim, |describer| T::__describe(describer.all_local()))
+        })
     }
 
     #[inline]
     pub(crate) fn for_object<T: Handler>(object: &T) -> Self {
         T::__VARIANT_OF.map_or(Self::of::<T>(), |variant_of| variant_of(object))
     }
-}
-
-/// What can be registered: a [`Handler`], or the [`Handle`] of one that the runtime already owns.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is neither a handler nor the handle of one",
-    label = "cannot be registered",
-    note = "write `#[handler]` above the `impl` block that has the `#[when]` methods, or `insert` an object that has none"
-)]
-pub trait Registrable: sealed::Sealed + Sized {
-    /// The handler's type.
-    type Handler: Handler;
-
-    #[doc(hidden)]
-    fn __handle_or_value(self) -> Result<Handle<Self::Handler>, Self::Handler>;
-}
-
-#[diagnostic::do_not_recommend]
-impl<T: Handler> Registrable for T {
-    type Handler = T;
-
-    #[inline]
-    fn __handle_or_value(self) -> Result<Handle<T>, T> {
-        Err(self)
-    }
-}
-
-#[diagnostic::do_not_recommend]
-impl<T: Handler> Registrable for Handle<T> {
-    type Handler = T;
-
-    #[inline]
-    fn __handle_or_value(self) -> Result<Self, T> {
-        Ok(self)
-    }
-}
-
-/// Tells a draft what `cx.register` is given. Only a new object of a known type is no barrier.
-pub trait AskRegistered {
-    #[doc(hidden)]
-    fn __panini_registered(&self, draft: &mut Draft, bodies: u64) {
-        draft.registers(bodies);
-    }
-}
-
-impl<T: Handler> AskRegistered for Ty<T> {
-    fn __panini_registered(&self, draft: &mut Draft, bodies: u64) {
-        if T::__VARIANT_OF.is_some() { draft.registers(bodies) } else { draft.adds::<T>(Variant::of::<T>(), bodies) }
-    }
-}
-
-impl<T> AskRegistered for &Ty<T> {}
-
-mod sealed {
-    pub trait Sealed {}
-    impl<T: super::Handler> Sealed for T {}
-    impl<T: super::Handler> Sealed for super::Handle<T> {}
 }

@@ -50,8 +50,8 @@
 //!
 //! Locks, channels, I/O and unknown code keep their order where a field's type or a well-known name
 //! shows them. A static behind a function, or one of `std`'s locks inside another struct, does so only
-//! if the handler is [declared](macro@when) `external`. A handler may run on any thread, so it cannot
-//! rely on thread-locals. Memory safety depends on neither.
+//! if the handler is [declared](macro@when) `external`. A handler may run on any thread, unless it is
+//! declared `local`. Memory safety depends on neither.
 //!
 //! # Features
 //!
@@ -77,6 +77,7 @@ mod named;
 mod outside;
 mod policy;
 mod pool;
+mod registration;
 mod registry;
 mod runtime;
 mod summary;
@@ -89,20 +90,25 @@ pub mod __private;
 
 pub use builder::Builder;
 pub use config::Schedule;
-pub use cx::Cx;
-pub use event::Event;
+pub use cx::{Cx, Lending};
+pub use event::{AnyEvent, Event};
 pub use failure::{Failure, Failures};
 pub use handle::Handle;
-pub use handler::{Handler, Registrable};
+pub use handler::{Handler, LocalHandler};
 pub use inspect::plan::Plan;
 pub use inspect::recording::{Recording, SimulatedWait, ThreadTime};
 pub use listener::Listener;
+pub use registration::{LocalRegistrable, Registrable, Registration};
 pub use runtime::Runtime;
 
 /// Makes a struct or an enum an [`Event`].
 ///
 /// It must be `Send + Sync`. It may borrow, and may be generic over `'static` types.
-/// `#[event(crate = path)]` names a renamed or re-exported `panini`.
+///
+/// | Option | Meaning |
+/// |---|---|
+/// | `local` | It need not be `Send` or `Sync`, and is only an [`AnyEvent`]. A handler that uses a field which is not both, or the whole event, is [`local`](macro@when). |
+/// | `crate = path` | Names a renamed or re-exported `panini`. |
 ///
 /// ```
 /// #[panini::event]
@@ -119,6 +125,7 @@ pub use panini_macros::event;
 ///
 /// | Option | Meaning |
 /// |---|---|
+/// | `local` | The type need not be `Send`, and is a [`LocalHandler`] instead. All its handlers are [`local`](macro@when). |
 /// | `whole` | Never splits `self` into fields. Unions and packed structs need it. |
 /// | `crate = path` | Names a renamed or re-exported `panini`. |
 ///
@@ -134,6 +141,7 @@ pub use panini_macros::handler;
 /// |---|---|
 /// | `external` | It uses the world outside the runtime in a way that cannot be seen. |
 /// | `isolated` | It, and all that it calls, shares nothing with other handlers but fields and handles. It has no `external` effect, whatever its types suggest. |
+/// | `local` | It runs on the thread that made the outermost announcement, in order with all other local handlers. The rest still overlap with it. |
 /// | `unordered` | Its uses of that world need no order. It waits for all else at its start. |
 /// | `announces(..)`, `reads(..)`, `writes(..)` | The types that code outside the block uses through `cx`. Using others is a failure. |
 ///

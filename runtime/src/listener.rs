@@ -1,35 +1,49 @@
 //! Closures as handlers.
 
+use crate::cx::Cx;
 use crate::erased::Closure;
-use crate::event::Event;
+use crate::event::Shape;
 use crate::expansion::Describer;
 use crate::handler::Handler;
-use crate::named::Named;
 use crate::summary::Variant;
 use std::any::TypeId;
+use std::error::Error;
 use std::fmt;
 
-/// A closure that was given to [`Runtime::on`](crate::Runtime::on).
+/// A closure that was given to [`Runtime::on`](crate::Runtime::on), `on_mut` or `try_on`.
 #[repr(transparent)]
 pub struct Listener(Closure<Variant>);
 
 impl Listener {
     #[track_caller]
-    pub(crate) fn new<E: Event + 'static>(
+    pub(crate) fn reading<E: Shape + 'static>(
         closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
     ) -> Self {
-        let summarize = || {
-            let callback = Closure::<Variant>::callback::<E>();
-            Describer::summarize::<Self>(|describer| {
-                describer.closure::<Self>("Listener::call", Named::event::<E>(), callback)
+        Self(Closure::reading::<E>(Self::variant::<E, false>(), closure))
+    }
+
+    #[track_caller]
+    pub(crate) fn writing<E: Shape + 'static>(
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) -> Result<(), Box<dyn Error + Send + Sync>>
+        + Send
+        + 'static,
+    ) -> Self {
+        Self(Closure::writing::<E>(Self::variant::<E, true>(), closure))
+    }
+
+    fn variant<E: Shape, const WRITES: bool>() -> Variant {
+        struct Kind<const WRITES: bool>;
+        Variant::new(TypeId::of::<(Kind<WRITES>, E::Static)>(), |claim| {
+            let callback = Closure::<Variant>::callback::<E, Cx, WRITES>();
+            Describer::summarize::<Self>(claim, |describer| {
+                describer.closure::<Self, E>("Listener::call", callback, WRITES)
             })
-        };
-        Self(Closure::new::<E>(Variant { id: TypeId::of::<(Self, E::Static)>(), summarize }, closure))
+        })
     }
 }
 
 // SAFETY: each variant names a summary in which the one method writes the object, which is a
-// `Closure`, and reads the event.
+// `Closure`, and holds the whole event as that does.
 unsafe impl Handler for Listener {
     fn __describe(_: &mut Describer) {}
 

@@ -1,9 +1,10 @@
 //! What the code that the macros write calls. None of it is stable, or for anyone else.
 
 pub use crate::cx::{Last, Marks, Outcome, appended, print_or_fail};
+pub use crate::erased::{borrows, detach, restore};
 pub use crate::event::{Fields, Shape};
 pub use crate::expansion::*;
-pub use crate::{Cx, Event, Handler};
+pub use crate::{AnyEvent, Cx, Event, Handler, LocalHandler};
 pub use panini_effects::Mode::{Read, Write};
 pub use panini_macros::{__stringify as stringify, handler};
 pub use std::any::type_name;
@@ -18,7 +19,7 @@ pub use std::result::Result::Ok;
 pub mod methods {
     pub use crate::cx::AskLast as _;
     pub use crate::expansion::asking::*;
-    pub use crate::handler::AskRegistered as _;
+    pub use crate::registration::AskRegistered as _;
 }
 
 /// What a closure given to `on` sees of an event whose lifetimes depend on each other.

@@ -1,25 +1,29 @@
 //! The runtime, as its owner sees it.
 
 use crate::config::Config;
-use crate::dispatch::{Deferred, Host, Outbox, Shared, Stream, announce_outermost, attempt};
+use crate::dispatch::{Deferred, Host, Outbox, Shared, Stream, announce_outermost, announce_outermost_to, attempt};
 use crate::erased::Payload;
-use crate::event::Event;
+use crate::event::AnyEvent;
 use crate::failure::Failures;
 use crate::handle::Handle;
-use crate::handler::{Handler, Registrable};
+use crate::handler::Handler;
 use crate::inspect::plan::{Plan, event_graph};
 use crate::inspect::recording::{Recorder, Recording};
 use crate::listener::Listener;
 use crate::named::Named;
+use crate::registration::{LocalRegistrable, Registrable};
+use crate::registry::Enrolment;
 use crate::summary::Variant;
 use crate::sync::with_stack;
+use std::error::Error;
 use std::fmt;
 use std::marker::PhantomData;
 
 /// Owns objects, and runs their handlers when an event is announced.
 ///
 /// The result is always that of calling the handlers one by one: objects in registration order,
-/// and an object's methods in source order.
+/// those with a higher [priority](crate::Registration::priority) first, and an object's methods in source
+/// order. Dropping the runtime drops its objects in the order in which they were added.
 ///
 /// ```
 /// # use panini::{Runtime, event, handler};
@@ -72,7 +76,8 @@ impl Runtime {
     }
 
     /// Registers the `#[when]` methods of a new object, or of the one that a handle names, after all
-    /// that are registered now. Registering a registered object changes nothing.
+    /// that are registered now. Registering a registered object changes nothing. A
+    /// [`Registration`](crate::Registration) also gives it a name, a priority or other options.
     ///
     /// # Panics
     /// If the handle is stale or another runtime's.
@@ -80,13 +85,33 @@ impl Runtime {
     #[track_caller]
     pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
         let registry = self.shared.registry_mut();
-        match handler.__handle_or_value() {
-            Ok(handle) => registry.register_known(handle, Variant::of::<R::Handler>(), R::Handler::__VARIANT_OF),
+        let (object, settings) = handler.__into_parts();
+        settings.iter().for_each(|_| registry.renew_bands());
+        match object {
+            Ok(handle) => {
+                let usual = Enrolment { variant: Variant::of::<R::Handler>(), settings };
+                registry.register_known(handle, usual, R::Handler::__VARIANT_OF)
+            }
             Err(value) => {
                 let variant = Variant::for_object(&value);
-                registry.add(value, Some(variant))
+                registry.add(value, Some(Enrolment { variant, settings }))
             }
         }
+    }
+
+    /// As [`register`](Self::register), for a type with [`#[handler(local)]`](macro@crate::handler), which
+    /// need not be `Send`.
+    ///
+    /// The runtime then belongs to this thread. Using it on another panics, and dropping it there leaks
+    /// the local objects.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's.
+    #[track_caller]
+    pub fn register_local<R: LocalRegistrable>(&mut self, handler: R) -> Handle<R::Handler> {
+        let (registry, (object, settings)) = (self.shared.registry_mut(), handler.__into_parts());
+        registry.renew_bands();
+        registry.register_local(object, Enrolment { variant: Variant::of_local::<R::Handler>(), settings })
     }
 
     /// Registers a closure. What it does cannot be seen, so it keeps its order with all other
@@ -104,11 +129,56 @@ impl Runtime {
     /// assert_eq!(receiver.recv().unwrap(), "notes.txt");
     /// ```
     #[track_caller]
-    pub fn on<E: Event + 'static>(
+    pub fn on<E: AnyEvent + 'static>(
         &mut self,
         closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
     ) -> Handle<Listener> {
-        self.register(Listener::new::<E>(closure))
+        self.register(Listener::reading::<E>(closure))
+    }
+
+    /// As [`on`](Self::on), for a closure that changes the event.
+    #[track_caller]
+    pub fn on_mut<E: AnyEvent + 'static>(
+        &mut self,
+        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+    ) -> Handle<Listener> {
+        self.try_on::<E>(move |event| {
+            closure(event);
+            Ok(())
+        })
+    }
+
+    /// As [`on_mut`](Self::on_mut), for a closure that may fail.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// #[derive(Debug)]
+    /// struct Parse<'a>(&'a str, u32);
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.try_on::<Parse>(|parse| {
+    ///     parse.1 = parse.0.parse()?;
+    ///     Ok(())
+    /// });
+    /// assert_eq!(rt.announce(Parse("7", 0)).1, 7);
+    /// assert!(rt.try_announce(Parse("seven", 0)).is_err());
+    /// ```
+    #[track_caller]
+    pub fn try_on<E: AnyEvent + 'static>(
+        &mut self,
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) -> Result<(), Box<dyn Error + Send + Sync>>
+        + Send
+        + 'static,
+    ) -> Handle<Listener> {
+        self.register(Listener::writing::<E>(closure))
+    }
+
+    /// Whether any handler is registered for `E`.
+    #[must_use]
+    pub fn has_handlers<E: AnyEvent>(&self) -> bool {
+        self.shared
+            .registry(|registry| registry.roster_of(&Named::event::<E>().id).is_some_and(|roster| roster.len() > 0))
     }
 
     /// Stops calling the object's handlers, but keeps the object. False if it was not registered.
@@ -165,7 +235,7 @@ impl Runtime {
     /// With the first failure, after all other handlers have run. The runtime stays usable.
     #[inline(always)]
     #[track_caller]
-    pub fn announce<E: Event>(&mut self, mut event: E) -> E {
+    pub fn announce<E: AnyEvent>(&mut self, mut event: E) -> E {
         if let Err(failures) = self.try_announce_mut(&mut event) {
             failures.panic();
         }
@@ -177,7 +247,7 @@ impl Runtime {
     /// # Errors
     /// If any handler or deferred closure failed. All the others have run.
     #[inline(always)]
-    pub fn try_announce<E: Event>(&mut self, mut event: E) -> Result<E, Failures> {
+    pub fn try_announce<E: AnyEvent>(&mut self, mut event: E) -> Result<E, Failures> {
         self.try_announce_mut(&mut event).map(|()| event)
     }
 
@@ -186,10 +256,40 @@ impl Runtime {
     /// # Errors
     /// If any handler or deferred closure failed. All the others have run.
     #[inline(always)]
-    pub fn try_announce_mut<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
+    pub fn try_announce_mut<E: AnyEvent>(&mut self, event: &mut E) -> Result<(), Failures> {
         match announce_outermost(&self.shared, Payload::new(event)) {
             None => Ok(()),
             Some(outbox) => self.conclude(outbox),
+        }
+    }
+
+    /// As [`announce`](Self::announce), but runs only the handlers of one object, one after another, at a
+    /// cost that does not grow with the number of objects. Nothing runs if it is not registered.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's, or with the first failure.
+    #[inline(always)]
+    #[track_caller]
+    pub fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: E) -> E {
+        match self.try_announce_to(target, event) {
+            Ok(event) => event,
+            Err(failures) => failures.panic(),
+        }
+    }
+
+    /// As [`announce_to`](Self::announce_to), but returns the failures.
+    ///
+    /// # Errors
+    /// If any handler or deferred closure failed. All the others have run.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's.
+    #[inline(always)]
+    #[track_caller]
+    pub fn try_announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, mut event: E) -> Result<E, Failures> {
+        match announce_outermost_to(&self.shared, target, Payload::new(&mut event)) {
+            None => Ok(event),
+            Some(outbox) => self.conclude(outbox).map(|()| event),
         }
     }
 
@@ -198,18 +298,45 @@ impl Runtime {
     ///
     /// The iterator runs on this thread, a bounded number of events ahead. An event that was pulled
     /// is handled even while the iterator blocks, so a channel's receiver makes a server. If the
-    /// handlers may defer, or change the registry in a way that a later event could see, each event
-    /// finishes before the next is pulled.
+    /// handlers may defer, change the registry in a way that a later event could see, or need this
+    /// thread, or if the event is local, each event finishes before the next is pulled.
     ///
     /// # Errors
     /// If any handler failed. The first 1,024 failures are kept and the rest are counted.
-    pub fn announce_all<E: Event>(&mut self, events: impl IntoIterator<Item = E>) -> Result<(), Failures> {
-        Stream::run(self, events.into_iter())
+    pub fn announce_all<E: AnyEvent>(&mut self, events: impl IntoIterator<Item = E>) -> Result<(), Failures> {
+        Stream::collect_failures(self, events.into_iter())
+    }
+
+    /// As [`announce_all`](Self::announce_all), but gives each event to `each`, in order, with its outcome.
+    ///
+    /// The closure counts as a last, `external` handler. It may run on any thread, and does so even while
+    /// the iterator blocks.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Double(u32);
+    ///
+    /// let (mut rt, mut doubled) = (Runtime::new(), Vec::new());
+    /// rt.on_mut::<Double>(|number| number.0 *= 2);
+    /// rt.announce_each((1..4).map(Double), |number, _outcome| doubled.push(number.0));
+    /// assert_eq!(doubled, [2, 4, 6]);
+    /// ```
+    ///
+    /// # Panics
+    /// If the closure does. The events that were already pulled are then handled, and dropped.
+    pub fn announce_each<E: AnyEvent>(
+        &mut self,
+        events: impl IntoIterator<Item = E>,
+        each: impl FnMut(E, Result<(), Failures>) + Send,
+    ) {
+        Stream::give_back(self, events.into_iter(), each);
     }
 
     /// Which handlers of `E` keep their order, and why, as things are registered now.
     #[must_use]
-    pub fn plan<E: Event>(&self) -> Plan {
+    pub fn plan<E: AnyEvent>(&self) -> Plan {
+        self.shared.assert_at_home();
         self.shared.registry(|registry| Plan::new(registry, Named::event::<E>()))
     }
 
@@ -242,8 +369,9 @@ impl Host for Runtime {
     fn conclude(&mut self, outbox: Box<Outbox>) -> Result<(), Failures> {
         let (mut failures, deferred) = outbox.open();
         self.shared.overflow.report(&mut failures);
+        self.shared.registry_mut().renew_bands();
         for Deferred { handler, closure } in deferred {
-            failures.extend(attempt(handler, || with_stack(|| closure(self))));
+            failures.extend(attempt(|| handler, || with_stack(|| closure(self))));
         }
         Failures::check(failures, 0)
     }

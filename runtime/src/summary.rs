@@ -3,10 +3,12 @@
 use crate::erased::{Appendable, Callback};
 use crate::named::Named;
 use crate::policy::{Estimate, LoopPace};
+use crate::sync::Arc;
 use crate::sync::unmodelled::{Mutex, OnceLock};
 use panini_effects::{Access, Field, Mode, Owner};
 use std::any::TypeId;
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::panic::Location;
 
 /// A part of some value, and how it is borrowed.
@@ -39,6 +41,8 @@ pub(crate) struct Hold {
     pub(crate) real: Borrow,
     /// What other threads must keep away from: more, if the field is not `Sync` or not `Send`.
     pub(crate) scheduled: Borrow,
+    /// What lends it, if it is of the handler's own object.
+    pub(crate) lent_by: Released,
 }
 
 impl Hold {
@@ -46,6 +50,56 @@ impl Hold {
     pub(crate) fn is_thread_bound(&self) -> bool {
         self.real != self.scheduled
     }
+
+    /// What is left of it while the handler has `released` some fields.
+    #[inline]
+    pub(crate) fn remainder(&self, released: Released) -> Option<Borrow> {
+        if !released.has(self.lent_by) {
+            return Some(self.real);
+        }
+        (released.0 & Released::FOR_READING != 0).then_some(Borrow { mode: Mode::Read, ..self.real })
+    }
+}
+
+/// The fields that a handler has lent, a bit each, by their numbers in its block.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Released(u64);
+
+impl Released {
+    pub(crate) const NONE: Self = Self(0);
+    /// An object that is held whole.
+    pub(crate) const WHOLE: Self = Self(1 << 62);
+    const FOR_READING: u64 = 1 << 63;
+
+    /// Those of a block's fields that have no bit are never lent.
+    #[inline]
+    pub(crate) const fn field(number: u32) -> Self {
+        if number < 62 { Self(1 << number) } else { Self::NONE }
+    }
+
+    /// If either is only for reading, both are.
+    #[inline]
+    pub(crate) fn and(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    #[inline]
+    pub(crate) fn for_reading(self) -> Self {
+        Self(self.0 | Self::FOR_READING)
+    }
+
+    #[inline]
+    pub(crate) fn has(self, fields: Self) -> bool {
+        self.0 & fields.0 != 0
+    }
+}
+
+/// Why a handler does not lend a field at some announcement, or lends it only for reading.
+pub(crate) struct Kept {
+    /// `None` stands for all.
+    pub(crate) field: Option<&'static str>,
+    pub(crate) why: String,
+    pub(crate) allows_reading: bool,
 }
 
 /// Loop bodies of one `#[handler]` block, a bit each.
@@ -70,6 +124,8 @@ pub(crate) enum Action {
     External,
     /// Text that the twin can hold back.
     Print,
+    /// Posting a local event, which must not leave its thread.
+    PostLocal,
 }
 
 /// When an announcement has to be made.
@@ -79,6 +135,8 @@ pub(crate) enum Timing {
     /// The handler does nothing after it, and so need not be there when it is made.
     Last,
     Posted,
+    /// The handler only asks whether the event has handlers.
+    Never,
 }
 
 /// A `cx.read` or `cx.write`.
@@ -87,6 +145,8 @@ pub(crate) struct Reach {
     /// The field of `self` that has the handle, if the method holds it and cannot change it.
     pub(crate) via: Option<Field>,
     pub(crate) hold: Hold,
+    /// Whether what it borrows is provably `Send`. All is, but in a local object.
+    pub(crate) is_send: bool,
 }
 
 /// Identifies the field `F`, whose name has the number `N`, of a `T`. `P` says whether it may be a union's.
@@ -101,6 +161,15 @@ pub(crate) struct OutsideUse {
     pub(crate) line: u32,
     /// False if the user may know better: that a lock is not shared, or that unknown code is pure.
     pub(crate) is_certain: bool,
+}
+
+/// Where a method's own body takes its time, as far as its syntax tells.
+pub(crate) struct Work {
+    /// From its first loop or unseen call to its last.
+    pub(crate) lines: RangeInclusive<u32>,
+    /// The line of its first call on `cx` that may wait, and that of its end.
+    pub(crate) first_wait: Option<u32>,
+    pub(crate) end: u32,
 }
 
 /// When a method waits for earlier handlers, beyond waiting at its start for what it holds.
@@ -120,16 +189,19 @@ pub(crate) struct Method {
     pub(crate) location: Option<&'static Location<'static>>,
     /// Its place in its block.
     pub(crate) index: u64,
+    /// Whether a later method of the block handles the same event.
+    pub(crate) has_sequel: bool,
     pub(crate) class: Named,
     pub(crate) event: Named,
     pub(crate) callback: Callback,
     pub(crate) holds: Vec<Hold>,
+    pub(crate) kept: Vec<Kept>,
     pub(crate) event_holds: Vec<Hold>,
     /// The fields that `event_holds` has it write, but that its twin only appends to.
     pub(crate) appended: Vec<(Field, Appendable)>,
     pub(crate) sites: Vec<Site>,
     /// The first events that `sites` has it announce with each [`Timing`], which are found here sooner.
-    pub(crate) usual_events: [Option<TypeId>; 3],
+    pub(crate) usual_events: [Option<TypeId>; 4],
     /// Whether any method of its type may unregister its own object.
     pub(crate) is_mortal: bool,
     /// The fields that its twin borrows through handles, each by an id made of its types and name.
@@ -145,9 +217,12 @@ pub(crate) struct Method {
     /// The calls that `#[handler]` cannot see into.
     pub(crate) unseen_calls: Vec<&'static str>,
     pub(crate) waits: Waits,
+    pub(crate) work: Option<Work>,
     /// Whether `cx` goes to code that could do anything with it.
     pub(crate) unknown: bool,
     pub(crate) unordered: bool,
+    /// Whether it runs only on the thread that calls the runtime.
+    pub(crate) is_local: bool,
     pub(crate) forall_bodies: Bodies,
     /// Why inference was less exact than it can be.
     pub(crate) fallbacks: Vec<String>,
@@ -164,14 +239,16 @@ impl Method {
             name,
             location: None,
             index: 0,
+            has_sequel: false,
             class,
             event,
             callback,
             holds: Vec::new(),
+            kept: Vec::new(),
             event_holds: Vec::new(),
             appended: Vec::new(),
             sites: Vec::new(),
-            usual_events: [None; 3],
+            usual_events: [None; 4],
             is_mortal: false,
             projections: Vec::new(),
             usual_projection: (TypeId::of::<()>(), Field::ALL),
@@ -180,8 +257,10 @@ impl Method {
             outside_uses: Vec::new(),
             unseen_calls: Vec::new(),
             waits: Waits::Late,
+            work: None,
             unknown: false,
             unordered: false,
+            is_local: false,
             forall_bodies: 0,
             fallbacks: Vec::new(),
             cost: Estimate::unknown(),
@@ -191,7 +270,7 @@ impl Method {
 
     /// What the code inside all of the loop `bodies` may do. With none, that is the whole method.
     #[inline]
-    pub(crate) fn actions(&self, bodies: Bodies) -> impl Iterator<Item = &Action> {
+    pub(crate) fn actions(&self, bodies: Bodies) -> impl Iterator<Item = &Action> + Clone {
         self.sites.iter().filter(move |site| site.bodies & bodies == bodies).map(|site| &site.action)
     }
 
@@ -203,8 +282,18 @@ impl Method {
         })
     }
 
-    pub(crate) fn reaches(&self) -> impl Iterator<Item = &Reach> {
+    pub(crate) fn reaches(&self) -> impl Iterator<Item = &Reach> + Clone {
         self.actions(0).filter_map(|action| if let Action::Reach(reach) = action { Some(reach) } else { None })
+    }
+
+    pub(crate) fn writes_whole(&self) -> bool {
+        self.holds.iter().any(|hold| hold.real == Borrow::whole(Mode::Write))
+    }
+
+    /// Why it may not lend what `need` overlaps, as a sentence without its end.
+    pub(crate) fn why_kept(&self, held: Field, need: Mode) -> Option<&str> {
+        let mut kept = self.kept.iter().filter(|kept| kept.field.is_none_or(|field| field == held.name()));
+        kept.find(|kept| need == Mode::Write || !kept.allows_reading).map(|kept| &*kept.why)
     }
 
     pub(crate) fn may_post(&self) -> bool {
@@ -227,18 +316,39 @@ pub(crate) struct Summary {
     pub(crate) methods: Vec<Method>,
 }
 
+/// What the user says of one object's uses of the outside world, in place of its methods' options.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Claim {
+    Isolated,
+    External,
+}
+
+/// What a `Registration` says of its object.
+#[doc(hidden)]
+#[derive(Debug, Default)]
+pub struct Settings {
+    pub(crate) name: Option<Arc<str>>,
+    pub(crate) priority: i32,
+    pub(crate) claim: Option<Claim>,
+}
+
 /// Names a [`Summary`].
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct Variant {
     pub(crate) id: TypeId,
-    pub(crate) summarize: fn() -> Summary,
+    summarize: fn(Option<Claim>) -> Summary,
 }
 
 impl Variant {
+    #[inline]
+    pub(crate) fn new(id: TypeId, summarize: fn(Option<Claim>) -> Summary) -> Self {
+        Self { id, summarize }
+    }
+
     /// Made once in a process, so that what one runtime learns of a method's cost serves the next.
-    pub(crate) fn summary(self) -> &'static Summary {
-        static SUMMARIES: Mutex<BTreeMap<TypeId, &'static Summary>> = Mutex::new(BTreeMap::new());
-        SUMMARIES.lock().entry(self.id).or_insert_with(|| Box::leak(Box::new((self.summarize)())))
+    pub(crate) fn summary(self, claim: Option<Claim>) -> &'static Summary {
+        static SUMMARIES: Mutex<BTreeMap<(TypeId, Option<Claim>), &Summary>> = Mutex::new(BTreeMap::new());
+        SUMMARIES.lock().entry((self.id, claim)).or_insert_with(|| Box::leak(Box::new((self.summarize)(claim))))
     }
 }

@@ -12,7 +12,7 @@ use std::sync::PoisonError;
 /// Whether a thread may spin before it sleeps. loom would explore every turn.
 pub(crate) const MAY_SPIN: bool = !cfg!(panini_loom);
 
-/// A mutex without poisoning: users' code never runs under one of ours.
+/// A mutex without poisoning: no panic of users' code passes through one of ours.
 #[derive(Default)]
 pub(crate) struct Mutex<T>(imp::Mutex<T>);
 

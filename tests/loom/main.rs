@@ -5,6 +5,7 @@
 
 mod changes;
 mod leaving;
+mod local;
 mod order;
 mod pool;
 mod stages;

@@ -1,6 +1,6 @@
 //! What the test binaries share.
 
-use panini::{Builder, Event, Runtime, Schedule};
+use panini::{AnyEvent, Builder, Runtime, Schedule};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
@@ -32,7 +32,7 @@ pub fn grouping(nanoseconds: u64) -> Runtime {
 }
 
 /// The own effects of each handler of `E`, as its plan prints them.
-pub fn effects<E: Event>(rt: &Runtime) -> Vec<String> {
+pub fn effects<E: AnyEvent>(rt: &Runtime) -> Vec<String> {
     let plan = rt.plan::<E>().to_string();
     plan.lines().filter_map(|line| line.trim().strip_prefix("own:")).map(|own| own.trim().to_owned()).collect()
 }

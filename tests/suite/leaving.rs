@@ -129,9 +129,14 @@ struct Echo(u32);
 #[handler]
 impl Echo {
     #[when]
-    fn go(&mut self, _: &Go, cx: &mut Cx) {
+    fn go(&mut self, go: &Go, cx: &mut Cx) {
         self.0 += 1;
-        cx.announce(Found(self.0));
+        if go.0 == 0 {
+            cx.announce(Found(self.0));
+        } else {
+            let borrowed = &self.0;
+            cx.announce(Found(*borrowed));
+        }
     }
 
     #[when]
@@ -141,11 +146,13 @@ impl Echo {
 }
 
 #[test]
-fn a_last_announcement_still_cannot_enter_its_announcer() {
+fn a_last_announcement_has_what_its_announcer_lent_and_no_more() {
     for mut rt in runtimes() {
         let echoes = [0, 10].map(|start| rt.register(Echo(start)));
-        assert_eq!(handlers(&rt.try_announce(Go(0)).unwrap_err()), ["Echo::go", "Echo::go"]);
+        assert_eq!(handlers(&rt.try_announce(Go(1)).unwrap_err()), ["Echo::go", "Echo::go"]);
         assert_eq!(echoes.map(|echo| rt.read(echo).0), [13, 12]);
+        rt.announce(Go(0));
+        assert_eq!(echoes.map(|echo| rt.read(echo).0), [55, 54]);
     }
 }
 

@@ -6,9 +6,12 @@ mod crowds;
 mod depth;
 mod external;
 mod failures;
+mod giving_back;
 mod graphs;
 mod handles;
 mod leaving;
+mod lending;
+mod local;
 mod loops;
 mod outside_order;
 mod outside_routes;
@@ -20,12 +23,16 @@ mod posts;
 mod printing;
 mod recordings;
 mod reentry;
+mod registrations;
 mod simulation;
 mod stages;
 mod streams;
+mod targets;
 mod threads;
 #[rustfmt::skip]
 mod tour;
+#[rustfmt::skip]
+mod tour_plugins;
 
 use panini::{Cx, Failures, event, handler};
 

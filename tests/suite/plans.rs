@@ -16,8 +16,9 @@ fn elsewhere(_: &mut Cx) {}
 impl Tally {
     #[when]
     fn add(&mut self, go: &Go, cx: &mut Cx) {
-        self.count += go.0;
+        let count = &mut self.count;
         cx.announce(Found(self.cache.get()));
+        *count += go.0;
     }
 
     #[when]
@@ -39,7 +40,9 @@ impl Tally {
 /// Without the line numbers, which any edit here would change.
 fn text(plan: &panini::Plan) -> String {
     let text = plan.to_string();
-    let lines = text.lines().map(|line| line.split_once(".rs:").map_or(line, |(before, _)| before));
+    let lines = text
+        .lines()
+        .map(|line| line.split_once(".rs:").or(line.split_once(" on line")).map_or(line, |(before, _)| before));
     lines.collect::<Vec<_>>().join("\n").replace('\\', "/")
 }
 
@@ -187,11 +190,66 @@ fn a_plan_gives_the_field_that_leads_outside_and_the_calls_that_it_cannot_see_in
     rt.register(host());
     let expected = format!(
         "   external: `self.plugin: Box<dyn Fn(u32) + Send>` runs code that cannot be seen, at {}:{line}
-   hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap
+   hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap, as `Registration::isolated` does for one object
    unseen: self.journal.note, outside
 ",
         file!()
     );
     assert!(rt.plan::<Go>().to_string().contains(&expected), "{}", rt.plan::<Go>());
     assert!(!rt.plan::<Found>().to_string().contains("isolated"), "a print is shared for certain");
+}
+
+#[test]
+fn a_plan_tells_a_wait_before_the_work_from_one_after_it() {
+    struct Worker(panini::Handle<u32>, std::sync::Mutex<u32>);
+
+    fn crunch(number: u32) -> u32 {
+        number
+    }
+
+    #[event]
+    struct Step<const NUMBER: u8>(u32);
+
+    #[handler]
+    impl Worker {
+        #[when]
+        fn handle_first(&self, step: &Step<0>, cx: &mut Cx) {
+            *cx.write(self.0) += 1;
+            std::hint::black_box(crunch(step.0));
+        }
+
+        #[when]
+        fn handle_last(&self, step: &Step<1>, cx: &mut Cx) {
+            let sum: u32 = (0..step.0).sum();
+            *cx.write(self.0) += sum;
+        }
+
+        #[when]
+        fn lock_first(&self, step: &Step<2>) {
+            *self.1.lock().unwrap() += crunch(step.0);
+        }
+
+        #[when]
+        fn lock_last(&self, step: &Step<3>) {
+            let number = crunch(step.0);
+            *self.1.lock().unwrap() += number;
+        }
+
+        #[when]
+        fn between(&self, step: &Step<4>, cx: &mut Cx) {
+            let number = crunch(step.0);
+            *cx.write(self.0) += number;
+            std::hint::black_box(crunch(number));
+        }
+    }
+
+    let mut rt = Runtime::new();
+    let total = rt.insert(0);
+    (0..2).for_each(|_| _ = rt.register(Worker(total, Default::default())));
+    let plans =
+        [rt.plan::<Step<0>>(), rt.plan::<Step<1>>(), rt.plan::<Step<2>>(), rt.plan::<Step<3>>(), rt.plan::<Step<4>>()];
+    let verdicts = plans.map(|plan| {
+        ["before", "after"].into_iter().find(|when| plan.to_string().contains(&format!("comes {when} its work")))
+    });
+    assert_eq!(verdicts, [Some("before"), Some("after"), Some("before"), Some("after"), None]);
 }

@@ -1,4 +1,4 @@
-//! A handler holds its fields until it returns.
+//! A handler holds the fields that it does not lend until it returns.
 
 use crate::{Found, Go, handlers};
 use panini::{Cx, Handle, handler};
@@ -15,7 +15,8 @@ struct Account {
 impl Account {
     #[when]
     fn deposit(&mut self, go: &Go, cx: &mut Cx) {
-        self.balance += 1;
+        let balance = &mut self.balance;
+        *balance += 1;
         let own = self.own.unwrap();
         match go.0 {
             0 => _ = cx.announce(Found(0)),
@@ -43,18 +44,18 @@ fn only_what_clashes_is_refused() {
     for mut rt in runtimes() {
         let account = rt.register(Account::default());
         rt.write(account).own = Some(account);
-        assert_eq!(
-            rt.try_announce(Go(0)).unwrap_err().to_string(),
+        let refusal = rt.try_announce(Go(0)).unwrap_err().to_string();
+        assert!(refusal.starts_with(
             "Account::deposit stopped because Account::check was not run: it needs `Account.balance`, which \
-             Account::deposit holds until it returns; use `cx.post` to announce after that, or keep the state behind a handle"
-        );
+             Account::deposit holds: `balance`, bound on line"
+        ));
         rt.announce_all([1, 2, 3].map(Go)).unwrap();
-        for clash in [4, 5] {
+        for (clash, why) in [
+            (4, "it needs `Account.balance`, which Account::deposit holds itself"),
+            (5, "it removes an object of the type Account that Account::deposit is still using"),
+        ] {
             let message = rt.try_announce(Go(clash)).unwrap_err().to_string();
-            assert!(
-                message.contains("cannot use this handle: it needs `Account.balance`, which Account::deposit holds"),
-                "{message}"
-            );
+            assert!(message.contains(&format!("cannot use this handle: {why}")), "{message}");
         }
         assert_eq!((rt.read(account).balance, rt.read(account).audits), (6, 12));
     }

@@ -1,6 +1,7 @@
 //! What one body does by itself.
 
 use super::body::{Access, Bodies, Callee, Context, FieldMention, Found, Outside, Root, Sink, Site, Sources, Usage};
+use super::lending::Occasion;
 use super::numbers::{Marks, Numbers};
 use proc_macro2::{Span, TokenStream};
 use syn::Member;
@@ -53,6 +54,8 @@ pub(super) struct Facts {
     pub(super) sites: Vec<(Site, Bodies)>,
     pub(super) outside: Vec<(Outside, Bodies)>,
     pub(super) calls: Vec<Call>,
+    pub(super) occasions: Vec<Occasion>,
+    pub(super) mistakes: Vec<syn::Error>,
     pub(super) unseen: Vec<String>,
     pub(super) may_print: bool,
     /// Fields of the event, each with a method that may append to it.
@@ -76,7 +79,7 @@ impl Facts {
     /// Whether a site needs a type that only a probe can give.
     pub(super) fn has_typed_cx_sites(&self) -> bool {
         self.sites.iter().any(|(site, _)| {
-            matches!(site, Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post | Site::Reach(_))
+            matches!(site, Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post | Site::Ask | Site::Reach(_))
         })
     }
 
@@ -93,7 +96,9 @@ impl Facts {
 }
 
 impl Sink for Facts {
-    fn found(&mut self, found: Found<'_>, &Context { bodies, enclosed, foreign, .. }: &Context) -> Option<TokenStream> {
+    fn found(&mut self, found: Found<'_>, context: &Context) -> Option<TokenStream> {
+        let &Context { bodies, enclosed, foreign, .. } = context;
+        self.occasions.extend(Occasion::of(&found, context));
         match found {
             Found::Field(_, FieldMention { root, member, name, access, usage, is_append, given_to, .. }) => {
                 let is_marked = usage != Usage::Number;
@@ -153,6 +158,7 @@ impl Sink for Facts {
             Found::MayPrint => self.may_print = true,
             Found::Append(field, method, _) => self.appends.push((field, method.to_owned())),
             Found::Unique(what) => _ = self.unique.get_or_insert_with(|| format!("contains {what}")),
+            Found::Mistake(error) => self.mistakes.push(error),
             Found::LocalType => self.declares_types = true,
             Found::Loop(_, ids) => {
                 self.has_loops = true;

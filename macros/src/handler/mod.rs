@@ -1,6 +1,6 @@
 //! `#[handler]`: the macro proposes, and rustc checks.
 //!
-//! The block stays as it was written. Beside it go copies of its bodies:
+//! The block stays as it was written, but for [`exclusive`] lending. Beside it go copies of its bodies:
 //!
 //! - a *twin*, which is what runs. It has a real reference for each field that the body names, in
 //!   place of `self` and the event, so a use that the macro missed does not compile;
@@ -11,15 +11,19 @@
 //! The stages are [`source`] and [`cfg`], [`model`], [`units`] (on [`body`]) and [`generate`].
 
 mod body;
+mod borrows;
 mod cfg;
 mod elision;
+mod exclusive;
 mod facts;
 mod generate;
+mod lending;
 mod model;
 mod numbers;
 mod source;
 mod unit;
 mod units;
+mod work;
 
 use crate::lints::Allowances;
 use crate::options::ItemOptions;
@@ -34,7 +38,9 @@ pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
     let (options, mistake) = ItemOptions::parse(arguments.clone(), true);
     let mut parsed = match source::parse(item.clone()) {
         Ok(parsed) => parsed,
-        Err(error) => return TokenStream::from_iter([source::original(item), error.into_compile_error()]),
+        Err(error) => {
+            return TokenStream::from_iter([source::original(item, &options.krate), error.into_compile_error()]);
+        }
     };
     let predicates = cfg::predicates(&parsed);
     if !predicates.is_empty() && !options.configured && mistake.is_ok() {
@@ -44,7 +50,7 @@ pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
     let mut allowances = Allowances::default();
     allowances.visit_item_impl_mut(&mut parsed);
 
-    let original = source::original(item);
+    let original = source::original(item, &options.krate);
     match mistake.and_then(|()| Block::new(&parsed, &options)) {
         Ok(block) => {
             let generated = generate::block(&block, &Units::new(&block));

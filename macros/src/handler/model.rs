@@ -19,6 +19,7 @@ pub(super) struct Block<'a> {
     pub(super) krate: &'a Path,
     /// Whether `self` is never split into fields.
     pub(super) whole: bool,
+    pub(super) local: bool,
     pub(super) generics: &'a Generics,
     pub(super) self_type: &'a Type,
     pub(super) functions: Vec<Function<'a>>,
@@ -66,8 +67,11 @@ pub(super) struct When<'a> {
 impl<'a> Block<'a> {
     pub(super) fn new(item: &'a ItemImpl, options: &'a ItemOptions) -> Result<Self> {
         if let Some((path, _)) = &item.trait_ {
-            let message =
-                "`#[handler]` goes on an inherent `impl`; call this trait's methods from a `#[when]` method there";
+            let message = format!(
+                "`#[handler]` goes on an inherent `impl`; write an adapter, such as `struct Host(Box<dyn {0}>)`, \
+                 whose `#[when]` methods call those of `{0}`",
+                crate::tokens::last_name(path),
+            );
             return Err(Error::new_spanned(path, message));
         }
         let (mut functions, mut errors) = (Vec::new(), Vec::new());
@@ -97,6 +101,7 @@ impl<'a> Block<'a> {
             krate,
             is_written_out: origin(item.impl_token.span) == Some(0),
             whole,
+            local: options.local,
             generics: &item.generics,
             self_type: &item.self_ty,
             functions,

@@ -52,8 +52,8 @@ fn reveal_statements(tokens: TokenStream) -> TokenStream {
 }
 
 /// The user's own tokens, without the attributes that only this macro knows.
-pub(super) fn original(item: TokenStream) -> TokenStream {
-    edit_attributes(map_members(item, edit_attributes))
+pub(super) fn original(item: TokenStream, krate: &syn::Path) -> TokenStream {
+    edit_attributes(map_members(item, |members| super::exclusive::in_members(edit_attributes(members), krate)))
 }
 
 fn map_members(item: TokenStream, map: impl FnOnce(TokenStream) -> TokenStream) -> TokenStream {

@@ -1,6 +1,7 @@
 //! One body in one role: as a handler, or as a helper that gets `cx` in certain parameters.
 
 use super::body::{self, Access, Bodies, Callee, Names, Sink, Site};
+use super::borrows::{self, Borrows};
 use super::facts::{Facts, FieldUse};
 use super::model::{Block, Function, When, has_impl_trait};
 use super::numbers::Marks;
@@ -33,6 +34,8 @@ pub(super) struct Unit<'a> {
     pub(super) parameters: Vec<Parameter<'a>>,
     body: syn::Block,
     first_body: u32,
+    /// At each call that could lend.
+    pub(super) borrows: Vec<Borrows>,
     pub(super) facts: Facts,
     pub(super) links: Links,
 }
@@ -70,7 +73,10 @@ impl<'a> Unit<'a> {
         let parameters = parameters(function, is_handler, &mut body);
         let when = function.when.as_ref().filter(|_| is_handler);
         let (first_body, facts, links) = (*next_body, Facts::default(), Links::default());
-        let mut unit = Self { number, function, when, callee, parameters, body, first_body, facts, links };
+        let patterns: Vec<_> = parameters.iter().map(|parameter| &parameter.pattern).collect();
+        let has_cx = callee.cx_parameters.iter().any(|&index| index < parameters.len());
+        let borrows = if has_cx { borrows::find(block, &patterns, &mut body) } else { Vec::new() };
+        let mut unit = Self { number, function, when, callee, parameters, body, first_body, borrows, facts, links };
 
         let mut facts = Facts::default();
         *next_body = body::walk(block, &unit.names(), &mut unit.body.clone(), &mut facts);

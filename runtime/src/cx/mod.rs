@@ -1,22 +1,27 @@
 //! A handler's way to the runtime.
 
+mod lending;
 mod marks;
 mod outcome;
 mod twin;
 
+pub use lending::Lending;
 pub use marks::{Marks, print_or_fail};
 pub use outcome::Outcome;
 pub use twin::{AskLast, Last, appended};
 
-use crate::dispatch::{Context, Frame};
-use crate::event::Event;
-use crate::failure::Failures;
+use crate::dispatch::Frame;
+use crate::erased::Context;
+use crate::event::AnyEvent;
+use crate::failure::{Failure, Failures};
 use crate::handle::Handle;
-use crate::handler::{Handler, Registrable};
+use crate::handler::Handler;
 use crate::named::Named;
+use crate::registration::{LocalRegistrable, Registrable};
+use crate::registry::Enrolment;
 use crate::runtime::Runtime;
-use crate::summary::{Borrow, Variant};
-use panini_effects::Mode;
+use crate::summary::Variant;
+use std::error::Error;
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -80,18 +85,27 @@ unsafe impl Context for Cx {
     fn cast(frame: *mut [()]) -> *mut Self {
         frame as *mut Self
     }
+
+    #[cold]
+    fn fail(&mut self, error: Box<dyn Error + Send + Sync>) {
+        let failure = Failure::from_error(self.frame.culprit(), error);
+        self.frame.outbox().failures.push(failure);
+    }
 }
 
 impl Cx {
     /// Runs the handlers of `event`, and gives it back with their changes.
     ///
+    /// They may read and write each field of `self` that is plainly not borrowed here. For the others, see
+    /// [`lend`](Self::lend).
+    ///
     /// # Panics
     /// If any of them failed. That is then this handler's failure.
     #[inline(always)]
     #[track_caller]
-    pub fn announce<E: Event>(&mut self, mut event: E) -> E {
+    pub fn announce<E: AnyEvent>(&mut self, mut event: E) -> E {
         if let Err(failures) = self.frame.announce(&mut event) {
-            failures.stop(self.frame.running().method.name);
+            failures.stop(self.frame.culprit());
         }
         event
     }
@@ -102,7 +116,7 @@ impl Cx {
     /// If any handler failed. All the others have run.
     #[inline]
     #[track_caller]
-    pub fn try_announce<E: Event>(&mut self, mut event: E) -> Result<E, Failures> {
+    pub fn try_announce<E: AnyEvent>(&mut self, mut event: E) -> Result<E, Failures> {
         self.frame.announce(&mut event).map(|()| event)
     }
 
@@ -112,8 +126,51 @@ impl Cx {
     /// If any handler failed. All the others have run.
     #[inline]
     #[track_caller]
-    pub fn try_announce_mut<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
+    pub fn try_announce_mut<E: AnyEvent>(&mut self, event: &mut E) -> Result<(), Failures> {
         self.frame.announce(event)
+    }
+
+    /// As [`announce`](Self::announce), to one object, as in [`Runtime::announce_to`].
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's, or if a handler failed.
+    #[inline]
+    #[track_caller]
+    pub fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, mut event: E) -> E {
+        if let Err(failures) = self.frame.announce_to(target, &mut event) {
+            failures.stop(self.frame.culprit());
+        }
+        event
+    }
+
+    /// As [`announce_to`](Self::announce_to), but returns the failures.
+    ///
+    /// # Errors
+    /// If any handler failed. All the others have run.
+    ///
+    /// # Panics
+    /// If the handle is stale or another runtime's.
+    #[inline]
+    #[track_caller]
+    pub fn try_announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, mut event: E) -> Result<E, Failures> {
+        self.frame.announce_to(target, &mut event).map(|()| event)
+    }
+
+    /// Whether any handler is registered for `E`. It orders this handler as announcing an `E` would.
+    #[must_use]
+    #[track_caller]
+    pub fn has_handlers<E: AnyEvent>(&self) -> bool {
+        self.frame.has_handlers(Named::of_event::<E>())
+    }
+
+    /// The handle of the object whose handler this is: `cx.own_handle::<Self>()`.
+    ///
+    /// # Panics
+    /// If the object is not a `T`.
+    #[must_use]
+    #[track_caller]
+    pub fn own_handle<T: 'static>(&self) -> Handle<T> {
+        self.frame.own_handle()
     }
 
     /// Announces `event` after this handler has returned, before the next one's turn.
@@ -121,7 +178,7 @@ impl Cx {
     /// Its handlers may use the fields that this one holds now. A chain of posts uses no stack.
     #[inline]
     #[track_caller]
-    pub fn post<E: Event + 'static>(&mut self, event: E) {
+    pub fn post<E: AnyEvent + 'static>(&mut self, event: E) {
         self.frame.post(event);
     }
 
@@ -169,14 +226,24 @@ impl Cx {
     /// As [`Runtime::register`]. The new handlers are not called for the announcements in progress.
     #[track_caller]
     pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
-        let (usual, variant_of) = (Variant::of::<R::Handler>(), R::Handler::__VARIANT_OF);
-        match handler.__handle_or_value() {
-            Ok(handle) => self.frame.change_registry(|registry| registry.register_known(handle, usual, variant_of)),
-            Err(value) => {
+        match handler.__into_parts() {
+            (Ok(handle), settings) => self.frame.change_registry(|registry| {
+                let usual = Enrolment { variant: Variant::of::<R::Handler>(), settings };
+                registry.register_known(handle, usual, R::Handler::__VARIANT_OF)
+            }),
+            (Err(value), settings) => {
                 let variant = Variant::for_object(&value);
-                self.frame.add(value, Some(variant))
+                self.frame.add(value, Some(Enrolment { variant, settings }))
             }
         }
+    }
+
+    /// As [`Runtime::register_local`]. Like `unregister`, it waits for all earlier handlers.
+    #[track_caller]
+    pub fn register_local<R: LocalRegistrable>(&mut self, handler: R) -> Handle<R::Handler> {
+        let (object, settings) = handler.__into_parts();
+        let enrolment = Enrolment { variant: Variant::of_local::<R::Handler>(), settings };
+        self.frame.change_registry(|registry| registry.register_local(object, enrolment))
     }
 
     /// As [`Runtime::unregister`]. Handlers whose turn has not come are skipped.
@@ -194,14 +261,23 @@ impl Cx {
         self.frame.unregister_self();
     }
 
+    /// Unregisters the object whose handler this is, and removes and drops it as soon as none of its
+    /// handlers is running, before their posts are announced.
+    ///
+    /// Like `remove`, and unlike `unregister_self`, it keeps later handlers from starting until this one is done.
+    #[track_caller]
+    pub fn remove_self(&mut self) {
+        self.frame.remove_self();
+    }
+
     /// As [`Runtime::remove`].
     ///
     /// # Panics
-    /// If this handler or one of its announcers holds any part of the object.
+    /// If this handler or one of its announcers holds any part of the object, or has lent it.
     #[track_caller]
     pub fn remove<T: 'static>(&mut self, handle: Handle<T>) -> Option<T> {
         if self.contains(handle) {
-            self.frame.assert_unheld(handle.raw.key, Named::of::<T>(), Borrow::whole(Mode::Write));
+            self.frame.assert_removable(handle.raw.key, Named::of::<T>());
         }
         self.frame.change_registry(|registry| registry.remove(handle))
     }

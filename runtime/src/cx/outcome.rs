@@ -1,14 +1,15 @@
 //! What a handler returns.
 
 use super::Cx;
-use crate::failure::Failure;
+use crate::erased::Context;
 use std::error::Error;
 
 /// What a `#[when]` method returns.
 #[diagnostic::on_unimplemented(
     message = "a `#[when]` method cannot return `{Self}`",
     label = "return nothing, or `Result<(), E>`",
-    note = "`E` must convert into `Box<dyn Error + Send + Sync>`; to give a result back, take the event as `&mut`"
+    note = "`E` must convert into `Box<dyn Error + Send + Sync>`",
+    note = "to give a result back, take the event as `&mut` and `push` onto a `Vec` in it: handlers that only append still overlap"
 )]
 pub trait Outcome {
     /// Makes an error the handler's failure.
@@ -26,8 +27,7 @@ impl<E: Into<Box<dyn Error + Send + Sync>>> Outcome for Result<(), E> {
     #[inline]
     fn report(self, cx: &mut Cx) {
         if let Err(error) = self {
-            let failure = Failure::from_error(cx.frame.running().method.name, error.into());
-            cx.frame.outbox().failures.push(failure);
+            cx.fail(error.into());
         }
     }
 }

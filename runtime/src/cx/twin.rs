@@ -1,8 +1,8 @@
 //! A twin's calls on `cx`. All are safe, and are checked against the summary.
 
 use super::Cx;
-use crate::event::Event;
-use crate::expansion::Held;
+use crate::event::AnyEvent;
+use crate::expansion::{Held, Loan, Ty};
 use crate::handle::Handle;
 use crate::summary::Bodies;
 
@@ -16,19 +16,19 @@ pub fn appended<F>(cx: &Cx, field: *mut F) -> *mut F {
 #[allow(missing_debug_implementations, reason = "only the macros name it")]
 pub struct Last<E>(pub E);
 
-impl<E: Event> Last<E> {
+impl<E: AnyEvent> Last<E> {
     /// Announces it, or leaves that to the task's drain.
     #[inline(always)]
     #[track_caller]
-    pub fn __panini_announce(self, cx: &mut Cx) {
-        cx.frame.announce_last(self.0);
+    pub fn __panini_announce(self, cx: &mut Cx, loan: Loan<'_>) {
+        cx.lending(loan).begin().cx.frame.announce_last(self.0);
     }
 }
 
 /// The original body already has the error if the type is no event.
 pub trait AskLast {
     /// Never runs.
-    fn __panini_announce(&self, _: &Cx) {}
+    fn __panini_announce(&self, _: &Cx, _: Loan<'_>) {}
 }
 
 impl<T> AskLast for Last<T> {}
@@ -62,12 +62,18 @@ impl Cx {
 
     /// [`forall`](Self::forall), whose items may only do what the summary has for `id`.
     #[doc(hidden)]
-    pub fn __forall<I, R>(&mut self, items: I, body: impl Fn(I::Item, &mut Cx) -> R + Sync, id: Bodies) -> Vec<R>
+    pub fn __forall<I, R>(
+        &mut self,
+        items: I,
+        body: impl Fn(I::Item, &mut Cx) -> R + Sync,
+        id: Bodies,
+        loan: Loan<'_>,
+    ) -> Vec<R>
     where
         I: IntoIterator<Item: Send>,
         R: Send,
     {
-        self.frame.forall(items.into_iter().collect(), id, body)
+        self.lending(loan).begin().cx.frame.forall(items.into_iter().collect(), id, body)
     }
 
     /// [`do_all`](Self::do_all), likewise.
@@ -77,7 +83,14 @@ impl Cx {
         first: impl FnOnce(&mut Cx) -> A + Send,
         second: impl FnOnce(&mut Cx) -> B + Send,
         ids: [Bodies; 2],
+        loan: Loan<'_>,
     ) -> (A, B) {
-        self.frame.do_all(ids, first, second)
+        self.lending(loan).begin().cx.frame.do_all(ids, first, second)
+    }
+
+    /// [`has_handlers`](Self::has_handlers) in a probe, which learns the event's type.
+    #[doc(hidden)]
+    pub fn __has_handlers<E: AnyEvent>(&self, _: Ty<E>) -> bool {
+        self.has_handlers::<E>()
     }
 }

@@ -5,13 +5,13 @@ use super::inline::Running;
 use super::outbox::{Backlog, Outbox};
 use super::overflow::Overflow;
 use crate::clock::now;
-use crate::erased::Buffer;
-use crate::failure::Failure;
+use crate::erased::{Buffer, Object};
+use crate::failure::{Culprit, Failure};
 use crate::inspect::recording::RunId;
 use crate::policy::Company;
 use crate::pool::{Parent, Position, Worker};
 use crate::registry::Binding;
-use crate::summary::Bodies;
+use crate::summary::{Bodies, Released};
 use panini_effects::{Access, Footprint, Profile};
 use std::any::Any;
 use std::cell::{Cell, RefCell};
@@ -42,6 +42,7 @@ pub(crate) struct Env<'a> {
 impl<'a> Env<'a> {
     #[inline]
     pub(super) fn outermost(shared: &'a Shared) -> Self {
+        shared.assert_at_home();
         Self { shared, overflow: &shared.overflow, task: None, clear: Cell::new(true) }
     }
 
@@ -145,6 +146,8 @@ pub(crate) struct Frame<'a> {
     pub(super) bodies: Bodies,
     /// Those of the running handler, or none if it cannot have to wait.
     pub(crate) marks: u64,
+    /// What the running handler has lent to the announcement or the loop that it is making.
+    pub(crate) released: Released,
     /// The number of announcements that this one is inside.
     pub(super) depth: u32,
     /// The number of loops in progress in this handler.
@@ -165,6 +168,7 @@ impl<'a> Frame<'a> {
             outbox: None,
             bodies: 0,
             marks: 0,
+            released: Released::NONE,
             depth: parent.map_or(0, |parent| parent.depth + 1),
             loop_depth: 0,
             run: None,
@@ -175,6 +179,17 @@ impl<'a> Frame<'a> {
     #[inline]
     pub(crate) fn running(&self) -> Binding {
         self.running.get()
+    }
+
+    pub(crate) fn culprit(&self) -> Culprit {
+        self.shared().culprit(&self.running())
+    }
+
+    /// Has nested code reach the running handler's object through `object`, and returns the address before.
+    pub(crate) fn repoint(&self, object: Object) -> Object {
+        let running = self.running();
+        self.running.set(Binding { object, ..running });
+        running.object
     }
 
     #[inline]
@@ -206,7 +221,7 @@ impl<'a> Frame<'a> {
 
     #[cold]
     pub(super) fn fail_by_panic(&mut self, payload: Box<dyn Any + Send>) {
-        let failure = Failure::from_panic(self.running().method.name, payload);
+        let failure = Failure::from_panic(self.culprit(), payload);
         self.outbox().failures.push(failure);
     }
 }

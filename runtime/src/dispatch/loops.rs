@@ -5,16 +5,16 @@ use super::handler::Armed;
 use super::inline::with_arming;
 use super::outbox::{Moment, Outboxes};
 use super::overflow::Overflow;
-use super::{Context, Env, Frame, Outbox, telemetry};
+use super::{Env, Frame, Outbox, telemetry};
 use crate::clock::now;
 use crate::config::Schedule;
-use crate::erased::Items;
+use crate::erased::{Context, Items};
 use crate::failure::Failures;
 use crate::inspect::recording::{Mark, RunId};
 use crate::policy::{Company, Way, cut};
 use crate::pool::{Job, Position, Worker};
 use crate::registry::Binding;
-use crate::summary::Bodies;
+use crate::summary::{Bodies, Released};
 use crate::sync::unmodelled::{AtomicU64, Mutex};
 use crate::sync::{Relaxed, with_stack};
 use panini_effects::Profile;
@@ -132,6 +132,8 @@ impl<F, R> Branch<F, R> {
 /// How one loop is run. With one body its items go in chunks; with more, task `n` alone runs body `n`.
 struct Loop {
     running: Binding,
+    /// What its handler has lent to it.
+    released: Released,
     /// Its first body, and for each all the bodies that its code is inside.
     body: Bodies,
     bodies: SmallVec<[Bodies; 2]>,
@@ -157,6 +159,7 @@ impl Loop {
         let (mark, config) = (telemetry::open_loop(env, frame.run, bodies.len() > 1), &env.shared.config);
         let mut plan = Self {
             running,
+            released: frame.released,
             body: bodies[0],
             bodies: bodies.iter().map(|body| body | frame.bodies).collect(),
             is_marked: !bodies.contains(&0),
@@ -196,7 +199,7 @@ impl Loop {
             self.bodies.iter().map(|&bodies| registry.item_profile(&self.running, bodies, self.is_marked)).collect()
         });
         let (first, last) = (&profiles[0], &profiles[profiles.len() - 1]);
-        let stays = |profile: &Profile| profile.closed.registers() || frame.pins(&profile.closed);
+        let stays = |profile: &Profile| profile.closed.needs_caller() || frame.pins(&profile.closed);
         if last.starts_after(first, false) || last.closed.sees_additions_of(&first.closed) || profiles.iter().any(stays)
         {
             return self.is_judged = false;
@@ -223,7 +226,7 @@ impl Loop {
         let run = self.mark.and_then(|mark| self.begin_run(env, mark, task, bodies));
         let mut frame = Frame::new(env, parent);
         frame.running.set(self.running);
-        (frame.bodies, frame.loop_depth, frame.run) = (bodies, self.depth, run);
+        (frame.bodies, frame.loop_depth, frame.run, frame.released) = (bodies, self.depth, run, self.released);
         if env.overflow.has_happened() {
             frame.give_notice();
         }

@@ -13,7 +13,7 @@ mod telemetry;
 
 pub(crate) use frame::{Env, Frame};
 pub(crate) use handler::Shared;
-pub(crate) use inline::{Context, announce_outermost, with_armed};
+pub(crate) use inline::{announce_outermost, announce_outermost_to, with_armed};
 pub(crate) use outbox::{Deferred, Outbox, attempt};
 pub(crate) use stream::{Host, Stream};
 

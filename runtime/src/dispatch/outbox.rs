@@ -1,9 +1,11 @@
 //! What handlers leave behind.
 
 use crate::erased::Parcel;
-use crate::failure::Failure;
+use crate::failure::{Culprit, Failure};
+use crate::handle::Key;
 use crate::inspect::recording::RunId;
 use crate::registry::Binding;
+use crate::summary::Released;
 use crate::sync::Mutex;
 use std::any::Any;
 use std::cell::Cell;
@@ -15,6 +17,8 @@ pub(crate) struct Outbox {
     pub(crate) failures: Vec<Failure>,
     pub(super) posts: Vec<Post>,
     pub(crate) deferred: Vec<Deferred>,
+    /// The objects to drop once none of their handlers is running, and who said so. Each comes with a notice.
+    pub(super) removals: Vec<(Key, Culprit)>,
     /// Whether the announcers must look too: the registry has changed, or nesting has overflowed.
     pub(super) is_notice: bool,
 }
@@ -24,15 +28,16 @@ pub(super) struct Post {
     pub(super) poster: Binding,
     pub(super) run: Option<RunId>,
     pub(super) event: Parcel,
-    /// Whether it was not posted, but announced as the handler's last act.
+    /// Whether it was not posted, but announced as the handler's last act, and what that lent.
     pub(super) is_last_act: bool,
+    pub(super) released: Released,
 }
 
 /// Takes the runtime.
 pub(super) type Errand = Box<dyn FnOnce(&mut dyn Any) + Send>;
 
 pub(crate) struct Deferred {
-    pub(crate) handler: &'static str,
+    pub(crate) handler: Culprit,
     pub(crate) closure: Errand,
 }
 
@@ -64,6 +69,7 @@ impl Outbox {
         earlier.failures.append(&mut later.failures);
         earlier.posts.append(&mut later.posts);
         earlier.deferred.append(&mut later.deferred);
+        earlier.removals.append(&mut later.removals);
         earlier.is_notice |= std::mem::take(&mut later.is_notice);
         later.recycle();
     }
@@ -93,8 +99,8 @@ impl Outbox {
 
 /// Runs users' code that no frame is responsible for, and blames `handler` if it panics.
 #[inline]
-pub(crate) fn attempt(handler: &'static str, code: impl FnOnce()) -> Option<Failure> {
-    catch_unwind(AssertUnwindSafe(code)).err().map(|payload| Failure::from_panic(handler, payload))
+pub(crate) fn attempt(handler: impl FnOnce() -> Culprit, code: impl FnOnce()) -> Option<Failure> {
+    catch_unwind(AssertUnwindSafe(code)).err().map(|payload| Failure::from_panic(handler(), payload))
 }
 
 /// Where in a fork something happened. These sort in sequential order.

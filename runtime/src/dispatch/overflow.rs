@@ -1,7 +1,7 @@
 //! Nesting past `max_depth`.
 
 use super::Frame;
-use crate::failure::{Failure, report_once};
+use crate::failure::{Culprit, Failure, report_once};
 use crate::named::Named;
 use crate::sync::unmodelled::{AtomicBool, Mutex};
 use crate::sync::{Arc, Relaxed};
@@ -10,7 +10,7 @@ use crate::sync::{Arc, Relaxed};
 const NAMED: usize = 6;
 
 /// The handler that went too deep, and the message.
-type Cause = (&'static str, Arc<str>);
+type Cause = (Culprit, Arc<str>);
 
 /// Whether an outermost announcement was cancelled, and why.
 #[derive(Default)]
@@ -29,10 +29,9 @@ impl Overflow {
     #[cold]
     pub(super) fn refuse(&self, frame: &Frame<'_>, event: Named) -> Failure {
         let mut first = self.first.lock();
-        let (handler, why) =
-            &**first.get_or_insert_with(|| Box::new((frame.running().method.name, explain(frame, event).into())));
+        let (handler, why) = &**first.get_or_insert_with(|| Box::new((frame.culprit(), explain(frame, event).into())));
         self.has_happened.store(true, Relaxed);
-        Failure::too_deep(handler, Arc::clone(why))
+        Failure::too_deep(handler.clone(), Arc::clone(why))
     }
 
     /// Leaves the overflow in `failures` exactly once, if there was one, and forgets it.

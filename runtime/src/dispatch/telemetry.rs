@@ -49,7 +49,7 @@ pub(super) fn begin_run(
     let start = RunStart {
         mark,
         place: item.map_or(binding.order, |(task, _)| task as u64),
-        name: binding.method.name,
+        handler: env.shared.culprit(binding),
         // The thread that steps in for a shuffled stream's caller counts as the caller.
         thread: env.task.map_or(0, |task| task.worker.index() % env.shared.config.threads),
     };

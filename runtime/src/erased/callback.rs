@@ -1,15 +1,28 @@
 //! Handlers' code.
 
 use super::{Object, Payload};
-use crate::event::{Event, Shape};
+use crate::event::Shape;
 use crate::sync::Relaxed;
 use std::any::TypeId;
+use std::error::Error;
 use std::panic::Location;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicPtr;
 
 /// The object, the event and the `Cx`, which like this slice has a length.
 type Code = unsafe fn(NonNull<()>, NonNull<()>, *mut [()]);
+
+/// A frame as users' code sees it.
+///
+/// # Safety
+/// The type is a `Frame<'static>` followed by an empty slice. It lets no reference out of the frame
+/// for longer than it is itself borrowed, and puts none in.
+pub(crate) unsafe trait Context {
+    fn cast(frame: *mut [()]) -> *mut Self;
+
+    /// Makes `error` the running handler's failure.
+    fn fail(&mut self, error: Box<dyn Error + Send + Sync>);
+}
 
 /// A [`Shape::Callback`] without its types, which change nothing about how it is called.
 #[derive(Clone, Copy)]
@@ -62,34 +75,53 @@ impl SwitchedCallback {
     }
 }
 
-/// A closure that reads events of one type, with a `tag`.
+type Outcome = Result<(), Box<dyn Error + Send + Sync>>;
+
+/// A closure for events of one type, with a `tag`.
 pub(crate) struct Closure<Tag> {
     pub(crate) tag: Tag,
     pub(crate) location: &'static Location<'static>,
-    event: TypeId,
-    call: Box<dyn FnMut(NonNull<()>) + Send>,
+    /// The event, and whether it is written.
+    kind: (TypeId, bool),
+    call: Box<dyn FnMut(NonNull<()>) -> Outcome + Send>,
 }
 
 impl<Tag> Closure<Tag> {
     #[track_caller]
-    pub(crate) fn new<E: Event + 'static>(
+    pub(crate) fn reading<E: Shape + 'static>(
         tag: Tag,
         mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
     ) -> Self {
-        // SAFETY: `callback` passes an event of this type that nothing writes meanwhile, and
-        // `closure` accepts it whatever its lifetimes are (rule 6).
-        let call = Box::new(move |event: NonNull<()>| closure(unsafe { event.cast().as_ref() }));
-        Self { tag, location: Location::caller(), event: TypeId::of::<E::Static>(), call }
+        let call = Box::new(move |event: NonNull<()>| {
+            // SAFETY: `callback` passes an event of this type that nothing writes meanwhile, and
+            // `closure` accepts it whatever its lifetimes are (rule 6).
+            closure(unsafe { event.cast().as_ref() });
+            Ok(())
+        });
+        Self { tag, location: Location::caller(), kind: (TypeId::of::<E::Static>(), false), call }
     }
 
-    /// For a summary that writes the whole of an object which is a `Closure`, and reads the event.
-    pub(crate) fn callback<E: Event>() -> Callback {
-        Callback(|this, event, _| {
+    #[track_caller]
+    pub(crate) fn writing<E: Shape + 'static>(
+        tag: Tag,
+        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) -> Outcome + Send + 'static,
+    ) -> Self {
+        // SAFETY: as in `reading`, and nothing reads the event meanwhile either.
+        let call = Box::new(move |event: NonNull<()>| closure(unsafe { event.cast().as_mut() }));
+        Self { tag, location: Location::caller(), kind: (TypeId::of::<E::Static>(), true), call }
+    }
+
+    /// For a summary that writes the whole of an object which is a `Closure`, and holds the whole event.
+    pub(crate) fn callback<E: Shape, C: Context + ?Sized, const WRITES: bool>() -> Callback {
+        Callback(|this, event, cx| {
             // SAFETY: the summary holds it (rules 2 and 3).
             let this = unsafe { this.cast::<Self>().as_mut() };
-            let unchanged = this.event == TypeId::of::<E::Static>();
+            let unchanged = this.kind == (TypeId::of::<E::Static>(), WRITES);
             assert!(unchanged, "this listener was replaced by one for another event; unregister and register it");
-            (this.call)(event);
+            if let Err(error) = (this.call)(event) {
+                // SAFETY: a callback has its frame to itself.
+                unsafe { &mut *C::cast(cx) }.fail(error);
+            }
         })
     }
 }

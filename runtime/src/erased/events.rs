@@ -1,10 +1,10 @@
 //! Events: borrowed, owned, and the buffers that stand in for their fields.
 
-use crate::event::Event;
+use crate::event::{AnyEvent, Shape};
 use crate::named::Named;
 use panini_effects::Field;
 use std::marker::PhantomData;
-use std::mem::MaybeUninit;
+use std::mem::{ManuallyDrop, MaybeUninit, transmute_copy};
 use std::ptr::NonNull;
 
 /// An event that is lent to its handlers for `'a`.
@@ -15,12 +15,12 @@ pub(crate) struct Payload<'a> {
     lent: PhantomData<&'a mut ()>,
 }
 
-// SAFETY: events are `Send` and `Sync`, and who may use the pointer is settled by rule 6.
+// SAFETY: events are `Send` and `Sync` or local, and who may use the pointer is settled by rules 6 and 8.
 unsafe impl Sync for Payload<'_> {}
 
 impl<'a> Payload<'a> {
     #[inline]
-    pub(crate) fn new<E: Event>(event: &'a mut E) -> Self {
+    pub(crate) fn new<E: AnyEvent>(event: &'a mut E) -> Self {
         Self { pointer: NonNull::from(event).cast(), event: Named::of_event::<E>(), lent: PhantomData }
     }
 
@@ -50,7 +50,7 @@ impl<'a> Payloads<'a> {
 
     /// # Safety
     /// There are `len` events from `first` on, which only their handlers use for `'a`.
-    pub(super) unsafe fn many<E: Event>(first: NonNull<E>, len: usize) -> Self {
+    pub(super) unsafe fn many<E: AnyEvent>(first: NonNull<E>, len: usize) -> Self {
         let first = Payload { pointer: first.cast(), event: Named::of_event::<E>(), lent: PhantomData };
         Self { first, stride: size_of::<E>(), len }
     }
@@ -72,6 +72,28 @@ impl<'a> Payloads<'a> {
     }
 }
 
+/// For a twin that may lend a field only if the event does not borrow from it.
+#[inline(always)]
+pub fn borrows<E: Shape>(_: &E) -> bool {
+    E::BORROWS
+}
+
+/// An event that does not, in a type that shows rustc so.
+#[inline(always)]
+pub fn detach<E: Shape>(event: E) -> E::Static {
+    assert!(!E::BORROWS, "only an event without lifetimes is detached");
+    // SAFETY: by `Shape`'s contract the two are one type.
+    unsafe { transmute_copy(&ManuallyDrop::new(event)) }
+}
+
+/// Undoes [`detach`].
+#[inline(always)]
+pub fn restore<E: Shape>(event: E::Static) -> E {
+    assert!(!E::BORROWS, "only an event without lifetimes is restored");
+    // SAFETY: as in `detach`.
+    unsafe { transmute_copy(&ManuallyDrop::new(event)) }
+}
+
 type Room = [MaybeUninit<usize>; 3];
 
 struct ParcelKind {
@@ -81,7 +103,7 @@ struct ParcelKind {
     drop: unsafe fn(NonNull<Room>),
 }
 
-/// An owned event. A small one needs no allocation.
+/// An owned event. A small one needs no allocation. A local one stays on its thread by rule 8.
 pub(crate) struct Parcel {
     room: Room,
     kind: &'static ParcelKind,
@@ -89,23 +111,23 @@ pub(crate) struct Parcel {
 
 impl Parcel {
     #[inline]
-    pub(crate) fn new<E: Event + 'static>(event: E) -> Self {
+    pub(crate) fn new<E: AnyEvent + 'static>(event: E) -> Self {
         // SAFETY: by the bound.
         unsafe { Self::pack(event) }
     }
 
-    /// Gives the event back if it may borrow.
+    /// Gives the event back if it may borrow, or is local.
     #[inline]
-    pub(crate) fn try_new<E: Event>(event: E) -> Result<Self, E> {
+    pub(crate) fn try_new<E: AnyEvent>(event: E) -> Result<Self, E> {
         // SAFETY: by `Shape`'s contract.
-        if E::BORROWS { Err(event) } else { Ok(unsafe { Self::pack(event) }) }
+        if E::BORROWS || E::IS_LOCAL { Err(event) } else { Ok(unsafe { Self::pack(event) }) }
     }
 
     /// # Safety
     /// `E` is `'static`.
     #[inline]
-    unsafe fn pack<E: Event>(event: E) -> Self {
-        const fn kind<E: Event, Stored>(is_boxed: bool) -> ParcelKind {
+    unsafe fn pack<E: AnyEvent>(event: E) -> Self {
+        const fn kind<E: AnyEvent, Stored>(is_boxed: bool) -> ParcelKind {
             // SAFETY: called once, by `Drop`, on the room that has a `Stored`.
             let drop = |room: NonNull<Room>| unsafe { room.cast::<Stored>().drop_in_place() };
             ParcelKind { event: Named::event::<E>(), is_boxed, has_destructor: std::mem::needs_drop::<E>(), drop }

@@ -3,16 +3,18 @@
 //! # Access rules
 //!
 //! Each `SAFETY` comment of this crate cites the rules that it relies on. The types here keep rule 1,
-//! and of rule 6 all but its last sentence. The rest is kept by `dispatch` and `pool`.
+//! of rule 6 all but its last sentence, and of rule 8 the first. The rest is kept by `dispatch` and `pool`.
 //!
 //! 1. **Objects.** An object stays at its address, with its type, until it is removed. Removing it
-//!    changes the registry (rule 5), and is refused while a running handler holds any of it.
+//!    changes the registry (rule 5), and is refused while a running handler holds or lends any of it.
 //! 2. **Order.** Code uses a location only after every earlier task whose closed effects conflict
 //!    with that use has finished. Each use is in its own task's closed effects, so later tasks wait
 //!    for it in turn: a handler's body has references to the fields of its summary and no others,
 //!    and inside a fork each `Cx` operation is checked against the summary.
 //! 3. **Nesting.** A borrow that clashes with one held by the running handler, or by one of its
-//!    announcers, is refused.
+//!    announcers, is refused. An announcer does not hold what it has lent: rustc has checked that it
+//!    has no reference to that, or for reading only shared ones, and it makes new ones afterwards.
+//!    Nested code reaches an object that is lent whole through the lender's reference.
 //! 4. **Threads.** Reading a field that is not `Sync` is scheduled as writing it, and any use of a
 //!    field that is not `Send` as writing its whole object. While such a field is held, nested code
 //!    that may conflict with it stays on the holder's thread.
@@ -23,13 +25,18 @@
 //!    only to callbacks for its type, which accept it at any lifetimes. Handlers whose uses of it
 //!    conflict run in order.
 //! 7. **Forks.** A fork's owner does not return, or unwind, while a task of it is unfinished.
+//! 8. **Local values.** A runtime with local objects is used only on the thread that added them. A
+//!    task runs only on the runtime's caller if its closed effects may use a part of a local object or
+//!    event that cannot cross threads, post a local event, or change the registry.
 
 mod callback;
 mod events;
+mod home;
 mod objects;
 mod slots;
 
-pub(crate) use callback::{Callback, Closure, SwitchedCallback};
+pub(crate) use callback::{Callback, Closure, Context, SwitchedCallback};
 pub(crate) use events::{Appendable, Buffer, Parcel, Payload, Payloads};
-pub(crate) use objects::{Arrivals, Object, Objects};
+pub use events::{borrows, detach, restore};
+pub(crate) use objects::{Arrivals, Boxed, Object, Objects};
 pub(crate) use slots::{Batch, Items};

@@ -1,5 +1,6 @@
 //! The objects that a runtime owns.
 
+use super::home::Home;
 use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
@@ -8,16 +9,20 @@ use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
 use std::ptr::NonNull;
 
 /// The address of an object. It keeps nothing alive.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Object(NonNull<()>);
 
-// SAFETY: objects are `Send`, and who may use one is settled by rules 1 to 4.
+// SAFETY: objects are `Send` or local, and who may use one is settled by rules 1 to 4 and 8.
 unsafe impl Send for Object {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Object {}
 
 impl Object {
     pub(crate) const NONE: Self = Self(NonNull::dangling());
+
+    pub(crate) fn at<T>(value: NonNull<T>) -> Self {
+        Self(value.cast())
+    }
 
     #[inline]
     pub(crate) fn pointer(self) -> NonNull<()> {
@@ -39,15 +44,15 @@ fn stands_apart<T>(key: Key) -> bool {
     (1..=256).contains(&size_of::<T>()) && key.slot() < 128
 }
 
-/// A `Box` of any `Send` type, which makes no claim to be the only pointer to its value.
-struct Boxed {
+/// A `Box` of any type, which makes no claim to be the only pointer to its value.
+pub(crate) struct Boxed {
     object: Object,
     drop: unsafe fn(Object),
 }
 
 impl Boxed {
     #[inline]
-    fn new<T: Send + 'static>(value: T, key: Key) -> Self {
+    fn new<T: 'static>(value: T, key: Key) -> Self {
         // SAFETY: each closure is called once, by `Drop`, on the pointer that is made beside it.
         unsafe {
             if stands_apart::<T>(key) {
@@ -97,12 +102,17 @@ pub(crate) struct Objects<Tag> {
     runtime: u64,
     slots: Vec<Slot<Tag>>,
     free: Vec<u32>,
+    /// For each slot that was used again: how many slots there were then, and how many had been used again.
+    reuses: Vec<(usize, u64)>,
+    reused: u64,
+    home: Option<Box<Home>>,
 }
 
 impl<Tag> Objects<Tag> {
     pub(crate) fn new() -> Self {
         static RUNTIMES: AtomicU64 = AtomicU64::new(0);
-        Self { runtime: RUNTIMES.fetch_add(1, Relaxed), slots: Vec::new(), free: Vec::new() }
+        let runtime = RUNTIMES.fetch_add(1, Relaxed);
+        Self { runtime, slots: Vec::new(), free: Vec::new(), reuses: Vec::new(), reused: 0, home: None }
     }
 
     /// The key of the object that comes after so many `others`.
@@ -117,11 +127,35 @@ impl<Tag> Objects<Tag> {
 
     #[inline]
     pub(crate) fn insert<T: Send + 'static>(&mut self, value: T, tag: Option<Tag>) -> (Handle<T>, Object) {
+        self.insert_any(value, tag)
+    }
+
+    /// Binds all the objects to this thread.
+    pub(crate) fn insert_local<T: 'static>(&mut self, value: T) -> (Handle<T>, Object) {
+        let slot = self.next_key(0).slot();
+        let home = self.home.get_or_insert_with(|| Box::new(Home::here()));
+        home.assert_here();
+        home.slots.insert(slot);
+        self.insert_any(value, None)
+    }
+
+    /// Call before using any object for the runtime's owner.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn assert_at_home(&self) {
+        if let Some(home) = &self.home {
+            std::hint::cold_path();
+            home.assert_here();
+        }
+    }
+
+    #[inline]
+    fn insert_any<T: 'static>(&mut self, value: T, tag: Option<Tag>) -> (Handle<T>, Object) {
         let key = self.next_key(0);
         let boxed = Boxed::new(value, key);
         let object = boxed.object;
         self.put(boxed, tag);
-        (Handle::new(RawHandle { runtime: self.runtime, key }), object)
+        (Handle::new(self.raw_handle(key)), object)
     }
 
     #[inline]
@@ -130,6 +164,11 @@ impl<Tag> Objects<Tag> {
             Some(index) => {
                 let slot = &mut self.slots[index as usize];
                 (slot.object, slot.tag) = (Some(object), tag);
+                if self.reuses.len() <= index as usize {
+                    self.reuses.resize(self.slots.len(), (0, 0));
+                }
+                self.reused += 1;
+                self.reuses[index as usize] = (self.slots.len(), self.reused);
             }
             None => crate::growth::push(&mut self.slots, Slot { object: Some(object), generation: 0, tag }),
         }
@@ -140,7 +179,7 @@ impl<Tag> Objects<Tag> {
         let key = self.next_key(arrivals.in_order.len());
         let object = arrivals.in_order.push_mut((key, Boxed::new(value, key))).1.object;
         arrivals.by_key.insert(key, object);
-        (Handle::new(RawHandle { runtime: self.runtime, key }), object)
+        (Handle::new(self.raw_handle(key)), object)
     }
 
     /// Must come before any other change, once there are `arrivals`.
@@ -152,6 +191,11 @@ impl<Tag> Objects<Tag> {
             }
             self.put(object, None);
         }
+    }
+
+    #[inline]
+    pub(crate) fn raw_handle(&self, key: Key) -> RawHandle {
+        RawHandle { runtime: self.runtime, key }
     }
 
     #[inline]
@@ -168,8 +212,10 @@ impl<Tag> Objects<Tag> {
         slot.and_then(|slot| slot.object.as_ref()).map(|boxed| boxed.object).ok_or(Missing::Stale)
     }
 
-    pub(crate) fn tag(&self, key: Key) -> Option<&Tag> {
-        self.slots.get(key.slot()).filter(|slot| slot.generation == key.generation())?.tag.as_ref()
+    #[inline]
+    pub(crate) fn tagged(&self, key: Key) -> Option<(Object, &Tag)> {
+        let slot = self.slots.get(key.slot()).filter(|slot| slot.generation == key.generation())?;
+        Some((slot.object.as_ref()?.object, slot.tag.as_ref()?))
     }
 
     /// `None` if the object was removed.
@@ -182,16 +228,46 @@ impl<Tag> Objects<Tag> {
     #[inline]
     pub(crate) fn remove<T>(&mut self, handle: Handle<T>) -> Option<T> {
         self.find(handle.raw).ok()?;
-        let key = handle.raw.key;
-        let slot = &mut self.slots[key.slot()];
+        let object = self.take(handle.raw.key)?;
+        // SAFETY: a handle's key only ever names the `T` that was boxed with it (rule 1).
+        Some(unsafe { object.into_inner(handle.raw.key) })
+    }
+
+    /// Removes an object, for the caller to drop on this thread.
+    #[inline]
+    pub(crate) fn take(&mut self, key: Key) -> Option<Boxed> {
+        self.assert_at_home();
+        let slot = self.slots.get_mut(key.slot()).filter(|slot| slot.generation == key.generation())?;
         let object = slot.object.take()?;
         slot.generation += 1;
         // A slot is retired before its generations could repeat.
         if slot.generation < u32::MAX {
             self.free.push(key.slot() as u32);
         }
-        // SAFETY: a handle's key only ever names the `T` that was boxed with it (rule 1).
-        Some(unsafe { object.into_inner(key) })
+        if let Some(home) = &mut self.home {
+            home.slots.remove(&key.slot());
+        }
+        Some(object)
+    }
+}
+
+/// Drops the objects in the order in which they were added. Away from home, the local ones leak.
+impl<Tag> Drop for Objects<Tag> {
+    fn drop(&mut self) {
+        for &local in self.home.iter().filter(|home| !home.is_here()).flat_map(|home| &home.slots) {
+            std::mem::forget(self.slots[local].object.take());
+        }
+        if self.reused > 0 {
+            let added =
+                |index: usize| self.reuses.get(index).filter(|reuse| reuse.1 > 0).map_or((index + 1, 0), |&at| at);
+            let mut objects: Vec<_> = self
+                .slots
+                .iter_mut()
+                .enumerate()
+                .filter_map(|(index, slot)| Some((added(index), slot.object.take()?)))
+                .collect();
+            objects.sort_unstable_by_key(|(added, _)| *added);
+        }
     }
 }
 

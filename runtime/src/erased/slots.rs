@@ -1,7 +1,7 @@
 //! Rows of values that several threads work on: the items of a loop, and the events of a batch.
 
 use super::Payloads;
-use crate::event::Event;
+use crate::event::AnyEvent;
 use crate::sync::unmodelled::{AtomicBool, Mutex, MutexGuard};
 use crate::sync::{AcqRel, Acquire, AtomicUsize, Relaxed, Release};
 use std::any::Any;
@@ -89,8 +89,10 @@ impl<T, R> Items<T, R> {
     }
 }
 
-/// Set in a batch's state once it takes no more events. The rest is their number.
+/// Set in a batch's state once it takes no more events, and once they were given away. The rest is their number.
 const SEALED: usize = 1 << (usize::BITS - 1);
+const GIVEN: usize = SEALED >> 1;
+const LEN: usize = GIVEN - 1;
 
 /// Events that one thread adds to until another begins to handle them. They leak unless drained.
 pub(crate) struct Batch<E> {
@@ -101,18 +103,19 @@ pub(crate) struct Batch<E> {
     lending: RwLock<()>,
 }
 
-// SAFETY: events are `Send` and `Sync`. A slot is written only beyond the published number.
-unsafe impl<E: Event> Sync for Batch<E> {}
+// SAFETY: `new` refuses local events, and others are `Send` and `Sync`. A slot is written only beyond the published number.
+unsafe impl<E: AnyEvent> Sync for Batch<E> {}
 
-impl<E: Event> Batch<E> {
+impl<E: AnyEvent> Batch<E> {
     pub(crate) fn new(capacity: usize) -> Self {
+        assert!(!E::IS_LOCAL, "local events are announced one by one");
         let slots = std::iter::repeat_with(|| UnsafeCell::new(MaybeUninit::uninit())).take(capacity).collect();
         Self { slots, state: AtomicUsize::new(0), filling: Mutex::default(), lending: RwLock::default() }
     }
 
     pub(crate) fn fill(&self) -> Filling<'_, E> {
         let guard = self.filling.lock();
-        Filling { batch: self, len: self.state.load(Relaxed) & !SEALED, _guard: guard }
+        Filling { batch: self, len: self.state.load(Relaxed) & LEN, _guard: guard }
     }
 
     /// The number of events so far, unless it is final.
@@ -124,24 +127,40 @@ impl<E: Event> Batch<E> {
     pub(crate) fn lend(&self, handle: impl FnOnce(Payloads<'_>)) {
         let _guard = self.lending.read();
         let state = self.state.load(Acquire);
-        let len = if state & SEALED == 0 { self.state.fetch_or(SEALED, AcqRel) } else { state } & !SEALED;
+        let len = present(if state & SEALED == 0 { self.state.fetch_or(SEALED, AcqRel) } else { state });
         // SAFETY: so many were published, and the guard keeps them from being drained.
         handle(unsafe { Payloads::many(NonNull::from(&*self.slots).cast::<E>(), len) });
     }
 
-    /// Gives each event to `take`, and leaves the batch empty and open. Returns their number.
-    pub(crate) fn drain(&self, mut take: impl FnMut(usize, E)) -> usize {
-        let _guards = (self.filling.lock(), self.lending.write());
-        let len = self.state.swap(0, Acquire) & !SEALED;
+    /// Seals it, and gives each event to `take`. Unlike `drain`, this does not wait for the thread that fills it.
+    pub(crate) fn give(&self, mut take: impl FnMut(usize, E)) -> usize {
+        let _guard = self.lending.write();
+        let len = present(self.state.fetch_or(SEALED | GIVEN, AcqRel));
         for (index, slot) in self.slots[..len].iter().enumerate() {
-            // SAFETY: it was published, is not lent, and is no longer counted.
+            // SAFETY: it was published, is not lent, and is no longer present.
             take(index, unsafe { slot.get().read().assume_init() });
         }
+        len
+    }
+
+    /// Gives each event that is left to `take`, and leaves the batch empty and open. Returns how many it had.
+    pub(crate) fn drain(&self, mut take: impl FnMut(usize, E)) -> usize {
+        let _guards = (self.filling.lock(), self.lending.write());
+        let state = self.state.swap(0, Acquire);
+        for (index, slot) in self.slots[..present(state)].iter().enumerate() {
+            // SAFETY: as in `give`.
+            take(index, unsafe { slot.get().read().assume_init() });
+        }
+        let len = state & LEN;
         // Takes the cache lines back all at once. Each `push` would otherwise wait for its own.
         // SAFETY: the slots are empty, and nothing else uses them.
         unsafe { UnsafeCell::raw_get(self.slots.as_ptr()).write_bytes(0, len) };
         len
     }
+}
+
+fn present(state: usize) -> usize {
+    if state & GIVEN == 0 { state & LEN } else { 0 }
 }
 
 pub(crate) struct Filling<'a, E> {

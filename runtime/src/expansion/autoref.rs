@@ -155,7 +155,7 @@ impl<I: IntoIterator> AskItem for Ty<I> {
 
 impl<T> AskItem for &Ty<T> {}
 
-/// The timing is 0 for now, 1 for last and 2 for a post. The original body already has the error if
+/// The timing is 0 for now, 1 for last, 2 for a post and 3 for never. The original body already has the error if
 /// the type is no event.
 pub trait AskEvent {
     fn __panini_announced(&self, _: &mut Draft, _bodies: u64, _timing: u8) {}
@@ -163,7 +163,7 @@ pub trait AskEvent {
 
 impl<E: Shape> AskEvent for Ty<E> {
     fn __panini_announced(&self, draft: &mut Draft, bodies: u64, timing: u8) {
-        draft.announces::<E>(bodies, [Timing::Now, Timing::Last, Timing::Posted][usize::from(timing)]);
+        draft.announces::<E>(bodies, [Timing::Now, Timing::Last, Timing::Posted, Timing::Never][usize::from(timing)]);
     }
 }
 

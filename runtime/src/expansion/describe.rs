@@ -6,8 +6,9 @@ use crate::erased::Callback;
 use crate::event::Shape;
 use crate::named::Named;
 use crate::outside::Parameter;
-use crate::summary::{Action, Method, Summary};
+use crate::summary::{Action, Claim, Method, Summary};
 use panini_effects::Mode;
+use std::collections::HashSet;
 use std::panic::Location;
 
 /// Only the runtime makes one, and only an `unsafe impl Handler` gets it.
@@ -15,16 +16,23 @@ pub struct Describer {
     class: Named,
     parameters: Vec<Parameter>,
     first_line: u32,
+    is_local: bool,
     drafts: Vec<Draft>,
     pub scratch: Scratch,
 }
 
 impl Describer {
-    pub(crate) fn summarize<T: 'static>(describe: impl FnOnce(&mut Self)) -> Summary {
+    pub(crate) fn summarize<T: 'static>(claim: Option<Claim>, describe: impl FnOnce(&mut Self)) -> Summary {
         let (class, scratch) = (Named::of::<T>(), Scratch::default());
-        let mut describer = Self { class, parameters: Vec::new(), first_line: 0, drafts: Vec::new(), scratch };
+        let mut describer =
+            Self { class, parameters: Vec::new(), first_line: 0, is_local: false, drafts: Vec::new(), scratch };
         describe(&mut describer);
-        describer.finish()
+        describer.finish(claim)
+    }
+
+    pub(crate) fn all_local(&mut self) -> &mut Self {
+        self.is_local = true;
+        self
     }
 
     /// Is called on the block's first line. Calls on the lines of its bodies would take their breakpoints.
@@ -50,30 +58,33 @@ impl Describer {
     ) -> &mut Draft {
         let mut method = Method::new(name, self.class, Named::event::<E>(), Callback::new::<T, E>(original));
         method.location = Some(location);
-        let draft = self.add(method, object, [writes_object, writes_event]);
+        let draft = self.add::<E>(method, object, [writes_object, writes_event]);
         draft.uses.event_fields = E::FIELDS;
         draft
     }
 
-    pub(crate) fn closure<T>(&mut self, name: &'static str, event: Named, callback: Callback) {
-        let method = Method::new(name, self.class, event, callback);
-        self.add(method, Part::whole::<T>("self", Traits::SEND), [true, false]).external_at_start();
+    pub(crate) fn closure<T, E: Shape>(&mut self, name: &'static str, callback: Callback, writes_event: bool) {
+        let method = Method::new(name, self.class, Named::event::<E>(), callback);
+        self.add::<E>(method, Part::whole::<T>("self", Traits::SEND), [true, writes_event]).external_at_start();
     }
 
-    fn add(&mut self, mut method: Method, object: Part, writes: [bool; 2]) -> &mut Draft {
+    fn add<E: Shape>(&mut self, mut method: Method, object: Part, writes: [bool; 2]) -> &mut Draft {
+        method.is_local = self.is_local;
         let [object_mode, event_mode] = writes.map(|writes| if writes { Mode::Write } else { Mode::Read });
         method.holds = vec![object.held(object_mode)];
         method.event_holds = vec![Part::whole::<()>("event", Traits::PLAIN).held(event_mode)];
-        self.drafts.push_mut(Draft::new(method, Uses::new(self.parameters.clone(), self.first_line)))
+        self.drafts.push_mut(Draft::new(method, Uses::new(self.parameters.clone(), self.first_line), E::IS_LOCAL))
     }
 
-    fn finish(self) -> Summary {
-        let mut methods: Vec<_> = self.drafts.into_iter().map(Draft::finish).collect();
+    fn finish(self, claim: Option<Claim>) -> Summary {
+        let mut methods: Vec<_> = self.drafts.into_iter().map(|draft| draft.finish(claim)).collect();
         let mut actions = methods.iter().flat_map(|method| method.actions(0));
         let is_mortal = actions.any(|action| matches!(action, Action::UnregisterSelf));
         drop(actions);
-        for (method, index) in methods.iter_mut().zip(0..) {
-            (method.index, method.is_mortal) = (index, is_mortal);
+        let mut handled = HashSet::new();
+        for (index, method) in methods.iter_mut().enumerate().rev() {
+            (method.index, method.is_mortal) = (index as u64, is_mortal);
+            method.has_sequel = !handled.insert(method.event.id);
         }
         Summary { methods }
     }

@@ -8,7 +8,10 @@ use crate::erased::Callback;
 use crate::event::Shape;
 use crate::named::Named;
 use crate::outside;
-use crate::summary::{Action, Bodies, Hold, Method, Reach, Site, Timing, Variant, Waits, projection_id};
+use crate::summary::{
+    Action, Bodies, Borrow, Claim, Hold, Kept, Method, Reach, Released, Site, Timing, Variant, Waits, Work,
+    projection_id,
+};
 use panini_effects::Mode;
 use std::any::type_name;
 
@@ -16,8 +19,9 @@ struct DraftReach {
     class: Named,
     via: Option<&'static str>,
     /// What the original body borrows, and what the twin does.
-    whole: Hold,
-    exact: Option<Hold>,
+    whole: Part,
+    exact: Option<Part>,
+    mode: Mode,
     bodies: Bodies,
 }
 
@@ -30,17 +34,25 @@ pub struct Draft {
     event_holds: Option<Vec<Hold>>,
     reaches: Vec<DraftReach>,
     pub(super) uses: Uses,
-    is_isolated: bool,
+    claim: Option<Claim>,
+    /// Whether the event is local, and whether the twin holds a field of it that cannot cross threads.
+    has_local_event: bool,
+    holds_local_field: bool,
     /// Whether anything with a destructor of its own outlives an announcement that it ends with.
     has_guard: bool,
     appends: Appends,
+    /// These are in the way only if it announces an event that borrows.
+    kept_for_events: Vec<(&'static str, u32)>,
+    announces_borrows: bool,
+    /// Whether its twin lends anywhere without `cx.lend`.
+    pub lends_unasked: bool,
     pub scratch: Scratch,
     /// Whether the sites being described are in a helper that runs as it was written.
     untwinned: bool,
 }
 
 impl Draft {
-    pub(super) fn new(method: Method, uses: Uses) -> Self {
+    pub(super) fn new(method: Method, uses: Uses, has_local_event: bool) -> Self {
         Self {
             method,
             twin: None,
@@ -48,9 +60,14 @@ impl Draft {
             event_holds: None,
             reaches: Vec::new(),
             uses,
-            is_isolated: false,
+            claim: None,
+            has_local_event,
+            holds_local_field: false,
             has_guard: false,
             appends: Appends::default(),
+            kept_for_events: Vec::new(),
+            announces_borrows: false,
+            lends_unasked: false,
             scratch: Scratch::default(),
             untwinned: false,
         }
@@ -62,15 +79,41 @@ impl Draft {
         (self.holds, self.event_holds) = (object.then(Vec::new), event.then(Vec::new));
     }
 
-    /// A field of the object that the twin holds, and [uses](Self::uses).
-    pub fn holds(&mut self, part: Part, mode: Mode, at: At) {
-        self.holds.get_or_insert_default().push(part.held(mode));
+    /// A field of the object that the twin holds, and [uses](Self::uses). It lends it by its `number`.
+    pub fn holds(&mut self, part: Part, mode: Mode, number: u32, at: At) {
+        self.holds.get_or_insert_default().push(Hold { lent_by: Released::field(number), ..part.held(mode) });
         self.borrows_alone(part);
         self.uses(part, at);
     }
 
+    /// A `field`, or else all, that an announcement on this line does not lend, and `why`.
+    pub fn keeps(&mut self, field: Option<&'static str>, why: &str, allows_reading: bool, line: u32) {
+        let why = why.replace("{line}", &(self.uses.first_line + line).to_string());
+        self.method.kept.push(Kept { field, why, allows_reading });
+    }
+
+    /// The same for a field that is lent unless the event borrows.
+    pub fn keeps_for_event(&mut self, field: &'static str, line: u32) {
+        self.kept_for_events.push((field, line));
+    }
+
+    /// The lines of its first and its last loop or unseen call, of its first wait on `cx`, and of its end.
+    pub fn works(&mut self, lines: [u32; 4]) {
+        let [first, last, wait, end] = lines.map(|line| self.uses.first_line + line);
+        self.method.work = Some(Work { lines: first..=last, first_wait: (lines[2] > 0).then_some(wait), end });
+    }
+
+    fn hold_of_event(&mut self, part: Part, mode: Mode) {
+        let mut hold = part.held(mode);
+        if self.has_local_event && !part.traits.is_sync {
+            // Local handlers keep their order, so others may have the rest of the event.
+            (self.holds_local_field, hold.scheduled) = (true, Borrow { mode: Mode::Write, ..hold.real });
+        }
+        self.event_holds.get_or_insert_default().push(hold);
+    }
+
     pub fn holds_of_event(&mut self, part: Part, mode: Mode, at: At) {
-        self.event_holds.get_or_insert_default().push(part.held(mode));
+        self.hold_of_event(part, mode);
         self.borrows_alone(part);
         self.uses(part, at);
     }
@@ -80,7 +123,7 @@ impl Draft {
         let Some(kind) = part.appendable.filter(|_| mode == Mode::Write) else {
             return self.holds_of_event(part, mode, at);
         };
-        self.event_holds.get_or_insert_default().push(part.held(mode));
+        self.hold_of_event(part, mode);
         self.appends.fields.push((part, kind));
         self.borrows_alone(part);
         self.uses.parts.push(part);
@@ -140,17 +183,20 @@ impl Draft {
         bodies: Bodies,
     ) {
         self.names::<T>();
-        let (whole, exact) =
-            (target.whole.held(mode), projected.filter(|_| !self.untwinned).map(|part| part.held(mode)));
-        self.reaches.push(DraftReach { class: Named::of::<T>(), via, whole, exact, bodies });
+        let (whole, exact) = (target.whole, projected.filter(|_| !self.untwinned));
+        self.reaches.push(DraftReach { class: Named::of::<T>(), via, whole, exact, mode, bodies });
     }
 
     pub(super) fn announces<E: Shape>(&mut self, bodies: Bodies, timing: Timing) {
         self.names::<E>();
         let event = Named::event::<E>();
+        self.announces_borrows |= E::BORROWS;
         self.method.usual_events[timing as usize].get_or_insert(event.id);
-        let timing = if timing == Timing::Last && E::BORROWS { Timing::Now } else { timing };
+        let timing = if timing == Timing::Last && (E::BORROWS || E::IS_LOCAL) { Timing::Now } else { timing };
         self.site(Action::Announce(event, timing), bodies);
+        if timing == Timing::Posted && E::IS_LOCAL {
+            self.site(Action::PostLocal, bodies);
+        }
     }
 
     /// A variable that is dropped after an announcement which the handler ends with.
@@ -206,8 +252,7 @@ impl Draft {
     }
 
     pub fn external_at_start(&mut self) {
-        self.site(Action::External, Bodies::MAX);
-        self.method.waits = Waits::AtStartForExternal;
+        self.claim = Some(Claim::External);
     }
 
     pub fn unordered(&mut self) {
@@ -215,7 +260,11 @@ impl Draft {
     }
 
     pub fn isolated(&mut self) {
-        self.is_isolated = true;
+        self.claim = Some(Claim::Isolated);
+    }
+
+    pub fn local(&mut self) {
+        self.method.is_local = true;
     }
 
     pub fn forall_bodies(&mut self, bodies: Bodies) {
@@ -246,10 +295,22 @@ impl Draft {
         self.method.sites.push(Site { action, bodies });
     }
 
-    pub(super) fn finish(self) -> Method {
+    /// The `claim` of an object takes the place of the method's options.
+    pub(super) fn finish(mut self, claim: Option<Claim>) -> Method {
+        for (field, line) in if self.announces_borrows { std::mem::take(&mut self.kept_for_events) } else { Vec::new() }
+        {
+            let why = "the event on line {line} may borrow it; `cx.lend(&*self).announce(..)` lets others read it";
+            self.keeps(Some(field), why, false, line);
+        }
         // One may bind a guard that has no name.
         let (mut method, calls_macros) = (self.method, self.uses.calls.contains('!'));
-        if !method.unordered && !self.is_isolated {
+        method.unordered &= claim.is_none();
+        let claim = claim.or(self.claim);
+        if claim == Some(Claim::External) {
+            method.sites.push(Site { action: Action::External, bodies: Bodies::MAX });
+            method.waits = Waits::AtStartForExternal;
+        }
+        if !method.unordered && claim != Some(Claim::Isolated) {
             self.uses.add_to(&mut method);
         }
         if let Some(twin) = self.twin {
@@ -258,10 +319,15 @@ impl Draft {
             method.event_holds = self.event_holds.unwrap_or(method.event_holds);
         } else {
             method.projections.clear();
+            let why = "it runs as it was written, as its plan explains; write `cx.lend(self).announce(..)`".to_owned();
+            method.kept.retain(|kept| kept.field.is_none());
+            method.kept.extend(self.lends_unasked.then_some(Kept { field: None, why, allows_reading: false }));
             if method.is_external(0) {
                 method.waits = Waits::AtStartForExternal;
             }
         }
+        let holds_whole_event = method.event_holds.iter().any(|hold| hold.real.field.is_all());
+        method.is_local |= self.has_local_event && (self.holds_local_field || holds_whole_event);
         method.usual_projection = method.projections.first().copied().unwrap_or(method.usual_projection);
         // A lock's guard, or anything else that is dropped at its end, comes after its last announcement.
         let goes_outside = method.actions(0).any(|action| matches!(action, Action::External));
@@ -277,15 +343,16 @@ impl Draft {
         if method.unordered || method.unknown {
             method.waits = Waits::AtStartForAll;
         }
-        for DraftReach { class, via, whole, exact, bodies } in self.reaches {
+        for DraftReach { class, via, whole, exact, mode, bodies } in self.reaches {
             let mut held = method.holds.iter().map(|hold| hold.real);
             let via =
                 held.find(|held| Some(held.field.name()) == via && held.mode == Mode::Read).map(|held| held.field);
-            let hold = exact.filter(|_| self.twin.is_some()).unwrap_or(whole);
+            let part = exact.filter(|_| self.twin.is_some()).unwrap_or(whole);
+            let (hold, is_send) = (part.held(mode), part.traits.is_send);
             if hold.real.field.is_all() {
                 method.usual_reach.get_or_insert((class.id, hold.real.mode, via));
             }
-            method.sites.push(Site { action: Action::Reach(Reach { class, via, hold }), bodies });
+            method.sites.push(Site { action: Action::Reach(Reach { class, via, hold, is_send }), bodies });
         }
         method
     }

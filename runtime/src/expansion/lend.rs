@@ -4,7 +4,8 @@
 //! that it uses nothing else. Only its prologue is `unsafe`. All that stands in the body is safe
 //! whatever a user's macro makes of it.
 
-use super::{Answer, Ask, Never, never};
+use super::{Answer, Ask, Loan, Never, never};
+use crate::summary::Released;
 use panini_effects::Mode;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -149,6 +150,8 @@ impl<'a, H: Holder + 'a> Rename<H> for &'a mut Held<H::Value, H::Key> {
 pub struct Lent<'a, K> {
     field: NonNull<()>,
     is_exclusive: bool,
+    /// If the helper may lend it on.
+    lent_by: Released,
     borrow: PhantomData<(&'a (), Seal<K>)>,
 }
 
@@ -160,14 +163,14 @@ pub trait Lend<'a, K> {
 impl<'a, H: Holder> Lend<'a, H::Key> for &'a H {
     #[inline]
     fn __panini_lend(self) -> Lent<'a, H::Key> {
-        Lent { field: NonNull::from(self).cast(), is_exclusive: false, borrow: PhantomData }
+        Lent { field: NonNull::from(self).cast(), is_exclusive: false, lent_by: Released::NONE, borrow: PhantomData }
     }
 }
 
 impl<'a, H: Holder> Lend<'a, H::Key> for &'a mut H {
     #[inline]
     fn __panini_lend(self) -> Lent<'a, H::Key> {
-        Lent { field: NonNull::from(self).cast(), is_exclusive: true, borrow: PhantomData }
+        Lent { field: NonNull::from(self).cast(), is_exclusive: true, lent_by: Released::NONE, borrow: PhantomData }
     }
 }
 
@@ -207,6 +210,111 @@ pub unsafe fn write_lent<F: 'static, K>(lent: Lent<'_, K>, _: *const F) -> &mut 
     assert!(lent.is_exclusive, "a macro changed a helper's call");
     // SAFETY: as in `read_lent`.
     unsafe { lent.field.cast().as_mut() }
+}
+
+/// A reference to a [`Holder`], with any lifetime in place of its own.
+pub unsafe trait Reference: Deref<Target: Holder> {
+    type For<'a>
+    where
+        Self: 'a;
+    const IS_EXCLUSIVE: bool;
+
+    unsafe fn to<'a>(field: NonNull<()>) -> Self::For<'a>;
+}
+
+// SAFETY: it is one.
+unsafe impl<H: Holder> Reference for &H {
+    type For<'a>
+        = &'a H
+    where
+        Self: 'a;
+    const IS_EXCLUSIVE: bool = false;
+
+    #[inline]
+    unsafe fn to<'a>(field: NonNull<()>) -> Self::For<'a>
+    where
+        Self: 'a,
+    {
+        // SAFETY: the caller's promise.
+        unsafe { field.cast().as_ref() }
+    }
+}
+
+// SAFETY: it is one.
+unsafe impl<H: Holder> Reference for &mut H {
+    type For<'a>
+        = &'a mut H
+    where
+        Self: 'a;
+    const IS_EXCLUSIVE: bool = true;
+
+    #[inline]
+    unsafe fn to<'a>(field: NonNull<()>) -> Self::For<'a>
+    where
+        Self: 'a,
+    {
+        // SAFETY: the caller's promise.
+        unsafe { field.cast().as_mut() }
+    }
+}
+
+/// What all references to a field that may be lent are borrowed from. So rustc refuses to lend the
+/// field while one of them is in use (rule 3).
+pub struct Lease<R>(PhantomData<R>);
+
+/// The address of such a field. Unlike a reference, it stays good while others use the field.
+pub struct Anchor<R>(NonNull<()>, Released, PhantomData<R>);
+
+impl Anchor<()> {
+    #[inline]
+    pub fn new<F>(field: *const F, number: u32) -> Self {
+        Self(NonNull::new(field.cast_mut().cast()).unwrap_or(NonNull::dangling()), Released::field(number), PhantomData)
+    }
+
+    #[inline]
+    pub fn of<K>(lent: &Lent<'_, K>) -> Self {
+        Self(lent.field, lent.lent_by, PhantomData)
+    }
+
+    /// Takes the place of `_held`, the only reference to this field, which the summary knows by this number.
+    #[inline]
+    pub unsafe fn lease<'r, R: Reference + 'r>(self, _held: R) -> (Anchor<R>, &'r mut Lease<R>) {
+        (Anchor(self.0, self.1, PhantomData), Box::leak(Box::new(Lease(PhantomData))))
+    }
+}
+
+impl<R: Reference> Anchor<R> {
+    #[inline]
+    pub fn held<'a>(&self, _: &'a mut Lease<R>) -> R::For<'a> {
+        // SAFETY: the lease stands for a reference of this kind, and no loan of it is left.
+        unsafe { R::to(self.0) }
+    }
+
+    #[inline]
+    pub fn lend<'a>(&self, _: &'a mut Lease<R>) -> Loan<'a> {
+        Loan::new(self.1)
+    }
+
+    /// Gives it to a helper, which may lend it on.
+    #[inline]
+    pub fn pass<'a>(&self, _: &'a mut Lease<R>) -> Lent<'a, <R::Target as Holder>::Key> {
+        Lent { field: self.0, is_exclusive: R::IS_EXCLUSIVE, lent_by: self.1, borrow: PhantomData }
+    }
+
+    #[inline]
+    pub fn lend_for_reading<'a>(&self, held: &'a R::Target) -> Loan<'a> {
+        assert!(NonNull::from(held).cast() == self.0, "a macro changed a field's variable");
+        Loan::new(self.1.for_reading())
+    }
+
+    /// Makes `held` a copy of this address. A loan for reading ends no borrows, so none can be made anew
+    /// after it, and a `&mut` of its own would not outlast the reads of others.
+    #[inline]
+    pub fn loosen<H: Reference<Target = R::Target>>(&self, held: &mut H) {
+        assert!(NonNull::from(&**held).cast() == self.0, "a macro changed a field's variable");
+        // SAFETY: it is a reference, and keeps its address.
+        unsafe { NonNull::from(held).cast().write(self.0) }
+    }
 }
 
 /// A probe's answer, which the methods for borrowing act on. Their contracts are those of the

@@ -7,6 +7,7 @@ mod autoref;
 mod describe;
 mod draft;
 mod lend;
+mod loan;
 mod part;
 mod probe;
 mod uses;
@@ -15,9 +16,10 @@ pub use autoref::Answer;
 pub use describe::Describer;
 pub use draft::{Draft, Probed, Sites};
 pub use lend::{
-    Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write, write_lent,
-    write_own,
+    Anchor, Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write,
+    write_lent, write_own,
 };
+pub use loan::{Loan, then};
 pub use part::{Part, Room, Scratch};
 pub use probe::{Ask, Helper, L, Never, Probe, R, Ty, discard, given, never, nothing, stop, witness};
 pub use uses::Test;

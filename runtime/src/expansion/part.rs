@@ -3,7 +3,7 @@
 use super::lend::{Closed, Open};
 use super::{Answer, Traits};
 use crate::erased::Appendable;
-use crate::summary::{Borrow, Hold};
+use crate::summary::{Borrow, Hold, Released};
 use crate::text::short_name;
 use panini_effects::{Field, Mode};
 use std::any::type_name;
@@ -49,7 +49,7 @@ impl Part {
             Traits { is_sync: false, .. } => Borrow { mode: Mode::Write, ..real },
             _ => real,
         };
-        Hold { real, scheduled }
+        Hold { real, scheduled, lent_by: if self.field.is_all() { Released::WHOLE } else { Released::NONE } }
     }
 
     /// As in `self.log`.

@@ -40,7 +40,7 @@ struct Use {
 
 pub(super) struct Uses {
     parameters: Vec<Parameter>,
-    first_line: u32,
+    pub(super) first_line: u32,
     pub(super) event_fields: Fields,
     /// All that are used, for their types.
     pub(super) parts: Vec<Part>,

@@ -5,6 +5,7 @@ pub(crate) use imp::{Context, enter_handler, is_tracing};
 #[cfg(feature = "tracing")]
 mod imp {
     use crate::summary::Method;
+    use crate::sync::Arc;
     use tracing::span::EnteredSpan;
     use tracing::{Dispatch, Level, Span, dispatcher};
 
@@ -13,8 +14,9 @@ mod imp {
         tracing::span_enabled!(target: "panini", Level::INFO)
     }
 
-    pub(crate) fn enter_handler(method: &Method) -> EnteredSpan {
-        tracing::info_span!(target: "panini", "handler", name = method.name, event = method.event.name()).entered()
+    pub(crate) fn enter_handler(method: &Method, object: impl Fn() -> Option<Arc<str>>) -> EnteredSpan {
+        let name = method.name;
+        tracing::info_span!(target: "panini", "handler", name, event = method.event.name(), object = object().as_deref()).entered()
     }
 
     /// The announcer's subscriber and span, for other threads.
@@ -37,6 +39,7 @@ mod imp {
 #[cfg(not(feature = "tracing"))]
 mod imp {
     use crate::summary::Method;
+    use crate::sync::Arc;
 
     pub(crate) struct Context;
 
@@ -46,7 +49,7 @@ mod imp {
     }
 
     #[inline]
-    pub(crate) fn enter_handler(_: &Method) -> Context {
+    pub(crate) fn enter_handler(_: &Method, _: impl Fn() -> Option<Arc<str>>) -> Context {
         Context
     }
 

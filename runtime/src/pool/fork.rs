@@ -25,6 +25,15 @@ pub(crate) trait Job: Sync {
     /// Whether `task`, once started, may have to wait for an earlier task of this fork.
     fn may_block(&self, task: usize) -> bool;
 
+    /// Whether only the thread that calls the runtime may run `task`. That thread then owns the fork.
+    fn needs_caller(&self, _task: usize) -> bool {
+        false
+    }
+
+    fn any_needs_caller(&self) -> bool {
+        false
+    }
+
     /// The task that is best run by the thread which has just run `task`.
     fn successor(&self, _task: usize) -> Option<usize> {
         None
@@ -245,10 +254,18 @@ impl Fork {
 
     fn choose(self: &Arc<Self>, worker: &Worker, board: &Board, limit: usize) -> Option<usize> {
         let scope = self.scope_if_unfinished(board)?;
-        let can_start = |task: &usize| self.can_start(scope, board, *task);
+        let (is_picky, is_caller) = (scope.job.any_needs_caller(), worker.index == 0);
+        let is_reserved = |task: &usize| is_picky && scope.job.needs_caller(*task);
+        let can_start = |task: &usize| (is_caller || !is_reserved(task)) && self.can_start(scope, board, *task);
         let mut unstarted = board.candidates(limit);
         if worker.shuffles {
             return worker.random.borrow_mut().choice(unstarted.filter(can_start).collect::<Vec<_>>());
+        }
+        if is_picky
+            && is_caller
+            && let Some(reserved) = board.candidates(limit).filter(is_reserved).find(can_start)
+        {
+            return Some(reserved);
         }
         // A stage may run a few batches ahead. Any more would only keep the oldest from ending.
         let last = worker.last_task.get();
@@ -316,7 +333,11 @@ impl Fork {
 
     /// Sees to it that there is a ticket out if there is a task to be had.
     pub(super) fn unlock_and_offer(self: &Arc<Self>, worker: &Worker, mut board: MutexGuard<'_, Board>) {
-        let any_startable = |scope| board.candidates(usize::MAX).any(|task| self.can_start(scope, &board, task));
+        let any_startable = |scope: &Scope<'_>| {
+            board
+                .candidates(usize::MAX)
+                .any(|task| !scope.job.needs_caller(task) && self.can_start(scope, &board, task))
+        };
         let is_wanted = self.urgency != Urgency::Never && !worker.crew.is_empty();
         if is_wanted && !board.offered && self.scope_if_unfinished(&board).is_some_and(any_startable) {
             board.offered = true;

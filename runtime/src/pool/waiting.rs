@@ -2,7 +2,8 @@
 //!
 //! It may start only tasks that come before its own continuation in sequential order. So each
 //! thread's stack has its earliest task on top, and the earliest unfinished task of all is either
-//! running or free to start. That is why there is no deadlock.
+//! running or free to start. That is why there is no deadlock. It holds for the tasks that only the
+//! runtime's caller may start too: that thread owns their forks, so it finds them when it waits.
 //!
 //! The thread leaves its name at every fork where it looks for such a task, under that fork's lock,
 //! and whoever next changes the fork raises its signal. What it waits for is a change to one of

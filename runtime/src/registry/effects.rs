@@ -25,10 +25,10 @@ impl Method {
 }
 
 impl Binding {
-    /// What the handler holds of its own object, as other threads must see it.
+    /// What the handler holds of its own object and of its thread, as others must see it.
     #[inline]
     pub(crate) fn held(&self) -> impl Iterator<Item = Access> {
-        self.method.held().map(|borrow| self.own(borrow))
+        self.method.held().map(|borrow| self.own(borrow)).chain(self.method.is_local.then(Access::local))
     }
 
     /// A handler that `is_looping` may have registered its object anew, with another rank.
@@ -131,7 +131,7 @@ impl<N: Notes> Registry<N> {
             if !like.is_named {
                 let of_all =
                     |borrow: Borrow| Access { ranks, ..borrow.of(Owner { class: method.class.id, instance: None }) };
-                held.extend(method.held().map(of_all));
+                held.extend(method.held().map(of_all).chain(method.is_local.then(Access::local)));
                 accesses.extend(unregisters_itself(method, 0).then(|| of_all(UNREGISTERING)));
             }
         }
@@ -162,6 +162,11 @@ impl<N: Notes> Registry<N> {
         set.unordered |= method.unordered;
         for action in method.actions(bodies) {
             match action {
+                Action::Reach(reach) if self.is_local(reach) => accesses.push(Access::local()),
+                Action::PostLocal => accesses.push(Access::local()),
+                _ => {}
+            }
+            match action {
                 Action::Announce(event, _) => set.announces.push(event.id),
                 Action::Reach(reach) if self.fixed_handle(method, reach).is_none() => {
                     accesses.push(reach.hold.scheduled.of(Owner { class: reach.class.id, instance: None }));
@@ -169,16 +174,23 @@ impl<N: Notes> Registry<N> {
                 Action::Register => set.registers = true,
                 Action::Add(variant) => {
                     accesses.push(Access::addition());
-                    set.joins.extend(variant.iter().flat_map(|each| &each.summary().methods).map(|new| new.event.id));
+                    set.joins
+                        .extend(variant.iter().flat_map(|each| &each.summary(None).methods).map(|new| new.event.id));
                 }
                 Action::Defer => set.defers = true,
                 Action::External | Action::Print => {
                     accesses.push(Access::external());
                     *(if let Action::Print = action { &mut set.prints } else { &mut set.goes_outside }) = true;
                 }
-                Action::Reach(_) | Action::UnregisterSelf => {}
+                Action::Reach(_) | Action::UnregisterSelf | Action::PostLocal => {}
             }
         }
+    }
+
+    /// Whether it may borrow something that must stay on the caller's thread (rule 8).
+    #[inline]
+    pub(crate) fn is_local(&self, reach: &Reach) -> bool {
+        !reach.is_send && self.local_types.contains_key(&reach.class.id)
     }
 
     fn add_fixed_targets(&self, binding: &Binding, bodies: Bodies, accesses: &mut Vec<Access>) {

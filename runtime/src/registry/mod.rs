@@ -1,6 +1,7 @@
 //! The objects of a runtime, and which of their methods are registered for what.
 
 mod effects;
+mod order;
 mod pending;
 mod roster;
 mod type_map;
@@ -8,15 +9,18 @@ mod type_map;
 pub(crate) use effects::Group;
 pub(crate) use roster::{Binding, Entry, Notes, Roster, Subject, bindings};
 
-use crate::erased::{Object, Objects, Payload};
+use crate::erased::{Boxed, Object, Objects, Payload};
 use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::named::Named;
-use crate::summary::{Summary, Variant};
+use crate::summary::{Claim, Settings, Summary, Variant};
+use crate::sync::Arc;
 use crate::sync::unmodelled::Mutex;
+use order::Orders;
 use panini_effects::{EventGraph, EventId, Field, Mode};
 use pending::Pending;
 use smallvec::SmallVec;
 use std::any::TypeId;
+use std::collections::HashMap;
 use std::num::NonZeroU64;
 use type_map::{TypeMap, short_hash};
 
@@ -29,9 +33,17 @@ struct Registration {
     order: NonZeroU64,
 }
 
-/// A handler type, as one runtime knows it.
+/// How an object is to be registered.
+pub(crate) struct Enrolment {
+    pub(crate) variant: Variant,
+    /// Without any, it keeps those that it has.
+    pub(crate) settings: Option<Box<Settings>>,
+}
+
+/// A handler type with one claim or none, as one runtime knows it.
 struct Class {
     id: TypeId,
+    claim: Option<Claim>,
     summary: &'static Summary,
     /// The event of each method.
     events: SmallVec<[EventId; 4]>,
@@ -51,7 +63,7 @@ pub(crate) struct Registry<N> {
     /// A guess at `event_ids` that takes one load, by [`short_hash`].
     likely_rosters: [u8; 256],
     classes: Vec<Class>,
-    class_ids: TypeMap<usize>,
+    class_ids: TypeMap<SmallVec<[usize; 1]>>,
     /// A guess at the class of the next object.
     last_class: usize,
     /// The lock is for filling in closed effects, which any announcing thread may do.
@@ -60,8 +72,11 @@ pub(crate) struct Registry<N> {
     written: TypeMap<SmallVec<[Field; 2]>>,
     /// The types that a method of any class so far may use through a handle.
     reached: TypeMap<()>,
-    /// The order that the next method to be registered will get.
-    pub(crate) next_order: NonZeroU64,
+    /// The types of the local objects so far.
+    local_types: TypeMap<()>,
+    /// Of the objects that were given any.
+    settings: HashMap<Key, Settings>,
+    orders: Orders,
     /// Grows with each change to rosters or effects.
     pub(crate) version: u64,
 }
@@ -80,7 +95,9 @@ impl<N: Notes> Registry<N> {
             graph: Mutex::default(),
             reached: TypeMap::default(),
             written: TypeMap::default(),
-            next_order: NonZeroU64::MIN,
+            local_types: TypeMap::default(),
+            settings: HashMap::new(),
+            orders: Orders::new(),
             version: 0,
         }
     }
@@ -118,14 +135,53 @@ impl<N: Notes> Registry<N> {
         &self.rosters
     }
 
-    /// Takes in an object, and registers it if it has a `variant`.
+    /// The first of an object's registered handlers for `event`, from the method with this `index` on.
     #[inline]
-    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, variant: Option<Variant>) -> Handle<T> {
-        let registration = variant.map(|variant| self.next_registration(variant));
-        let (handle, object) = self.objects.insert(value, registration);
-        if let Some(registration) = registration {
-            self.enrol(handle.raw.key, object, registration.class as usize);
+    pub(crate) fn binding_of(&self, key: Key, event: &Named, index: usize) -> Option<Binding> {
+        let (object, &Registration { class, order }) = self.objects.tagged(key)?;
+        let methods = self.classes[class as usize].summary.methods.get(index..)?;
+        let method = methods.iter().find(|method| method.event.id == event.id)?;
+        Some(Binding { object, key, method, order: order.get() + method.index })
+    }
+
+    pub(crate) fn raw_handle(&self, key: Key) -> RawHandle {
+        self.objects.raw_handle(key)
+    }
+
+    pub(crate) fn name_of(&self, key: Key) -> Option<Arc<str>> {
+        self.settings.get(&key)?.name.clone()
+    }
+
+    pub(crate) fn priority_of(&self, key: Key) -> i32 {
+        self.settings.get(&key).map_or(0, |settings| settings.priority)
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn assert_at_home(&self) {
+        self.objects.assert_at_home();
+    }
+
+    /// Takes in an object, and registers it if it has an `enrolment`.
+    #[inline]
+    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, enrolment: Option<Enrolment>) -> Handle<T> {
+        let Some(Enrolment { variant, settings: None }) = enrolment else {
+            let (handle, object) = self.objects.insert(value, None);
+            enrolment.into_iter().for_each(|enrolment| self.register(handle.raw.key, object, enrolment));
+            return handle;
+        };
+        let registration = Registration { class: self.class_of(variant, None) as u32, order: self.orders.peek() };
+        let (handle, object) = self.objects.insert(value, Some(registration));
+        self.enrol(handle.raw.key, object, registration);
+        handle
+    }
+
+    pub(crate) fn add_local<T: 'static>(&mut self, value: T, enrolment: Enrolment) -> Handle<T> {
+        let (handle, object) = self.objects.insert_local(value);
+        if self.local_types.insert(TypeId::of::<T>(), ()).is_none() && self.reached.contains_key(&TypeId::of::<T>()) {
+            (0..self.classes.len()).for_each(|class| self.outdate(class));
         }
+        self.register(handle.raw.key, object, enrolment);
         handle
     }
 
@@ -154,39 +210,50 @@ impl<N: Notes> Registry<N> {
         }
     }
 
-    /// Changes nothing if the object is registered. `object` and `variant` must be those of `key`.
-    pub(crate) fn register(&mut self, key: Key, object: Object, variant: Variant) {
-        let registration = self.next_registration(variant);
-        if let Some(tag @ None) = self.objects.tag_mut(key) {
-            *tag = Some(registration);
-            self.enrol(key, object, registration.class as usize);
+    /// Without settings, changes nothing if the object is registered. `object` and the variant must be those of `key`.
+    pub(crate) fn register(&mut self, key: Key, object: Object, Enrolment { variant, settings }: Enrolment) {
+        if let Some(settings) = settings {
+            self.unregister(key);
+            self.settings.insert(key, *settings);
         }
+        let class = self.class_of(variant, self.settings.get(&key).and_then(|settings| settings.claim));
+        if let Some(None) = self.objects.tag_mut(key) {
+            self.register_as(key, object, class);
+        }
+    }
+
+    fn register_as(&mut self, key: Key, object: Object, class: usize) {
+        let order = self.orders.with_priority(key, self.priority_of(key), self.classes[class].events.len());
+        let registration = Registration { class: class as u32, order };
+        self.objects.tag_mut(key).into_iter().for_each(|tag| *tag = Some(registration));
+        self.enrol(key, object, registration);
     }
 
     #[inline]
-    fn next_registration(&mut self, variant: Variant) -> Registration {
-        if self.classes.get(self.last_class).is_none_or(|class| class.id != variant.id) {
-            self.last_class = self.class_of(variant);
+    fn class_of(&mut self, variant: Variant, claim: Option<Claim>) -> usize {
+        if self.classes.get(self.last_class).is_none_or(|class| class.id != variant.id || class.claim != claim) {
+            self.last_class = self.look_up_class(variant, claim);
         }
-        Registration { class: self.last_class as u32, order: self.next_order }
+        self.last_class
     }
 
     #[inline(never)]
-    fn class_of(&mut self, variant: Variant) -> usize {
-        self.class_ids.get(&variant.id).copied().unwrap_or_else(|| self.add_class(variant))
+    fn look_up_class(&mut self, variant: Variant, claim: Option<Claim>) -> usize {
+        let mut known = self.class_ids.get(&variant.id).into_iter().flatten().copied();
+        known.find(|&class| self.classes[class].claim == claim).unwrap_or_else(|| self.add_class(variant, claim))
     }
 
-    fn enrol(&mut self, key: Key, object: Object, class: usize) {
-        let Class { summary, events, links, registered, .. } = &mut self.classes[class];
+    fn enrol(&mut self, key: Key, object: Object, Registration { class, order }: Registration) {
+        let Class { summary, events, links, registered, .. } = &mut self.classes[class as usize];
         if *registered == 0 {
             links.iter().for_each(|&(from, to)| self.graph.get_mut().link(from, to));
         }
         *registered += 1;
         for (method, &event) in summary.methods.iter().zip(&*events) {
-            self.rosters[event.index()].push(Binding { object, key, method, order: self.next_order.get() });
-            self.next_order = self.next_order.saturating_add(1);
+            self.rosters[event.index()].add(Binding { object, key, method, order: order.get() + method.index });
             self.graph.get_mut().handlers_changed(event, |upstream| self.rosters[upstream.index()].notes.outdated());
         }
+        self.orders.advance(events.len());
         self.version += 1;
     }
 
@@ -200,6 +267,7 @@ impl<N: Notes> Registry<N> {
             self.rosters[event.index()].vacate(order);
             self.graph.get_mut().handlers_changed(event, |upstream| self.rosters[upstream.index()].notes.outdated());
         }
+        self.orders.release(order.get());
         *registered -= 1;
         if *registered == 0 {
             links.iter().for_each(|&(from, to)| self.graph.get_mut().unlink(from, to));
@@ -212,8 +280,22 @@ impl<N: Notes> Registry<N> {
     #[track_caller]
     pub(crate) fn remove<T>(&mut self, handle: Handle<T>) -> Option<T> {
         self.assert_own(handle);
-        self.unregister(handle.raw.key);
+        self.forget(handle.raw.key);
         self.objects.remove(handle)
+    }
+
+    /// The same without its type.
+    pub(crate) fn take(&mut self, key: Key) -> Option<Boxed> {
+        self.forget(key);
+        self.objects.take(key)
+    }
+
+    #[inline]
+    fn forget(&mut self, key: Key) {
+        self.unregister(key);
+        if !self.settings.is_empty() {
+            self.settings.remove(&key);
+        }
     }
 
     /// Call before writing to an object from code that no summary describes: its handles may change.
@@ -236,10 +318,11 @@ impl<N: Notes> Registry<N> {
     }
 
     #[cold]
-    fn add_class(&mut self, variant: Variant) -> usize {
-        let summary = variant.summary();
+    fn add_class(&mut self, variant: Variant, claim: Option<Claim>) -> usize {
+        let summary = variant.summary(claim);
         let mut class = Class {
             id: variant.id,
+            claim,
             summary,
             events: SmallVec::new(),
             links: Vec::new(),
@@ -260,7 +343,7 @@ impl<N: Notes> Registry<N> {
             }
         }
         self.classes.push(class);
-        self.class_ids.insert(variant.id, self.classes.len() - 1);
+        self.class_ids.entry(variant.id).or_default().push(self.classes.len() - 1);
         self.classes.len() - 1
     }
 
@@ -270,8 +353,10 @@ impl<N: Notes> Registry<N> {
             return;
         }
         fields.push(field);
-        if self.class_ids.get(&owner).is_some_and(|&class| self.classes[class].keeps_handles) {
-            self.outdate(self.class_ids[&owner]);
+        for class in self.class_ids.get(&owner).cloned().unwrap_or_default() {
+            if self.classes[class].keeps_handles {
+                self.outdate(class);
+            }
         }
     }
 

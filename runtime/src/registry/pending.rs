@@ -1,31 +1,30 @@
 //! Changes that tasks make while others read the registry. Nothing in their fork can tell that
 //! these are only noted, and are carried out once it has ended (rule 5).
 
-use super::{Notes, Registry};
+use super::{Binding, Enrolment, Notes, Registry, Roster};
 use crate::erased::{Arrivals, Object};
 use crate::handle::{Handle, Key};
-use crate::summary::Variant;
 
 #[derive(Default)]
 pub(super) struct Pending {
     pub(super) arrivals: Arrivals,
-    joining: Vec<(Key, Object, Variant)>,
+    joining: Vec<(Key, Object, Enrolment)>,
     leaving: Vec<Key>,
 }
 
 impl<N: Notes> Registry<N> {
-    /// Takes in an object, to be registered if it has a `variant`. Its handle works at once.
-    pub(crate) fn add_later<T: Send + 'static>(&self, value: T, variant: Option<Variant>) -> Handle<T> {
+    /// Takes in an object, to be registered if it has an `enrolment`. Its handle works at once.
+    pub(crate) fn add_later<T: Send + 'static>(&self, value: T, enrolment: Option<Enrolment>) -> Handle<T> {
         let mut pending = self.pending.lock();
         let pending = pending.get_or_insert_default();
         let (handle, object) = self.objects.expect(&mut pending.arrivals, value);
-        pending.joining.extend(variant.map(|variant| (handle.raw.key, object, variant)));
+        pending.joining.extend(enrolment.map(|enrolment| (handle.raw.key, object, enrolment)));
         handle
     }
 
     /// The object's handlers are switched off at once.
     pub(crate) fn unregister_later(&self, key: Key) {
-        let Some(&registration) = self.objects.tag(key) else { return };
+        let Some((_, &registration)) = self.objects.tagged(key) else { return };
         let mut was_on = false;
         for (&event, order) in self.classes[registration.class as usize].events.iter().zip(registration.order.get()..) {
             let roster = self.roster(event);
@@ -36,6 +35,17 @@ impl<N: Notes> Registry<N> {
         if was_on {
             self.pending.lock().get_or_insert_default().leaving.push(key);
         }
+    }
+
+    /// Whether a registered handler has not been switched off.
+    pub(crate) fn is_on(&self, binding: &Binding) -> bool {
+        let is_on = |roster: &Roster<N>| roster.entries[roster.place_of(binding.order)].callback.if_on().is_some();
+        !binding.method.is_mortal || self.roster_of(&binding.method.event.id).is_some_and(is_on)
+    }
+
+    /// Whether `roster` has a handler that has not been switched off.
+    pub(crate) fn has_any(&self, roster: &Roster<N>) -> bool {
+        roster.len() > 0 && (!self.has_pending() || roster.entries.iter().any(|entry| entry.callback.if_on().is_some()))
     }
 
     pub(crate) fn has_pending(&self) -> bool {
@@ -52,7 +62,7 @@ impl<N: Notes> Registry<N> {
     #[cold]
     fn carry_out(&mut self, Pending { arrivals, joining, leaving }: Pending) {
         self.objects.admit(arrivals);
-        joining.into_iter().for_each(|(key, object, variant)| self.register(key, object, variant));
+        joining.into_iter().for_each(|(key, object, enrolment)| self.register(key, object, enrolment));
         leaving.into_iter().for_each(|key| _ = self.unregister(key));
     }
 }

@@ -13,7 +13,7 @@ pub(crate) struct Binding {
     pub(crate) object: Object,
     pub(crate) key: Key,
     pub(crate) method: &'static Method,
-    /// Its place among all that were ever registered, from 1.
+    /// What rosters are sorted by. Never 0, and the methods of an object have theirs in a row.
     pub(crate) order: u64,
 }
 
@@ -32,7 +32,7 @@ impl Binding {
 
     /// The order of its object's first method.
     #[inline]
-    pub(super) fn rank(&self) -> u64 {
+    pub(crate) fn rank(&self) -> u64 {
         self.order - self.method.index
     }
 }
@@ -51,7 +51,7 @@ pub(crate) trait Notes: Default {
 
     fn left(&mut self, method: &Method);
 
-    /// The closed effects of handlers that were there before have changed.
+    /// The closed effects of handlers that were there before have changed, or one has come among them.
     fn outdated(&mut self);
 }
 
@@ -81,12 +81,14 @@ pub(crate) struct Roster<N> {
     pub(crate) entries: Vec<Entry>,
     pub(crate) id: EventId,
     vacancies: usize,
+    /// The last order that the notes may know of.
+    highest: u64,
     pub(crate) notes: N,
 }
 
 impl<N: Notes> Roster<N> {
     pub(super) fn new(id: EventId, event: Named) -> Self {
-        Self { entries: Vec::new(), notes: N::default(), id, event, vacancies: 0 }
+        Self { entries: Vec::new(), notes: N::default(), id, event, vacancies: 0, highest: 0 }
     }
 
     /// The number of registered handlers.
@@ -122,10 +124,21 @@ impl<N: Notes> Roster<N> {
     }
 
     #[inline]
-    pub(super) fn push(&mut self, binding: Binding) {
+    pub(super) fn add(&mut self, binding: Binding) {
         self.notes.joined(binding.method);
-        let callback = SwitchedCallback::new(binding.method.callback);
-        crate::growth::push(&mut self.entries, Entry { binding, callback });
+        let entry = Entry { binding, callback: SwitchedCallback::new(binding.method.callback) };
+        if binding.order <= self.highest {
+            return self.insert(entry);
+        }
+        self.highest = binding.order;
+        crate::growth::push(&mut self.entries, entry);
+    }
+
+    #[cold]
+    fn insert(&mut self, entry: Entry) {
+        self.entries.insert(self.places(&(entry.binding.order..u64::MAX)).start, entry);
+        self.highest = self.entries[self.entries.len() - 1].binding.order;
+        self.notes.outdated();
     }
 
     /// Where a registered handler stands.
@@ -147,9 +160,13 @@ impl<N: Notes> Roster<N> {
             self.vacancies += 1;
         }
         if self.vacancies > self.len() / 2 {
-            self.entries.retain(|entry| !entry.binding.is_vacant());
-            self.vacancies = 0;
+            self.close_gaps();
         }
+    }
+
+    pub(super) fn close_gaps(&mut self) {
+        self.entries.retain(|entry| !entry.binding.is_vacant());
+        self.vacancies = 0;
     }
 }
 

@@ -5,9 +5,9 @@ use fastrand::Rng;
 
 const KINDS: usize = 60;
 /// How many of the numbers in `op` a kind draws from.
-const NO_CHANGE: usize = 52;
-const FINE_CHANGES: usize = 60;
-const ANY_CHANGE: usize = 72;
+const NO_CHANGE: usize = 66;
+const FINE_CHANGES: usize = 74;
+const ANY_CHANGE: usize = 89;
 const FIELDS: [&str; 3] = ["a", "b", "c"];
 
 pub fn source(rng: &mut Rng) -> String {
@@ -53,7 +53,8 @@ fn op(rng: &mut Rng, shape: Shape) -> Option<Op> {
     let inner = Shape { loops: shape.loops + 1, ..shape };
     Some(match rng.usize(..shape.operations) {
         0..3 => Op::Read(field),
-        3..7 if is_top => Op::Write(field),
+        3..5 if is_top => Op::Write(field),
+        5..7 | 52..55 if is_top => Op::Assign(field),
         7..10 => Op::ReadEvent(field),
         10..13 if is_top => Op::WriteEvent(field),
         13..18 => Op::Peek(target, field),
@@ -71,12 +72,18 @@ fn op(rng: &mut Rng, shape: Shape) -> Option<Op> {
         44..48 if is_top => Op::Append,
         48 => Op::ReadList,
         49..52 => Op::Print,
-        52..56 => Op::Spawn(rng.usize(1..KINDS)),
-        56..60 => Op::UnregisterSelf,
-        60..64 => Op::Register,
-        64..68 => Op::Unregister,
-        68..70 => Op::Remove,
-        70..72 => Op::Escape(field),
+        55..57 if is_top => Op::Local,
+        57..60 if is_top => Op::Lend(event, rng.bool()),
+        60..62 => Op::AnnounceTo(event),
+        62..64 => Op::AnnounceOwn(event),
+        64..66 => Op::HasHandlers(event),
+        66..70 => Op::Spawn(rng.usize(1..KINDS), rng.i32(-1..=1)),
+        70..74 => Op::UnregisterSelf,
+        74..78 => Op::Register,
+        78..82 => Op::Unregister,
+        82..84 => Op::Remove,
+        84..86 => Op::Escape(field),
+        86..89 => Op::RemoveSelf,
         _ => return None,
     })
 }
@@ -84,11 +91,12 @@ fn op(rng: &mut Rng, shape: Shape) -> Option<Op> {
 fn block(kind: usize, methods: &[Method]) -> String {
     let method = |(index, method): (usize, &Method)| {
         let mutable = |test: fn(&Op) -> bool| if method.any(test) { "mut " } else { "" };
-        let this = mutable(|op| matches!(op, Op::Write(_) | Op::Repoint));
+        let this = mutable(|op| matches!(op, Op::Write(_) | Op::Assign(_) | Op::Repoint | Op::Lend(_, true)));
+        let options = if method.any(|op| *op == Op::Local) { "(local)" } else { "" };
         let event = mutable(|op| matches!(op, Op::WriteEvent(_) | Op::Append));
         let (number, statements) = (method.event, statements(method.body));
         format!(
-            "#[when] fn m{kind}_{index}(&{this}self, e: &{event}Ev<{number}>, cx: &mut Cx) -> Result<(), &'static str> {{
+            "#[when{options}] fn m{kind}_{index}(&{this}self, e: &{event}Ev<{number}>, cx: &mut Cx) -> Result<(), &'static str> {{
             let mut run = Run::of(&self.world.journal, e.header, self.id, {index});\n{statements}Ok(()) }}\n"
         )
     };
@@ -113,6 +121,10 @@ fn statement(op: &Op) -> String {
     match *op {
         Op::Read(field) => format!("run.observe(Place::Field(self.id, {field}), self.{});", FIELDS[field]),
         Op::Write(field) => format!("run.change(Place::Field(self.id, {field}), &mut self.{});", FIELDS[field]),
+        Op::Assign(field) => {
+            format!("self.{0} = run.written(Place::Field(self.id, {field}), self.{0});", FIELDS[field])
+        }
+        Op::Local => "change_local(&mut run);".to_owned(),
         Op::ReadEvent(field) => format!("run.observe(Place::Field(e.header.id, {field}), e.{});", FIELDS[field]),
         Op::WriteEvent(field) => {
             format!("e.{0} = run.written(Place::Field(e.header.id, {field}), e.{0});", FIELDS[field])
@@ -138,6 +150,18 @@ fn statement(op: &Op) -> String {
         Op::Announce(event) => {
             format!("let done = cx.announce(Ev::<{event}>::new(run.announce())); run.mix(done.sum());")
         }
+        Op::Lend(event, is_all) => format!(
+            "let done = cx.lend({}).announce(Ev::<{event}>::new(run.announce())); run.mix(done.sum());",
+            if is_all { "self" } else { "&*self" },
+        ),
+        Op::AnnounceTo(event) => format!(
+            "{pick} let target = {any}; let done = cx.announce_to(target, Ev::<{event}>::new(run.announce())); run.mix(done.sum());"
+        ),
+        Op::AnnounceOwn(event) => format!(
+            "let done = cx.announce_to(cx.own_handle::<Self>(), Ev::<{event}>::new(run.announce())); run.mix(done.sum());"
+        ),
+        Op::HasHandlers(event) => format!("run.mix(cx.has_handlers::<Ev<{event}>>().into());"),
+        Op::RemoveSelf => "cx.remove_self(); run.registered(true);".to_owned(),
         Op::TryAnnounce(event) => format!(
             "let mut done = Ev::<{event}>::new(run.announce()); let result = cx.try_announce_mut(&mut done); \
              run.mix(done.sum()); run.mix_failures(&names(result));"
@@ -155,8 +179,8 @@ fn statement(op: &Op) -> String {
             item("0", first),
             item("1", second)
         ),
-        Op::Spawn(kind) => format!(
-            "{pick} let spawned = cx.register(Actor::<{kind}>::new(run.fresh_id(), &self.world, store, 0)); \
+        Op::Spawn(kind, priority) => format!(
+            "{pick} let spawned = cx.register(Registration::new(Actor::<{kind}>::new(run.fresh_id(), &self.world, store, 0)).priority({priority})); \
              self.world.adopt(spawned); run.spawned();"
         ),
         Op::Register => format!("{pick} cx.register({any}); run.registered(true);"),

@@ -18,7 +18,11 @@ pub enum Target {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
     Read(usize),
+    /// Through a `&mut` that is passed on, so that the method does not lend the field unasked.
     Write(usize),
+    Assign(usize),
+    /// Changes a thread-local. Its method is `local`.
+    Local,
     ReadEvent(usize),
     WriteEvent(usize),
     /// To the event's list.
@@ -33,18 +37,25 @@ pub enum Op {
     Print,
     Announce(usize),
     TryAnnounce(usize),
+    /// Announces with `cx.lend`: all, or for reading.
+    Lend(usize, bool),
+    /// To a store, and to the handler's own object.
+    AnnounceTo(usize),
+    AnnounceOwn(usize),
+    HasHandlers(usize),
     /// Ends its method, and drops the event.
     AnnounceLast(usize),
     Post(usize),
     Defer(usize),
     Forall(&'static [Op]),
     DoAll(&'static [Op], &'static [Op]),
-    /// Registers a new object of this kind.
-    Spawn(usize),
+    /// Registers a new object of this kind, with this priority.
+    Spawn(usize, i32),
     Register,
     Unregister,
     UnregisterSelf,
     Remove,
+    RemoveSelf,
     Panic,
     Error,
 }
@@ -63,8 +74,9 @@ impl Op {
     pub fn odds(&self) -> Odds {
         match self {
             Self::Announce(_) | Self::AnnounceLast(_) | Self::TryAnnounce(_) | Self::Post(_) => Odds::WhileFuelled,
-            Self::Spawn(_) => Odds::AtTheTop,
-            Self::UnregisterSelf | Self::Remove | Self::Panic | Self::Error => Odds::Seldom,
+            Self::Lend(..) | Self::AnnounceTo(_) | Self::AnnounceOwn(_) => Odds::WhileFuelled,
+            Self::Spawn(..) => Odds::AtTheTop,
+            Self::UnregisterSelf | Self::Remove | Self::RemoveSelf | Self::Panic | Self::Error => Odds::Seldom,
             _ => Odds::Usually,
         }
     }
@@ -80,13 +92,14 @@ pub struct Method {
 impl Method {
     /// Whether `test` holds for any operation, in loops too.
     pub fn any(&self, test: impl Fn(&Op) -> bool) -> bool {
-        fn any(body: &[Op], test: &dyn Fn(&Op) -> bool) -> bool {
-            body.iter().any(|op| match op {
-                Op::Forall(body) => any(body, test),
-                Op::DoAll(first, second) => any(first, test) || any(second, test),
-                _ => test(op),
-            })
-        }
         any(self.body, &test)
     }
+}
+
+pub fn any(body: &[Op], test: &dyn Fn(&Op) -> bool) -> bool {
+    body.iter().any(|op| match op {
+        Op::Forall(body) => any(body, test),
+        Op::DoAll(first, second) => any(first, test) || any(second, test),
+        _ => test(op),
+    })
 }

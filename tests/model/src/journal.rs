@@ -11,6 +11,8 @@ pub enum Place {
     /// Of an object or an event, by its id.
     Field(u64, usize),
     Outside,
+    /// A thread-local of the runtime's caller.
+    Caller,
     /// The handle of the next object.
     NextHandle,
 }

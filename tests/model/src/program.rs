@@ -13,6 +13,7 @@ pub enum Command {
         kind: usize,
         near: u64,
         far: u64,
+        priority: i32,
     },
     RegisterStore(u64),
     /// Unregisters an actor, or else registers it again.
@@ -29,6 +30,13 @@ pub enum Command {
         event: usize,
         fuel: u8,
         length: u64,
+        /// Whether each event is given to a closure that prints it.
+        gives_back: bool,
+    },
+    AnnounceTo {
+        store: u64,
+        event: usize,
+        fuel: u8,
     },
 }
 
@@ -59,14 +67,22 @@ pub struct Outcome {
 }
 
 pub fn programs() -> impl Strategy<Value = Program> {
-    let add = (1..KINDS.len(), 0..STORES, 0..STORES).prop_map(|(kind, near, far)| Command::Add { kind, near, far });
+    let priority = prop_oneof![5 => Just(0), 1 => -2..=2];
+    let add = (1..KINDS.len(), 0..STORES, 0..STORES, priority).prop_map(|(kind, near, far, priority)| Command::Add {
+        kind,
+        near,
+        far,
+        priority,
+    });
     let set_up = prop_oneof![6 => add, 1 => (0..STORES).prop_map(Command::RegisterStore)];
     let command = prop_oneof![
         1 => set_up.clone(),
         1 => (0..8_usize).prop_map(Command::Toggle),
         1 => (0..8_usize, 0..STORES).prop_map(|(actor, near)| Command::Repoint { actor, near }),
         5 => (0..EVENTS, 1..4_u8).prop_map(|(event, fuel)| Command::Announce { event, fuel }),
-        2 => (0..EVENTS, 0..3_u8, 0..8_u64).prop_map(|(event, fuel, length)| Command::Stream { event, fuel, length }),
+        1 => (0..STORES, 0..EVENTS, 1..4_u8).prop_map(|(store, event, fuel)| Command::AnnounceTo { store, event, fuel }),
+        3 => (0..EVENTS, 0..3_u8, 0..8_u64, any::<bool>())
+            .prop_map(|(event, fuel, length, gives_back)| Command::Stream { event, fuel, length, gives_back }),
     ];
     let parts = (any::<u64>(), prop::collection::vec(set_up, 2..9), prop::collection::vec(command, 1..6));
     parts.prop_map(|(seed, first, then)| Program { seed, commands: [first, then].concat() })

@@ -3,7 +3,8 @@
 use crate::calculus::{Method, Odds, Op::*, Target::*};
 use crate::journal::{Header, Journal, Place, Run, STORES, sum};
 use crate::program::{Command, Outcome, Program};
-use panini::{Cx, Failures, Handle, Handler, Runtime, event, handler};
+use panini::{Cx, Failures, Handle, Handler, Registration, Runtime, event, handler};
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -22,7 +23,15 @@ fn show(number: &str) {
     *terminal = sum([*terminal, number.parse().unwrap()]);
 }
 
-#[allow(unused_variables, clippy::diverging_sub_expression)]
+thread_local! {
+    static LOCAL: Cell<u64> = const { Cell::new(0) };
+}
+
+fn change_local(run: &mut Run) {
+    LOCAL.set(run.written(Place::Caller, LOCAL.get()));
+}
+
+#[allow(unused_variables, clippy::borrow_deref_ref, clippy::diverging_sub_expression)]
 mod generated {
     use super::*;
     include!(concat!(env!("OUT_DIR"), "/kinds.rs"));
@@ -138,13 +147,15 @@ where
     Actor<KIND>: Handler,
 {
     fn toggle(&self, rt: &mut Runtime) {
-        if !rt.unregister(*self) {
+        if rt.contains(*self) && !rt.unregister(*self) {
             rt.register(*self);
         }
     }
 
     fn repoint(&self, rt: &mut Runtime, near: Handle<Store>) {
-        rt.write(*self).near = near;
+        if rt.contains(*self) {
+            rt.write(*self).near = near;
+        }
     }
 
     fn remove(&self, rt: &mut Runtime) {
@@ -152,13 +163,20 @@ where
     }
 }
 
-type Adder = fn(&mut Runtime, u64, &Arc<World>, u64, u64) -> Box<dyn AnyActor>;
+type Adder = fn(&mut Runtime, u64, &Arc<World>, [u64; 2], i32) -> Box<dyn AnyActor>;
 
-fn add<const KIND: usize>(rt: &mut Runtime, id: u64, world: &Arc<World>, near: u64, far: u64) -> Box<dyn AnyActor>
+fn add<const KIND: usize>(
+    rt: &mut Runtime,
+    id: u64,
+    world: &Arc<World>,
+    [near, far]: [u64; 2],
+    priority: i32,
+) -> Box<dyn AnyActor>
 where
     Actor<KIND>: Handler,
 {
-    Box::new(rt.register(Actor::<KIND>::new(id, world, near, far)))
+    let actor = Actor::<KIND>::new(id, world, near, far);
+    Box::new(if priority == 0 { rt.register(actor) } else { rt.register(Registration::new(actor).priority(priority)) })
 }
 
 fn announce<const NUMBER: usize>(rt: &mut Runtime, header: Header) -> (Vec<String>, u64) {
@@ -166,8 +184,20 @@ fn announce<const NUMBER: usize>(rt: &mut Runtime, header: Header) -> (Vec<Strin
     (names(rt.try_announce_mut(&mut event)), event.sum())
 }
 
-fn stream<const NUMBER: usize>(rt: &mut Runtime, headers: Vec<Header>) -> Vec<String> {
-    names(rt.announce_all(headers.into_iter().map(Ev::<NUMBER>::new)))
+fn announce_to<const NUMBER: usize>(rt: &mut Runtime, store: Handle<Store>, header: Header) -> Vec<String> {
+    names(rt.try_announce_to(store, Ev::<NUMBER>::new(header)).map(drop))
+}
+
+fn stream<const NUMBER: usize>(rt: &mut Runtime, headers: Vec<Header>, gives_back: bool) -> Vec<String> {
+    let (events, mut failures) = (headers.into_iter().map(Ev::<NUMBER>::new), Vec::new());
+    if !gives_back {
+        return names(rt.announce_all(events));
+    }
+    rt.announce_each(events, |event, outcome| {
+        println!("{}", event.sum());
+        failures.extend(names(outcome).into_iter().chain([String::new()]));
+    });
+    failures
 }
 
 /// Leaves `rt` without objects, for the next program.
@@ -178,8 +208,14 @@ pub fn run(rt: &mut Runtime, program: &Program) -> Outcome {
     let (mut outcome, mut actors) = (Outcome::default(), Vec::new());
     for (index, command) in program.commands.iter().enumerate() {
         match *command {
-            Command::Add { kind, near, far } => {
-                actors.push(generated::ADDERS[kind - 1](rt, STORES + actors.len() as u64, &world, near, far));
+            Command::Add { kind, near, far, priority } => {
+                actors.push(generated::ADDERS[kind - 1](
+                    rt,
+                    STORES + actors.len() as u64,
+                    &world,
+                    [near, far],
+                    priority,
+                ));
             }
             Command::RegisterStore(store) if rt.contains(world.store(store)) => _ = rt.register(world.store(store)),
             Command::Toggle(actor) if let Some(actor) = actors.get(actor) => actor.toggle(rt),
@@ -192,9 +228,15 @@ pub fn run(rt: &mut Runtime, program: &Program) -> Outcome {
                 outcome.failures.push(failures);
                 outcome.events.push(digest);
             }
-            Command::Stream { event, fuel, length } => {
+            Command::AnnounceTo { store, event, fuel } if rt.contains(world.store(store)) => {
+                let announce = [announce_to::<0>, announce_to::<1>, announce_to::<2>, announce_to::<3>][event];
+                outcome.failures.push(announce(rt, world.store(store), program.header(index, 0, fuel)));
+            }
+            Command::Stream { event, fuel, length, gives_back } => {
                 let headers = (0..length).map(|number| program.header(index, number, fuel)).collect();
-                outcome.failures.push([stream::<0>, stream::<1>, stream::<2>, stream::<3>][event](rt, headers));
+                outcome
+                    .failures
+                    .push([stream::<0>, stream::<1>, stream::<2>, stream::<3>][event](rt, headers, gives_back));
             }
             _ => {}
         }
@@ -203,6 +245,7 @@ pub fn run(rt: &mut Runtime, program: &Program) -> Outcome {
     stores.iter().for_each(|&store| drop(rt.remove(store)));
     outcome.objects = world.last_fields.lock().unwrap().clone();
     outcome.printed = std::mem::take(&mut TERMINAL.lock().unwrap());
+    LOCAL.set(0);
     outcome.steps = world.journal.steps.lock().unwrap().clone();
     outcome
 }
@@ -214,7 +257,7 @@ fn only_the_methods_that_lock_or_print_are_external() {
     let world = Arc::new(World::default());
     let store = rt.insert(Store { id: 0, a: 0, b: 0, c: 0, world: Arc::clone(&world) });
     world.stores.get_or_init(|| vec![store]);
-    generated::ADDERS.iter().for_each(|add| drop(add(&mut rt, 0, &world, 0, 0)));
+    generated::ADDERS.iter().for_each(|add| drop(add(&mut rt, 0, &world, [0, 0], 0)));
     let effects = panini_tests::effects::<Ev<0>>(&rt);
     let methods = KINDS[1..].iter().copied().flatten().filter(|method| method.event == 0);
     assert!(

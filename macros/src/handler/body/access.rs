@@ -130,7 +130,7 @@ fn is_number(ty: &Type) -> bool {
     matches!(ty, Type::Path(ty) if ty.path.get_ident().is_some_and(|name| NUMBERS.contains(&&*name.to_string())))
 }
 
-fn assigns(operator: &BinOp) -> bool {
+pub(in crate::handler) fn assigns(operator: &BinOp) -> bool {
     use BinOp::*;
     matches!(
         operator,

@@ -10,6 +10,9 @@ impl Walker<'_> {
     pub(super) fn method_call(&mut self, expr: &mut Expr, ends_handler: bool) {
         let Expr::MethodCall(call) = expr else { return };
         let name = call.method.to_string();
+        if let Some(lend) = self.lend_before(call) {
+            return self.announcement(expr, Some(lend));
+        }
         match self.meaning(&call.receiver) {
             Some(Meaning::Cx) => self.cx_call(expr, &name, ends_handler),
             Some(Meaning::Root(Root::Object)) => match self.block.function_named(&call.method) {

@@ -1,11 +1,15 @@
 //! Calls on `cx`.
 
 use super::scope::Meaning;
-use super::{Access, Context, Found, Reach, Root, Site, Walker, closures};
+use super::{Access, Context, Found, Lend, Reach, Root, Site, Walker, closures};
+use crate::handler::borrows::may_return_a_borrow;
 use crate::handler::numbers::Key;
 use crate::tokens::{bare, field_name, variable};
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprMethodCall, UnOp};
+
+pub(in crate::handler) const ANNOUNCING: [&str; 5] =
+    ["announce", "announce_to", "try_announce", "try_announce_mut", "try_announce_to"];
 
 impl Walker<'_> {
     /// Whether `expr` is `cx` or a reborrow of it.
@@ -20,6 +24,50 @@ impl Walker<'_> {
         }
     }
 
+    /// What is lent, if `call` is an announcement on `cx.lend(..)`.
+    pub(super) fn lend_before(&mut self, call: &ExprMethodCall) -> Option<Lend> {
+        let Expr::MethodCall(lend) = bare(&call.receiver) else { return None };
+        let is_announcement = ANNOUNCING.iter().any(|name| call.method == name) && !call.args.is_empty();
+        if !is_announcement
+            || lend.method != "lend"
+            || lend.args.len() != 1
+            || self.meaning(&lend.receiver) != Some(Meaning::Cx)
+        {
+            return None;
+        }
+        let (object, is_mutable) = match bare(&lend.args[0]) {
+            Expr::Reference(borrow)
+                if let Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), expr, .. }) = bare(&borrow.expr) =>
+            {
+                (&**expr, borrow.mutability.is_some())
+            }
+            object => (object, self.block.functions[self.function].is_mutable()),
+        };
+        if self.root(object) != Some(Root::Object) {
+            let message =
+                "a handler lends its own object: write `cx.lend(self)`, or `cx.lend(&*self)` for reading only";
+            self.found(Found::Mistake(syn::Error::new_spanned(&lend.args[0], message)));
+            return None;
+        }
+        self.takes_cx(&lend.receiver);
+        // There the references to single fields could not be made anew.
+        let (is_free, function) =
+            (!self.context.enclosed && self.context.bodies == 0, &self.block.functions[self.function]);
+        if !is_free || self.context.place.is_none() || may_return_a_borrow(function) {
+            let place = if is_free { "a method that may return a borrow, or a guard" } else { "a closure or a macro" };
+            self.whole(Root::Object, format!("`self` is lent in {place}"), lend.method.span());
+        }
+        Some(if is_mutable { Lend::All } else { Lend::ForReading })
+    }
+
+    pub(super) fn announcement(&mut self, expr: &mut Expr, lend: Option<Lend>) {
+        let Expr::MethodCall(call) = expr else { return };
+        let by_reference = call.method == "try_announce_mut";
+        call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
+        self.typed_sites += 1;
+        self.found(Found::Site(expr, Site::Announce { by_reference, lend }));
+    }
+
     pub(super) fn cx_call(&mut self, expr: &mut Expr, name: &str, ends_handler: bool) {
         let Expr::MethodCall(call) = expr else { return };
         self.takes_cx(&call.receiver);
@@ -27,17 +75,19 @@ impl Walker<'_> {
             ("announce", 1) if ends_handler && let Some(locals) = self.scope.locals_but(variable(&call.args[0])) => {
                 Some(Site::AnnounceLast(locals))
             }
-            ("announce" | "try_announce", 1) => Some(Site::Announce { by_reference: false }),
-            ("try_announce_mut", 1) => Some(Site::Announce { by_reference: true }),
+            ("announce" | "try_announce" | "try_announce_mut", 1) | ("announce_to" | "try_announce_to", 2) => {
+                return self.announcement(expr, None);
+            }
+            ("has_handlers", 0) => Some(Site::Ask),
             ("post", 1) => Some(Site::Post),
             ("read" | "write", 1) => return self.reach(expr, false),
             // A macro may drop its arguments, and leave a witness without a type.
             ("register", 1) if !self.context.enclosed => Some(Site::RegisterTyped),
-            ("register" | "unregister" | "remove", 1) => Some(Site::Register),
+            ("register" | "register_local" | "unregister" | "remove", 1) | ("remove_self", 0) => Some(Site::Register),
             ("insert", 1) => Some(Site::Insert),
             ("unregister_self", 0) => Some(Site::UnregisterSelf),
             ("defer", 1) => Some(Site::Defer),
-            ("contains", 1) => None,
+            ("contains", 1) | ("own_handle", 0) => None,
             ("forall", 2) => return self.parallel_loop(expr, 1),
             ("do_all", 2) => return self.parallel_loop(expr, 0),
             _ => return self.other_method_call(expr, name),
@@ -46,10 +96,8 @@ impl Walker<'_> {
             let deferred = self.context.deferred || (name == "defer" && matches!(bare(argument), Expr::Closure(_)));
             self.within(Context { deferred, ..self.context }, |walker| walker.visit_expr_mut(argument));
         }
-        self.typed_sites += usize::from(matches!(
-            site,
-            Some(Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post | Site::RegisterTyped)
-        ));
+        self.typed_sites +=
+            usize::from(matches!(site, Some(Site::AnnounceLast(_) | Site::Post | Site::Ask | Site::RegisterTyped)));
         site.into_iter().for_each(|site| self.found(Found::Site(expr, site)));
     }
 

@@ -75,15 +75,25 @@ impl BitOrAssign for Sources {
     }
 }
 
+/// What `cx.lend` is given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::handler) enum Lend {
+    All,
+    ForReading,
+}
+
 /// A call on `cx` that has an effect.
 #[derive(Clone)]
 pub(in crate::handler) enum Site {
     Announce {
         by_reference: bool,
+        lend: Option<Lend>,
     },
     /// One whose result is dropped, and after which the handler does nothing but drop these variables.
     AnnounceLast(Vec<Ident>),
     Post,
+    /// `has_handlers`.
+    Ask,
     Reach(Reach),
     /// Any change to the registry, and those that are told apart.
     Register,
@@ -217,12 +227,15 @@ pub(in crate::handler) enum Found<'a> {
     /// Something that must exist only once, such as a `static`.
     Unique(&'static str),
     LocalType,
+    Mistake(syn::Error),
 }
 
 /// What the code being walked is inside.
 #[derive(Clone, Copy, Default)]
 pub(in crate::handler) struct Context {
     pub(in crate::handler) bodies: Bodies,
+    /// That of this expression among the unit's borrows, if it is a call that could lend.
+    pub(in crate::handler) place: Option<usize>,
     /// Directly in a closure that is no loop body, which may run on any thread or later, or in a
     /// macro's arguments. Nothing can wait there, so the enclosing statement does.
     pub(in crate::handler) foreign: bool,

@@ -21,11 +21,13 @@ mod statics;
 mod unseen;
 mod visit;
 
-pub(super) use cx::cx_call_in;
+pub(super) use access::assigns;
+pub(super) use cx::{ANNOUNCING, cx_call_in};
 pub(super) use found::*;
 pub(super) use listed::is_listed;
 pub(super) use precedence::keep_precedence;
 pub(super) use printing::hold_back;
+pub(super) use unseen::{is_common_method, is_unseen_function};
 
 use super::model::Block;
 use super::numbers::{CERTAIN, Key, Marks, PRINT};

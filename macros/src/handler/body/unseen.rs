@@ -28,7 +28,7 @@ const STD_OWNERS: &[&str] = &[
     "mem", "std", "str", "u8", "u16", "u32", "u64", "usize",
 ];
 
-pub(super) fn is_common_method(name: &str) -> bool {
+pub(in crate::handler) fn is_common_method(name: &str) -> bool {
     COMMON_METHODS.contains(&name) || COMMON_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
 }
 
@@ -37,7 +37,7 @@ pub(super) fn is_of_std(path: &Path) -> bool {
 }
 
 /// Constructors run no code.
-pub(super) fn is_unseen_function(path: &Path) -> bool {
+pub(in crate::handler) fn is_unseen_function(path: &Path) -> bool {
     let name = last_name(path);
     !is_of_std(path) && !name.starts_with(char::is_uppercase) && !matches!(name.as_str(), "drop" | "size_of")
 }

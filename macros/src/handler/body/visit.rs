@@ -1,9 +1,10 @@
 //! The walk through statements and expressions.
 
 use super::{Access, Context, Usage, Walker, ending, unseen};
+use crate::handler::borrows::take_marker;
 use crate::tokens::{attributes_of, bare, variable};
 use quote::{ToTokens, quote};
-use std::mem::take;
+use std::mem::{replace, take};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Stmt};
 
@@ -76,8 +77,10 @@ impl VisitMut for Walker<'_> {
     }
 
     fn visit_expr_mut(&mut self, expr: &mut Expr) {
-        let attributes = attributes_of(expr).map(take).unwrap_or_default();
+        let mut attributes = attributes_of(expr).map(take).unwrap_or_default();
+        let outer = replace(&mut self.context.place, take_marker(&mut attributes));
         self.expression(expr);
+        self.context.place = outer;
         match attributes_of(expr) {
             _ if attributes.is_empty() => {}
             Some(own) => *own = attributes,

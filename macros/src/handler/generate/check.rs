@@ -9,6 +9,7 @@ use super::mentions::Mentions;
 use super::{names, signature};
 use crate::handler::body::{Access, Root, Site, Usage};
 use crate::handler::elision::shows_lifetime;
+use crate::handler::exclusive;
 use crate::handler::model::has_impl_trait;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
@@ -33,6 +34,7 @@ fn is_needed(units: &Units<'_>, unit: &Unit<'_>) -> bool {
         || may_clash(Root::Event, unit.writes_event())
         || (facts.calls.len() > 1 && unit.function.is_mutable() && units.splits(unit, Root::Object))
         || facts.sites.iter().any(|(site, _)| matches!(site, Site::Reach(_)))
+        || facts.sites.iter().any(|(site, _)| matches!(site, Site::Announce { lend: Some(_), .. }))
         || shows_lifetime(&unit.function.item.sig.output)
 }
 
@@ -55,6 +57,7 @@ pub(super) fn add(
         let value =
             if let ReturnType::Type(..) = item.sig.output { quote!(__panini::never::<#returned>()) } else { quote!() };
         let body = names::dead_body(unit, &quote!(if false { return #value; }), &body);
+        let body = exclusive::in_body(body, &quote!(#inputs), units.block.krate);
         homes.inherent.extend(quote!(fn #name #generics(#inputs) -> impl ::core::marker::Sized #bounds #body));
     }
     let (types, arguments) = (signature::own_type_arguments(unit), signature::own_arguments(unit));

@@ -1,10 +1,11 @@
 //! The code that tells the runtime about one handler.
 
-use super::{callback, modes, names, outside, parts, signature};
+use super::{callback, loans, modes, names, outside, parts, signature};
 use crate::handler::body::{Root, Site};
 use crate::handler::model::When;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
+use crate::handler::work::Work;
 use crate::options::{Outside, WhenOptions};
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
@@ -13,7 +14,12 @@ use syn::Ident;
 use syn::spanned::Spanned;
 
 /// Statements that describe the handler to the `describer`. `twin` is that callback.
-pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, twin: Option<TokenStream>) -> TokenStream {
+pub(super) fn handler<'a>(
+    units: &Units<'a>,
+    unit: &Unit<'a>,
+    when: &When<'_>,
+    twin: Option<TokenStream>,
+) -> TokenStream {
     let (describer, draft) = (names::local("describer"), names::local("draft"));
     let name = format!("{}::{}", units.block.name(), unit.function.name);
     let (event, object) = (signature::event_type(unit, when), parts::variable(units, unit, Root::Object, None));
@@ -28,6 +34,7 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, twin:
     let twin = twin.map(|twin| quote!(#draft.#add_twin::<Self, #event>(#twin, #(#splits),*);));
     let (options, notes) = (options(units, &when.options), notes(units, unit, when, has_twin));
     let (uses, sites) = (outside::uses(units, unit, splits), sites(units, unit, splits[0]));
+    let (obstacles, work) = (loans::obstacles(units, unit), work(units, unit));
     let checks = has_twin.then(|| checks(units, unit, splits[0]));
     quote! {
         let #draft = #describer.#method::<Self, #event>(#name, #location, #original, #object, #(#writes),*);
@@ -39,6 +46,8 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, twin:
             #uses
             #sites
             #checks
+            #obstacles
+            #work
         }
     }
 }
@@ -57,7 +66,16 @@ fn options(units: &Units<'_>, options: &WhenOptions) -> TokenStream {
         let call = quote_spanned!(ty.span()=> declares(&#room, #mode, #line));
         quote!(#target #draft.#call;)
     });
-    quote!(#outside #(#draft.may_announce::<#announces>();)* #(#reaches)*)
+    let local = options.local.then(|| quote!(#draft.local();));
+    quote!(#outside #local #(#draft.may_announce::<#announces>();)* #(#reaches)*)
+}
+
+fn work(units: &Units<'_>, unit: &Unit<'_>) -> Option<TokenStream> {
+    let (work, draft) = (Work::of(unit), names::local("draft"));
+    let lines = |spans: &[Span]| spans.iter().map(|&span| units.block.line_of(span)).collect::<BTreeSet<_>>();
+    let (busy, end) = (lines(&work.spans), units.block.line_of(unit.function.item.block.brace_token.span.close()));
+    let lines = [*busy.first()?, *busy.last()?, lines(&work.waits).pop_first().unwrap_or(0), end].map(names::number);
+    (!work.is_hidden && end > 0).then(|| quote!(#draft.works([#(#lines),*]);))
 }
 
 fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream {

@@ -7,6 +7,7 @@ mod check;
 mod describe;
 mod holders;
 mod home;
+mod loans;
 mod mentions;
 mod modes;
 mod names;
@@ -30,7 +31,7 @@ use quote::quote;
 use std::collections::BTreeSet;
 use syn::{Generics, ItemImpl, Type};
 
-pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
+pub(super) fn block<'a>(block: &'a Block<'a>, units: &'a Units<'a>) -> TokenStream {
     let (mut descriptions, mut homes) = (Vec::new(), Homes::default());
     let (parts, mut helpers) = (parts::all(units), BTreeSet::new());
     for (unit, when) in units.handlers() {
@@ -52,14 +53,17 @@ pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
     let bounds =
         TokenStream::from_iter([bounds(block.generics, event_parameters(block, units))].into_iter().chain(lasts));
     // A type that is not generic gets its error at the block, rather than where it is registered.
-    let threads = (!block.generics.params.is_empty()).then(|| quote!(Self: ::core::marker::Send,));
+    let threads = (!block.generics.params.is_empty() && !block.local).then(|| quote!(Self: ::core::marker::Send,));
     let (describer, holders, copies) = (
         names::local("describer"),
         holders::all(units),
         homes.into_items(block, &bounds, &self::bounds(block.generics, [])),
     );
+    let (kind, mistakes) = (handler_trait(block.local), units.all.iter().flat_map(|unit| &unit.facts.mistakes));
+    let mistakes = mistakes.map(syn::Error::to_compile_error);
     // SAFETY: the description has all that each callback borrows, which rustc checks in its body.
     quote! {
+        #(#mistakes)*
         const _: () = {
             use #krate::__private as __panini;
             use __panini::methods::*;
@@ -75,7 +79,7 @@ pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
                 }
             }
 
-            unsafe impl #params __panini::Handler for #self_type where #bounds #threads {
+            unsafe impl #params __panini::#kind for #self_type where #bounds #threads {
                 fn __describe(#describer: &mut __panini::Describer) {
                     Self::__a_type_can_have_only_one_handler_block(#describer);
                 }
@@ -84,14 +88,19 @@ pub(super) fn block(block: &Block<'_>, units: &Units<'_>) -> TokenStream {
     }
 }
 
+fn handler_trait(is_local: bool) -> TokenStream {
+    if is_local { quote!(LocalHandler) } else { quote!(Handler) }
+}
+
 /// After a mistake, keeps `register` from adding errors of its own.
-pub(super) fn stub(item: &ItemImpl, ItemOptions { krate, .. }: &ItemOptions) -> TokenStream {
+pub(super) fn stub(item: &ItemImpl, ItemOptions { krate, local, .. }: &ItemOptions) -> TokenStream {
     let (self_type, (params, _, _)) = (&item.self_ty, item.generics.split_for_impl());
-    let bounds = bounds(&item.generics, []);
+    let (bounds, kind) = (bounds(&item.generics, []), handler_trait(*local));
+    let threads = (!local).then(|| quote!(::core::marker::Send+));
     match item.trait_ {
         Some(_) => TokenStream::new(),
         None => quote! {
-            unsafe impl #params #krate::Handler for #self_type where #bounds for<'__any> Self: ::core::marker::Send + 'static {
+            unsafe impl #params #krate::#kind for #self_type where #bounds for<'__any> Self: #threads 'static {
                 fn __describe(_: &mut #krate::__private::Describer) {}
             }
         },

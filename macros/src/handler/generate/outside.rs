@@ -91,7 +91,8 @@ fn object(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
             (part(Some(name)), mark_of(units, Root::Object, name, is_marked), names::span_of(member));
         code.extend(if is_split && held.iter().any(|(field, _)| field.name == *name) {
             let mode = modes::of_object(units, unit, name).value();
-            note(units, "holds", span, quote!(#part, #mode), mark, bodies)
+            let number = names::number(units.number_of(name) as u64);
+            note(units, "holds", span, quote!(#part, #mode, #number), mark, bodies)
         } else {
             note(units, "uses", span, quote!(#part), mark, bodies)
         });

@@ -288,7 +288,12 @@ impl Sink for Rewrite<'_> {
         let bodies = context.bodies | self.unit.links.called_from;
         self.changes += usize::from(!matches!(
             found,
-            Found::Unseen(_) | Found::MayPrint | Found::Append(..) | Found::Whole(..) | Found::Mention(..)
+            Found::Unseen(_)
+                | Found::Mistake(_)
+                | Found::MayPrint
+                | Found::Append(..)
+                | Found::Whole(..)
+                | Found::Mention(..)
         ));
         match found {
             Found::Field(expr, mention) if self.splits[mention.root as usize] => self.field(expr, mention),

@@ -1,6 +1,7 @@
 //! The start of a twin, which makes a reference for each field. It has all of a twin's `unsafe`.
 
 use super::home::Homes;
+use super::loans::Loans;
 use super::mentions::Mentions;
 use super::modes::{self, Answer};
 use super::{check, holders, names};
@@ -12,20 +13,30 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::Ident;
 
-/// Binds the variable of `field` to `held`, which is a reference to a `Held`.
-fn bind(units: &Units<'_>, unit: &Unit<'_>, root: Root, field: &FieldUse, held: &TokenStream) -> TokenStream {
-    let variable = names::field_variable(units, root, &field.name, names::root_span(unit, root));
-    if !holders::is_named(unit, root, &field.name) {
-        return quote!(let #variable = #held;);
+/// Binds the variable of `field` to `held`, an `unsafe` call that gives a reference to a `Held`. If the field may be
+/// lent, `anchor` gives its address.
+fn bind<'a>(
+    units: &Units<'a>,
+    unit: &Unit<'a>,
+    (root, field): (Root, &FieldUse),
+    mut held: TokenStream,
+    anchor: TokenStream,
+) -> TokenStream {
+    if holders::is_named(unit, root, &field.name) {
+        let holder = holders::of(units, unit, root, &field.name);
+        held = quote!(__panini::Rename::<#holder>::rename(#held));
     }
-    let holder = holders::of(units, unit, root, &field.name);
-    quote!(let #variable = __panini::Rename::<#holder>::rename(#held);)
+    if root == Root::Object && units.leases(unit, &field.name) {
+        return Loans { units, unit, at: names::span_of(&field.member) }.bind(field, &anchor, &held);
+    }
+    let variable = names::field_variable(units, root, &field.name, names::root_span(unit, root));
+    quote!(let #variable = unsafe { #held };)
 }
 
 /// Binds the `fields` of a handler's object and event, each of which comes with its first user.
-pub(super) fn handler(
-    units: &Units<'_>,
-    unit: &Unit<'_>,
+pub(super) fn handler<'a>(
+    units: &Units<'a>,
+    unit: &Unit<'a>,
     fields: [Vec<(&FieldUse, &Unit<'_>)>; 2],
     cx: &Ident,
     homes: &mut Homes,
@@ -55,8 +66,10 @@ pub(super) fn handler(
             }
             // SAFETY: the description holds this field in this mode, or its task has a buffer for it.
             // The key is its own, and the twin runs only if the field is aligned and inside its value.
-            let held = quote!(unsafe { #function::<_, #key>(#given.1, #address) });
-            bindings.extend(bind(units, unit, root, field, &held));
+            let held = quote!(#function::<_, #key>(#given.1, #address));
+            let number = names::number(units.number_of(&field.name) as u64);
+            let anchor = quote!(__panini::Anchor::new(#address, #number));
+            bindings.extend(bind(units, unit, (root, field), held, anchor));
         }
     }
     if opened.is_empty() && check.is_none() {
@@ -66,8 +79,8 @@ pub(super) fn handler(
     quote!(#(let #opened = #opened.__panini_open();)* let (#(#opened,)*) = #checked; #bindings)
 }
 
-/// Binds each field that a helper is lent. They follow the marks in the tuple `lent`.
-pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>, homes: &mut Homes) -> TokenStream {
+/// Binds each field that a helper is lent. They follow the marks in the tuple `lent`, and come before any loan.
+pub(super) fn helper<'a>(units: &Units<'a>, unit: &Unit<'a>, homes: &mut Homes) -> TokenStream {
     let (lent, marks, types, fields) =
         (names::local("lent"), names::local("marks"), names::local("types"), units.fields(unit));
     let mut mentions = Mentions::default();
@@ -81,10 +94,13 @@ pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>, homes: &mut Homes) -> T
         };
         let (place, index) = (syn::Index::from(index + 1), syn::Index::from(index));
         // SAFETY: the key in the type of what is lent is that of the field whose type is given.
-        bind(units, unit, Root::Object, field, &quote!(unsafe { #function(#lent.#place, #types.#index) }))
+        let held = quote!(#function(#lent.#place, #types.#index));
+        bind(units, unit, (Root::Object, field), held, quote!(__panini::Anchor::of(&#lent.#place)))
     });
     let pointers = mentions.into_types(check);
-    quote!(let #marks = #lent.0; let #types = #pointers; #(#bindings)*)
+    let (loan, last) = (names::local("loan"), syn::Index::from(fields.len().max(1) + 1));
+    let loan = units.lends(unit).then(|| quote!(let #loan = #lent.#last;));
+    quote!(let #marks = #lent.0; #loan let #types = #pointers; #(#bindings)*)
 }
 
 /// What both kinds of twin may need after their fields.

@@ -1,10 +1,13 @@
 //! Twins: copies of bodies over references to single fields. They are what the runtime calls.
 
 use super::home::{self, Definition, Homes};
+use super::loans::Loans;
 use super::{callback, holders, names, prologue, signature};
 use crate::handler::body::{
     Callee, Context, FieldMention, Found, Outside, Reach, Root, Sink, Site, Test, cx_call_in, hold_back,
 };
+use crate::handler::exclusive;
+use crate::handler::lending::{Occasion, Terms};
 use crate::handler::model::When;
 use crate::handler::numbers::{Key, Marks, PRINT};
 use crate::handler::unit::{Parameter, Unit};
@@ -18,7 +21,12 @@ use syn::{Expr, Ident, Lifetime, Member, ReturnType, Type};
 
 /// Adds the handler's twin, and returns its callback. `None` if there can be no twin,
 /// or if it would be no different.
-pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, homes: &mut Homes) -> Option<TokenStream> {
+pub(super) fn handler<'a>(
+    units: &'a Units<'a>,
+    unit: &'a Unit<'a>,
+    when: &When<'_>,
+    homes: &mut Homes,
+) -> Option<TokenStream> {
     let mut rewrite = Rewrite::new(units, unit);
     let (splits_object, splits_event) = (rewrite.splits_object, rewrite.splits_event);
     let has_sites = |each: &Unit<'_>| each.facts.has_loops || !each.facts.sites.is_empty();
@@ -75,7 +83,7 @@ pub(super) fn handler(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, homes
 }
 
 /// A helper's twin takes its fields after its own arguments, so that those may still use them.
-pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>, homes: &mut Homes) {
+pub(super) fn helper<'a>(units: &'a Units<'a>, unit: &'a Unit<'a>, homes: &mut Homes) {
     let mut rewrite = Rewrite::new(units, unit);
     let body = unit.rewrite(units.block, &mut rewrite);
     let (lent, fields) = (names::local("lent"), prologue::helper(units, unit, homes));
@@ -86,9 +94,10 @@ pub(super) fn helper(units: &Units<'_>, unit: &Unit<'_>, homes: &mut Homes) {
     let generics = signature::generics(unit, &if own_lifetime.is_some() { quote!() } else { quote!(#lifetime,) });
     let keys: Vec<_> =
         units.fields(unit).iter().map(|(field, _)| holders::key(units, Root::Object, &field.name)).collect();
-    let anchor = keys.is_empty().then(|| quote!(&#lifetime ()));
+    let anchor = keys.is_empty().then(|| quote!(&#lifetime (),));
+    let loan = units.lends(unit).then(|| quote!(__panini::Loan<#lifetime>));
     let own = unit.parameters.iter().map(|each| [each.pattern.to_token_stream(), each.ty.to_token_stream()]);
-    let lent = [quote!(#lent), quote!((__panini::Marks, #(__panini::Lent<#lifetime, #keys>,)* #anchor))];
+    let lent = [quote!(#lent), quote!((__panini::Marks, #(__panini::Lent<#lifetime, #keys>,)* #anchor #loan))];
     let (parameters, attributes) = (own.chain([lent]).collect(), signature::twin_attributes(unit));
     let (output, bounds) =
         (signature::output_borrowing(unit, &lifetime), &unit.function.item.sig.generics.where_clause);
@@ -122,7 +131,9 @@ impl<'a> Rewrite<'a> {
     fn finish(self, bindings: &TokenStream, body: &syn::Block) -> TokenStream {
         let (common, stringify) =
             (prologue::common(self.units, self.unit), self.quotations.definition(self.units.block.krate));
-        names::with_prologue(&quote!(#bindings #common #stringify), body)
+        let (body, inputs) =
+            (names::with_prologue(&quote!(#bindings #common #stringify), body), &self.unit.function.item.sig.inputs);
+        exclusive::in_body(body, &quote!(#inputs), self.units.block.krate)
     }
 
     fn calls_twin_of(&self, callee: &Unit<'_>) -> bool {
@@ -143,26 +154,35 @@ impl<'a> Rewrite<'a> {
         if context.enclosed { quote!(__panini::Marks::ALL) } else { names::local("marks").into_token_stream() }
     }
 
-    fn call(&mut self, expr: &mut Expr, callee: &Unit<'_>, context: &Context) {
+    fn call(&mut self, expr: &mut Expr, callee: &Unit<'_>, terms: Option<Terms<'_>>, context: &Context) {
         let Expr::MethodCall(call) = expr else { return };
         let mention = variable(&call.receiver).map_or_else(Span::call_site, Ident::span);
         let has_waited = context.foreign && !self.units.reach(callee).any(|each| each.facts.has_loops);
         let marks = if has_waited { quote!(__panini::Marks::NONE) } else { self.marks(context) };
         let fields = self.units.fields(callee);
+        let (loans, free) = (
+            Loans { units: self.units, unit: self.unit, at: call.method.span() },
+            terms.as_ref().map_or(&[][..], |terms| &terms.lent),
+        );
         let lent = fields.iter().map(|(field, _)| {
             let variable = names::field_variable(self.units, Root::Object, &field.name, mention);
-            if callee.function.is_mutable() {
+            if free.iter().any(|own| own.name == field.name) {
+                loans.pass(field)
+            } else if callee.function.is_mutable() {
                 quote!(#variable.__panini_lend())
             } else {
                 quote!((&*#variable).__panini_lend())
             }
         });
-        let (arguments, anchor) = (call.args.iter(), fields.is_empty().then(|| quote!(&())));
-        let arguments = quote!(#(#arguments,)* (#marks, #(#lent,)* #anchor));
+        let (arguments, anchor) = (call.args.iter(), fields.is_empty().then(|| quote!(&(),)));
+        let rest = free.iter().copied().filter(|own| fields.iter().all(|(field, _)| field.name != own.name));
+        let loan = if terms.is_some() { loans.loan(rest, false) } else { quote!(__panini::Loan::NONE) };
+        let loan = self.units.lends(callee).then_some(loan);
+        let arguments = quote!(#(#arguments,)* (#marks, #(#lent,)* #anchor #loan));
         let arguments = names::parenthesized(arguments, call.paren_token.span.join());
         // A caller's location is the start of a path, as it is the name of a method.
         let (twin, types) = (home::twin_path(self.units, callee, call.method.span()), &call.turbofish);
-        *expr = Expr::Verbatim(quote!(#twin #types #arguments));
+        *expr = Expr::Verbatim(loans.then_renew(quote!(#twin #types #arguments), free));
     }
 
     /// Rewrites `cx.write(handle).field` so that no reference to the whole object is made.
@@ -179,15 +199,13 @@ impl<'a> Rewrite<'a> {
     }
 }
 
-fn announce_last(expr: &mut Expr) {
-    if let Expr::MethodCall(call) = expr {
-        let (cx, event, method) = (&call.receiver, &call.args, Ident::new("__panini_announce", call.method.span()));
-        *expr = Expr::Verbatim(quote!(__panini::Last(#event).#method(#cx)));
-    }
-}
-
 impl Sink for Rewrite<'_> {
     fn found(&mut self, found: Found<'_>, context: &Context) -> Option<TokenStream> {
+        let (units, occasion) = (self.units, Occasion::of(&found, context));
+        let loans =
+            Loans { units, unit: self.unit, at: occasion.as_ref().map_or_else(Span::call_site, |each| each.span) };
+        let terms = occasion.and_then(|occasion| units.terms(self.unit, &occasion));
+        let terms = terms.filter(|_| self.unit.when.is_none() || !units.fields(self.unit).is_empty());
         match found {
             Found::Field(expr, mention)
                 if if mention.root == Root::Object { self.splits_object } else { self.splits_event } =>
@@ -199,7 +217,16 @@ impl Sink for Rewrite<'_> {
             {
                 self.reach_field(expr, reach, field);
             }
-            Found::Site(expr, Site::AnnounceLast(_)) if self.unit.links.has_probe => announce_last(expr),
+            Found::Site(expr, site @ (Site::Announce { .. } | Site::AnnounceLast(_))) => {
+                let is_last = matches!(site, Site::AnnounceLast(_)) && self.unit.links.has_probe;
+                let Expr::MethodCall(call) = expr else { return None };
+                // Without a twin's own `self`, there is none to give to `lend`.
+                let has_lend = self.splits_object && matches!(site, Site::Announce { lend: Some(_), .. });
+                if terms.is_none() && !is_last && !has_lend {
+                    return None;
+                }
+                *expr = Expr::Verbatim(loans.announcement(call, terms.as_ref(), is_last));
+            }
             Found::Outside(expr, Outside { test: Test::Print, .. }) => {
                 let Expr::Macro(call) = expr else { return None };
                 let may_fail = !matches!(self.unit.function.item.sig.output, syn::ReturnType::Default);
@@ -207,11 +234,16 @@ impl Sink for Rewrite<'_> {
                 *expr = preceded(quote!(let () = ();), &Expr::Verbatim(held));
             }
             Found::Call { expr, callee, .. } if self.calls_twin_of(self.units.called(&callee)) => {
-                self.call(expr, self.units.called(&callee), context);
+                self.call(expr, self.units.called(&callee), terms, context);
             }
-            Found::Loop(Expr::MethodCall(call), ids) => {
+            Found::Loop(expr, ids) => {
+                let Expr::MethodCall(call) = expr else { return None };
+                let lent = terms.as_ref().map(|terms| &terms.lent[..]);
+                let loan = lent.map_or(quote!(__panini::Loan::NONE), |lent| loans.loan(lent.iter().copied(), false));
+                let ids = if let [only] = ids[..] { quote!(#only) } else { quote!([#(#ids),*]) };
                 call.method = quote::format_ident!("__{}", call.method);
-                call.args.push(Expr::Verbatim(if let [only] = ids[..] { quote!(#only) } else { quote!([#(#ids),*]) }));
+                call.args.extend([ids, loan].map(Expr::Verbatim));
+                *expr = Expr::Verbatim(loans.then_renew(quote!(#call), lent.unwrap_or_default()));
             }
             _ => return None,
         }

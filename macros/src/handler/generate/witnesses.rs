@@ -28,21 +28,34 @@ impl<'a> Witnesses<'a> {
         self.variables.push_mut(names::numbered("witness", self.variables.len())).clone()
     }
 
-    /// Notes the type of the one argument of the call on `cx` in `expr`.
+    /// Notes the type of the last argument of the call on `cx` in `expr`.
     fn of_argument(&mut self, expr: &mut Expr) -> Ident {
         let witness = self.add();
-        if let Some(call) = cx_call_in(expr) {
-            call.args[0] = names::witnessed(&call.args[0], &witness);
+        if let Some(last) = cx_call_in(expr).and_then(|call| call.args.last_mut()) {
+            *last = names::witnessed(last, &witness);
         }
         witness
     }
 
     pub(super) fn site(&mut self, expr: &mut Expr, site: &Site, bodies: Bodies) {
+        if let (Site::Announce { lend: Some(_), .. }, Expr::MethodCall(call)) = (site, &mut *expr)
+            && let Expr::MethodCall(lend) = bare(&call.receiver)
+        {
+            call.receiver = lend.receiver.clone();
+        }
         let description = match site {
+            Site::Ask => {
+                let (witness, draft) = (self.add(), names::local("draft"));
+                if let Expr::MethodCall(call) = expr {
+                    call.method = quote::format_ident!("__{}", call.method);
+                    call.args.push(Expr::Verbatim(quote!(#witness)));
+                }
+                quote!((&#witness).__panini_announced(#draft, #bodies, 3);)
+            }
             Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post => {
                 let (witness, draft) = (self.of_argument(expr), names::local("draft"));
                 let timing: u8 = if let Site::Post = site { 2 } else { matches!(site, Site::AnnounceLast(_)).into() };
-                let referent = matches!(site, Site::Announce { by_reference: true }).then(|| quote!(.referent()));
+                let referent = matches!(site, Site::Announce { by_reference: true, .. }).then(|| quote!(.referent()));
                 let locals = if let Site::AnnounceLast(locals) = site { &locals[..] } else { &[] };
                 let types: Vec<_> = locals.iter().map(|_| self.add()).collect();
                 if !locals.is_empty() {

@@ -251,7 +251,7 @@ impl Roster {
     pub(in crate::dispatch) fn may_stream(&self, registry: &Registry) -> bool {
         registry.closed_effects(self.event).is_some_and(|closed| {
             let is_announced = |event| event == &self.event.id || closed.announces.contains(event);
-            !closed.registers && !closed.defers && !closed.joins.iter().any(is_announced)
+            !closed.needs_caller() && !closed.defers && !closed.joins.iter().any(is_announced)
         })
     }
 

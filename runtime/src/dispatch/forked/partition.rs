@@ -38,6 +38,8 @@ pub(in crate::dispatch) struct TaskPlan {
     pub(super) may_block: bool,
     /// Whether its handlers need nothing at their start that it has not waited for at its own.
     pub(super) is_quick: bool,
+    /// Whether only the thread that calls the runtime may run it (rule 8).
+    pub(super) needs_caller: bool,
     /// Whether it starts after itself on the batch before.
     pub(super) is_stateful: bool,
     pub(super) methods: SmallVec<[&'static Method; 2]>,
@@ -81,6 +83,8 @@ pub(in crate::dispatch) struct Partition {
     pub(in crate::dispatch) closed: Footprint,
     /// Whether any two tasks can run at once.
     pub(in crate::dispatch) overlaps: bool,
+    /// Whether any of them needs the caller.
+    pub(super) needs_caller: bool,
     /// Whether a task may take many events at a time.
     pub(in crate::dispatch) is_batched: bool,
     /// Whether conflicting handlers share tasks, because planning each would have taken too long.

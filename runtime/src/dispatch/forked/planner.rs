@@ -57,6 +57,7 @@ impl Planner<'_> {
             is_final: self.roster.entries.last().is_none_or(|last| last.binding.order < end),
             closed: Footprint::union(tasks.iter().map(|task| &task.profile.closed)),
             overlaps: self.overlaps(&tasks),
+            needs_caller: tasks.iter().any(|task| task.needs_caller),
             tasks,
             is_batched,
             is_rough,
@@ -90,7 +91,7 @@ impl Planner<'_> {
         let all = Footprint::union(runs.iter().map(|task| &task.profile.closed));
         let stands_alone = |index: usize| {
             let follows_events = self.kind == Kind::Stream && runs[index].profile.start.conflicts(&all);
-            runs[index].may_block || follows_events || is_special(places[index].end - 1)
+            runs[index].may_block || runs[index].needs_caller || follows_events || is_special(places[index].end - 1)
         };
         let costs: Vec<_> = runs.iter().map(|task| task.planned).collect();
         let bundles = cut::split_where_unlike(cut::shares(&costs, self.threads, most, stands_alone), &cues(&fine));
@@ -158,7 +159,13 @@ impl Planner<'_> {
         for (index, piece) in pieces.into_iter().enumerate() {
             let hands_back = self.kind == Kind::UpToAPoster && index + 1 == count;
             let waits_for_all = piece.group.methods.iter().any(|method| method.waits == Waits::AtStartForAll);
-            let may_leave = !hands_back && !waits_for_all && !piece.profile.closed.registers();
+            let posts_local = piece
+                .group
+                .methods
+                .iter()
+                .flat_map(|method| method.actions(0))
+                .any(|action| matches!(action, Action::PostLocal));
+            let may_leave = !hands_back && !waits_for_all && !posts_local && !piece.profile.closed.registers();
             let mut leaves = Leaves { hands_back, ..Leaves::default() };
             if may_leave && (index > 0 || self.kind == Kind::Stream) {
                 self.leave_posts(&piece, &all, is_batched, &mut leaves);
@@ -218,7 +225,8 @@ impl Planner<'_> {
         profile.event = profile.event.accesses().iter().copied().filter(|access| !is_left(access)).collect();
 
         let order = |place: usize| self.segment.entries[place].binding.order;
-        let task = |role, profile, is_quick| TaskPlan {
+        let task = |role, profile: Profile, is_quick| TaskPlan {
+            needs_caller: profile.closed.needs_caller(),
             orders: places.iter().map(|places| order(places.start)..order(places.end - 1) + 1).collect(),
             role,
             profile,
@@ -254,6 +262,7 @@ impl Planner<'_> {
         let follows = |later: &TaskPlan, earlier: &TaskPlan, same| later.profile.starts_after(&earlier.profile, same);
         let has_drains = tasks.iter().any(|task| matches!(task.role, Role::Drain));
         let is_chain = !has_drains && tasks.windows(2).all(|pair| follows(&pair[1], &pair[0], true));
+        let is_chain = is_chain || tasks.iter().all(|task| task.needs_caller);
         match tasks {
             [first, .., last] | [first @ last] if self.kind == Kind::Stream => {
                 !(is_chain && follows(first, last, false))

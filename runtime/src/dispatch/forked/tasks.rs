@@ -33,6 +33,9 @@ pub(in crate::dispatch) struct Events<'a> {
 
 pub(in crate::dispatch) trait Batches: Sync {
     fn lend(&self, batch: usize, handle: &mut dyn FnMut(Events<'_>));
+
+    /// Gives the events of a batch back to the stream's owner, with what their handlers have left in `job`.
+    fn give_back(&self, batch: usize, job: &Handlers<'_>);
 }
 
 pub(in crate::dispatch) enum Source<'a> {
@@ -50,6 +53,8 @@ struct Leftovers {
 pub(in crate::dispatch) struct Handlers<'a> {
     pub(in crate::dispatch) heritage: Heritage<'a>,
     partition: &'a Partition,
+    /// If each batch has one more task, which gives its events back.
+    last_task: Option<&'a Profile>,
     /// Only the handlers with these are run.
     orders: Range<u64>,
     source: Source<'a>,
@@ -74,13 +79,26 @@ impl<'a> Handlers<'a> {
         orders: Range<u64>,
         source: Source<'a>,
     ) -> Self {
-        Self { heritage, partition, orders, source, leftovers: Mutex::default(), outboxes: Outboxes::default() }
+        let (leftovers, outboxes) = Default::default();
+        Self { heritage, partition, last_task: None, orders, source, leftovers, outboxes }
     }
 
+    /// Has each batch of a stream end with a task that gives its events back, if that has a `profile`.
+    pub(in crate::dispatch) fn giving_back(self, profile: Option<&'a Profile>) -> Self {
+        Self { last_task: profile, ..self }
+    }
+
+    /// For one event, or one batch.
     #[inline]
-    fn locate(&self, task: usize) -> (usize, &TaskPlan) {
-        let tasks = &self.partition.tasks;
-        if task < tasks.len() { (0, &tasks[task]) } else { (task / tasks.len(), &tasks[task % tasks.len()]) }
+    pub(in crate::dispatch) fn tasks(&self) -> usize {
+        self.partition.tasks.len() + usize::from(self.last_task.is_some())
+    }
+
+    /// The batch, and the plan unless it is the task that gives that back.
+    #[inline]
+    fn locate(&self, task: usize) -> (usize, Option<&TaskPlan>) {
+        let (tasks, len) = (&self.partition.tasks, self.tasks());
+        if task < len { (0, tasks.get(task)) } else { (task / len, tasks.get(task % len)) }
     }
 
     #[inline]
@@ -162,7 +180,7 @@ impl<'a> Handlers<'a> {
         let Leftovers { mut items, buffers } = left.map(|(_, left)| left).unwrap_or_default();
         for buffer in buffers {
             let (mut collected, place) = (None, shift.plan.orders[0].start);
-            Outbox::add_failure(&mut collected, attempt("Vec::append", || shift.task.join(buffer)));
+            Outbox::add_failure(&mut collected, attempt(|| "Vec::append".into(), || shift.task.join(buffer)));
             self.outboxes.put(Moment { batch: shift.batch, event: 0, place }, collected);
         }
         for (moment, item) in &mut items {
@@ -193,31 +211,50 @@ fn finish(mut cursor: Cursor, frame: &mut Frame<'_>, subject: Subject<'_>, leave
 
 impl Job for Handlers<'_> {
     fn profile(&self, task: usize) -> &Profile {
-        &self.locate(task).1.profile
+        self.locate(task).1.map(|plan| &plan.profile).or(self.last_task).expect("each task has one")
     }
 
     fn starts_after(&self, task: usize, earlier: usize) -> bool {
         let ((batch, plan), (other_batch, other)) = (self.locate(task), self.locate(earlier));
+        let Some(plan) = plan else { return true };
         (matches!(plan.role, Role::Drain) && earlier + 1 == task)
-            || plan.profile.starts_after(&other.profile, batch == other_batch)
+            || other
+                .map(|other| &other.profile)
+                .or(self.last_task)
+                .is_some_and(|other| plan.profile.starts_after(other, batch == other_batch))
     }
 
     fn is_free(&self, task: usize) -> bool {
-        self.locate(task).1.is_free
+        self.locate(task).1.is_some_and(|plan| plan.is_free)
     }
 
     fn may_block(&self, task: usize) -> bool {
-        self.locate(task).1.may_block
+        self.locate(task).1.is_some_and(|plan| plan.may_block)
+    }
+
+    fn any_needs_caller(&self) -> bool {
+        self.partition.needs_caller
+    }
+
+    fn needs_caller(&self, task: usize) -> bool {
+        self.locate(task).1.is_some_and(|plan| plan.needs_caller)
     }
 
     /// A stage's state stays in one core's cache.
     fn successor(&self, task: usize) -> Option<usize> {
-        let is_stage = matches!(self.source, Source::Stream(_)) && self.locate(task).1.is_stateful;
-        is_stage.then(|| task + self.partition.tasks.len())
+        let is_stage =
+            matches!(self.source, Source::Stream(_)) && self.locate(task).1.is_some_and(|plan| plan.is_stateful);
+        is_stage.then(|| task + self.tasks())
     }
 
     fn run(&self, worker: &Worker, at: &Position<'_>) {
         let (batch, plan) = self.locate(at.task);
+        let Some(plan) = plan else {
+            let Source::Stream(batches) = self.source else { return };
+            return self
+                .heritage
+                .enter((worker, at), self.profile(at.task), true, |_, _| batches.give_back(batch, self));
+        };
         self.heritage.enter((worker, at), &plan.profile, plan.is_contended, |task, is_clear| {
             let mut work = |events: Events<'_>| self.work(Shift { plan, task, batch, events, is_clear });
             match self.source {

@@ -3,16 +3,18 @@
 use crate::config::{Config, Schedule};
 use crate::dispatch::frame::Task;
 use crate::dispatch::overflow::Overflow;
-use crate::dispatch::{Frame, Registry, telemetry};
+use crate::dispatch::{Frame, Registry};
 use crate::erased::Buffer;
+use crate::failure::Culprit;
 use crate::handle::{Handle, Key, RawHandle};
 use crate::inspect::recording::Recorder;
 use crate::inspect::spans;
 use crate::named::Named;
 use crate::pool::{Pool, Worker};
-use crate::summary::{Action, Borrow, Variant, projection_id};
+use crate::registry::{Binding, Enrolment};
+use crate::summary::{Borrow, Variant, projection_id};
 use crate::sync::UnsafeCell;
-use panini_effects::{Access, EffectSet, Field, Mode};
+use panini_effects::{Field, Mode};
 use std::any::TypeId;
 use std::cell::OnceCell;
 use std::ptr::NonNull;
@@ -60,8 +62,20 @@ impl Shared {
         self.registry.with(|registry| read(unsafe { &*registry }))
     }
 
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn assert_at_home(&self) {
+        self.registry(Registry::assert_at_home);
+    }
+
+    pub(in crate::dispatch) fn culprit(&self, binding: &Binding) -> Culprit {
+        Culprit { handler: binding.method.name, object: self.registry(|registry| registry.name_of(binding.key)) }
+    }
+
     #[inline]
+    #[track_caller]
     pub(crate) fn registry_mut(&mut self) -> &mut Registry {
+        self.assert_at_home();
         // SAFETY: `self` is borrowed exclusively.
         self.registry.with_mut(|registry| unsafe { &mut *registry })
     }
@@ -73,7 +87,7 @@ impl Shared {
 
     #[inline]
     #[track_caller]
-    fn locate<T>(&self, handle: Handle<T>) -> NonNull<T> {
+    pub(in crate::dispatch) fn locate<T>(&self, handle: Handle<T>) -> NonNull<T> {
         match self.registry(|registry| registry.locate(handle.raw)) {
             Ok(object) => object.pointer().cast(),
             Err(missing) => missing.panic(handle),
@@ -84,6 +98,7 @@ impl Shared {
     #[inline]
     #[track_caller]
     pub(crate) fn read<T>(&self, handle: Handle<T>) -> &T {
+        self.assert_at_home();
         // SAFETY: no handler runs, and nothing is removed, while the owner has `&self`.
         unsafe { self.locate(handle).as_ref() }
     }
@@ -113,17 +128,32 @@ impl Registry {
     pub(crate) fn register_known<T>(
         &mut self,
         handle: Handle<T>,
-        usual: Variant,
+        mut enrolment: Enrolment,
         variant_of: Option<fn(&T) -> Variant>,
     ) -> Handle<T> {
         let object = match self.locate(handle.raw) {
             Ok(object) => object,
             Err(missing) => missing.panic(handle),
         };
-        // SAFETY: while the registry changes, only handlers that have a `Cx` are in progress (rule 5).
-        let variant = variant_of.map_or(usual, |variant_of| variant_of(unsafe { object.pointer().cast().as_ref() }));
-        self.register(handle.raw.key, object, variant);
+        if let Some(variant_of) = variant_of {
+            // SAFETY: while the registry changes, only handlers that have a `Cx` are in progress (rule 5).
+            enrolment.variant = variant_of(unsafe { object.pointer().cast().as_ref() });
+        }
+        self.register(handle.raw.key, object, enrolment);
         handle
+    }
+
+    /// Registers the object that a handle names, or else a new one. One that was inserted is `Send`.
+    #[track_caller]
+    pub(crate) fn register_local<T: 'static>(
+        &mut self,
+        object: Result<Handle<T>, T>,
+        enrolment: Enrolment,
+    ) -> Handle<T> {
+        match object {
+            Ok(handle) => self.register_known(handle, enrolment, None),
+            Err(value) => self.add_local(value, enrolment),
+        }
     }
 }
 
@@ -166,7 +196,7 @@ impl Frame<'_> {
     fn reach_whole<T: 'static>(&self, handle: Handle<T>, mode: Mode) -> NonNull<T> {
         let object = self.shared().locate(handle);
         self.reach(handle.raw, Named::of::<T>(), Borrow::whole(mode));
-        object
+        self.address_of(handle.raw.key).map_or(object, |lent| lent.pointer().cast())
     }
 
     /// `P` and `N` name the field, as in [`projection_id`].
@@ -220,13 +250,14 @@ impl Frame<'_> {
         let known = self.running().method.projections.iter().find(|(known, _)| known == id);
         let (_, field) = known.expect("a macro changed a use of a handle");
         self.reach(handle.raw, Named::of::<T>(), Borrow { field: *field, mode });
-        (object, field.offset())
+        (self.address_of(handle.raw.key).map_or(object, |lent| lent.pointer().cast()), field.offset())
     }
 
     /// The handle in a field that the running handler's summary reaches through.
     #[inline(always)]
     pub(super) fn is_handle_in(&self, via: Field, key: Key) -> bool {
-        // SAFETY: the running handler holds a `via` field for reading.
+        // SAFETY: the running handler holds a `via` field for reading. Only a loop can have been lent it, and
+        // then this is not asked.
         unsafe { self.running().handle_in(via) }.key == key
     }
 
@@ -238,62 +269,11 @@ impl Frame<'_> {
         }
     }
 
-    /// Takes in an object, and registers it if it has a `variant`.
-    #[track_caller]
-    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, variant: Option<Variant>) -> Handle<T> {
-        let id = variant.map(|variant| variant.id);
-        let is_listed = |listed: &Option<Variant>| id.is_none() || listed.map(|variant| variant.id) == id;
-        if !self.lists(|action| matches!(action, Action::Add(listed) if is_listed(listed))) {
-            return self.change_registry(|registry| registry.add(value, variant));
-        }
-        self.pause_for(Access::addition());
-        if self.env.is_last() {
-            self.when_alone(|registry| registry.add(value, variant))
-        } else {
-            self.shared().registry(|registry| registry.add_later(value, variant))
-        }
-    }
-
-    #[track_caller]
-    pub(crate) fn unregister_self(&mut self) {
-        let running = self.running();
-        if !self.lists(|action| matches!(action, Action::UnregisterSelf)) {
-            return self.change_registry(|registry| _ = registry.unregister(running.key));
-        }
-        self.pause_for(running.unregistering(self.loop_depth > 0));
-        match self.env.task {
-            None => self.when_alone(|registry| _ = registry.unregister(running.key)),
-            Some(_) => self.shared().registry(|registry| registry.unregister_later(running.key)),
-        }
-    }
-
-    /// `change` must run no users' code.
-    #[inline(never)]
-    #[track_caller]
-    pub(crate) fn change_registry<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
-        assert!(
-            self.may(|action| matches!(action, Action::Register)),
-            "{} changes the registry outside its #[handler] block, which no declaration can allow; \
-             do it inside the block, or remove the declaration",
-            self.running().method.name,
-        );
-        let everything = || EffectSet::default().registering();
-        telemetry::pause(self.env, self.run, || self.env.wait(|_| true), everything);
-        self.when_alone(change)
-    }
-
-    /// Call after a fork whose tasks may have noted changes to the registry.
-    pub(in crate::dispatch) fn carry_out_pending(&mut self) {
-        if self.env.is_last() && self.shared().registry(Registry::has_pending) {
-            self.when_alone(|_| {});
-        }
-    }
-
-    fn when_alone<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
+    /// Call only where the summary has a change to the registry. The announcers must be given notice.
+    pub(super) fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
         self.env.wait(|_| true);
         assert!(self.env.task.is_none_or(|task| task.is_last && task.at.is_earliest()), "rule 5 is kept");
         self.lineage().for_each(|frame| frame.running.keep());
-        self.give_notice();
         self.shared().registry.with_mut(|registry| {
             // SAFETY: this task is the last of each enclosing fork, and all earlier ones are done (rule 5).
             let registry = unsafe { &mut *registry };

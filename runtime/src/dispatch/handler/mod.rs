@@ -2,6 +2,7 @@
 //! borrows, and waits for earlier tasks.
 
 mod access;
+mod changes;
 mod external;
 mod nested;
 mod permits;
@@ -9,6 +10,5 @@ mod transcript;
 
 pub(crate) use access::Shared;
 pub(super) use external::Armed;
-pub(super) use permits::explain_clash;
 use transcript::Text;
 pub(super) use transcript::{Transcript, Voice};

@@ -1,11 +1,12 @@
 //! Announcing, posting and deferring.
 
 use crate::dispatch::Frame;
-use crate::dispatch::inline::announce_nested;
+use crate::dispatch::inline::{announce_aimed, announce_nested};
 use crate::dispatch::outbox::{Deferred, Errand, Outbox, Post};
 use crate::erased::{Parcel, Payload};
-use crate::event::Event;
+use crate::event::AnyEvent;
 use crate::failure::Failures;
+use crate::handle::{Handle, Key};
 use crate::named::Named;
 use crate::summary::{Action, Timing};
 use crate::sync::with_stack;
@@ -13,7 +14,7 @@ use crate::sync::with_stack;
 impl Frame<'_> {
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn announce<E: Event>(&mut self, event: &mut E) -> Result<(), Failures> {
+    pub(crate) fn announce<E: AnyEvent>(&mut self, event: &mut E) -> Result<(), Failures> {
         self.announce_if_usual(
             self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id),
             event,
@@ -23,7 +24,7 @@ impl Frame<'_> {
     /// For an announcement that its handler ends with. A task may leave that for later.
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn announce_last<E: Event>(&mut self, event: E) {
+    pub(crate) fn announce_last<E: AnyEvent>(&mut self, event: E) {
         let named = Named::of_event::<E>();
         let mut event = match self.leaves_last() && self.lists_event(named, Timing::Last) {
             false => event,
@@ -35,7 +36,7 @@ impl Frame<'_> {
         let is_usual =
             self.running().method.usual_events[Timing::Last as usize] == Some(named.id) && self.loop_depth == 0;
         if let Err(failures) = self.announce_if_usual(is_usual, &mut event) {
-            failures.stop(self.running().method.name);
+            failures.stop(self.culprit());
         }
     }
 
@@ -46,25 +47,53 @@ impl Frame<'_> {
 
     #[inline(always)]
     #[track_caller]
-    fn announce_if_usual<E: Event>(&mut self, is_usual: bool, event: &mut E) -> Result<(), Failures> {
-        // After an overflow, every frame that goes on has an outbox.
-        let is_plain = self.bodies == 0 && self.outbox.is_none() && self.depth + 1 < self.shared().shallow_depth;
+    fn announce_if_usual<E: AnyEvent>(&mut self, is_usual: bool, event: &mut E) -> Result<(), Failures> {
         let payload = Payload::new(event);
-        let outbox =
-            if is_usual && is_plain { announce_nested(self, payload) } else { self.announce_carefully(payload) };
+        let outbox = if is_usual && self.is_plain() {
+            announce_nested(self, payload)
+        } else {
+            self.announce_carefully(None, payload)
+        };
         self.adopt(outbox)
+    }
+
+    /// After an overflow, every frame that goes on has an outbox.
+    #[inline(always)]
+    fn is_plain(&self) -> bool {
+        self.bodies == 0 && self.outbox.is_none() && self.depth + 1 < self.shared().shallow_depth
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: &mut E) -> Result<(), Failures> {
+        self.shared().locate(target);
+        let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
+        let (target, payload) = (target.raw.key, Payload::new(event));
+        let outbox = match is_usual && self.is_plain() {
+            true => self.announce_unchecked(Some(target), payload),
+            false => self.announce_carefully(Some(target), payload),
+        };
+        self.adopt(outbox)
+    }
+
+    #[inline(never)]
+    fn announce_unchecked(&self, target: Option<Key>, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        match target {
+            Some(target) => announce_aimed(self.env, Some(self), target, payload),
+            None => announce_nested(self, payload),
+        }
     }
 
     /// For the last act of the running handler, which was checked when it was left.
     #[inline]
     pub(in crate::dispatch) fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.env.overflow.has_happened();
-        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(payload) }
+        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(None, payload) }
     }
 
     #[inline(never)]
     #[track_caller]
-    fn announce_carefully(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    fn announce_carefully(&self, target: Option<Key>, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let (env, event) = (self.env, payload.event());
         let may_be_last = self.loop_depth == 0 && !self.leaves_last();
         let is_listed = self.lists_event(event, Timing::Now) || (may_be_last && self.lists_event(event, Timing::Last));
@@ -75,7 +104,7 @@ impl Frame<'_> {
             let failures = vec![env.overflow.refuse(self, *event)];
             return Some(Box::new(Outbox { failures, is_notice: true, ..Outbox::default() }));
         }
-        with_stack(|| announce_nested(self, payload))
+        with_stack(|| self.announce_unchecked(target, payload))
     }
 
     #[inline]
@@ -100,7 +129,7 @@ impl Frame<'_> {
 
     #[inline]
     #[track_caller]
-    pub(crate) fn post<E: Event + 'static>(&mut self, event: E) {
+    pub(crate) fn post<E: AnyEvent + 'static>(&mut self, event: E) {
         let named = Named::of_event::<E>();
         let is_usual =
             self.running().method.usual_events[Timing::Posted as usize] == Some(named.id) && self.bodies == 0;
@@ -123,7 +152,8 @@ impl Frame<'_> {
         let posts = &mut self.outbox.get_or_insert_with(Outbox::blank).posts;
         // With room made first, the post is built in its place.
         posts.reserve(1);
-        posts.extend(std::iter::once_with(|| Post { poster: self.running.get(), run: self.run, event, is_last_act }));
+        let (run, released) = (self.run, self.released);
+        posts.extend(std::iter::once_with(|| Post { poster: self.running.get(), run, event, is_last_act, released }));
         if is_last_act && posts.len() > 1 {
             // It would have been announced before any post was.
             posts.rotate_right(1);
@@ -132,7 +162,7 @@ impl Frame<'_> {
 
     #[track_caller]
     pub(crate) fn defer(&mut self, closure: Errand) {
-        let handler = self.running().method.name;
+        let handler = self.culprit();
         assert!(self.may(|action| matches!(action, Action::Defer)), "{handler} defers where #[handler] did not see it");
         self.outbox().deferred.push(Deferred { handler, closure });
     }

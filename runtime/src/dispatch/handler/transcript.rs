@@ -75,7 +75,7 @@ impl<'a> Transcript<'a> {
     fn emit(&self, state: &mut State, text: Text) {
         match self.outer {
             Some(outer) => outer.say(text),
-            None => state.failures.extend(attempt(text.handler, || (text.print)(&text.text))),
+            None => state.failures.extend(attempt(|| text.handler.into(), || (text.print)(&text.text))),
         }
     }
 

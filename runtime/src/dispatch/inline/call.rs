@@ -1,29 +1,21 @@
 //! Calling handlers.
 
 use super::Cursor;
-use crate::dispatch::handler::{Armed, Shared, explain_clash};
+use crate::dispatch::handler::{Armed, Shared};
 use crate::dispatch::{Env, Frame, Outbox, telemetry};
-use crate::erased::{Payload, Payloads};
+use crate::erased::{Context, Payload, Payloads};
 use crate::failure::Failure;
 use crate::inspect::recording::Mark;
 use crate::inspect::spans;
 use crate::registry::{Binding, Entry, Subject};
 use crate::summary::Waits;
 use crate::sync::thread_local;
+use panini_effects::EventId;
 use std::cell::Cell;
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{self, NonNull};
-
-/// A frame as users' code sees it.
-///
-/// # Safety
-/// The type is a `Frame<'static>` followed by an empty slice. It lets no reference out of the frame
-/// for longer than it is itself borrowed, and puts none in.
-pub(crate) unsafe trait Context {
-    fn cast(frame: *mut [()]) -> *mut Self;
-}
 
 impl Frame<'_> {
     #[inline]
@@ -64,10 +56,10 @@ fn announce<const NESTED: bool>(
     Cursor::resume(&mut frame, payload, begun)
 }
 
-/// An announcement that goes on after its frame's running handler, up to the order `end`.
+/// An announcement that goes on after its frame's running handler, with those that joined before the `horizon`.
 #[derive(Clone, Copy)]
 pub(super) struct Begun {
-    pub(super) end: u64,
+    pub(super) horizon: u64,
     /// If not, no handler has run, and how they should is still to be decided.
     pub(super) is_inline: bool,
 }
@@ -77,16 +69,20 @@ impl Frame<'_> {
     /// it have a parent or be in a fork. `None` if that was all of it.
     #[inline(always)]
     pub(super) fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
-        let (entries, end, is_inline) = self.env.shared.registry(|registry| {
+        let (entries, horizon, is_inline) = self.env.shared.registry(|registry| {
             let roster = registry.roster_of(&payload.event().id)?;
-            Some((NonNull::from(roster.entries.as_slice()), registry.next_order.get(), roster.notes.tick()))
+            Some((NonNull::from(roster.entries.as_slice()), registry.horizon(), roster.notes.tick()))
         })?;
         if !is_inline || (NESTED && !self.env.clear.get()) || spans::is_tracing() {
             std::hint::cold_path();
-            return Some(Begun { end, is_inline });
+            return Some(Begun { horizon, is_inline });
         }
         // SAFETY: the entries are those of the event, and nothing need be waited for.
-        if unsafe { self.call_each::<NESTED>(entries, payload) } { None } else { Some(Begun { end, is_inline: true }) }
+        if unsafe { self.call_each::<NESTED>(entries, payload) } {
+            None
+        } else {
+            Some(Begun { horizon, is_inline: true })
+        }
     }
 
     /// Calls the first few handlers at `places`, stopping at the latest when one leaves an outbox.
@@ -109,7 +105,7 @@ impl Frame<'_> {
             let last = self.running.take();
             return (!is_done).then_some(last.order + 1);
         }
-        self.call_carefully(subject, place, first, mark);
+        self.call_carefully(subject.payload(), first, Some((subject.roster(), place)), mark);
         Some(first.order + 1)
     }
 
@@ -196,30 +192,54 @@ impl Frame<'_> {
         })
     }
 
-    /// Calls the handler at `place`, with all the waiting, checking and watching that it may need.
+    /// Calls a registered handler of the event, unless that needs any waiting, checking or watching.
+    #[inline(always)]
+    pub(super) fn call_if_plain(&mut self, binding: Binding, payload: Payload<'_>) -> bool {
+        let (env, method) = (self.env, binding.method);
+        let is_plain = env.clear.get() && !env.shared.is_watched() && (env.task.is_none() || !method.is_mortal);
+        if !is_plain || self.parent.is_some_and(|parent| parent.refuses(&binding)) {
+            return false;
+        }
+        self.running.set(binding);
+        // SAFETY: the binding is for this event, nothing need be waited for, and rule 3 was checked.
+        let call = || unsafe { method.callback.call(binding.object, payload, self.erased()) };
+        catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|payload| self.fail_by_panic(payload));
+        true
+    }
+
+    /// The same, with all of that. `place` is where it stands, if that is known.
     #[inline(never)]
-    fn call_carefully(&mut self, subject: Subject<'_>, place: usize, binding: Binding, mark: Option<Mark>) {
+    pub(super) fn call_carefully(
+        &mut self,
+        payload: Payload<'_>,
+        mut binding: Binding,
+        place: Option<(EventId, usize)>,
+        mark: Option<Mark>,
+    ) {
         let (env, method, was_clear) = (self.env, binding.method, self.env.is_clear());
+        binding.object = self.parent.and_then(|parent| parent.address_of(binding.key)).unwrap_or(binding.object);
         self.running.set(binding);
         if !was_clear {
             self.await_start();
         }
         // Only now is it known whether an earlier task has unregistered the object.
-        let callback =
-            env.shared.registry(|registry| registry.roster(subject.roster()).entries[place].callback.if_on());
-        match (callback, self.parent.and_then(|parent| parent.holder_against(&binding))) {
-            (None, _) => {}
-            (_, Some((holder, field))) => {
-                let why = format!("was not run: {}", explain_clash(method.class, holder, field));
-                self.outbox().failures.push(Failure::refused(method.name, why));
+        let is_on = env.shared.registry(|registry| match place {
+            Some((roster, place)) => registry.roster(roster).entries[place].callback.if_on().is_some(),
+            None => registry.is_on(&binding),
+        });
+        match self.parent.and_then(|parent| parent.why_refused(&binding)) {
+            _ if !is_on => {}
+            Some(why) => {
+                let failure = Failure::refused(self.culprit(), format!("was not run: {why}"));
+                self.outbox().failures.push(failure);
             }
-            (Some(callback), None) => {
+            None => {
                 let profile = || env.shared.registry(|registry| registry.profile(&binding));
                 self.run = mark.and_then(|mark| telemetry::begin_run(env, mark, &binding, None, profile));
-                let (run, _span) = (self.run, spans::enter_handler(method));
+                let (run, _span) = (self.run, spans::enter_handler(method, || self.culprit().object));
                 self.marks = method.marks;
                 // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no roster (rule 5).
-                let call = || unsafe { callback.call(binding.object, subject.payload(), self.erased()) };
+                let call = || unsafe { method.callback.call(binding.object, payload, self.erased()) };
                 let armed = method.is_external(0).then(|| Armed::new(env, run, binding, 0));
                 if let Err(payload) = with_arming(armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
                     self.fail_by_panic(payload);

@@ -13,8 +13,11 @@ use std::ops::Range;
 
 /// How far one announcement has come. It counts in orders, which no change to the roster disturbs.
 pub(in crate::dispatch) struct Cursor {
-    /// The handlers still to run. Those registered since it began come after the end.
+    /// The handlers still to run. Those registered since it began come after the end, or if there are
+    /// priorities, this is the stretch before the next of them.
     pub(in crate::dispatch) orders: Range<u64>,
+    /// For a whole announcement: the registry's horizon when it began, and when `orders` were found.
+    horizons: Option<(u64, u64)>,
     /// Those before this order run on this thread. For the others, that is still to be decided.
     pub(in crate::dispatch) inline_until: u64,
     /// Where the next of those stand, unless the roster has changed.
@@ -27,7 +30,13 @@ pub(in crate::dispatch) struct Cursor {
 impl Cursor {
     #[inline]
     pub(in crate::dispatch) fn inline(orders: Range<u64>, places: Range<usize>, mark: Option<Mark>) -> Self {
-        Self { inline_until: orders.end, orders, places, timing: None, mark, is_posted: false }
+        Self { inline_until: orders.end, orders, horizons: None, places, timing: None, mark, is_posted: false }
+    }
+
+    /// For the handlers from the order `start` on that joined before the `horizon`.
+    #[inline]
+    pub(in crate::dispatch) fn whole(start: u64, horizon: u64, places: Range<usize>, mark: Option<Mark>) -> Self {
+        Self { horizons: Some((horizon, 0)), inline_until: u64::MAX, ..Self::inline(start..horizon, places, mark) }
     }
 
     /// For an announcement that has `begun` in `frame`.
@@ -40,7 +49,7 @@ impl Cursor {
     ) -> (Self, Subject<'p>) {
         let (env, start) = (frame.env, frame.running.take().order + 1);
         let (subject, len) = subject_of(env, payload);
-        let mut cursor = Self::inline(start..begun.end, usize::from(start > 1)..len, None);
+        let mut cursor = Self::whole(start, begun.horizon, usize::from(start > 1)..len, None);
         cursor.mark = telemetry::open_announcement(env, origin, subject.roster());
         cursor.is_posted = matches!(origin, Origin::After(_));
         if !begun.is_inline {
@@ -85,27 +94,50 @@ impl Cursor {
         frame: &mut Frame<'_>,
         subject: Subject<'_>,
     ) -> Option<Box<Outbox>> {
-        while frame.outbox.is_none() && !self.orders.is_empty() {
+        while frame.outbox.is_none() && self.finds_stretch(frame.env, subject.roster()) {
             self.advance(frame, subject);
         }
         frame.outbox.take()
     }
 
-    pub(super) fn has_more(&self, env: &Env<'_>, roster: EventId) -> bool {
-        env.shared.registry(|registry| !registry.roster(roster).places_near(&self.orders, &self.places).is_empty())
+    /// Whether `orders` has any left.
+    #[inline]
+    fn finds_stretch(&mut self, env: &Env<'_>, roster: EventId) -> bool {
+        if let Some((horizon, seen)) = &mut self.horizons {
+            env.shared.registry(|registry| {
+                if registry.has_priorities() && (self.orders.is_empty() || *seen != registry.horizon()) {
+                    self.orders = registry.veterans(registry.roster(roster), self.orders.start, *horizon);
+                    *seen = registry.horizon();
+                }
+            });
+        }
+        !self.orders.is_empty()
+    }
+
+    pub(super) fn has_more(&mut self, env: &Env<'_>, roster: EventId) -> bool {
+        while self.finds_stretch(env, roster) {
+            if env
+                .shared
+                .registry(|registry| !registry.roster(roster).places_near(&self.orders, &self.places).is_empty())
+            {
+                return true;
+            }
+            self.orders.start = self.orders.end;
+        }
+        false
     }
 
     #[inline]
     fn advance(&mut self, frame: &mut Frame<'_>, subject: Subject<'_>) {
         let env = frame.env;
         if env.overflow.has_happened() {
-            self.orders.start = self.orders.end;
+            (self.orders.start, self.horizons) = (self.orders.end, None);
             return frame.give_notice();
         }
         if self.orders.start >= self.inline_until {
             return self.share(frame, subject);
         }
-        let orders = self.orders.start..self.inline_until;
+        let orders = self.orders.start..self.inline_until.min(self.orders.end);
         let (places, pause) = env.shared.registry(|registry| {
             let roster = registry.roster(subject.roster());
             self.places = roster.places_near(&orders, &self.places);

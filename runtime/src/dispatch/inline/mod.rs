@@ -1,9 +1,12 @@
 //! Running handlers one after another on this thread.
 
+mod aimed;
 mod call;
 mod cursor;
 mod posts;
 
-pub(crate) use call::{Context, announce_outermost, with_armed};
+pub(super) use aimed::announce_aimed;
+pub(crate) use aimed::announce_outermost_to;
 pub(super) use call::{Running, announce_nested, with_arming};
+pub(crate) use call::{announce_outermost, with_armed};
 pub(super) use cursor::{Cursor, subject_of};

@@ -6,6 +6,7 @@ use super::cursor::subject_of;
 use crate::dispatch::outbox::{Outbox, Post, attempt};
 use crate::dispatch::telemetry::Origin;
 use crate::dispatch::{Env, Frame};
+use crate::failure::Failures;
 use std::mem::ManuallyDrop;
 
 /// A posted event, and how far its announcement has come.
@@ -19,6 +20,7 @@ impl Frame<'_> {
     #[inline]
     pub(in crate::dispatch) fn deliver(&self, mut outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
         if outbox.has_news() {
+            self.settle(&mut outbox);
             let mut posts = std::mem::take(&mut outbox.posts);
             Outbox::merge(collected, outbox);
             return posts.iter_mut().for_each(|post| post.deliver(self.env, self.parent, collected));
@@ -26,6 +28,14 @@ impl Frame<'_> {
         outbox.posts.iter_mut().for_each(|post| post.deliver(self.env, self.parent, collected));
         outbox.posts.clear();
         Outbox::merge(collected, outbox);
+    }
+
+    /// Call once the handler that has left `outbox` has returned.
+    #[inline]
+    fn settle(&self, outbox: &mut Outbox) {
+        if !outbox.removals.is_empty() {
+            self.carry_out_removals(outbox);
+        }
     }
 
     /// Delivers or leaves the running handler's posts between two calls, if it may. True if no outbox is left then.
@@ -63,7 +73,7 @@ impl Post {
         }
         frame.holds_posts = true;
         match self.begin(&mut frame) {
-            None => self.discard(collected),
+            None => self.discard(env, collected),
             Some(begun) => follow(self, begun, &mut frame, collected),
         }
     }
@@ -81,20 +91,21 @@ impl Post {
     /// As if that were still running, so that the same handlers are refused, and a failure is its own.
     #[inline(never)]
     fn announce_for_its_poster(&mut self, frame: &mut Frame<'_>, collected: &mut Option<Box<Outbox>>) {
-        let name = self.poster.method.name;
         frame.running.set(self.poster);
+        frame.released = self.released;
         if let Some(outbox) = frame.announce_left(self.event.payload()) {
             let failures = frame.adopt(Some(outbox)).err();
             frame.outbox.take().into_iter().for_each(|outbox| Outbox::merge(collected, outbox));
-            Outbox::add_failure(collected, failures.and_then(|failures| attempt(name, || failures.stop(name))));
+            let stop = |failures: Failures| attempt(|| frame.culprit(), || failures.stop(frame.culprit()));
+            Outbox::add_failure(collected, failures.and_then(stop));
         }
-        self.discard(collected);
+        self.discard(frame.env, collected);
     }
 
     #[inline]
-    fn discard(&mut self, collected: &mut Option<Box<Outbox>>) {
+    fn discard(&mut self, env: &Env<'_>, collected: &mut Option<Box<Outbox>>) {
         if self.event.has_destructor() {
-            Outbox::add_failure(collected, attempt(self.poster.method.name, || drop(self.event.take())));
+            Outbox::add_failure(collected, attempt(|| env.shared.culprit(&self.poster), || drop(self.event.take())));
         }
     }
 }
@@ -107,17 +118,18 @@ fn follow(post: &mut Post, begun: Begun, frame: &mut Frame<'_>, collected: &mut 
     while let Some(Delivery { mut post, cursor }) = first.take().or_else(|| pending.pop()) {
         frame.running.clear();
         let Some(mut cursor) = cursor.or_else(|| post.begin(frame).map(|begun| post.cursor(frame, begun))) else {
-            post.discard(collected);
+            post.discard(env, collected);
             continue;
         };
         let (subject, _) = subject_of(env, post.event.payload());
-        let (roster, outbox) = (subject.roster(), cursor.next_outbox(frame, subject));
+        let (roster, mut outbox) = (subject.roster(), cursor.next_outbox(frame, subject));
+        outbox.iter_mut().for_each(|outbox| frame.settle(outbox));
         // A chain of posts need not remember its links.
         if outbox.is_some() && (post.event.has_destructor() || cursor.has_more(env, roster)) {
             pending.push(Delivery { post, cursor: Some(cursor) });
         } else {
             cursor.retire(env, roster);
-            post.discard(collected);
+            post.discard(env, collected);
         }
         if let Some(mut outbox) = outbox {
             pending.extend(outbox.posts.drain(..).rev().map(|post| Delivery { post, cursor: None }));

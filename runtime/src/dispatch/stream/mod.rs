@@ -1,32 +1,29 @@
-//! `announce_all`: the handlers of many events as the tasks of one fork.
+//! `announce_all` and `announce_each`: the handlers of many events as the tasks of one fork.
 
 mod meter;
+mod sink;
 mod window;
 
 use super::forked::{Handlers, Heritage, Partition, Source, urgency};
 use super::inline::Cursor;
-use super::outbox::{Outbox, attempt};
+use super::outbox::Outbox;
 use super::telemetry::{self, Origin};
 use super::{Env, Frame, Registry, Roster, Shared, announce_outermost};
 use crate::clock::now;
 use crate::config::Schedule;
 use crate::erased::Payload;
-use crate::event::Event;
-use crate::failure::{Failure, Failures};
+use crate::event::{AnyEvent, Shape};
+use crate::failure::Failures;
 use crate::inspect::recording::Mark;
 use crate::named::Named;
 use crate::policy::{Batching, Stretch, Way};
 use crate::pool::Urgency;
 use crate::sync::{Arc, Relaxed};
 use meter::Meter;
-use std::any::Any;
+use panini_effects::{Access, EffectSet, Profile};
+use sink::{Each, Panic, Sink, Tally};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use window::Window;
-
-const KEPT_FAILURES: usize = 1024;
-
-/// Stands for the handler in the failure of an event's destructor.
-const DESTRUCTOR: &str = "Drop::drop";
 
 /// The runtime, as a stream needs it.
 pub(crate) trait Host {
@@ -36,14 +33,12 @@ pub(crate) trait Host {
     fn conclude(&mut self, outbox: Box<Outbox>) -> Result<(), Failures>;
 }
 
-/// An `announce_all` in progress.
+/// A stream in progress.
 pub(crate) struct Stream<I: Iterator> {
     /// `None` once it has ended.
     events: Option<I>,
     /// How many have begun.
     count: usize,
-    failures: Vec<Failure>,
-    omitted: usize,
     /// The group of the recording that all events go into, if they may overlap.
     mark: Option<Mark>,
     /// Whether the iterator has blocked on the shuffled schedule, which then pulls no event ahead.
@@ -52,25 +47,43 @@ pub(crate) struct Stream<I: Iterator> {
     is_watchful: bool,
 }
 
-impl<I: Iterator<Item: Event>> Stream<I> {
-    pub(crate) fn run(host: &mut impl Host, events: I) -> Result<(), Failures> {
-        let (events, mark, failures) = (Some(events), Self::open_group(host.shared()), Vec::new());
-        let mut stream = Self { events, count: 0, failures, omitted: 0, mark, blocks: false, is_watchful: false };
-        while stream.events.is_some() {
+impl<I: Iterator<Item: AnyEvent>> Stream<I> {
+    pub(crate) fn collect_failures(host: &mut impl Host, events: I) -> Result<(), Failures> {
+        let mut tally = Tally::default();
+        Self::run(host, events, &mut tally);
+        tally.finish()
+    }
+
+    pub(crate) fn give_back(
+        host: &mut impl Host,
+        events: I,
+        closure: impl FnMut(I::Item, Result<(), Failures>) + Send,
+    ) {
+        let mut each = Each::new(closure);
+        Self::run(host, events, &mut each);
+        if let Some(panic) = each.finish() {
+            resume_unwind(panic);
+        }
+    }
+
+    fn run(host: &mut impl Host, events: I, sink: &mut (impl Sink<I::Item> + Send)) {
+        host.shared().assert_at_home();
+        let (events, mark) = (Some(events), Self::open_group(host.shared()));
+        let mut stream = Self { events, count: 0, mark, blocks: false, is_watchful: false };
+        while stream.events.is_some() && !sink.has_ended() {
             match Self::decide(host.shared()) {
                 // With no worker, a pulled event would lie unhandled while the iterator blocks.
                 (cost, Some(partition)) if !stream.blocks && host.shared().caller().recruit() => {
-                    let panic = stream.overlap(host.shared(), &partition, cost);
+                    let panic = stream.overlap(host.shared(), &partition, cost, sink);
                     host.shared().registry_mut().carry_out_pending();
                     if let Some(payload) = panic {
                         resume_unwind(payload);
                     }
                 }
-                (cost, _) => stream.one_by_one(host, cost),
+                (cost, _) => stream.one_by_one(host, cost, sink),
             }
         }
         telemetry::close_group(&Env::outermost(host.shared()), stream.mark);
-        Failures::check(stream.failures, stream.omitted)
     }
 
     fn with_roster<R>(shared: &Shared, body: impl FnOnce(&Registry, &Roster) -> R) -> Option<R> {
@@ -78,14 +91,17 @@ impl<I: Iterator<Item: Event>> Stream<I> {
     }
 
     fn open_group(shared: &Shared) -> Option<Mark> {
-        shared.recorder.as_ref()?;
+        shared.recorder.as_ref().filter(|_| !I::Item::IS_LOCAL)?;
         let roster = Self::with_roster(shared, |registry, roster| roster.may_stream(registry).then_some(roster.id))??;
         telemetry::open_announcement(&Env::outermost(shared), Origin::Within(None), roster)
     }
 
     fn decide(shared: &Shared) -> (u64, Option<Arc<Partition>>) {
         let decide = || Self::with_roster(shared, |registry, roster| roster.decide_stream(registry, shared));
-        (shared.config.schedule != Schedule::Sequential).then(decide).flatten().unwrap_or_default()
+        (shared.config.schedule != Schedule::Sequential && !I::Item::IS_LOCAL)
+            .then(decide)
+            .flatten()
+            .unwrap_or_default()
     }
 
     #[inline]
@@ -98,7 +114,7 @@ impl<I: Iterator<Item: Event>> Stream<I> {
     }
 
     /// Announces the next few events, which cost so much each, and times the first.
-    fn one_by_one(&mut self, host: &mut impl Host, cost: u64) {
+    fn one_by_one(&mut self, host: &mut impl Host, cost: u64, sink: &mut impl Sink<I::Item>) {
         let began = host.shared().config.measures().then(now);
         let (first, mut sample) = (self.count, None);
         for turn in 0..if self.is_watchful { 1 } else { Stretch::inline_events(cost) } {
@@ -110,10 +126,11 @@ impl<I: Iterator<Item: Event>> Stream<I> {
             };
             sample = sample.or(began.map(|began| now().saturating_sub(began)));
             self.count += 1;
-            if let Some(Err(failures)) = outbox.map(|outbox| host.conclude(outbox)) {
-                self.fail(failures);
+            let failures = outbox.and_then(|outbox| host.conclude(outbox).err());
+            sink.take(event, failures.map_or_else(Vec::new, |failures| failures.into_iter().collect()));
+            if sink.has_ended() {
+                break;
             }
-            self.discard(event);
         }
         if let Some(began) = began {
             let (events, elapsed) = (self.count - first, now().saturating_sub(began));
@@ -127,12 +144,22 @@ impl<I: Iterator<Item: Event>> Stream<I> {
 
     /// Keeps a window of batches in progress, until the events end or another way is wanted. Returns
     /// the iterator's panic: the events already pulled must not be handled on a thread that is unwinding.
-    fn overlap(&mut self, shared: &Shared, partition: &Arc<Partition>, cost: u64) -> Option<Box<dyn Any + Send>> {
-        let (env, config, tasks) = (Env::outermost(shared), shared.config, partition.tasks.len());
-        let batching = |cost| batching::<I::Item>(shared, partition, cost);
-        let window = Window::new(batching(cost), self.mark, config.measures());
-        let heritage = Heritage::new(&env, None, partition.closed.prints());
-        let job = Handlers::new(heritage, partition, 0..u64::MAX, Source::Stream(&window));
+    fn overlap<S: Sink<I::Item> + Send>(
+        &mut self,
+        shared: &Shared,
+        partition: &Arc<Partition>,
+        cost: u64,
+        sink: &mut S,
+    ) -> Option<Panic> {
+        let (env, config, closed) = (Env::outermost(shared), shared.config, &partition.closed);
+        // Such a sink comes between one event's uses of the outside world and the next one's.
+        let is_single = S::IS_HANDLER && (closed.prints() || closed.goes_outside());
+        let batching = |cost| batching::<I::Item>(shared, partition, cost, is_single);
+        let window = Window::new(sink, batching(cost), self.mark, config.measures());
+        let (heritage, last_task) = (Heritage::new(&env, None, closed.prints()), S::IS_HANDLER.then(going_outside));
+        let job =
+            Handlers::new(heritage, partition, 0..u64::MAX, Source::Stream(&window)).giving_back(last_task.as_ref());
+        let tasks = job.tasks();
         let urgency = match config.schedule {
             Schedule::Shuffled(_) => Urgency::IfOwnerIsStuck,
             schedule => urgency(schedule, cost / tasks as u64),
@@ -148,9 +175,10 @@ impl<I: Iterator<Item: Event>> Stream<I> {
             let (mut meter, mut refused) = (Meter::new(config.measures()), None);
             while is_pulling || refused.is_some() || retired < opened {
                 while retired < fork.settled() / tasks {
-                    meter.add(self.retire(&window, retired, &job));
+                    meter.add(window.retire(retired, &job));
                     retired += 1;
                 }
+                is_pulling &= !window.has_ended();
                 if let Some(stretch) = meter.take(retired == opened && !is_pulling) {
                     Self::with_roster(shared, |_, roster| {
                         roster.record_stretch(Stretch { handlers: roster.len(), ..stretch }, None)
@@ -172,9 +200,9 @@ impl<I: Iterator<Item: Event>> Stream<I> {
 
     /// Opens the next batch. Its tasks are offered with its first event, since the iterator may block
     /// at any time; it then takes events until it is full, or until one of those tasks seals it.
-    fn fill(
+    fn fill<S: Sink<I::Item>>(
         &mut self,
-        window: &Window<I::Item>,
+        window: &Window<'_, I::Item, S>,
         opened: &mut usize,
         refused: &mut Option<I::Item>,
         is_pulling: bool,
@@ -197,49 +225,26 @@ impl<I: Iterator<Item: Event>> Stream<I> {
             self.count += 1;
         }
     }
+}
 
-    /// Returns the batch's number of events, and their work.
-    fn retire(&mut self, window: &Window<I::Item>, batch: usize, job: &Handlers<'_>) -> (usize, u64) {
-        let (slot, mut outboxes) = (window.slot(batch), job.outboxes.take(batch).into_iter().peekable());
-        let events = slot.batch.drain(|index, event| {
-            if outboxes.peek().is_some_and(|(moment, _)| moment.event == index) {
-                let own = std::iter::from_fn(|| outboxes.next_if(|(moment, _)| moment.event == index));
-                let mut failures = own.flat_map(|(_, outbox)| outbox.failures).collect();
-                slot.overflows[index].report(&mut failures);
-                self.fail(failures);
-            }
-            self.discard(event);
-        });
-        self.fail(job.heritage.take_failures());
-        (events, slot.work.swap(0, Relaxed))
-    }
-
-    #[inline]
-    fn discard(&mut self, event: I::Item) {
-        if let Some(failure) = attempt(DESTRUCTOR, || drop(event)) {
-            self.fail([failure]);
-        }
-    }
-
-    fn fail(&mut self, failures: impl IntoIterator<Item = Failure>) {
-        for failure in failures {
-            if self.failures.len() < KEPT_FAILURES { self.failures.push(failure) } else { self.omitted += 1 }
-        }
-    }
+fn going_outside() -> Profile {
+    let mut effects = EffectSet::from_iter([Access::external()]);
+    effects.goes_outside = true;
+    Profile { start: effects.clone().into(), closed: effects.into(), ..Profile::default() }
 }
 
 #[cold]
 fn announce_in_group(shared: &Shared, payload: Payload<'_>, mark: Mark) -> Option<Box<Outbox>> {
     let env = Env::outermost(shared);
-    let (subject, end) = shared.registry(|registry| Some((registry.subject(payload)?.0, registry.next_order.get())))?;
-    let mut cursor = Cursor::inline(1..end, 0..0, Some(mark));
+    let (subject, horizon) = shared.registry(|registry| Some((registry.subject(payload)?.0, registry.horizon())))?;
+    let mut cursor = Cursor::whole(1, horizon, 0..0, Some(mark));
     cursor.choose(&env, subject.roster());
     cursor.finish(&mut Frame::new(&env, None), subject)
 }
 
-fn batching<E>(shared: &Shared, partition: &Partition, cost: u64) -> Batching {
+fn batching<E>(shared: &Shared, partition: &Partition, cost: u64, is_single: bool) -> Batching {
     let (config, tasks) = (&shared.config, partition.tasks.len());
-    match partition.is_batched {
+    match partition.is_batched && !is_single {
         is_batched if cfg!(panini_loom) => Batching { size: 1 + usize::from(is_batched), window: 2 },
         false => Batching::of(1, tasks, config.threads),
         true if !config.measures() => Batching::of(3, tasks, config.threads),

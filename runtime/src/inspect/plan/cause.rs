@@ -2,14 +2,18 @@
 
 use super::Plan;
 use super::snapshot::Node;
-use crate::summary::{Borrow, Method, OutsideUse};
+use super::text::SHOWN;
+use crate::summary::{Action, Borrow, Method, OutsideUse};
 use panini_effects::{Access, EffectSet, Mode, Owner, Profile};
+use std::collections::HashMap;
 use std::panic::Location;
 
 /// One reason why a handler follows an earlier one.
 pub(super) struct Cause {
     /// Whether the later handler can start before the earlier is done.
     pub(super) late: bool,
+    /// Whether it is a use of the outside world that the later handler makes itself.
+    pub(super) is_own_external: bool,
     /// The location, for a label.
     pub(super) subject: String,
     /// What the later and the earlier handler do, and through which announcements.
@@ -55,7 +59,12 @@ impl Plan {
                 }
             };
             let late = !sees_additions && !profile.starts_after(other, true);
-            return vec![Cause { late, subject: "reg".to_owned(), deeds: [deed(later), deed(earlier)] }];
+            return vec![Cause {
+                late,
+                is_own_external: false,
+                subject: "reg".to_owned(),
+                deeds: [deed(later), deed(earlier)],
+            }];
         }
 
         let own = EffectSet::union(sets(profile));
@@ -64,6 +73,7 @@ impl Plan {
         let mut causes: Vec<_> = pairs
             .map(|(own, theirs)| Cause {
                 late: own.owner != Owner::event() && !profile.start.conflicts_with(theirs),
+                is_own_external: own.owner == Owner::external() && self.handlers()[later].method.is_external(0),
                 subject: self.snapshot.location_of(if own.field.is_all() { theirs } else { own }),
                 deeds: [self.deed(later, own), self.deed(earlier, theirs)],
             })
@@ -80,6 +90,9 @@ impl Plan {
                 first.map(|first| format!(", first at {}, where {}", place_of_use(node.method, first), first.text));
             return format!("uses the outside world (external){chain}{}", place.unwrap_or_default());
         }
+        if access.owner == Owner::caller() {
+            return format!("needs the caller's thread (local){chain}");
+        }
         format!("{} {}{chain}", verb(access.mode), self.snapshot.location_of(access))
     }
 
@@ -93,24 +106,55 @@ impl Plan {
         found.map_or((node, String::new()), |visit| (visit.node, format!(", through {}", visit.chain())))
     }
 
+    /// Whether the late waits of a handler with these `causes` come before its work or after, if that can be seen.
+    pub(super) fn lateness(&self, handler: usize, causes: &[Cause]) -> Option<String> {
+        let method = self.handlers()[handler].method;
+        let (work, start) = (method.work.as_ref()?, method.location?.line());
+        // A twin waits for the outside world before a statement, and for the rest after the arguments of its call.
+        let outside =
+            method.outside_uses.first().map(|first| first.line).filter(|line| (start..=work.end).contains(line));
+        let moment = |cause: &Cause| {
+            if cause.is_own_external { Some((outside?, false)) } else { Some((work.first_wait?, true)) }
+        };
+        let (line, is_after_call) = causes.iter().map(moment).collect::<Option<Vec<_>>>()?.into_iter().min()?;
+        let only_prints = causes.iter().all(|cause| cause.is_own_external)
+            && !method.actions(0).any(|action| matches!(action, Action::External));
+        if only_prints {
+            None
+        } else if (line, is_after_call) > (*work.lines.end(), false) {
+            Some(format!("that wait, on line {line}, comes after its work, so the two overlap"))
+        } else {
+            let is_before = (line, is_after_call) <= (*work.lines.start(), false);
+            is_before.then(|| format!("that wait, on line {line}, comes before its work, so the two hardly overlap"))
+        }
+    }
+
     /// A sentence for each borrow that would clash with one that a running handler holds.
     pub(super) fn hazards(&self) -> impl Iterator<Item = String> {
-        self.snapshot.all().filter(|holder| !holder.method.holds.is_empty()).flat_map(move |holder| {
-            let clash = move |(owner, need): (Owner, Borrow)| {
-                let held = holder
-                    .method
-                    .holds
-                    .iter()
-                    .find(|hold| owner.overlaps(&holder.owner) && hold.real.clashes(&need))?;
-                let narrower = if held.real.field.is_all() { need } else { held.real };
-                Some(format!("{} holds {}", holder.method.name, self.snapshot.location_of(&narrower.of(holder.owner))))
+        let mut counts = HashMap::<_, usize>::new();
+        let holders = self.snapshot.all().filter(move |holder| {
+            let count = counts.entry(std::ptr::from_ref(holder.method)).or_default();
+            *count += 1;
+            !holder.method.holds.is_empty() && *count <= SHOWN
+        });
+        holders.flat_map(move |holder| {
+            let clashes = move |(owner, need): (Owner, Borrow)| {
+                let holds = holder.method.holds.iter().map(|hold| hold.real);
+                holds
+                    .filter(move |held| owner.overlaps(&holder.owner) && held.clashes(&need))
+                    .map(move |held| (held, need))
             };
-            let own = holder.reaches.iter().copied().find_map(clash);
+            let holding = move |(held, need): (Borrow, Borrow)| {
+                let narrower = if held.field.is_all() { need } else { held };
+                format!("{} holds {}", holder.method.name, self.snapshot.location_of(&narrower.of(holder.owner)))
+            };
+            let own = holder.reaches.iter().copied().flat_map(clashes).next().map(holding);
             let nested = self.snapshot.below(holder, false).filter_map(move |visit| {
-                let node = visit.node;
-                let holds = node.method.holds.iter().map(|hold| (node.owner, hold.real));
-                let held = holds.chain(node.reaches.iter().copied()).find_map(clash)?;
-                Some(format!("{held}, which {} needs", visit.chain()))
+                let holds = visit.node.method.holds.iter().map(|hold| (visit.node.owner, hold.real));
+                holds.chain(visit.node.reaches.iter().copied()).flat_map(clashes).find_map(|(held, need)| {
+                    let why = holder.method.why_kept(held.field, need.mode)?;
+                    Some(format!("{}, which {} needs: {why}", holding((held, need)), visit.chain()))
+                })
             });
             own.map(|held| format!("{held}, and may reach it through a handle too")).into_iter().chain(nested)
         })

@@ -4,7 +4,7 @@ use super::Plan;
 use crate::registry::{Notes, Registry};
 use crate::summary::{Action, Method, Timing};
 use crate::text::{for_terminal, quoted};
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 /// Graphviz reads `&` as the start of an entity, even in a quoted string.
 fn label(text: &str) -> String {
@@ -23,19 +23,30 @@ fn digraph(title: &str, statements: Vec<String>) -> String {
 
 impl Plan {
     /// The dependency graph in Graphviz's DOT language. An edge leads to a handler from one that it
-    /// follows and names the cause. It is dashed if the handler waits only late.
+    /// follows and names the cause. It is dashed if the handler waits only late. Many like handlers are one node.
     #[must_use]
     pub fn to_dot(&self) -> String {
-        let mut statements = Vec::new();
-        for (index, node) in self.handlers().iter().enumerate() {
-            let name = format!("{}. {}\n{}", index + 1, node.method.name, self.snapshot.name_of(node.owner));
+        let (mut statements, likes) = (Vec::new(), self.likes());
+        let firsts: HashMap<_, _> = likes.iter().flat_map(|group| group.iter().map(|&each| (each, group[0]))).collect();
+        for group in &likes {
+            let (index, count) =
+                (group[0], if group.len() > 1 { format!("{} objects: ", group.len()) } else { String::new() });
+            let name =
+                format!("{}. {}\n{count}{}", index + 1, self.handlers()[index].method.name, self.objects_of(group, 3));
             statements.push(format!("h{index} [label={}]", label(&name)));
-            for earlier in self.dependencies.predecessors(index) {
-                let causes = self.causes(index, earlier);
+            let mut drawn = BTreeSet::new();
+            let edges = group.iter().flat_map(|&later| {
+                self.dependencies.predecessors(later).into_iter().map(move |earlier| (later, earlier))
+            });
+            for (later, earlier) in edges.filter(|(_, earlier)| drawn.insert(firsts[earlier])) {
+                let causes = self.causes(later, earlier);
                 let subjects: Vec<_> = causes.iter().take(3).map(|cause| format!(" {} ", cause.subject)).collect();
                 let style = if causes.iter().all(|cause| cause.late) { "dashed" } else { "solid" };
-                statements
-                    .push(format!("h{earlier} -> h{index} [label={}, style={style}]", label(&subjects.join("\n"))));
+                statements.push(format!(
+                    "h{} -> h{index} [label={}, style={style}]",
+                    firsts[&earlier],
+                    label(&subjects.join("\n"))
+                ));
             }
         }
         digraph(&self.event.name(), statements)
@@ -47,22 +58,26 @@ pub(crate) fn event_graph(registry: &Registry<impl Notes>) -> String {
     let mut statements = Vec::new();
     let mut shown = BTreeSet::new();
     for roster in registry.rosters() {
-        let mut methods: Vec<(&Method, usize)> = Vec::new();
+        let mut methods: Vec<(&Method, Vec<_>)> = Vec::new();
         for binding in roster.bindings() {
             match methods.iter_mut().find(|(method, _)| std::ptr::eq(*method, binding.method)) {
-                Some((_, objects)) => *objects += 1,
-                None => methods.push((binding.method, 1)),
+                Some((_, objects)) => objects.push(binding.key),
+                None => methods.push((binding.method, vec![binding.key])),
             }
         }
         let event = roster.id.index();
         for (index, (method, objects)) in methods.into_iter().enumerate() {
-            let count = if objects > 1 { format!("\n{objects} objects") } else { String::new() };
+            let mut count = if objects.len() > 1 { format!("\n{} objects", objects.len()) } else { String::new() };
+            let mut names = objects.iter().filter_map(|&key| registry.name_of(key));
+            count.extend(names.by_ref().take(3).map(|name| format!("\n{name:?}")));
+            count.extend(names.next().map(|_| "\n..."));
             let name = format!("{}{count}{}", method.name, if method.unknown { "\nunknown effects" } else { "" });
             statements.push(format!("m{event}_{index} [label={}]", label(&name)));
             statements.push(format!("e{event} -> m{event}_{index}"));
             shown.insert(roster.id);
             let edges = method.actions(0).filter_map(|action| match action {
                 Action::Announce(to, Timing::Posted) => Some((registry.roster_of(&to.id)?.id, "posts")),
+                Action::Announce(to, Timing::Never) => Some((registry.roster_of(&to.id)?.id, "asks about")),
                 Action::Announce(to, _) => Some((registry.roster_of(&to.id)?.id, "announces")),
                 _ => None,
             });

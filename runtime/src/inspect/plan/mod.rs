@@ -2,6 +2,7 @@
 
 mod cause;
 mod dot;
+mod likes;
 mod snapshot;
 mod text;
 

@@ -4,6 +4,7 @@ use crate::handle::Key;
 use crate::named::Named;
 use crate::registry::{Notes, Registry};
 use crate::summary::{Action, Bodies, Borrow, Method, Timing};
+use crate::sync::Arc;
 use panini_effects::{Access, EffectSet, Owner, Profile};
 use std::any::TypeId;
 use std::collections::{HashMap, HashSet, VecDeque};
@@ -14,6 +15,7 @@ pub(super) struct Node {
     pub(super) method: &'static Method,
     pub(super) location: Option<&'static Location<'static>>,
     pub(super) owner: Owner,
+    pub(super) priority: i32,
     pub(super) own: EffectSet,
     /// What it really borrows through handles.
     pub(super) reaches: Vec<(Owner, Borrow)>,
@@ -43,11 +45,14 @@ pub(super) struct Snapshot {
     /// In the order in which they were reached.
     events: Vec<Named>,
     classes: HashMap<TypeId, Named>,
+    /// By key.
+    names: HashMap<u64, Arc<str>>,
 }
 
 impl Snapshot {
     pub(super) fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
-        let mut snapshot = Self { handlers: HashMap::new(), events: Vec::new(), classes: HashMap::new() };
+        let mut snapshot =
+            Self { handlers: HashMap::new(), events: Vec::new(), classes: HashMap::new(), names: HashMap::new() };
         let mut pending = VecDeque::from([event]);
         while let Some(event) = pending.pop_front() {
             let Some(roster) = registry.roster_of(&event.id).filter(|_| !snapshot.handlers.contains_key(&event.id))
@@ -60,12 +65,15 @@ impl Snapshot {
                 let classes = method.reaches().map(|reach| reach.class).chain([method.class]);
                 snapshot.classes.extend(classes.map(|class| (class.id, class)));
                 let reaches = method.reaches().map(|reach| (registry.target(binding, reach), reach.hold.real));
+                let keys = reaches.clone().filter_map(|(owner, _)| owner.instance).chain([binding.key.0]);
+                snapshot.names.extend(keys.filter_map(|key| Some((key, registry.name_of(Key(key))?))));
                 let bodies = (0..Bodies::BITS).map(|bit| 1 << bit).filter(|body| method.forall_bodies & body != 0);
                 let items = bodies.map(|body| registry.item_profile(binding, body, true));
                 Node {
                     method,
                     location: Some(registry.location(binding)),
                     owner: binding.owner(),
+                    priority: registry.priority_of(binding.key),
                     own: registry.profile(binding).closed.own.as_in_the_paper(),
                     reaches: reaches.collect(),
                     items: items.collect(),
@@ -89,7 +97,7 @@ impl Snapshot {
     /// The handlers that `from` leads to, nearest first; through its own posts too, if `posts`.
     pub(super) fn below<'a>(&'a self, from: &Node, posts: bool) -> impl Iterator<Item = Visit<'a>> + use<'a> {
         let first = from.method.actions(0).filter_map(|action| match action {
-            Action::Announce(event, timing) if posts || *timing != Timing::Posted => Some(*event),
+            Action::Announce(event, timing) if posts || matches!(timing, Timing::Now | Timing::Last) => Some(*event),
             _ => None,
         });
         let mut seen = HashSet::new();
@@ -109,6 +117,7 @@ impl Snapshot {
     pub(super) fn name_of(&self, owner: Owner) -> String {
         let Some(class) = self.classes.get(&owner.class) else { return "event".to_owned() };
         match owner.instance {
+            Some(key) if let Some(name) = self.names.get(&key) => format!("{} {name:?}", class.name()),
             Some(key) => format!("{}#{}", class.name(), Key(key).slot()),
             None => format!("{}#any", class.name()),
         }
@@ -117,6 +126,9 @@ impl Snapshot {
     pub(super) fn location_of(&self, access: &Access) -> String {
         if access.owner == Owner::external() {
             return "external".to_owned();
+        }
+        if access.owner == Owner::caller() {
+            return "local".to_owned();
         }
         if access.owner == Owner::slots() {
             return "the next handle".to_owned();

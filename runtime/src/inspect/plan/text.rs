@@ -11,7 +11,7 @@ use std::fmt::{self, Write};
 use std::ptr;
 
 /// The most items of any one list that are spelt out.
-const SHOWN: usize = 8;
+pub(super) const SHOWN: usize = 8;
 
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -28,8 +28,9 @@ impl Plan {
         if self.profiles.is_empty() {
             writeln!(out, "An object handles events only while it is registered; `insert` alone does not do that.")?;
         }
-        for (index, node) in self.handlers().iter().enumerate() {
-            self.write_handler(out, index, node)?;
+        for group in self.likes() {
+            self.write_handler(out, group[0], &self.handlers()[group[0]])?;
+            self.write_likes(out, &group[1..])?;
         }
         let mut seen = HashSet::new();
         let is_new = |node: &&Node| node.method.event.id != self.event.id && seen.insert(ptr::from_ref(node.method));
@@ -39,17 +40,23 @@ impl Plan {
         write_section(out, "Fallbacks in the handlers that these lead to:", notes)?;
         let notes = nested.iter().flat_map(|node| self.outside(node).map(|line| named(node, line)));
         write_section(out, "The outside world in the handlers that these lead to:", notes)?;
-        write_section(
-            out,
-            "Re-entries that could fail (use `cx.post`, or keep the state behind a handle):",
-            self.hazards(),
-        )
+        write_section(out, "Re-entries that could fail:", self.hazards())
+    }
+
+    fn write_likes(&self, out: &mut String, others: &[usize]) -> fmt::Result {
+        let levels = others.iter().map(|&handler| self.dependencies.level(handler) + 1);
+        let Some((first, last)) = levels.clone().min().zip(levels.max()) else { return Ok(()) };
+        let levels = if first == last { format!("level {first}") } else { format!("levels {first} to {last}") };
+        writeln!(out, "   and {} more like it, on {levels}: {}", others.len(), self.objects_of(others, SHOWN))
     }
 
     fn write_handler(&self, out: &mut String, index: usize, node: &Node) -> fmt::Result {
         let (method, profile) = (node.method, &self.profiles[index]);
         let (object, level) = (self.snapshot.name_of(node.owner), self.dependencies.level(index) + 1);
         write!(out, "\n{}. {} of {object}, level {level}", index + 1, method.name)?;
+        if node.priority != 0 {
+            write!(out, ", priority {}", node.priority)?;
+        }
         if let Some(location) = node.location {
             write!(out, ", at {}", place(location))?;
         }
@@ -58,6 +65,7 @@ impl Plan {
         for action in method.actions(0) {
             let phrase = match action {
                 Action::Announce(event, Timing::Posted) => format!("posts {}", event.name()),
+                Action::Announce(event, Timing::Never) => format!("asks about {}", event.name()),
                 Action::Announce(event, _) => format!("announces {}", event.name()),
                 _ => continue,
             };
@@ -87,7 +95,8 @@ impl Plan {
                 )?;
                 continue;
             }
-            let when = if causes.iter().all(|cause| cause.late) { "waits only late" } else { "waits at its start" };
+            let is_late = causes.iter().all(|cause| cause.late);
+            let when = if is_late { "waits only late" } else { "waits at its start" };
             writeln!(out, "   {when} for {}. {}", earlier + 1, self.handlers()[earlier].method.name)?;
             for [this, that] in causes.iter().take(SHOWN).map(|cause| &cause.deeds) {
                 match this == that {
@@ -95,6 +104,8 @@ impl Plan {
                     false => writeln!(out, "     - this {this}\n       that {that}")?,
                 }
             }
+            let lateness = self.lateness(index, &causes).filter(|_| is_late);
+            lateness.into_iter().try_for_each(|line| writeln!(out, "     {line}"))?;
         }
         if self.leaves[index] && !predecessors.is_empty() {
             writeln!(
@@ -117,7 +128,8 @@ impl Plan {
             .map(|each| format!("external: {}, at {}", each.text, place_of_use(node.method, each)));
         let is_held_up = self.external_handlers > 1 || node.items.iter().any(|item| item.conflicts(item));
         let would_help = is_held_up && !uses.is_empty() && uses.iter().all(|each| !each.is_certain);
-        let hint = "hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap";
+        let hint = "hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap, \
+                    as `Registration::isolated` does for one object";
         let more = calls.len().checked_sub(2 * SHOWN).filter(|&more| more > 0).map(|more| format!(", and {more} more"));
         let unseen = format!("unseen: {}{}", calls[..calls.len().min(2 * SHOWN)].join(", "), more.unwrap_or_default());
         causes.chain(would_help.then(|| hint.to_owned())).chain((!calls.is_empty()).then_some(unseen))
@@ -130,6 +142,8 @@ impl Plan {
         let written: Vec<_> = written.take(SHOWN).map(|access| self.snapshot.location_of(access)).collect();
         if effects.registers {
             "run one by one, since they may change the registry".to_owned()
+        } else if effects.needs_caller() {
+            "run one by one, since they need the caller's thread".to_owned()
         } else if written.is_empty() {
             "are independent".to_owned()
         } else if item.starts_after(item, false) {
@@ -140,8 +154,9 @@ impl Plan {
     }
 
     fn phrases(&self, effects: &EffectSet, unknown: bool) -> Vec<String> {
-        let (external, accesses): (Vec<&Access>, Vec<_>) =
-            effects.accesses().iter().partition(|access| access.owner == Owner::external());
+        let uses = |owner| effects.accesses().iter().any(|access| access.owner == owner);
+        let is_of_object = |access: &&Access| access.owner != Owner::external() && access.owner != Owner::caller();
+        let accesses: Vec<_> = effects.accesses().iter().filter(is_of_object).collect();
         let mut phrases = Vec::new();
         for mode in [Mode::Read, Mode::Append, Mode::Write] {
             let accesses = accesses.iter().filter(|access| access.mode == mode);
@@ -156,7 +171,8 @@ impl Plan {
             }
         }
         let flags = [
-            (!external.is_empty(), "external"),
+            (uses(Owner::external()), "external"),
+            (uses(Owner::caller()), "local"),
             (unknown, "unknown"),
             (effects.registers && !unknown, "changes the registry"),
             (effects.defers && !unknown, "defers"),

@@ -8,7 +8,7 @@ mod report;
 
 pub(crate) use recorder::{GroupKind, Mark, ProfileKey, Recorder, RunId, RunStart};
 
-use panini_effects::simulation::{self, Program, Timeline};
+use panini_effects::simulation::{self, Program, Step, Timeline};
 use recorder::{Log, Run};
 use std::collections::HashSet;
 use std::time::Duration;
@@ -119,7 +119,7 @@ impl Recording {
         self.timeline.max_parallelism
     }
 
-    /// The runs that make up the span, first to last, each with its share.
+    /// The runs that make up the span, first to last, each with its share. A run is named as in a failure.
     #[must_use]
     pub fn critical_path(&self) -> Vec<(String, Duration)> {
         let step = |&(task, time): &(usize, u64)| (self.name_of(&self.log.runs[task - 1]), Duration::from_nanos(time));
@@ -152,6 +152,14 @@ impl Recording {
         Duration::from_nanos(self.program.time_on(processors, waiting, calibration::sharing()))
     }
 
+    /// The time of each run in its own code.
+    fn work_of_runs(&self) -> impl Iterator<Item = (String, Duration)> {
+        let work = |step: &Step| if let Step::Work(time) = step { *time } else { 0 };
+        let times =
+            self.program.tasks[1..].iter().map(move |task| Duration::from_nanos(task.steps.iter().map(work).sum()));
+        self.log.runs.iter().map(|run| self.name_of(run)).zip(times)
+    }
+
     fn speed_up(&self, time: Duration) -> f64 {
         if time.is_zero() { 1.0 } else { self.work().div_duration_f64(time) }
     }
@@ -161,6 +169,6 @@ impl Recording {
     }
 
     fn name_of(&self, run: &Run) -> String {
-        format!("{}{}", run.start.name, if self.is_handler(run) { "" } else { " (item)" })
+        format!("{}{}", run.start.handler, if self.is_handler(run) { "" } else { " (item)" })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Recording;
 use crate::clock::now;
+use crate::failure::Culprit;
 use crate::named::Named;
 use crate::summary::Bodies;
 use crate::sync::unmodelled::Mutex;
@@ -52,7 +53,7 @@ pub(crate) struct RunStart {
     pub(crate) mark: Mark,
     /// Orders the runs of one event or loop.
     pub(crate) place: u64,
-    pub(crate) name: &'static str,
+    pub(crate) handler: Culprit,
     pub(crate) thread: usize,
 }
 

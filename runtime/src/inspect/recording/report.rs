@@ -25,16 +25,8 @@ impl fmt::Display for Recording {
             writeln!(f, "thread {index}: busy {busy:.2?}, idle {idle:.2?}")?;
         }
 
-        let mut shares = BTreeMap::<String, Duration>::new();
-        for (name, time) in self.critical_path() {
-            *shares.entry(name).or_default() += time;
-        }
-        let mut shares = Vec::from_iter(shares);
-        shares.sort_by_key(|&(_, share)| std::cmp::Reverse(share));
-        writeln!(f, "the span is spent in:")?;
-        for (name, time) in shares.iter().take(8) {
-            writeln!(f, "  {name}: {time:.2?}")?;
-        }
+        write_shares(f, "the work is done in:", self.work_of_runs())?;
+        write_shares(f, "the span is spent in:", self.critical_path())?;
 
         write!(f, "simulated speed-up, cores:")?;
         for processors in PROCESSORS {
@@ -49,6 +41,22 @@ impl fmt::Display for Recording {
         }
         Ok(())
     }
+}
+
+/// Adds up the `times` that have the same name, and lists the longest.
+fn write_shares(
+    f: &mut fmt::Formatter<'_>,
+    heading: &str,
+    times: impl IntoIterator<Item = (String, Duration)>,
+) -> fmt::Result {
+    let mut shares = BTreeMap::<String, Duration>::new();
+    for (name, time) in times {
+        *shares.entry(name).or_default() += time;
+    }
+    let mut shares = Vec::from_iter(shares);
+    shares.sort_by_key(|&(_, share)| std::cmp::Reverse(share));
+    writeln!(f, "{heading}")?;
+    shares.iter().take(8).try_for_each(|(name, time)| writeln!(f, "  {name}: {time:.2?}"))
 }
 
 impl fmt::Debug for Recording {

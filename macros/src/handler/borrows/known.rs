@@ -1,0 +1,109 @@
+//! What names and types tell of the borrows in a value.
+
+use crate::handler::model::Function;
+use crate::tokens::{any_token, bare, bare_type, last_name, path_text};
+use proc_macro2::TokenTree;
+use quote::ToTokens;
+use syn::{Expr, ExprMethodCall, Lit, Path, ReturnType, Type};
+
+#[rustfmt::skip]
+const SCALARS: &[&str] = &[
+    "String", "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32", "u64",
+    "u128", "usize",
+];
+
+pub(super) fn is_scalar(ty: &Type) -> bool {
+    matches!(bare_type(ty), Type::Path(ty) if SCALARS.contains(&last_name(&ty.path).as_str()))
+}
+
+/// Whether it is a number or a text of its own, and so is any value of its type.
+pub(super) fn is_inert(expr: &Expr) -> bool {
+    match bare(expr) {
+        Expr::Lit(literal) => !matches!(literal.lit, Lit::Str(_) | Lit::ByteStr(_) | Lit::CStr(_)),
+        Expr::Cast(cast) => is_scalar(&cast.ty),
+        Expr::Macro(call) => last_name(&call.mac.path) == "format",
+        Expr::MethodCall(call) => gives_a_scalar(call),
+        Expr::Call(call) => {
+            matches!(bare(&call.func), Expr::Path(path) if ["String::from", "String::new", "String::with_capacity"].contains(&&*path_text(&path.path)))
+        }
+        Expr::Range(range) => range.start.as_deref().is_some_and(is_inert),
+        _ => false,
+    }
+}
+
+/// A method of the user's may have any of these names, but hardly with another meaning.
+fn gives_a_scalar(call: &ExprMethodCall) -> bool {
+    match (call.method.to_string().as_str(), call.args.first().map(bare)) {
+        ("all" | "any", Some(Expr::Closure(_))) | ("count" | "len" | "to_string", None) => true,
+        ("contains" | "contains_key" | "ends_with" | "starts_with", Some(_)) => true,
+        ("product" | "sum", None) => consumes(call),
+        (name, _) => name.starts_with("is_"),
+    }
+}
+
+/// Whether the result of `call` borrows nothing. `is_in_field` says whether an expression is a place in `self`.
+pub(super) fn gives_its_own(call: &ExprMethodCall, is_in_field: impl Fn(&Expr) -> bool) -> bool {
+    let name = call.method.to_string();
+    let is_element = |inner: &ExprMethodCall| {
+        ["first", "get", "last"].iter().any(|name| inner.method == name) && is_in_field(&inner.receiver)
+    };
+    match name.as_str() {
+        "clone" | "to_owned" | "to_vec" => call.args.is_empty() && is_in_field(&call.receiver),
+        "cloned" | "copied" => matches!(bare(&call.receiver), Expr::MethodCall(inner) if is_element(inner)),
+        _ => gives_a_scalar(call),
+    }
+}
+
+pub(super) fn function_gives_its_own(path: &Path) -> bool {
+    ["mem::replace", "mem::swap", "mem::take"].iter().any(|name| path_text(path).ends_with(name))
+}
+
+/// Whether the method takes its receiver by value, and so leaves no temporary behind.
+pub(super) fn consumes(call: &ExprMethodCall) -> bool {
+    const SOURCES: &[&str] = &["bytes", "chars", "first", "get", "iter", "keys", "last", "lines", "values"];
+    #[rustfmt::skip]
+    const ADAPTERS: &[&str] = &[
+        "chain", "cloned", "collect", "copied", "count", "enumerate", "filter", "filter_map", "flat_map", "fold", "map",
+        "map_or", "max", "min", "product", "rev", "skip", "sum", "zip",
+    ];
+    let is_one_of = |call: &ExprMethodCall, names: &[&str]| names.iter().any(|name| call.method == name);
+    let Expr::MethodCall(inner) = bare(&call.receiver) else { return false };
+    is_one_of(call, &["expect", "unwrap", "unwrap_or", "unwrap_or_default"])
+        || (is_one_of(call, ADAPTERS) && (is_one_of(inner, SOURCES) || is_one_of(inner, ADAPTERS)))
+}
+
+pub(super) fn macro_gives_its_own(name: &str) -> bool {
+    crate::handler::body::is_listed(name) && !matches!(name, "format_args" | "vec")
+}
+
+/// Whether these tokens show something that can be changed through a copy of it.
+pub(super) fn shows_an_alias(syntax: impl ToTokens) -> bool {
+    const PARTS: &[&str] = &["Arena", "Bump", "Cell", "Lock", "Mutex", "Sender", "_mut", "channel"];
+    any_token(syntax.into_token_stream(), &mut |before, token, _| match token {
+        TokenTree::Ident(word) if word == "mut" => before.is_some_and(|before| !matches!(before, TokenTree::Group(_))),
+        TokenTree::Ident(word) => PARTS.iter().any(|part| word.to_string().contains(part)),
+        _ => false,
+    })
+}
+
+/// Whether a borrow of `self` may outlast a call of `function`.
+pub(in crate::handler) fn may_return_a_borrow(function: &Function<'_>) -> bool {
+    #[rustfmt::skip]
+    const OWNED: &[&str] = &[
+        "Box", "Error", "Failures", "Handle", "Option", "Result", "Self", "Send", "Sync", "Vec", "dyn", "static", "str",
+    ];
+    if function.receiver.as_ref().is_some_and(|receiver| receiver.lifetime.is_some()) {
+        return true;
+    }
+    let ReturnType::Type(_, output) = &function.item.sig.output else { return false };
+    let text =
+        output.to_token_stream().to_string().replace("& 'static", "").replace("&'static", "").replace("'static", "");
+    // A handler's error could not be boxed if it hid a lifetime.
+    let may_hide = || {
+        any_token(output.to_token_stream(), &mut |_, token, after| {
+            let is_module = matches!(after, Some(TokenTree::Punct(colon)) if colon.as_char() == ':');
+            matches!(token, TokenTree::Ident(word) if !is_module && !OWNED.iter().chain(SCALARS).any(|name| word == name))
+        })
+    };
+    text.contains(['&', '\'']) || (function.when.is_none() && may_hide())
+}

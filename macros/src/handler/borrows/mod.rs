@@ -1,0 +1,57 @@
+//! Which fields of `self` may still be borrowed where a body announces.
+//!
+//! Only syntax is known here, so this errs towards "borrowed". Nothing unsound follows from a wrong
+//! answer, since rustc checks each lending in the twin.
+
+mod graph;
+mod known;
+mod walk;
+
+pub(super) use known::may_return_a_borrow;
+
+use super::model::Block;
+use proc_macro2::Span;
+use syn::{Attribute, Meta, Pat, parse_quote};
+
+const MARKER: &str = "__panini_place";
+
+/// Something of `self` that is borrowed.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum Origin {
+    Field(String),
+    /// All that this function of the block uses.
+    Function(usize),
+    All,
+}
+
+/// What may have the borrow.
+#[derive(Clone)]
+pub(super) enum Borrower {
+    Binding(String, Span),
+    /// A temporary, or an operand, of a statement that is not over.
+    Statement(Span),
+    /// The call's own arguments.
+    Argument(Span),
+    /// The event alone, and only if its type has a lifetime.
+    Event(Span),
+}
+
+pub(super) type Borrows = Vec<(Origin, Borrower)>;
+
+/// Gives what is borrowed at each call that could lend, and marks that call with its place in the list.
+pub(super) fn find(block: &Block<'_>, parameters: &[&Pat], body: &mut syn::Block) -> Vec<Borrows> {
+    walk::body(block, parameters, body).solve()
+}
+
+fn marker(place: usize) -> Attribute {
+    let (name, place) = (quote::format_ident!("{MARKER}"), proc_macro2::Literal::usize_unsuffixed(place));
+    parse_quote!(#[#name(#place)])
+}
+
+/// Removes that mark, and returns the place.
+pub(super) fn take_marker(attributes: &mut Vec<Attribute>) -> Option<usize> {
+    match attributes.pop_if(|last| last.path().is_ident(MARKER))?.meta {
+        Meta::List(list) => list.tokens.to_string().parse().ok(),
+        _ => None,
+    }
+}

@@ -1,0 +1,126 @@
+//! Which fields a twin lends where, and why not the others.
+
+use super::body::{Callee, Context, Found, Lend, Root, Site};
+use super::borrows::{Borrower, Origin, may_return_a_borrow};
+use super::facts::FieldUse;
+use super::unit::Unit;
+use super::units::{Units, first_uses};
+use proc_macro2::Span;
+use syn::Expr;
+use syn::spanned::Spanned;
+
+/// As many as the runtime has bits for.
+const NUMBERED_FIELDS: usize = 62;
+
+/// A call during which other handlers may run.
+#[derive(Clone)]
+pub(super) struct Occasion {
+    pub(super) call: Call,
+    /// Its place among the unit's borrows, unless it is in a closure or a macro's arguments.
+    pub(super) place: Option<usize>,
+    /// Whether it is directly in a loop's body, which has what was lent to the loop.
+    pub(super) is_in_loop: bool,
+    pub(super) span: Span,
+}
+
+#[derive(Clone)]
+pub(super) enum Call {
+    Announce(Option<Lend>),
+    Helper(Callee),
+    Loop,
+}
+
+impl Occasion {
+    pub(super) fn of(found: &Found<'_>, context: &Context) -> Option<Self> {
+        let (call, expr) = match found {
+            Found::Site(expr, Site::Announce { lend, .. }) => (Call::Announce(*lend), expr),
+            Found::Site(expr, Site::AnnounceLast(_)) => (Call::Announce(None), expr),
+            Found::Call { expr, callee, .. } if !callee.cx_parameters.is_empty() => {
+                (Call::Helper(callee.clone()), expr)
+            }
+            Found::Loop(expr, _) => (Call::Loop, expr),
+            _ => return None,
+        };
+        let span = if let Expr::MethodCall(call) = &**expr { call.method.span() } else { expr.span() };
+        let place = context.place.filter(|_| !context.enclosed && context.bodies == 0);
+        Some(Self { call, place, is_in_loop: context.bodies != 0 && !context.enclosed, span })
+    }
+}
+
+/// What becomes of each field of a unit on one occasion.
+#[derive(Default)]
+pub(super) struct Terms<'u> {
+    pub(super) lent: Vec<&'u FieldUse>,
+    /// Lent only if the event's type has no lifetime.
+    pub(super) unless_in_event: Vec<(&'u FieldUse, Span)>,
+    pub(super) kept: Vec<(&'u FieldUse, &'u Borrower)>,
+    pub(super) is_for_reading: bool,
+}
+
+impl<'a> Units<'a> {
+    /// The same in each of the block's units.
+    pub(super) fn number_of(&self, field: &str) -> usize {
+        first_uses(self.all.iter(), Root::Object)
+            .iter()
+            .position(|(each, _)| each.name == field)
+            .unwrap_or(NUMBERED_FIELDS)
+    }
+
+    pub(super) fn announces(&self, unit: &Unit<'_>) -> bool {
+        let mut sites = self.reach(unit).flat_map(|each| &each.facts.sites);
+        sites.any(|(site, _)| matches!(site, Site::Announce { .. } | Site::AnnounceLast(_)))
+    }
+
+    /// Whether the twin of `unit` lends fields; if it is a helper, those of its callers too.
+    pub(super) fn lends(&self, unit: &Unit<'_>) -> bool {
+        self.announces(unit)
+            && unit.function.receiver.is_some()
+            && !may_return_a_borrow(unit.function)
+            && self.splits(unit, Root::Object)
+    }
+
+    /// `None` if nothing can be lent there.
+    pub(super) fn terms<'u>(&'u self, unit: &'u Unit<'a>, occasion: &Occasion) -> Option<Terms<'u>> {
+        let borrows = &unit.borrows[occasion.place.filter(|_| self.lends(unit))?];
+        let (is_unborrowed, is_for_reading) = match &occasion.call {
+            Call::Announce(lend) => (lend.is_some(), *lend == Some(Lend::ForReading)),
+            // The method itself would not compile if it kept a borrow across a call on `&mut self`.
+            Call::Helper(callee) => {
+                (Some(self.called(callee)).filter(|callee| self.lends(callee))?.function.is_mutable(), false)
+            }
+            Call::Loop => (false, false),
+        };
+        let mut terms = Terms { is_for_reading, ..Terms::default() };
+        for (field, _) in
+            self.fields(unit).into_iter().filter(|(field, _)| self.number_of(&field.name) < NUMBERED_FIELDS)
+        {
+            let borrowers = borrows.iter().filter(|(origin, _)| !is_unborrowed && self.covers(origin, &field.name));
+            match borrowers.map(|(_, borrower)| borrower).min_by_key(|borrower| matches!(borrower, Borrower::Event(_)))
+            {
+                None => terms.lent.push(field),
+                Some(&Borrower::Event(span)) => terms.unless_in_event.push((field, span)),
+                Some(borrower) => terms.kept.push((field, borrower)),
+            }
+        }
+        Some(terms)
+    }
+
+    fn covers(&self, origin: &Origin, field: &str) -> bool {
+        match origin {
+            Origin::Field(own) => own == field,
+            Origin::Function(function) => {
+                let mut roles = self.all.iter().filter(|unit| unit.when.is_none() && unit.callee.function == *function);
+                roles.any(|unit| self.fields(unit).iter().any(|(own, _)| own.name == field))
+            }
+            Origin::All => true,
+        }
+    }
+
+    /// Whether the twin of `unit` ever lends `field`.
+    pub(super) fn leases(&self, unit: &Unit<'a>, field: &str) -> bool {
+        unit.facts.occasions.iter().filter_map(|occasion| self.terms(unit, occasion)).any(|terms| {
+            let doubtful = terms.unless_in_event.iter().map(|(field, _)| field);
+            terms.lent.iter().chain(doubtful).any(|own| own.name == field)
+        })
+    }
+}

@@ -1,0 +1,151 @@
+//! Announcing while the handler's own fields are lent.
+
+use super::Cx;
+use crate::erased::Object;
+use crate::event::AnyEvent;
+use crate::expansion::Loan;
+use crate::failure::Failures;
+use crate::handle::Handle;
+use crate::summary::Released;
+use std::any::TypeId;
+use std::fmt;
+
+/// What [`Cx::lend`] gives: a way to announce while the handler's object is lent.
+#[must_use = "announce something, as in `cx.lend(self).announce(event)`"]
+pub struct Lending<'a> {
+    cx: &'a mut Cx,
+    released: Released,
+    /// If the object is lent whole, the address that nested code must use for it.
+    whole: Option<Object>,
+}
+
+impl Cx {
+    /// Lends the handler's object to the handlers of one announcement: `cx.lend(self)` for reading
+    /// and writing, and `cx.lend(&*self)` for reading, so that borrows of it may be kept.
+    ///
+    /// A plain [`announce`](Self::announce) lends each field that is plainly not borrowed. This is for
+    /// where `#[handler]` cannot tell, and is an error where one is. Write it as one expression,
+    /// in the handler's own block. Anywhere else it lends only for reading, and only an object that is held whole.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// #[event]
+    /// struct Typed(char);
+    ///
+    /// #[event]
+    /// struct Changed<'a>(&'a str);
+    ///
+    /// #[derive(Default)]
+    /// struct Line {
+    ///     text: String,
+    ///     width: usize,
+    /// }
+    ///
+    /// #[handler]
+    /// impl Line {
+    ///     #[when]
+    ///     fn insert(&mut self, typed: &Typed, cx: &mut Cx) {
+    ///         self.text.push(typed.0);
+    ///         cx.lend(&*self).announce(Changed(&self.text));
+    ///     }
+    ///
+    ///     #[when]
+    ///     fn measure(&mut self, _: &Changed) {
+    ///         self.width = self.text.len();
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let line = rt.register(Line::default());
+    /// rt.announce(Typed('a'));
+    /// assert_eq!(rt.read(line).width, 1);
+    /// ```
+    pub fn lend<'a, T: 'static>(&'a mut self, object: &'a T) -> Lending<'a> {
+        self.lending(Loan::whole_for_reading(object))
+    }
+
+    #[inline(always)]
+    pub(super) fn lending<'a>(&'a mut self, Loan { released, whole, .. }: Loan<'a>) -> Lending<'a> {
+        let is_own = |&(class, object): &(TypeId, Object)| {
+            let running = self.frame.running();
+            running.method.class.id == class && running.object == object && running.method.writes_whole()
+        };
+        match whole {
+            Some(whole) if !is_own(&whole) => Lending { cx: self, released: Released::NONE, whole: None },
+            _ => Lending { cx: self, released, whole: whole.map(|(_, object)| object) },
+        }
+    }
+}
+
+/// Takes the fields back, after a panic too.
+pub(super) struct Lent<'a> {
+    pub(super) cx: &'a mut Cx,
+    released: Released,
+    whole: Option<Object>,
+}
+
+impl Drop for Lent<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.cx.frame.released = self.released;
+        self.whole.into_iter().for_each(|object| _ = self.cx.frame.repoint(object));
+    }
+}
+
+impl<'a> Lending<'a> {
+    #[inline(always)]
+    pub(super) fn begin(self) -> Lent<'a> {
+        let frame = &mut self.cx.frame;
+        // The items of a loop start with what was lent to the loop.
+        let (released, whole) = (frame.released, self.whole.map(|object| frame.repoint(object)));
+        frame.released = released.and(self.released);
+        Lent { cx: self.cx, released, whole }
+    }
+}
+
+/// Each way to announce, on a `Lending`, and on `Cx` for twins, which make the loan after the event.
+macro_rules! announcements {
+    ($($(#[$doc:meta])* $name:ident / $hidden:ident <$($generic:ident),*>($($argument:ident: $ty:ty),*) -> $result:ty;)*) => {
+        impl Lending<'_> {$(
+            #[doc = concat!("As [`Cx::", stringify!($name), "`].")]
+            $(#[$doc])*
+            #[inline(always)]
+            #[track_caller]
+            pub fn $name<E: AnyEvent, $($generic),*>(self, $($argument: $ty),*) -> $result {
+                self.begin().cx.$name($($argument),*)
+            }
+        )*}
+
+        impl Cx {$(
+            #[doc(hidden)]
+            #[inline(always)]
+            #[track_caller]
+            pub fn $hidden<E: AnyEvent, $($generic),*>(&mut self, $($argument: $ty,)* loan: Loan<'_>) -> $result {
+                self.lending(loan).$name($($argument),*)
+            }
+        )*}
+    };
+}
+
+announcements! {
+    announce / __announce <>(event: E) -> E;
+    ///
+    /// # Errors
+    /// If any handler failed.
+    try_announce / __try_announce <>(event: E) -> Result<E, Failures>;
+    ///
+    /// # Errors
+    /// If any handler failed.
+    try_announce_mut / __try_announce_mut <>(event: &mut E) -> Result<(), Failures>;
+    announce_to / __announce_to <T>(target: Handle<T>, event: E) -> E;
+    ///
+    /// # Errors
+    /// If any handler failed.
+    try_announce_to / __try_announce_to <T>(target: Handle<T>, event: E) -> Result<E, Failures>;
+}
+
+impl fmt::Debug for Lending<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Lending").field("cx", &self.cx).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,114 @@
+//! A handler's changes to the registry, and its questions about it.
+
+use crate::dispatch::{Frame, Outbox, Registry, attempt, telemetry};
+use crate::handle::Handle;
+use crate::named::Named;
+use crate::registry::Enrolment;
+use crate::summary::{Action, Variant};
+use crate::sync::with_stack;
+use panini_effects::{Access, EffectSet, Field};
+
+impl Frame<'_> {
+    #[track_caller]
+    pub(crate) fn own_handle<T: 'static>(&self) -> Handle<T> {
+        let (running, asked) = (self.running(), Named::of::<T>());
+        assert!(
+            running.method.class.id == asked.id,
+            "{} asks for its own handle as a Handle<{}>, but its type is {}; write `cx.own_handle::<Self>()`",
+            running.method.name,
+            asked.name(),
+            running.method.class.name(),
+        );
+        Handle::new(self.shared().registry(|registry| registry.raw_handle(running.key)))
+    }
+
+    #[track_caller]
+    pub(crate) fn has_handlers(&self, event: &Named) -> bool {
+        if !self.may(|action| matches!(action, Action::Announce(listed, _) if listed.id == event.id)) {
+            self.exceeded("announces", *event);
+        }
+        if !self.env.is_clear()
+            && let Some(closed) = self.shared().registry(|registry| registry.closed_effects(*event))
+        {
+            // Of all that its handlers need, only whether they are still registered matters here.
+            let needs = closed.accesses().iter().filter(|access| access.field == Field::REGISTRATION);
+            let needs = needs.copied().collect::<EffectSet>().into();
+            self.env.wait(|earlier| earlier.closed.conflicts(&needs));
+        }
+        self.shared().registry(|registry| registry.roster_of(&event.id).is_some_and(|roster| registry.has_any(roster)))
+    }
+
+    #[track_caller]
+    pub(crate) fn remove_self(&mut self) {
+        let (key, culprit) = (self.running().key, self.culprit());
+        self.change_registry(|registry| _ = registry.unregister(key));
+        self.outbox().removals.push((key, culprit));
+    }
+
+    /// Drops the objects that have removed themselves, but for those that this frame's announcers run on.
+    /// Its own handler has returned.
+    #[cold]
+    pub(in crate::dispatch) fn carry_out_removals(&self, outbox: &mut Outbox) {
+        let is_idle = |(key, _): &mut (_, _)| !self.parent.is_some_and(|parent| parent.is_running(*key));
+        for (key, culprit) in outbox.removals.extract_if(.., is_idle) {
+            let object = self.alone(|registry| registry.take(key));
+            outbox.failures.extend(attempt(|| culprit, || with_stack(|| drop(object))));
+        }
+    }
+
+    /// Takes in an object, and registers it if it has an `enrolment`.
+    #[track_caller]
+    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, enrolment: Option<Enrolment>) -> Handle<T> {
+        let id = enrolment.as_ref().map(|enrolment| enrolment.variant.id);
+        let is_listed = |listed: &Option<Variant>| id.is_none() || listed.map(|variant| variant.id) == id;
+        if !self.lists(|action| matches!(action, Action::Add(listed) if is_listed(listed))) {
+            return self.change_registry(|registry| registry.add(value, enrolment));
+        }
+        self.pause_for(Access::addition());
+        if self.env.is_last() {
+            self.when_alone(|registry| registry.add(value, enrolment))
+        } else {
+            self.shared().registry(|registry| registry.add_later(value, enrolment))
+        }
+    }
+
+    #[track_caller]
+    pub(crate) fn unregister_self(&mut self) {
+        let running = self.running();
+        if !self.lists(|action| matches!(action, Action::UnregisterSelf)) {
+            return self.change_registry(|registry| _ = registry.unregister(running.key));
+        }
+        self.pause_for(running.unregistering(self.loop_depth > 0));
+        match self.env.task {
+            None => self.when_alone(|registry| _ = registry.unregister(running.key)),
+            Some(_) => self.shared().registry(|registry| registry.unregister_later(running.key)),
+        }
+    }
+
+    /// `change` must run no users' code.
+    #[inline(never)]
+    #[track_caller]
+    pub(crate) fn change_registry<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
+        assert!(
+            self.may(|action| matches!(action, Action::Register)),
+            "{} changes the registry outside its #[handler] block, which no declaration can allow; \
+             do it inside the block, or remove the declaration",
+            self.running().method.name,
+        );
+        let everything = || EffectSet::default().registering();
+        telemetry::pause(self.env, self.run, || self.env.wait(|_| true), everything);
+        self.when_alone(change)
+    }
+
+    /// Call after a fork whose tasks may have noted changes to the registry.
+    pub(in crate::dispatch) fn carry_out_pending(&mut self) {
+        if self.env.is_last() && self.shared().registry(Registry::has_pending) {
+            self.when_alone(|_| {});
+        }
+    }
+
+    fn when_alone<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
+        self.give_notice();
+        self.alone(change)
+    }
+}

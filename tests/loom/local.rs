@@ -1,0 +1,157 @@
+//! Local handlers among shared ones, lending, targets and giving events back.
+
+use crate::{Counter, Filter, Found, Go, Logger, Meeting, Tracked, explore, model};
+use loom::thread::{self, ThreadId};
+use panini::{Cx, Handle, Schedule, handler};
+use std::rc::Rc;
+
+/// Its `Rc` makes it local.
+struct Window(Rc<ThreadId>, Tracked);
+
+impl Window {
+    fn new() -> Self {
+        Self(Rc::new(thread::current().id()), Tracked::default())
+    }
+}
+
+#[handler(local)]
+impl Window {
+    #[when(isolated)]
+    fn go(&mut self, go: &Go) {
+        assert_eq!(*self.0, thread::current().id());
+        self.1.push(go.0);
+    }
+
+    #[when(isolated)]
+    fn found(&mut self, found: &Found) {
+        assert_eq!(*self.0, thread::current().id());
+        self.1.push(found.0);
+    }
+}
+
+/// Waits late for the window's handler, which only the caller can start.
+struct Reader(Handle<Window>, Vec<u32>);
+
+#[handler]
+impl Reader {
+    #[when]
+    fn copy(&mut self, _: &Go, cx: &mut Cx) {
+        self.1 = cx.read(self.0).1.get();
+    }
+}
+
+#[test]
+fn a_local_handler_between_shared_ones() {
+    for (threads, preemptions) in [(2, 3), (3, 2)] {
+        explore(Schedule::Eager, threads, preemptions, |rt| {
+            let (counter, window) = (rt.register(Counter::default()), rt.register_local(Window::new()));
+            let reader = rt.register(Reader(window, vec![]));
+            rt.announce(Go(1));
+            assert_eq!((rt.read(counter).0.get(), &rt.read(reader).1[..]), (vec![1], &[1][..]));
+        });
+    }
+}
+
+struct Poster(u32, Meeting);
+
+#[handler]
+impl Poster {
+    #[when]
+    fn post(&self, _: &Go, cx: &mut Cx) {
+        self.1.meet();
+        cx.post(Found(self.0));
+    }
+}
+
+#[test]
+fn a_workers_post_reaches_a_local_handler() {
+    model(|rt| {
+        let meeting = Meeting::default();
+        [1, 2].into_iter().for_each(|number| _ = rt.register(Poster(number, meeting.clone())));
+        let window = rt.register_local(Window::new());
+        rt.announce(Go(3));
+        assert_eq!(rt.read(window).1.get(), [1, 2, 3]);
+    });
+}
+
+#[test]
+fn a_nested_fork_with_a_local_handler() {
+    model(|rt| {
+        rt.register(Counter::default());
+        rt.register(Filter(1));
+        let (log, window) = (rt.register(Logger::default()), rt.register_local(Window::new()));
+        rt.announce(Go(1));
+        assert_eq!((rt.read(log).0.get(), rt.read(window).1.get()), (vec![2], vec![2, 1]));
+    });
+}
+
+#[derive(Default)]
+struct Model(Tracked);
+
+#[handler]
+impl Model {
+    #[when]
+    fn set(&mut self, go: &Go, cx: &mut Cx) {
+        self.0.push(go.0);
+        cx.announce(Found(0));
+        self.0.push(go.0);
+    }
+}
+
+struct View(Handle<Model>, u32);
+
+#[handler]
+impl View {
+    #[when]
+    fn show(&self, _: &Found, cx: &mut Cx) {
+        cx.write(self.0).0.push(self.1);
+    }
+}
+
+#[test]
+fn views_on_other_threads_use_what_is_lent() {
+    model(|rt| {
+        let model = rt.register(Model::default());
+        [2, 3].into_iter().for_each(|number| _ = rt.register(View(model, number)));
+        rt.announce(Go(1));
+        assert_eq!(rt.read(model).0.get(), [1, 2, 3, 1]);
+    });
+}
+
+struct Router(Handle<Logger>, u32);
+
+#[handler]
+impl Router {
+    #[when]
+    fn route(&self, _: &Go, cx: &mut Cx) {
+        cx.announce_to(self.0, Found(self.1));
+    }
+}
+
+#[test]
+fn two_handlers_announce_to_one_target() {
+    model(|rt| {
+        let log = rt.register(Logger::default());
+        [1, 2].into_iter().for_each(|number| _ = rt.register(Router(log, number)));
+        rt.announce(Go(0));
+        assert_eq!(rt.read(log).0.get(), [1, 2]);
+    });
+}
+
+struct Idle;
+
+#[handler]
+impl Idle {
+    #[when]
+    fn idle(&self, _: &Go) {}
+}
+
+#[test]
+fn events_come_back_in_order() {
+    explore(Schedule::Eager, 2, 2, |rt| {
+        rt.register(Idle);
+        let mut seen = Tracked::default();
+        rt.announce_each((1..4).map(Go), |go, _| seen.push(go.0));
+        assert_eq!(seen.get(), [1, 2, 3]);
+    });
+}
