@@ -1,9 +1,10 @@
-//! The parallel schedulers of bevy_ecs and shred, with a system for each handler.
+//! The parallel schedulers of bevy_ecs and shred, with a system for each handler; and Bevy's entity observers.
 
-use crate::measure::Rhythm;
+use crate::cases::targets::{per_call, picked};
+use crate::measure::{Contestant, Rhythm};
 use crate::peers::{Maker, Peer, RAYON};
-use crate::work::{Tick, Work};
-use bevy_ecs::prelude::{Res, Resource, Schedule, World};
+use crate::work::{Small, Tick, Work};
+use bevy_ecs::prelude::{Entity, EntityEvent, On, Res, Resource, Schedule, World};
 use bevy_ecs::schedule::MultiThreadedExecutor;
 
 pub fn all<W: Work>() -> [Maker<W>; 2] {
@@ -35,6 +36,20 @@ impl<W: Work> Peer<W> for Bevy {
     fn drive(&mut self, rhythm: Rhythm) -> f64 {
         rhythm.drive(|| self.1.run(&mut self.0))
     }
+}
+
+#[derive(EntityEvent)]
+struct Aimed(#[event_target] Entity, Tick);
+
+/// Each entity has an observer with its state.
+pub fn observers(count: usize, visits: &[usize]) -> Contestant<'static> {
+    let mut world = World::new();
+    let spawn = |_| {
+        let mut object = Small::default();
+        world.spawn_empty().observe(move |aimed: On<Aimed>| object.call(&aimed.1)).id()
+    };
+    let entities = picked((0..count).map(spawn), visits);
+    per_call("bevy", move || entities.iter().for_each(|&entity| world.trigger(Aimed(entity, Tick(1)))))
 }
 
 struct System<W>(W);

@@ -4,7 +4,7 @@
 use crate::measure::{Contestant, race, timed};
 use crate::peers::RAYON;
 use crate::table::{Table, Target};
-use panini::{Runtime, event, handler};
+use panini::{Registration, Runtime, event, handler};
 use rayon::prelude::*;
 use rumdl_lib::config::{Config, MarkdownFlavor};
 use rumdl_lib::lint_context::LintContext;
@@ -52,21 +52,10 @@ struct Host(Box<dyn Rule>);
 
 #[handler]
 impl Host {
-    /// MD074 keeps a static, but uses it only for a file with a path.
-    #[when(isolated)]
+    #[when]
     fn check(&self, document: &mut Document) {
         let parsed = document.parsed.as_ref().expect("the parser comes first");
         document.warnings.extend(check(&*self.0, parsed));
-    }
-}
-
-struct Collector(Report);
-
-#[handler]
-impl Collector {
-    #[when]
-    fn collect(&mut self, document: &mut Document) {
-        self.0.push(std::mem::take(&mut document.warnings));
     }
 }
 
@@ -116,15 +105,22 @@ pub fn linter() -> Table {
     let with_panini = |is_stream: bool| {
         let mut rt = Runtime::new();
         rt.register(Parser);
-        rules().into_iter().for_each(|rule| _ = rt.register(Host(rule)));
-        let (collector, all) = (rt.register(Collector(Vec::new())), &all);
+        for rule in rules() {
+            // MD074 keeps a static, but uses it only for a file with a path.
+            let name = rule.name();
+            rt.register(Registration::new(Host(rule)).named(name).isolated());
+        }
+        let all = &all;
         move || {
-            let documents = all.iter().map(|text| Document { text, parsed: None, warnings: Vec::new() });
+            let (documents, mut report) =
+                (all.iter().map(|text| Document { text, parsed: None, warnings: Vec::new() }), Vec::new());
             match is_stream {
-                true => rt.announce_all(documents).expect("no rule fails"),
-                false => documents.for_each(|document| drop(rt.announce(document))),
+                true => rt.announce_each(documents, |document, outcome| {
+                    report.push(outcome.map(|()| document.warnings).expect("no rule fails"))
+                }),
+                false => report.extend(documents.map(|document| rt.announce(document).warnings)),
             }
-            std::mem::take(&mut rt.write(collector).0)
+            report
         }
     };
     let (mut streamed, mut singly) = (with_panini(true), with_panini(false));

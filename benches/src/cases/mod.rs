@@ -4,6 +4,7 @@ pub mod changes;
 pub mod compile;
 pub mod dispatch;
 pub mod grain;
+pub mod hosts;
 #[cfg(feature = "rumdl")]
 pub mod linter;
 pub mod logger;
@@ -14,6 +15,7 @@ pub mod resources;
 pub mod serial;
 pub mod shapes;
 pub mod sweep;
+pub mod targets;
 
 use crate::measure::{Rhythm, race};
 
