@@ -12,7 +12,7 @@ pub(crate) use roster::{Binding, Entry, Notes, Roster, Subject, bindings};
 use crate::erased::{Boxed, Object, Objects, Payload};
 use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::named::Named;
-use crate::summary::{Claim, Settings, Summary, Variant};
+use crate::summary::{Claim, Method, Settings, Variant};
 use crate::sync::Arc;
 use crate::sync::unmodelled::Mutex;
 use order::Orders;
@@ -44,7 +44,7 @@ pub(crate) struct Enrolment {
 struct Class {
     id: TypeId,
     claim: Option<Claim>,
-    summary: &'static Summary,
+    methods: &'static [Method],
     /// The event of each method.
     events: SmallVec<[EventId; 4]>,
     /// What its methods add to the event graph while any object is registered.
@@ -136,12 +136,17 @@ impl<N: Notes> Registry<N> {
     }
 
     /// The first of an object's registered handlers for `event`, from the method with this `index` on.
-    #[inline]
-    pub(crate) fn binding_of(&self, key: Key, event: &Named, index: usize) -> Option<Binding> {
+    #[inline(always)]
+    pub(crate) fn binding_of(&self, key: Key, event: &TypeId, index: usize) -> Option<Binding> {
         let (object, &Registration { class, order }) = self.objects.tagged(key)?;
-        let methods = self.classes[class as usize].summary.methods.get(index..)?;
-        let method = methods.iter().find(|method| method.event.id == event.id)?;
+        let method =
+            self.classes[class as usize].methods.get(index..)?.iter().find(|method| method.event.id == *event)?;
         Some(Binding { object, key, method, order: order.get() + method.index })
+    }
+
+    #[inline(always)]
+    pub(crate) fn owns(&self, handle: RawHandle) -> bool {
+        self.objects.owns(handle)
     }
 
     pub(crate) fn raw_handle(&self, key: Key) -> RawHandle {
@@ -244,12 +249,12 @@ impl<N: Notes> Registry<N> {
     }
 
     fn enrol(&mut self, key: Key, object: Object, Registration { class, order }: Registration) {
-        let Class { summary, events, links, registered, .. } = &mut self.classes[class as usize];
+        let Class { methods, events, links, registered, .. } = &mut self.classes[class as usize];
         if *registered == 0 {
             links.iter().for_each(|&(from, to)| self.graph.get_mut().link(from, to));
         }
         *registered += 1;
-        for (method, &event) in summary.methods.iter().zip(&*events) {
+        for (method, &event) in methods.iter().zip(&*events) {
             self.rosters[event.index()].add(Binding { object, key, method, order: order.get() + method.index });
             self.graph.get_mut().handlers_changed(event, |upstream| self.rosters[upstream.index()].notes.outdated());
         }
@@ -323,7 +328,7 @@ impl<N: Notes> Registry<N> {
         let mut class = Class {
             id: variant.id,
             claim,
-            summary,
+            methods: &summary.methods,
             events: SmallVec::new(),
             links: Vec::new(),
             registered: 0,

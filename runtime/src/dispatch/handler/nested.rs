@@ -1,15 +1,22 @@
 //! Announcing, posting and deferring.
 
 use crate::dispatch::Frame;
-use crate::dispatch::inline::{announce_aimed, announce_nested};
+use crate::dispatch::inline::{announce_aimed, announce_nested, first_handler};
 use crate::dispatch::outbox::{Deferred, Errand, Outbox, Post};
 use crate::erased::{Parcel, Payload};
 use crate::event::AnyEvent;
 use crate::failure::Failures;
-use crate::handle::{Handle, Key};
+use crate::handle::Handle;
 use crate::named::Named;
+use crate::registry::Binding;
 use crate::summary::{Action, Timing};
 use crate::sync::with_stack;
+
+enum Audience {
+    All,
+    /// An object, by its first handler of the event.
+    One(Option<Binding>),
+}
 
 impl Frame<'_> {
     #[inline(always)]
@@ -52,7 +59,7 @@ impl Frame<'_> {
         let outbox = if is_usual && self.is_plain() {
             announce_nested(self, payload)
         } else {
-            self.announce_carefully(None, payload)
+            self.announce_carefully(Audience::All, payload)
         };
         self.adopt(outbox)
     }
@@ -66,34 +73,25 @@ impl Frame<'_> {
     #[inline]
     #[track_caller]
     pub(crate) fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: &mut E) -> Result<(), Failures> {
-        self.shared().locate(target);
         let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
-        let (target, payload) = (target.raw.key, Payload::new(event));
-        let outbox = match is_usual && self.is_plain() {
-            true => self.announce_unchecked(Some(target), payload),
-            false => self.announce_carefully(Some(target), payload),
+        let payload = Payload::new(event);
+        let outbox = match first_handler(self.shared(), target, payload) {
+            Some(first) if is_usual && self.is_plain() => announce_aimed(self.env, Some(self), first, payload),
+            first => self.announce_carefully(Audience::One(first), payload),
         };
         self.adopt(outbox)
-    }
-
-    #[inline(never)]
-    fn announce_unchecked(&self, target: Option<Key>, payload: Payload<'_>) -> Option<Box<Outbox>> {
-        match target {
-            Some(target) => announce_aimed(self.env, Some(self), target, payload),
-            None => announce_nested(self, payload),
-        }
     }
 
     /// For the last act of the running handler, which was checked when it was left.
     #[inline]
     pub(in crate::dispatch) fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.env.overflow.has_happened();
-        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(None, payload) }
+        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(Audience::All, payload) }
     }
 
     #[inline(never)]
     #[track_caller]
-    fn announce_carefully(&self, target: Option<Key>, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    fn announce_carefully(&self, audience: Audience, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let (env, event) = (self.env, payload.event());
         let may_be_last = self.loop_depth == 0 && !self.leaves_last();
         let is_listed = self.lists_event(event, Timing::Now) || (may_be_last && self.lists_event(event, Timing::Last));
@@ -104,7 +102,10 @@ impl Frame<'_> {
             let failures = vec![env.overflow.refuse(self, *event)];
             return Some(Box::new(Outbox { failures, is_notice: true, ..Outbox::default() }));
         }
-        with_stack(|| self.announce_unchecked(target, payload))
+        with_stack(|| match audience {
+            Audience::All => announce_nested(self, payload),
+            Audience::One(first) => announce_aimed(env, Some(self), first?, payload),
+        })
     }
 
     #[inline]

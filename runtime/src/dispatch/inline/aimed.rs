@@ -1,9 +1,9 @@
 //! Announcing to the handlers of one object.
 
 use crate::dispatch::telemetry::{self, Origin};
-use crate::dispatch::{Env, Frame, Outbox, Shared};
+use crate::dispatch::{Env, Frame, Outbox, Registry, Shared};
 use crate::erased::Payload;
-use crate::handle::{Handle, Key};
+use crate::handle::Handle;
 use crate::inspect::recording::Mark;
 use crate::registry::Binding;
 use std::mem::ManuallyDrop;
@@ -16,34 +16,54 @@ pub(crate) fn announce_outermost_to<T>(
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
     let env = Env::outermost(shared);
-    shared.locate(target);
-    announce_aimed(&env, None, target.raw.key, payload)
+    announce_aimed(&env, None, first_handler(shared, target, payload)?, payload)
 }
 
-/// As `announce_nested`, or without a `parent` as `announce_outermost`. It never looks at the roster.
+/// # Panics
+/// If the handle is stale or another runtime's.
+#[inline(always)]
+#[track_caller]
+pub(in crate::dispatch) fn first_handler<T>(
+    shared: &Shared,
+    target: Handle<T>,
+    payload: Payload<'_>,
+) -> Option<Binding> {
+    let find = |registry: &Registry| {
+        registry.binding_of(target.raw.key, &payload.event().id, 0).filter(|_| registry.owns(target.raw))
+    };
+    let first = shared.registry(find);
+    if first.is_none() {
+        std::hint::cold_path();
+        shared.locate(target);
+    }
+    first
+}
+
+/// As `announce_nested`, or without a `parent` as `announce_outermost`, from the object's `first` handler on.
 #[inline(always)]
 pub(in crate::dispatch) fn announce_aimed(
     env: &Env<'_>,
     parent: Option<&Frame<'_>>,
-    target: Key,
+    first: Binding,
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
-    let first = env.shared.registry(|registry| registry.binding_of(target, payload.event(), 0))?;
     // What is left in its outbox is always taken.
     let mut frame = ManuallyDrop::new(Frame::new(env, parent));
-    let is_called = frame.call_if_plain(first, payload);
+    frame.running.set(first);
+    let is_called = frame.call_if_plain(payload);
     if is_called && frame.outbox.is_none() && !first.method.has_sequel {
         return None;
     }
-    go_on(&mut frame, first, is_called, payload)
+    go_on(&mut frame, is_called, payload)
 }
 
 #[inline(never)]
-fn go_on(frame: &mut Frame<'_>, first: Binding, mut is_called: bool, payload: Payload<'_>) -> Option<Box<Outbox>> {
-    let (env, mut collected, mut next) = (frame.env, None, Some(first));
+fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    let (env, mut collected, mut next) = (frame.env, None, Some(frame.running()));
     let mark = if is_called { None } else { open_announcement(frame, payload) };
     while let Some(binding) = next {
-        if !std::mem::take(&mut is_called) && !frame.call_if_plain(binding, payload) {
+        frame.running.set(binding);
+        if !std::mem::take(&mut is_called) && !frame.call_if_plain(payload) {
             frame.call_carefully(payload, binding, None, mark);
         }
         if let Some(outbox) = frame.outbox.take() {
@@ -55,7 +75,7 @@ fn go_on(frame: &mut Frame<'_>, first: Binding, mut is_called: bool, payload: Pa
         }
         // If the object was registered anew meanwhile, it is a newcomer.
         let from = binding.method.index as usize + 1;
-        next = env.shared.registry(|registry| registry.binding_of(binding.key, payload.event(), from));
+        next = env.shared.registry(|registry| registry.binding_of(binding.key, &payload.event().id, from));
         next = next.filter(|next| next.rank() == binding.rank());
     }
     telemetry::close_group(env, mark);

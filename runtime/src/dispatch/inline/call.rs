@@ -192,15 +192,14 @@ impl Frame<'_> {
         })
     }
 
-    /// Calls a registered handler of the event, unless that needs any waiting, checking or watching.
+    /// Calls the running binding, a registered handler of the event, unless that needs any waiting, checking or watching.
     #[inline(always)]
-    pub(super) fn call_if_plain(&mut self, binding: Binding, payload: Payload<'_>) -> bool {
-        let (env, method) = (self.env, binding.method);
+    pub(super) fn call_if_plain(&mut self, payload: Payload<'_>) -> bool {
+        let (env, binding @ Binding { method, .. }) = (self.env, self.running());
         let is_plain = env.clear.get() && !env.shared.is_watched() && (env.task.is_none() || !method.is_mortal);
         if !is_plain || self.parent.is_some_and(|parent| parent.refuses(&binding)) {
             return false;
         }
-        self.running.set(binding);
         // SAFETY: the binding is for this event, nothing need be waited for, and rule 3 was checked.
         let call = || unsafe { method.callback.call(binding.object, payload, self.erased()) };
         catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|payload| self.fail_by_panic(payload));

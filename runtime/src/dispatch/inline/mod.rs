@@ -5,8 +5,8 @@ mod call;
 mod cursor;
 mod posts;
 
-pub(super) use aimed::announce_aimed;
 pub(crate) use aimed::announce_outermost_to;
+pub(super) use aimed::{announce_aimed, first_handler};
 pub(super) use call::{Running, announce_nested, with_arming};
 pub(crate) use call::{announce_outermost, with_armed};
 pub(super) use cursor::{Cursor, subject_of};

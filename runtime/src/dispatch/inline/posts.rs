@@ -102,11 +102,15 @@ impl Post {
         self.discard(frame.env, collected);
     }
 
-    #[inline]
+    #[inline(always)]
     fn discard(&mut self, env: &Env<'_>, collected: &mut Option<Box<Outbox>>) {
         if self.event.has_destructor() {
-            Outbox::add_failure(collected, attempt(|| env.shared.culprit(&self.poster), || drop(self.event.take())));
+            self.drop_event(env, collected);
         }
+    }
+
+    fn drop_event(&mut self, env: &Env<'_>, collected: &mut Option<Box<Outbox>>) {
+        Outbox::add_failure(collected, attempt(|| env.shared.culprit(&self.poster), || drop(self.event.take())));
     }
 }
 

@@ -126,8 +126,10 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
             };
             sample = sample.or(began.map(|began| now().saturating_sub(began)));
             self.count += 1;
-            let failures = outbox.and_then(|outbox| host.conclude(outbox).err());
-            sink.take(event, failures.map_or_else(Vec::new, |failures| failures.into_iter().collect()));
+            if let Some(Err(failures)) = outbox.map(|outbox| host.conclude(outbox)) {
+                sink.note(failures.into_iter().collect());
+            }
+            sink.take(event);
             if sink.has_ended() {
                 break;
             }

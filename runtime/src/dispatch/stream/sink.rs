@@ -15,9 +15,9 @@ pub(super) trait Sink<E> {
     const IS_HANDLER: bool;
 
     /// Does not unwind.
-    fn take(&mut self, event: E, failures: Vec<Failure>);
+    fn take(&mut self, event: E);
 
-    /// For failures that are of no one event.
+    /// They go with the next event.
     fn note(&mut self, failures: Vec<Failure>);
 
     /// Whether no more events should be pulled.
@@ -43,10 +43,9 @@ impl<E> Sink<E> for Tally {
     const IS_HANDLER: bool = false;
 
     #[inline]
-    fn take(&mut self, event: E, mut failures: Vec<Failure>) {
-        failures.extend(attempt(|| "Drop::drop".into(), || drop(event)));
-        if !failures.is_empty() {
-            Sink::<E>::note(self, failures);
+    fn take(&mut self, event: E) {
+        if let Some(failure) = attempt(|| "Drop::drop".into(), || drop(event)) {
+            Sink::<E>::note(self, vec![failure]);
         }
     }
 
@@ -60,7 +59,6 @@ impl<E> Sink<E> for Tally {
 /// Gives the events to a closure, until that panics.
 pub(super) struct Each<F> {
     closure: F,
-    /// They go with the next event.
     noted: Vec<Failure>,
     panic: Option<Panic>,
 }
@@ -79,8 +77,8 @@ impl<E, F: FnMut(E, Result<(), Failures>)> Sink<E> for Each<F> {
     const IS_HANDLER: bool = true;
 
     #[inline]
-    fn take(&mut self, event: E, mut failures: Vec<Failure>) {
-        failures.append(&mut self.noted);
+    fn take(&mut self, event: E) {
+        let failures = std::mem::take(&mut self.noted);
         let call = || {
             if self.panic.is_none() {
                 (self.closure)(event, Failures::check(failures, 0))

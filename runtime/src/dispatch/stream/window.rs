@@ -65,13 +65,13 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
         let mut sink = self.sink.lock();
         sink.note(job.heritage.take_failures());
         let take = |index, event| {
-            let mut failures = Vec::new();
             if outboxes.peek().is_some_and(|(moment, _)| moment.event == index) {
                 let own = std::iter::from_fn(|| outboxes.next_if(|(moment, _)| moment.event == index));
-                failures.extend(own.flat_map(|(_, outbox)| outbox.failures));
+                let mut failures = own.flat_map(|(_, outbox)| outbox.failures).collect();
                 slot.overflows[index].report(&mut failures);
+                sink.note(failures);
             }
-            sink.take(event, failures);
+            sink.take(event);
         };
         let events = if S::IS_HANDLER { slot.batch.give(take) } else { slot.batch.drain(take) };
         if sink.has_ended() {
