@@ -3,6 +3,8 @@
 //! Only syntax is known here, so this errs towards "borrowed". Nothing unsound follows from a wrong
 //! answer, since rustc checks each lending in the twin.
 
+mod calls;
+mod flow;
 mod graph;
 mod known;
 mod walk;

@@ -6,6 +6,7 @@ mod changes;
 mod external;
 mod nested;
 mod permits;
+mod reentry;
 mod transcript;
 
 pub(crate) use access::Shared;

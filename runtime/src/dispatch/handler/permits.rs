@@ -1,12 +1,10 @@
-//! What a handler's summary, and its announcers' borrows, allow it.
+//! What a handler's summary allows it.
 
 use crate::dispatch::{Frame, telemetry};
-use crate::erased::Object;
-use crate::handle::{Key, RawHandle};
+use crate::handle::RawHandle;
 use crate::named::Named;
-use crate::registry::Binding;
-use crate::summary::{Action, Borrow, Method, Reach, Released, Site};
-use panini_effects::{Access, EffectSet, Field, Footprint, Mode, Owner};
+use crate::summary::{Action, Borrow, Reach, Released, Site};
+use panini_effects::{Access, EffectSet, Field, Mode, Owner};
 
 impl Frame<'_> {
     /// Returns when the handler may take `borrow` of the object, until its next `&mut` use of `Cx`.
@@ -86,119 +84,5 @@ impl Frame<'_> {
     pub(super) fn exceeded(&self, verb: &str, what: Named) -> ! {
         let (handler, what) = (self.running().method.name, what.name());
         panic!("{handler} {verb} {what}, which it has not declared; add `{verb}({what})` to its #[when(..)]")
-    }
-
-    /// A handler that has lent a field takes it back, so that is no less in the way.
-    #[track_caller]
-    pub(crate) fn assert_removable(&self, key: Key, class: Named) {
-        let frames = self.lineage().map(|frame| (frame, Released::NONE));
-        if let Some(Clash { holder, .. }) = Clash::among(frames, key, [Borrow::whole(Mode::Write)].into_iter()) {
-            panic!(
-                "{} cannot use this handle: it removes an object of the type {} that {} is still using; call `cx.remove_self()` there, \
-                 or `unregister` it here and `defer` the removal",
-                self.running().method.name,
-                class.name(),
-                holder.name,
-            );
-        }
-    }
-
-    /// Panics if one of the `frames` holds what `borrow` needs (rule 3).
-    #[track_caller]
-    fn assert_unheld<'f>(
-        &self,
-        frames: impl Iterator<Item = (&'f Frame<'f>, Released)>,
-        key: Key,
-        class: Named,
-        borrow: Borrow,
-    ) {
-        if let Some(clash) = Clash::among(frames, key, [borrow].into_iter()) {
-            let why = clash.explain(class, std::ptr::addr_eq(clash.frame, self));
-            panic!("{} cannot use this handle: {why}", self.running().method.name);
-        }
-    }
-
-    /// Whether rule 3 keeps `nested` from running, or from doing so plainly. Mostly its object is not even running.
-    #[inline]
-    pub(in crate::dispatch) fn refuses(&self, nested: &Binding) -> bool {
-        self.is_running(nested.key) && self.is_in_the_way(nested)
-    }
-
-    #[inline(never)]
-    fn is_in_the_way(&self, nested: &Binding) -> bool {
-        self.clash_with(nested).is_some() || self.address_of(nested.key).is_some()
-    }
-
-    /// Why `nested` cannot run, if this handler or an announcer holds a field that it needs.
-    pub(in crate::dispatch) fn why_refused(&self, nested: &Binding) -> Option<String> {
-        self.clash_with(nested).map(|clash| clash.explain(nested.method.class, false))
-    }
-
-    #[inline]
-    fn clash_with(&self, nested: &Binding) -> Option<Clash> {
-        let frames = self.lineage().map(|frame| (frame, frame.released));
-        Clash::among(frames, nested.key, nested.method.holds.iter().map(|hold| hold.real))
-    }
-
-    /// The address that nested code must use for an object, if this handler or an announcer has lent it whole.
-    #[inline]
-    pub(in crate::dispatch) fn address_of(&self, key: Key) -> Option<Object> {
-        let mut lenders = self.lineage().filter(|frame| frame.released.has(Released::WHOLE)).map(Frame::running);
-        lenders.find(|lender| lender.key == key).map(|lender| lender.object)
-    }
-
-    #[inline(always)]
-    pub(super) fn is_running(&self, key: Key) -> bool {
-        let mut frame = self;
-        while frame.running().key != key {
-            let Some(parent) = frame.parent else { return false };
-            frame = parent;
-        }
-        true
-    }
-
-    /// Whether nested code with these effects must stay on this thread (rule 4).
-    pub(in crate::dispatch) fn pins(&self, nested: &Footprint) -> bool {
-        self.lineage().map(Frame::running).any(|running| {
-            let bound = running.method.holds.iter().filter(|hold| hold.is_thread_bound());
-            bound.map(|hold| hold.scheduled.of(running.owner())).any(|access| nested.conflicts_with(&access))
-        })
-    }
-}
-
-/// A running handler that holds what other code needs.
-struct Clash {
-    frame: *const (),
-    holder: &'static Method,
-    held: Field,
-    need: Borrow,
-}
-
-impl Clash {
-    /// Each of the `frames` comes with what counts as lent.
-    #[inline]
-    fn among<'f>(
-        frames: impl Iterator<Item = (&'f Frame<'f>, Released)>,
-        key: Key,
-        needs: impl Iterator<Item = Borrow> + Clone,
-    ) -> Option<Self> {
-        frames.filter(|(frame, _)| frame.running().key == key).find_map(|(frame, released)| {
-            let (holder, frame) = (frame.running().method, std::ptr::from_ref(frame).cast());
-            holder.holds.iter().filter_map(|hold| hold.remainder(released)).find_map(|held| {
-                let need = needs.clone().find(|need| need.clashes(&held))?;
-                Some(Self { frame, holder, held: held.field, need })
-            })
-        })
-    }
-
-    #[cold]
-    fn explain(&self, class: Named, is_own: bool) -> String {
-        let (class, field) = (class.name(), if self.held.is_all() { self.need.field } else { self.held });
-        let what = if field.is_all() { format!("the whole {class}") } else { format!("`{class}.{}`", field.name()) };
-        let why = match is_own {
-            true => " itself; use the field of `self`".to_owned(),
-            false => format!(": {}", self.holder.why_kept(self.held, self.need.mode).unwrap_or("it has not lent it")),
-        };
-        format!("it needs {what}, which {} holds{why}", self.holder.name)
     }
 }

@@ -1,106 +1,19 @@
 //! What `#[handler]` found out about a type's methods, whatever object they run on.
 
+mod holds;
+mod variant;
+
+pub(crate) use holds::{Borrow, Hold, Kept, Released};
+pub(crate) use variant::{Claim, Settings, Variant};
+
 use crate::erased::{Appendable, Callback};
 use crate::named::Named;
 use crate::policy::{Estimate, LoopPace};
-use crate::sync::Arc;
-use crate::sync::unmodelled::{Mutex, OnceLock};
-use panini_effects::{Access, Field, Mode, Owner};
+use crate::sync::unmodelled::OnceLock;
+use panini_effects::{Field, Mode};
 use std::any::TypeId;
-use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::panic::Location;
-
-/// A part of some value, and how it is borrowed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Borrow {
-    pub(crate) field: Field,
-    pub(crate) mode: Mode,
-}
-
-impl Borrow {
-    pub(crate) const fn whole(mode: Mode) -> Self {
-        Self { field: Field::ALL, mode }
-    }
-
-    #[inline]
-    pub(crate) fn clashes(&self, other: &Self) -> bool {
-        self.mode.excludes(other.mode) && self.field.overlaps(&other.field)
-    }
-
-    #[inline]
-    pub(crate) fn of(self, owner: Owner) -> Access {
-        Access::new(owner, self.field, self.mode)
-    }
-}
-
-/// A borrow that some code takes.
-#[derive(Clone, Copy)]
-pub(crate) struct Hold {
-    /// The reference that exists. Re-entry is judged by this.
-    pub(crate) real: Borrow,
-    /// What other threads must keep away from: more, if the field is not `Sync` or not `Send`.
-    pub(crate) scheduled: Borrow,
-    /// What lends it, if it is of the handler's own object.
-    pub(crate) lent_by: Released,
-}
-
-impl Hold {
-    /// Whether nested code that touches this must stay on the holder's thread.
-    pub(crate) fn is_thread_bound(&self) -> bool {
-        self.real != self.scheduled
-    }
-
-    /// What is left of it while the handler has `released` some fields.
-    #[inline]
-    pub(crate) fn remainder(&self, released: Released) -> Option<Borrow> {
-        if !released.has(self.lent_by) {
-            return Some(self.real);
-        }
-        (released.0 & Released::FOR_READING != 0).then_some(Borrow { mode: Mode::Read, ..self.real })
-    }
-}
-
-/// The fields that a handler has lent, a bit each, by their numbers in its block.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Released(u64);
-
-impl Released {
-    pub(crate) const NONE: Self = Self(0);
-    /// An object that is held whole.
-    pub(crate) const WHOLE: Self = Self(1 << 62);
-    const FOR_READING: u64 = 1 << 63;
-
-    /// Those of a block's fields that have no bit are never lent.
-    #[inline]
-    pub(crate) const fn field(number: u32) -> Self {
-        if number < 62 { Self(1 << number) } else { Self::NONE }
-    }
-
-    /// If either is only for reading, both are.
-    #[inline]
-    pub(crate) fn and(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-
-    #[inline]
-    pub(crate) fn for_reading(self) -> Self {
-        Self(self.0 | Self::FOR_READING)
-    }
-
-    #[inline]
-    pub(crate) fn has(self, fields: Self) -> bool {
-        self.0 & fields.0 != 0
-    }
-}
-
-/// Why a handler does not lend a field at some announcement, or lends it only for reading.
-pub(crate) struct Kept {
-    /// `None` stands for all.
-    pub(crate) field: Option<&'static str>,
-    pub(crate) why: String,
-    pub(crate) allows_reading: bool,
-}
 
 /// Loop bodies of one `#[handler]` block, a bit each.
 pub(crate) type Bodies = u64;
@@ -314,41 +227,4 @@ impl Method {
 /// The `#[when]` methods of a type, in source order.
 pub(crate) struct Summary {
     pub(crate) methods: Vec<Method>,
-}
-
-/// What the user says of one object's uses of the outside world, in place of its methods' options.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Claim {
-    Isolated,
-    External,
-}
-
-/// What a `Registration` says of its object.
-#[doc(hidden)]
-#[derive(Debug, Default)]
-pub struct Settings {
-    pub(crate) name: Option<Arc<str>>,
-    pub(crate) priority: i32,
-    pub(crate) claim: Option<Claim>,
-}
-
-/// Names a [`Summary`].
-#[doc(hidden)]
-#[derive(Clone, Copy, Debug)]
-pub struct Variant {
-    pub(crate) id: TypeId,
-    summarize: fn(Option<Claim>) -> Summary,
-}
-
-impl Variant {
-    #[inline]
-    pub(crate) fn new(id: TypeId, summarize: fn(Option<Claim>) -> Summary) -> Self {
-        Self { id, summarize }
-    }
-
-    /// Made once in a process, so that what one runtime learns of a method's cost serves the next.
-    pub(crate) fn summary(self, claim: Option<Claim>) -> &'static Summary {
-        static SUMMARIES: Mutex<BTreeMap<(TypeId, Option<Claim>), &Summary>> = Mutex::new(BTreeMap::new());
-        SUMMARIES.lock().entry((self.id, claim)).or_insert_with(|| Box::leak(Box::new((self.summarize)(claim))))
-    }
 }

@@ -1,0 +1,113 @@
+//! The handler types that a runtime has met, and what is worked out from them.
+
+use super::type_map::short_hash;
+use super::{Notes, Registration, Registry, Roster};
+use crate::handle::Key;
+use crate::named::Named;
+use crate::summary::{Claim, Method, Variant};
+use panini_effects::{EventId, Field, Mode};
+use smallvec::SmallVec;
+use std::any::TypeId;
+
+/// A handler type with one claim or none, as one runtime knows it.
+pub(super) struct Class {
+    id: TypeId,
+    claim: Option<Claim>,
+    pub(super) methods: &'static [Method],
+    /// The event of each method.
+    pub(super) events: SmallVec<[EventId; 4]>,
+    /// What its methods add to the event graph while any object is registered.
+    pub(super) links: Vec<(EventId, EventId)>,
+    pub(super) registered: usize,
+    /// Whether its effects depend on handles that its objects keep.
+    keeps_handles: bool,
+}
+
+impl<N: Notes> Registry<N> {
+    #[inline]
+    pub(super) fn class_of(&mut self, variant: Variant, claim: Option<Claim>) -> usize {
+        if self.classes.get(self.last_class).is_none_or(|class| class.id != variant.id || class.claim != claim) {
+            self.last_class = self.look_up_class(variant, claim);
+        }
+        self.last_class
+    }
+
+    #[inline(never)]
+    fn look_up_class(&mut self, variant: Variant, claim: Option<Claim>) -> usize {
+        let mut known = self.class_ids.get(&variant.id).into_iter().flatten().copied();
+        known.find(|&class| self.classes[class].claim == claim).unwrap_or_else(|| self.add_class(variant, claim))
+    }
+
+    /// Call before writing to an object from code that no summary describes: its handles may change.
+    #[inline]
+    pub(crate) fn expect_change(&mut self, key: Key) {
+        if let Some(&mut Some(Registration { class, .. })) = self.objects.tag_mut(key)
+            && self.classes[class as usize].keeps_handles
+        {
+            self.outdate(class as usize);
+        }
+    }
+
+    /// Forgets what was worked out from the handles that the objects of `class` keep.
+    pub(super) fn outdate(&mut self, class: usize) {
+        self.version += 1;
+        for &event in &self.classes[class].events {
+            self.rosters[event.index()].notes.outdated();
+            self.graph.get_mut().handlers_changed(event, |upstream| self.rosters[upstream.index()].notes.outdated());
+        }
+    }
+
+    #[cold]
+    fn add_class(&mut self, variant: Variant, claim: Option<Claim>) -> usize {
+        let summary = variant.summary(claim);
+        let mut class = Class {
+            id: variant.id,
+            claim,
+            methods: &summary.methods,
+            events: SmallVec::new(),
+            links: Vec::new(),
+            registered: 0,
+            keeps_handles: false,
+        };
+        for method in &summary.methods {
+            let event = self.event_id(method.event);
+            class.events.push(event);
+            class.links.extend(method.announced().map(|announced| (event, self.event_id(announced))));
+            class.keeps_handles |= method.reaches().any(|reach| reach.via.is_some());
+            self.reached.extend(method.reaches().map(|reach| (reach.class.id, ())));
+            let own = method.holds.iter().map(|hold| (method.class, hold.real));
+            for (owner, borrow) in own.chain(method.reaches().map(|reach| (reach.class, reach.hold.real))) {
+                if borrow.mode == Mode::Write {
+                    self.note_written(owner.id, borrow.field);
+                }
+            }
+        }
+        self.classes.push(class);
+        self.class_ids.entry(variant.id).or_default().push(self.classes.len() - 1);
+        self.classes.len() - 1
+    }
+
+    fn note_written(&mut self, owner: TypeId, field: Field) {
+        let fields = self.written.entry(owner).or_default();
+        if fields.contains(&field) {
+            return;
+        }
+        fields.push(field);
+        for class in self.class_ids.get(&owner).cloned().unwrap_or_default() {
+            if self.classes[class].keeps_handles {
+                self.outdate(class);
+            }
+        }
+    }
+
+    fn event_id(&mut self, event: Named) -> EventId {
+        *self.event_ids.entry(event.id).or_insert_with(|| {
+            let id = self.graph.get_mut().add_event();
+            self.rosters.push(Roster::new(id, event));
+            if let Ok(index) = id.index().try_into() {
+                self.likely_rosters[short_hash(event.id)] = index;
+            }
+            id
+        })
+    }
+}
