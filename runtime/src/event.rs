@@ -39,7 +39,7 @@ unsafe impl<E: Event> AnyEvent for E {}
 )]
 pub unsafe trait Shape: Sized {
     /// This type with `'static` for each lifetime, which identifies the event.
-    type Static: 'static;
+    type Static: Shape + 'static;
 
     /// This type at any lifetimes, or else a type without size.
     type At<'a, 'b, 'c, 'd>;

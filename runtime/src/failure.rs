@@ -122,6 +122,19 @@ impl Failure {
         self.causes.iter()
     }
 
+    /// The error that the handler returned, or that stopped it through an announcement, to be downcast.
+    ///
+    /// # Errors
+    /// Gives the failure back if it is a panic or a refusal.
+    pub fn into_error(mut self) -> Result<Box<dyn Error + Send + Sync>, Self> {
+        let origin = if let Reason::Nested(origin) = &mut self.reason { &mut origin.reason } else { &mut self.reason };
+        if let Reason::Error(error) = origin {
+            Ok(std::mem::replace(&mut error.0, Box::new(fmt::Error)))
+        } else {
+            Err(self)
+        }
+    }
+
     fn origin(&self) -> &Self {
         if let Reason::Nested(origin) = &self.reason { origin } else { self }
     }

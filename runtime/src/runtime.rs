@@ -70,7 +70,8 @@ impl Runtime {
         Self { shared: Shared::new(config) }
     }
 
-    /// Takes ownership of an object, without registering it.
+    /// Takes ownership of an object, without registering it. One that is not `Send` needs an empty
+    /// `#[handler(local)]` block and [`register_local`](Self::register_local) instead.
     pub fn insert<T: Send + 'static>(&mut self, value: T) -> Handle<T> {
         self.shared.registry_mut().add(value, None)
     }

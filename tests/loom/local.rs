@@ -1,6 +1,7 @@
 //! Local handlers among shared ones, lending, targets and giving events back.
 
 use crate::{Counter, Filter, Found, Go, Logger, Meeting, Tracked, explore, model};
+use loom::sync::{Arc, Mutex};
 use loom::thread::{self, ThreadId};
 use panini::{Cx, Handle, Schedule, handler};
 use std::rc::Rc;
@@ -50,6 +51,38 @@ fn a_local_handler_between_shared_ones() {
             assert_eq!((rt.read(counter).0.get(), &rt.read(reader).1[..]), (vec![1], &[1][..]));
         });
     }
+}
+
+struct Locker(Handle<Window>, Arc<Mutex<()>>);
+
+#[handler]
+impl Locker {
+    #[when]
+    fn copy(&self, _: &Go, cx: &mut Cx) {
+        let _guard = self.1.lock().unwrap();
+        assert_eq!(cx.read(self.0).1.get(), [2]);
+    }
+}
+
+struct Careless(Arc<Mutex<()>>);
+
+#[handler]
+impl Careless {
+    #[when(unordered)]
+    fn lock(&self, _: &Go) {
+        drop(self.0.lock().unwrap());
+    }
+}
+
+#[test]
+fn a_lock_is_not_held_while_waiting_for_the_caller() {
+    explore(Schedule::Eager, 2, 3, |rt| {
+        rt.on_mut::<Go>(|go| go.0 += 1);
+        let (window, lock) = (rt.register_local(Window::new()), Arc::new(Mutex::new(())));
+        rt.register(Locker(window, lock.clone()));
+        rt.register(Careless(lock));
+        rt.announce(Go(1));
+    });
 }
 
 struct Poster(u32, Meeting);

@@ -365,3 +365,114 @@ fn the_plan_gives_the_binding_and_its_line() {
     assert!(rt.plan::<Go>().to_string().contains(&format!("which Found -> Log::note needs: {why}")));
     assert!(rt.try_announce(Go(0)).unwrap_err().to_string().contains(&why));
 }
+
+fn gather<'a>(mut all: Vec<&'a u32>, one: &'a u32) -> Vec<&'a u32> {
+    all.push(one);
+    all
+}
+
+/// As above, through arguments, helpers and temporaries.
+#[test]
+fn a_borrow_is_followed_into_later_statements_and_out_of_calls() {
+    let after_a_helper = outcome!(|self, _go, cx| {
+        let mut seen = Vec::new();
+        self.notify(cx);
+        seen.push(&self.values);
+    } fn notify(&mut self, cx: &mut Cx) { cx.announce(Changed(0)); });
+    assert_kept(after_a_helper, "may be given a borrow of it later");
+    let through_a_closure = outcome!(|self, _go, cx| {
+        let mut seen = Vec::new();
+        {
+            let add = |value| seen.push(value);
+            self.values.iter().for_each(add);
+        }
+        cx.announce(Changed(0));
+        assert!(seen.into_iter().fold(Vec::new(), gather).is_empty());
+    });
+    assert_kept(through_a_closure, "`seen`");
+    let unnamed = outcome!(|self, _go, cx| {
+        let _ = &self.cache.borrow();
+        cx.announce(Changed(0));
+    });
+    assert_kept(unnamed, "`Model.cache`");
+    let taken_again = outcome!(|self, _go, cx| {
+        let mut _guard = self.cache.borrow();
+        drop(_guard);
+        _guard = self.cache.borrow();
+        cx.announce(Changed(0));
+    });
+    assert_kept(taken_again, "`_guard`");
+}
+
+#[test]
+fn a_variable_that_was_passed_by_value_is_out_of_the_way() {
+    let passed = outcome!(|self, go, cx| {
+        let next = total(&self.values) as u32 + go.0;
+        let guard = self.cache.borrow();
+        self.values.push(next);
+        drop(guard);
+        let old: Vec<_> = self.values.drain(..).collect();
+        for value in old {
+            self.values.push(value + 1);
+        }
+        let sum = total(&self.values);
+        cx.announce(Changed(sum));
+    });
+    assert_eq!(passed.unwrap(), [2, 100]);
+}
+
+#[test]
+fn the_plan_goes_by_what_each_announcement_lends() {
+    let mixed = outcome!(|self, go, cx| {
+        self.values.push(go.0);
+        cx.announce(Changed(0));
+        cx.lend(&*self).announce(Found(0));
+        assert!(cx.has_handlers::<Shown>());
+    });
+    assert_eq!(mixed.unwrap(), [1, 100]);
+}
+
+#[event(local)]
+struct Bridge<'a>(Option<&'a mut Cx>);
+
+struct Outer(Vec<u32>);
+
+#[handler]
+impl Outer {
+    #[when]
+    fn borrow(&mut self, _: &Go, cx: &mut Cx) {
+        let (first, mut inner) = (&self.0[0], Runtime::new());
+        inner.register(Inner(0));
+        inner.announce(Bridge(Some(cx)));
+        assert_eq!(*first, 7);
+    }
+
+    #[when]
+    fn clear(&mut self, _: &Changed) {
+        self.0 = Vec::new();
+    }
+}
+
+struct Inner(u32);
+
+#[handler]
+impl Inner {
+    #[when]
+    fn cross(&mut self, bridge: &mut Bridge, cx: &mut Cx) {
+        self.relay(cx, bridge.0.take().unwrap());
+    }
+
+    fn relay<'c>(&mut self, mut cx: &'c mut Cx, outer: &'c mut Cx) {
+        self.0 += u32::from(cx.has_handlers::<Go>());
+        cx = outer;
+        cx.try_announce(Changed(0)).unwrap_err();
+    }
+}
+
+#[test]
+fn a_loan_is_good_only_for_its_own_handler() {
+    let mut rt = Runtime::new();
+    let outer = rt.register(Outer(vec![7]));
+    rt.announce(Go(0));
+    assert_eq!(rt.read(outer).0, [7]);
+}

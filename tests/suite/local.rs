@@ -269,3 +269,70 @@ fn a_local_event_is_dropped_where_it_was_made() {
         assert_eq!((SEEN.take(), readers.map(|reader| rt.read(reader).0)), (Vec::from_iter(0..9), [36; 2]));
     }
 }
+
+#[event(local)]
+struct Logged<'a>(&'a RefCell<Vec<thread::ThreadId>>);
+
+#[derive(Default)]
+struct Log(RefCell<Vec<thread::ThreadId>>);
+
+#[handler]
+impl Log {
+    #[when]
+    fn reset(&mut self, _: &Go, cx: &mut Cx) {
+        self.0 = RefCell::default();
+        cx.lend(&*self).announce(Logged(&self.0));
+    }
+
+    #[when]
+    fn note(&self, _: &Logged) {
+        self.0.borrow_mut().push(thread::current().id());
+    }
+}
+
+#[test]
+fn a_cell_that_is_lent_for_reading_stays_on_its_thread() {
+    let mut rt = eager(2);
+    // Gives a worker time to take the other handler, if it may.
+    rt.on::<Logged>(|logged| {
+        thread::sleep(std::time::Duration::from_millis(20));
+        logged.0.borrow_mut().push(thread::current().id());
+    });
+    let log = rt.register(Log::default());
+    for _ in 0..5 {
+        rt.announce(Go(0));
+        assert_eq!(*rt.read(log).0.borrow(), [thread::current().id(); 2]);
+    }
+}
+
+struct Model(Rc<Cell<u32>>, u32);
+
+#[handler(local)]
+impl Model {
+    #[when]
+    fn step(&mut self, go: &Go, cx: &mut Cx) {
+        self.0.set(go.0);
+        self.1 = go.0;
+        cx.announce(Found(0));
+    }
+}
+
+struct View(Handle<Model>, Rendezvous);
+
+#[handler]
+impl View {
+    #[when]
+    fn show(&self, _: &Found, cx: &mut Cx) {
+        assert_eq!(cx.read(self.0).1, 7);
+        self.1.meet();
+    }
+}
+
+#[test]
+fn the_views_of_a_local_model_overlap() {
+    let (mut rt, meeting) = (eager(2), Rendezvous::of(2));
+    let model = rt.register_local(Model(Rc::default(), 0));
+    (0..2).for_each(|_| _ = rt.register(View(model, meeting.clone())));
+    rt.announce(Go(7));
+    assert_eq!(meeting.meetings(), 1);
+}

@@ -185,3 +185,65 @@ fn a_listener_cannot_be_swapped_for_one_that_writes() {
     *rt.write(reader) = rt.remove(writer).unwrap();
     assert!(rt.try_announce(Go(0)).unwrap_err().to_string().contains("was replaced"));
 }
+
+#[test]
+fn has_handlers_in_a_loop_comes_before_a_later_items_change() {
+    struct Looper;
+
+    #[handler]
+    impl Looper {
+        #[when]
+        fn ask(&self, go: &mut Go, cx: &mut Cx) {
+            go.0 = cx.do_all(|cx| cx.has_handlers::<Ping>().into(), |cx| _ = cx.announce(Ping(Vec::new()))).0;
+        }
+    }
+
+    for seed in 0..20 {
+        let mut rt = Runtime::builder().schedule(panini::Schedule::Shuffled(seed)).build();
+        rt.register(Looper);
+        rt.register(Node(2));
+        assert_eq!((rt.announce(Go(0)).0, rt.announce(Go(0)).0), (1, 0));
+    }
+}
+
+#[test]
+fn a_returned_error_can_be_taken_back() {
+    let mut rt = Runtime::new();
+    rt.try_on::<Found>(|_| Err(std::io::Error::other("full").into()));
+    rt.register(crate::Filter(0));
+    rt.on::<Go>(|_| panic!("no error"));
+    let mut errors = rt.try_announce(Go(0)).unwrap_err().into_iter().map(panini::Failure::into_error);
+    assert_eq!(errors.next().unwrap().unwrap().downcast::<std::io::Error>().unwrap().to_string(), "full");
+    assert_eq!(errors.next().unwrap().unwrap_err().handler(), "Listener::call");
+}
+
+#[test]
+fn later_handlers_see_that_an_object_left_in_an_earlier_ones_announcement() {
+    struct Pinger;
+
+    #[handler]
+    impl Pinger {
+        #[when]
+        fn ping(&self, _: &Go, cx: &mut Cx) {
+            cx.announce(Ping(Vec::new()));
+        }
+    }
+
+    struct Aimer(Handle<Node>, Vec<u32>);
+
+    #[handler]
+    impl Aimer {
+        #[when]
+        fn aim(&mut self, _: &Go, cx: &mut Cx) {
+            self.1 = cx.announce_to(self.0, Ping(Vec::new())).0;
+        }
+    }
+
+    for seed in 0..20 {
+        let mut rt = Runtime::builder().schedule(panini::Schedule::Shuffled(seed)).build();
+        let (node, _) = (rt.register(Node(2)), rt.register(Pinger));
+        let (asker, aimer) = (rt.register(Asker(vec![])), rt.register(Aimer(node, vec![0])));
+        rt.announce(Go(0));
+        assert_eq!((&rt.read(asker).0[..], &rt.read(aimer).1[..]), (&[false][..], &[][..]));
+    }
+}

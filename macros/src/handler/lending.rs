@@ -31,6 +31,13 @@ pub(super) enum Call {
 }
 
 impl Occasion {
+    /// Tells an announcement from all others of its block, unless it lends nothing of its own.
+    pub(super) fn number(&self, unit: &Unit<'_>) -> Option<u64> {
+        self.place
+            .filter(|_| matches!(self.call, Call::Announce(_)))
+            .map(|place| (unit.number as u64) << 32 | place as u64)
+    }
+
     pub(super) fn of(found: &Found<'_>, context: &Context) -> Option<Self> {
         let (call, expr) = match found {
             Found::Site(expr, Site::Announce { lend, .. }) => (Call::Announce(*lend), expr),
@@ -82,21 +89,24 @@ impl<'a> Units<'a> {
     /// `None` if nothing can be lent there.
     pub(super) fn terms<'u>(&'u self, unit: &'u Unit<'a>, occasion: &Occasion) -> Option<Terms<'u>> {
         let borrows = &unit.borrows[occasion.place.filter(|_| self.lends(unit))?];
-        let (is_unborrowed, is_for_reading) = match &occasion.call {
-            Call::Announce(lend) => (lend.is_some(), *lend == Some(Lend::ForReading)),
+        // Only borrowers below this rank count.
+        let (limit, is_for_reading) = match &occasion.call {
+            Call::Announce(Some(lend)) => (0, *lend == Lend::ForReading),
             // The method itself would not compile if it kept a borrow across a call on `&mut self`.
-            Call::Helper(callee) => {
-                (Some(self.called(callee)).filter(|callee| self.lends(callee))?.function.is_mutable(), false)
+            Call::Helper(callee)
+                if Some(self.called(callee)).filter(|callee| self.lends(callee))?.function.is_mutable() =>
+            {
+                (1, false)
             }
-            Call::Loop => (false, false),
+            _ => (u8::MAX, false),
         };
         let mut terms = Terms { is_for_reading, ..Terms::default() };
         for (field, _) in
             self.fields(unit).into_iter().filter(|(field, _)| self.number_of(&field.name) < NUMBERED_FIELDS)
         {
-            let borrowers = borrows.iter().filter(|(origin, _)| !is_unborrowed && self.covers(origin, &field.name));
-            match borrowers.map(|(_, borrower)| borrower).min_by_key(|borrower| matches!(borrower, Borrower::Event(_)))
-            {
+            let borrowers =
+                borrows.iter().filter(|(origin, borrower)| borrower.rank() < limit && self.covers(origin, &field.name));
+            match borrowers.map(|(_, borrower)| borrower).min_by_key(|borrower| borrower.rank()) {
                 None => terms.lent.push(field),
                 Some(&Borrower::Event(span)) => terms.unless_in_event.push((field, span)),
                 Some(borrower) => terms.kept.push((field, borrower)),

@@ -3,7 +3,7 @@
 use super::Cx;
 use crate::erased::Object;
 use crate::event::AnyEvent;
-use crate::expansion::Loan;
+use crate::expansion::{Lender, Loan, Source};
 use crate::failure::Failures;
 use crate::handle::Handle;
 use crate::summary::Released;
@@ -65,16 +65,25 @@ impl Cx {
     }
 
     #[inline(always)]
-    pub(super) fn lending<'a>(&'a mut self, Loan { released, whole, .. }: Loan<'a>) -> Lending<'a> {
-        let is_own = |&(class, object): &(TypeId, Object)| {
+    pub(super) fn lending<'a>(&'a mut self, Loan { released, from, .. }: Loan<'a>) -> Lending<'a> {
+        let is_own = |class: TypeId, object: Object| {
             let running = self.frame.running();
             running.method.class.id == class && running.object == object && running.method.writes_whole()
         };
-        match whole {
-            Some(whole) if !is_own(&whole) => Lending { cx: self, released: Released::NONE, whole: None },
-            _ => Lending { cx: self, released, whole: whole.map(|(_, object)| object) },
+        match from {
+            Source::Fields(own) if own == lender(self) => Lending { cx: self, released, whole: None },
+            Source::Whole(class, object) if is_own(class, object) => {
+                Lending { cx: self, released, whole: Some(object) }
+            }
+            _ => Lending { cx: self, released: Released::NONE, whole: None },
         }
     }
+}
+
+/// The handler that has `cx`.
+#[inline(always)]
+pub fn lender(cx: &Cx) -> Lender {
+    Lender(std::ptr::from_ref(cx).addr())
 }
 
 /// Takes the fields back, after a panic too.

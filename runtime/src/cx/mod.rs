@@ -5,7 +5,7 @@ mod marks;
 mod outcome;
 mod twin;
 
-pub use lending::Lending;
+pub use lending::{Lending, lender};
 pub use marks::{Marks, print_or_fail};
 pub use outcome::Outcome;
 pub use twin::{AskLast, Last, appended};

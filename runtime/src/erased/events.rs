@@ -78,9 +78,29 @@ pub fn borrows<E: Shape>(_: &E) -> bool {
     E::BORROWS
 }
 
-/// An event that does not, in a type that shows rustc so.
+/// An event that does not, in a type that shows rustc so. It is handled as the event itself.
+#[repr(transparent)]
+#[allow(missing_debug_implementations, reason = "only the macros name it")]
+pub struct Detached<Static>(Static);
+
+// SAFETY: it is its event, which is `'static`. A closure for this type sees nothing of it, and no
+// method can be described with it.
+#[diagnostic::do_not_recommend]
+unsafe impl<S: Shape + 'static> Shape for Detached<S> {
+    type Static = S;
+    type At<'a, 'b, 'c, 'd> = ();
+    type Callback<T> = ();
+    const BORROWS: bool = false;
+    const IS_LOCAL: bool = S::IS_LOCAL;
+}
+
+// SAFETY: only `detach` makes one.
+#[diagnostic::do_not_recommend]
+unsafe impl<S: Shape + 'static> AnyEvent for Detached<S> {}
+
+/// Wraps an event that has no lifetimes, so that it can be kept.
 #[inline(always)]
-pub fn detach<E: Shape>(event: E) -> E::Static {
+pub fn detach<E: AnyEvent>(event: E) -> Detached<E::Static> {
     assert!(!E::BORROWS, "only an event without lifetimes is detached");
     // SAFETY: by `Shape`'s contract the two are one type.
     unsafe { transmute_copy(&ManuallyDrop::new(event)) }
@@ -88,7 +108,7 @@ pub fn detach<E: Shape>(event: E) -> E::Static {
 
 /// Undoes [`detach`].
 #[inline(always)]
-pub fn restore<E: Shape>(event: E::Static) -> E {
+pub fn restore<E: Shape>(event: Detached<E::Static>) -> E {
     assert!(!E::BORROWS, "only an event without lifetimes is restored");
     // SAFETY: as in `detach`.
     unsafe { transmute_copy(&ManuallyDrop::new(event)) }

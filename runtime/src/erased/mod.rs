@@ -16,8 +16,9 @@
 //!    has no reference to that, or for reading only shared ones, and it makes new ones afterwards.
 //!    Nested code reaches an object that is lent whole through the lender's reference.
 //! 4. **Threads.** Reading a field that is not `Sync` is scheduled as writing it, and any use of a
-//!    field that is not `Send` as writing its whole object. While such a field is held, nested code
-//!    that may conflict with it stays on the holder's thread.
+//!    field that is not `Send` as writing its whole object. While such a field is held, or one that is not
+//!    `Sync` is lent for reading, nested code that may conflict with it stays on the holder's thread.
+//!    In a local object or event, rule 8 orders the fields that are not `Send`, so each stands for itself.
 //! 5. **Registry.** The registry is borrowed mutably only through `&mut Runtime`, or by a handler
 //!    that is alone: its task is the last of each enclosing fork, and all earlier ones are done. What
 //!    follows is planned afresh. Any other task only notes its change, for a later such moment.

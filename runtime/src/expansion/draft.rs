@@ -1,6 +1,7 @@
 //! The summary of one method in the making.
 
 use super::appends::Appends;
+use super::keeping::{Keeping, Reasons};
 use super::lend::conjure;
 use super::uses::{At, Uses};
 use super::{Ask, Helper, Part, Room, Scratch, Ty};
@@ -35,15 +36,14 @@ pub struct Draft {
     reaches: Vec<DraftReach>,
     pub(super) uses: Uses,
     claim: Option<Claim>,
+    has_local_object: bool,
     /// Whether the event is local, and whether the twin holds a field of it that cannot cross threads.
     has_local_event: bool,
     holds_local_field: bool,
     /// Whether anything with a destructor of its own outlives an announcement that it ends with.
     has_guard: bool,
     appends: Appends,
-    /// These are in the way only if it announces an event that borrows.
-    kept_for_events: Vec<(&'static str, u32)>,
-    announces_borrows: bool,
+    reasons: Reasons,
     /// Whether its twin lends anywhere without `cx.lend`.
     pub lends_unasked: bool,
     pub scratch: Scratch,
@@ -54,6 +54,7 @@ pub struct Draft {
 impl Draft {
     pub(super) fn new(method: Method, uses: Uses, has_local_event: bool) -> Self {
         Self {
+            has_local_object: method.is_local,
             method,
             twin: None,
             holds: None,
@@ -65,8 +66,7 @@ impl Draft {
             holds_local_field: false,
             has_guard: false,
             appends: Appends::default(),
-            kept_for_events: Vec::new(),
-            announces_borrows: false,
+            reasons: Reasons::default(),
             lends_unasked: false,
             scratch: Scratch::default(),
             untwinned: false,
@@ -81,20 +81,25 @@ impl Draft {
 
     /// A field of the object that the twin holds, and [uses](Self::uses). It lends it by its `number`.
     pub fn holds(&mut self, part: Part, mode: Mode, number: u32, at: At) {
-        self.holds.get_or_insert_default().push(Hold { lent_by: Released::field(number), ..part.held(mode) });
+        let hold = Hold { lent_by: Released::field(number), ..held(part, mode, self.has_local_object) };
+        self.holds.get_or_insert_default().push(hold);
         self.borrows_alone(part);
         self.uses(part, at);
     }
 
-    /// A `field`, or else all, that an announcement on this line does not lend, and `why`.
-    pub fn keeps(&mut self, field: Option<&'static str>, why: &str, allows_reading: bool, line: u32) {
+    /// A `field`, or else all, that the announcement with the number `site`, or else any, does not lend.
+    pub fn keeps(&mut self, field: Option<&'static str>, why: &str, keeping: Keeping, line: u32, site: Option<u64>) {
         let why = why.replace("{line}", &(self.uses.first_line + line).to_string());
-        self.method.kept.push(Kept { field, why, allows_reading });
+        self.reasons.all.push((
+            Kept { field, why, allows_reading: keeping == Keeping::FromWriters, event: None },
+            keeping,
+            site,
+        ));
     }
 
-    /// The same for a field that is lent unless the event borrows.
-    pub fn keeps_for_event(&mut self, field: &'static str, line: u32) {
-        self.kept_for_events.push((field, line));
+    /// Gives a number to the announcement that was just described.
+    pub fn was_at(&mut self, site: u64) {
+        self.reasons.events.extend(self.reasons.last_event.take().map(|event| (site, event)));
     }
 
     /// The lines of its first and its last loop or unseen call, of its first wait on `cx`, and of its end.
@@ -104,12 +109,8 @@ impl Draft {
     }
 
     fn hold_of_event(&mut self, part: Part, mode: Mode) {
-        let mut hold = part.held(mode);
-        if self.has_local_event && !part.traits.is_sync {
-            // Local handlers keep their order, so others may have the rest of the event.
-            (self.holds_local_field, hold.scheduled) = (true, Borrow { mode: Mode::Write, ..hold.real });
-        }
-        self.event_holds.get_or_insert_default().push(hold);
+        self.holds_local_field |= self.has_local_event && !part.traits.is_sync;
+        self.event_holds.get_or_insert_default().push(held(part, mode, self.has_local_event));
     }
 
     pub fn holds_of_event(&mut self, part: Part, mode: Mode, at: At) {
@@ -190,7 +191,7 @@ impl Draft {
     pub(super) fn announces<E: Shape>(&mut self, bodies: Bodies, timing: Timing) {
         self.names::<E>();
         let event = Named::event::<E>();
-        self.announces_borrows |= E::BORROWS;
+        self.reasons.last_event = Some((event.id, E::BORROWS));
         self.method.usual_events[timing as usize].get_or_insert(event.id);
         let timing = if timing == Timing::Last && (E::BORROWS || E::IS_LOCAL) { Timing::Now } else { timing };
         self.site(Action::Announce(event, timing), bodies);
@@ -297,11 +298,7 @@ impl Draft {
 
     /// The `claim` of an object takes the place of the method's options.
     pub(super) fn finish(mut self, claim: Option<Claim>) -> Method {
-        for (field, line) in if self.announces_borrows { std::mem::take(&mut self.kept_for_events) } else { Vec::new() }
-        {
-            let why = "the event on line {line} may borrow it; `cx.lend(&*self).announce(..)` lets others read it";
-            self.keeps(Some(field), why, false, line);
-        }
+        self.method.kept = self.reasons.finish();
         // One may bind a guard that has no name.
         let (mut method, calls_macros) = (self.method, self.uses.calls.contains('!'));
         method.unordered &= claim.is_none();
@@ -321,7 +318,12 @@ impl Draft {
             method.projections.clear();
             let why = "it runs as it was written, as its plan explains; write `cx.lend(self).announce(..)`".to_owned();
             method.kept.retain(|kept| kept.field.is_none());
-            method.kept.extend(self.lends_unasked.then_some(Kept { field: None, why, allows_reading: false }));
+            method.kept.extend(self.lends_unasked.then_some(Kept {
+                field: None,
+                why,
+                allows_reading: false,
+                event: None,
+            }));
             if method.is_external(0) {
                 method.waits = Waits::AtStartForExternal;
             }
@@ -355,6 +357,16 @@ impl Draft {
             method.sites.push(Site { action: Action::Reach(Reach { class, via, hold, is_send }), bodies });
         }
         method
+    }
+}
+
+/// The handlers that use what is not `Send` in a local value keep their order, so others may have the rest of it.
+fn held(part: Part, mode: Mode, is_local: bool) -> Hold {
+    let hold = part.held(mode);
+    if is_local && !part.traits.is_sync {
+        Hold { scheduled: Borrow { mode: Mode::Write, ..hold.real }, ..hold }
+    } else {
+        hold
     }
 }
 

@@ -4,7 +4,7 @@
 //! that it uses nothing else. Only its prologue is `unsafe`. All that stands in the body is safe
 //! whatever a user's macro makes of it.
 
-use super::{Answer, Ask, Loan, Never, never};
+use super::{Answer, Ask, Lender, Loan, Never, never};
 use crate::summary::Released;
 use panini_effects::Mode;
 use std::marker::PhantomData;
@@ -151,9 +151,11 @@ pub struct Lent<'a, K> {
     field: NonNull<()>,
     is_exclusive: bool,
     /// If the helper may lend it on.
-    lent_by: Released,
+    lent_by: (Released, Lender),
     borrow: PhantomData<(&'a (), Seal<K>)>,
 }
+
+const NOT_LENT: (Released, Lender) = (Released::NONE, Lender::NOBODY);
 
 /// Lends a field as it is held.
 pub trait Lend<'a, K> {
@@ -163,14 +165,14 @@ pub trait Lend<'a, K> {
 impl<'a, H: Holder> Lend<'a, H::Key> for &'a H {
     #[inline]
     fn __panini_lend(self) -> Lent<'a, H::Key> {
-        Lent { field: NonNull::from(self).cast(), is_exclusive: false, lent_by: Released::NONE, borrow: PhantomData }
+        Lent { field: NonNull::from(self).cast(), is_exclusive: false, lent_by: NOT_LENT, borrow: PhantomData }
     }
 }
 
 impl<'a, H: Holder> Lend<'a, H::Key> for &'a mut H {
     #[inline]
     fn __panini_lend(self) -> Lent<'a, H::Key> {
-        Lent { field: NonNull::from(self).cast(), is_exclusive: true, lent_by: Released::NONE, borrow: PhantomData }
+        Lent { field: NonNull::from(self).cast(), is_exclusive: true, lent_by: NOT_LENT, borrow: PhantomData }
     }
 }
 
@@ -259,16 +261,20 @@ unsafe impl<H: Holder> Reference for &mut H {
 }
 
 /// What all references to a field that may be lent are borrowed from. So rustc refuses to lend the
-/// field while one of them is in use (rule 3).
+/// field while one of them is in use (rule 3). It stands at the field's address, and is good for no other.
 pub struct Lease<R>(PhantomData<R>);
 
 /// The address of such a field. Unlike a reference, it stays good while others use the field.
-pub struct Anchor<R>(NonNull<()>, Released, PhantomData<R>);
+pub struct Anchor<R>(NonNull<()>, (Released, Lender), PhantomData<R>);
 
 impl Anchor<()> {
     #[inline]
-    pub fn new<F>(field: *const F, number: u32) -> Self {
-        Self(NonNull::new(field.cast_mut().cast()).unwrap_or(NonNull::dangling()), Released::field(number), PhantomData)
+    pub fn new<F>(field: *const F, number: u32, lender: Lender) -> Self {
+        Self(
+            NonNull::new(field.cast_mut().cast()).unwrap_or(NonNull::dangling()),
+            (Released::field(number), lender),
+            PhantomData,
+        )
     }
 
     #[inline]
@@ -276,42 +282,51 @@ impl Anchor<()> {
         Self(lent.field, lent.lent_by, PhantomData)
     }
 
-    /// Takes the place of `_held`, the only reference to this field, which the summary knows by this number.
+    /// Takes the place of `_held`, the only reference to this field, which its lender's summary knows by this number.
     #[inline]
     pub unsafe fn lease<'r, R: Reference + 'r>(self, _held: R) -> (Anchor<R>, &'r mut Lease<R>) {
-        (Anchor(self.0, self.1, PhantomData), Box::leak(Box::new(Lease(PhantomData))))
+        // SAFETY: a lease has no size, so it may stand anywhere.
+        (Anchor(self.0, self.1, PhantomData), unsafe { self.0.cast().as_mut() })
     }
 }
 
 impl<R: Reference> Anchor<R> {
     #[inline]
-    pub fn held<'a>(&self, _: &'a mut Lease<R>) -> R::For<'a> {
+    fn assert_at<T>(&self, place: &T) {
+        assert!(NonNull::from(place).cast() == self.0, "a macro changed a field's variable");
+    }
+
+    #[inline]
+    pub fn held<'a>(&self, lease: &'a mut Lease<R>) -> R::For<'a> {
+        self.assert_at(lease);
         // SAFETY: the lease stands for a reference of this kind, and no loan of it is left.
         unsafe { R::to(self.0) }
     }
 
     #[inline]
-    pub fn lend<'a>(&self, _: &'a mut Lease<R>) -> Loan<'a> {
-        Loan::new(self.1)
+    pub fn lend<'a>(&self, lease: &'a mut Lease<R>) -> Loan<'a> {
+        self.assert_at(lease);
+        Loan::new(self.1.0, self.1.1)
     }
 
     /// Gives it to a helper, which may lend it on.
     #[inline]
-    pub fn pass<'a>(&self, _: &'a mut Lease<R>) -> Lent<'a, <R::Target as Holder>::Key> {
+    pub fn pass<'a>(&self, lease: &'a mut Lease<R>) -> Lent<'a, <R::Target as Holder>::Key> {
+        self.assert_at(lease);
         Lent { field: self.0, is_exclusive: R::IS_EXCLUSIVE, lent_by: self.1, borrow: PhantomData }
     }
 
     #[inline]
     pub fn lend_for_reading<'a>(&self, held: &'a R::Target) -> Loan<'a> {
-        assert!(NonNull::from(held).cast() == self.0, "a macro changed a field's variable");
-        Loan::new(self.1.for_reading())
+        self.assert_at(held);
+        Loan::new(self.1.0.for_reading(), self.1.1)
     }
 
     /// Makes `held` a copy of this address. A loan for reading ends no borrows, so none can be made anew
     /// after it, and a `&mut` of its own would not outlast the reads of others.
     #[inline]
     pub fn loosen<H: Reference<Target = R::Target>>(&self, held: &mut H) {
-        assert!(NonNull::from(&**held).cast() == self.0, "a macro changed a field's variable");
+        self.assert_at(&**held);
         // SAFETY: it is a reference, and keeps its address.
         unsafe { NonNull::from(held).cast().write(self.0) }
     }

@@ -5,52 +5,73 @@ use crate::summary::Released;
 use std::any::TypeId;
 use std::marker::PhantomData;
 
-/// Fields of the running handler's object that it cannot use for `'a`, or can only read.
+/// Tells one running handler from all others: the address of its frame.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Lender(pub(crate) usize);
+
+impl Lender {
+    pub(super) const NOBODY: Self = Self(0);
+}
+
+/// Fields of a running handler's object that it cannot use for `'a`, or can only read.
 #[must_use]
 pub struct Loan<'a> {
     pub(crate) released: Released,
-    /// The type and the address of what is lent whole. It counts only if it is that object.
-    pub(crate) whole: Option<(TypeId, Object)>,
+    pub(crate) from: Source,
     borrow: PhantomData<&'a mut ()>,
 }
 
+/// A loan counts only if it is from the handler that announces.
+#[derive(Clone, Copy)]
+pub(crate) enum Source {
+    Fields(Lender),
+    /// The type and the address of what is lent whole.
+    Whole(TypeId, Object),
+}
+
 impl<'a> Loan<'a> {
-    pub const NONE: Self = Self::new(Released::NONE);
+    pub const NONE: Self = Self::new(Released::NONE, Lender::NOBODY);
 
     #[inline]
-    pub(super) const fn new(released: Released) -> Self {
-        Self { released, whole: None, borrow: PhantomData }
+    pub(super) const fn new(released: Released, lender: Lender) -> Self {
+        Self { released, from: Source::Fields(lender), borrow: PhantomData }
     }
 
     #[inline]
     pub fn whole<T: 'static>(object: &'a mut T) -> Self {
-        Self { whole: Some((TypeId::of::<T>(), Object::at(object.into()))), ..Self::new(Released::WHOLE) }
+        Self {
+            released: Released::WHOLE,
+            from: Source::Whole(TypeId::of::<T>(), Object::at(object.into())),
+            ..Self::NONE
+        }
     }
 
     #[inline]
     pub(crate) fn whole_for_reading<T: 'static>(object: &'a T) -> Self {
-        Self { whole: Some((TypeId::of::<T>(), Object::at(object.into()))), ..Self::new(Released::WHOLE.for_reading()) }
-    }
-
-    #[inline]
-    fn fields(&self) -> Released {
-        if self.whole.is_some() { Released::NONE } else { self.released }
+        let from = Source::Whole(TypeId::of::<T>(), Object::at(object.into()));
+        Self { released: Released::WHOLE.for_reading(), from, ..Self::NONE }
     }
 
     #[inline]
     pub fn and(self, other: Self) -> Self {
-        Self::new(self.fields().and(other.fields()))
+        match (self.from, other.from) {
+            (Source::Fields(Lender::NOBODY), _) => other,
+            (Source::Fields(own), Source::Fields(theirs)) if own == theirs => {
+                Self::new(self.released.and(other.released), own)
+            }
+            _ => self,
+        }
     }
 
     /// For a helper, of what its caller has lent.
     #[inline]
     pub fn again(&self) -> Loan<'_> {
-        Loan::new(self.fields())
+        Loan { released: self.released, from: self.from, borrow: PhantomData }
     }
 
     #[inline]
     pub fn for_reading(self) -> Self {
-        Self::new(self.fields().for_reading())
+        Self { released: self.released.for_reading(), ..self }
     }
 }
 

@@ -6,6 +6,7 @@ mod appends;
 mod autoref;
 mod describe;
 mod draft;
+mod keeping;
 mod lend;
 mod loan;
 mod part;
@@ -15,16 +16,18 @@ mod uses;
 pub use autoref::Answer;
 pub use describe::Describer;
 pub use draft::{Draft, Probed, Sites};
+pub use keeping::Keeping;
 pub use lend::{
     Anchor, Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write,
     write_lent, write_own,
 };
-pub use loan::{Loan, then};
+pub use loan::{Lender, Loan, then};
 pub use part::{Part, Room, Scratch};
 pub use probe::{Ask, Helper, L, Never, Probe, R, Ty, discard, given, never, nothing, stop, witness};
 pub use uses::Test;
 
 use autoref::Traits;
+pub(crate) use loan::Source;
 
 pub(crate) mod asking {
     pub use super::autoref::{

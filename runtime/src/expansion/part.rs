@@ -49,7 +49,12 @@ impl Part {
             Traits { is_sync: false, .. } => Borrow { mode: Mode::Write, ..real },
             _ => real,
         };
-        Hold { real, scheduled, lent_by: if self.field.is_all() { Released::WHOLE } else { Released::NONE } }
+        Hold {
+            real,
+            scheduled,
+            is_sync: self.traits.is_sync,
+            lent_by: if self.field.is_all() { Released::WHOLE } else { Released::NONE },
+        }
     }
 
     /// As in `self.log`.

@@ -253,8 +253,10 @@ impl<N: Notes> Registry<N> {
         self.add_common_effects(method, bodies, &mut own, &mut accesses);
         self.add_fixed_targets(binding, bodies, &mut accesses);
         accesses.extend(unregisters_itself(method, bodies).then(|| binding.unregistering(true)));
-        let mut closed =
-            Footprint { own: own.with(accesses), ..self.announced(&[method], bodies, |timing| timing == Timing::Now) };
+        let mut closed = Footprint {
+            own: own.with(accesses),
+            ..self.announced(&[method], bodies, |timing| matches!(timing, Timing::Now | Timing::Never))
+        };
         closed.own.registers |= closed.sees_additions_of(&closed);
         let start = if method.waits == Waits::AtStartForAll {
             closed.clone()

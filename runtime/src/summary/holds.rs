@@ -1,6 +1,7 @@
 //! What a handler borrows, and what of that it has lent.
 
 use panini_effects::{Access, Field, Mode, Owner};
+use std::any::TypeId;
 
 /// A part of some value, and how it is borrowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,12 +35,19 @@ pub(crate) struct Hold {
     pub(crate) scheduled: Borrow,
     /// What lends it, if it is of the handler's own object.
     pub(crate) lent_by: Released,
+    pub(crate) is_sync: bool,
 }
 
 impl Hold {
     /// Whether nested code that touches this must stay on the holder's thread.
     pub(crate) fn is_thread_bound(&self) -> bool {
         self.real != self.scheduled
+    }
+
+    /// The same while the handler has `released` some fields. What it lends for reading, it may still share.
+    pub(crate) fn pins(&self, released: Released) -> bool {
+        self.is_thread_bound()
+            || (!self.is_sync && self.remainder(released).is_some_and(|left| left.mode == Mode::Read))
     }
 
     /// What is left of it while the handler has `released` some fields.
@@ -91,4 +99,6 @@ pub(crate) struct Kept {
     pub(crate) field: Option<&'static str>,
     pub(crate) why: String,
     pub(crate) allows_reading: bool,
+    /// `None` if it may be at any announcement.
+    pub(crate) event: Option<TypeId>,
 }

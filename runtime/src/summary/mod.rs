@@ -203,10 +203,13 @@ impl Method {
         self.holds.iter().any(|hold| hold.real == Borrow::whole(Mode::Write))
     }
 
-    /// Why it may not lend what `need` overlaps, as a sentence without its end.
-    pub(crate) fn why_kept(&self, held: Field, need: Mode) -> Option<&str> {
-        let mut kept = self.kept.iter().filter(|kept| kept.field.is_none_or(|field| field == held.name()));
-        kept.find(|kept| need == Mode::Write || !kept.allows_reading).map(|kept| &*kept.why)
+    /// Why it may keep the field `held` from such a `need`, while it announces `event` or, with `None`, any.
+    pub(crate) fn why_kept(&self, held: Field, need: Mode, event: Option<TypeId>) -> Option<&str> {
+        let kept = self.kept.iter().filter(|kept| kept.field.is_none_or(|field| field == held.name()));
+        let kept = kept.filter(|kept| kept.event.zip(event).is_none_or(|(own, event)| own == event));
+        kept.filter(|kept| need == Mode::Write || !kept.allows_reading)
+            .min_by_key(|kept| kept.event.is_none())
+            .map(|kept| &*kept.why)
     }
 
     pub(crate) fn may_post(&self) -> bool {

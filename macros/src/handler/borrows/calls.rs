@@ -4,7 +4,7 @@ use super::graph::Place;
 use super::walk::Walk;
 use super::{Borrower, Origin, known, marker};
 use crate::handler::body::{ANNOUNCING, is_common_method};
-use crate::tokens::{any_token, bare, is_punct, last_name};
+use crate::tokens::{any_token, bare, is_punct, last_name, variable};
 use proc_macro2::{Span, TokenStream, TokenTree};
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
@@ -16,21 +16,29 @@ impl Walk<'_> {
         if let Some(function) = self.block.function_named(&call.method).filter(|_| self.is_self(&call.receiver)) {
             return self.helper_call(function, &mut call.attrs, call.args.iter_mut(), call.method.span(), start);
         }
-        let is_consumed = known::consumes(call);
+        let (is_consumed, is_announcement) = (known::consumes(call), ANNOUNCING.contains(&name.as_str()));
         match &mut *call.receiver {
-            Expr::MethodCall(lend) if lend.method == "lend" && lend.args.iter().all(|object| self.is_self(object)) => {}
+            Expr::MethodCall(lend)
+                if is_announcement && lend.method == "lend" && lend.args.iter().any(|object| self.is_self(object)) => {}
             receiver if is_consumed => self.visit_expr_mut(receiver),
             receiver => self.place(receiver, true),
         }
-        let (receivers, first_argument) = (self.receivers(start, false), self.pending.len());
-        call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
-        if ANNOUNCING.contains(&name.as_str()) || name == "forall" || name == "do_all" {
+        let (mut receivers, first_argument) = (self.receivers(start, false), self.pending.len());
+        for argument in &mut call.args {
+            let first = self.pending.len();
+            self.passed(argument);
+            if !known::only_stores(&name)
+                && (variable(argument).is_some() || matches!(bare(argument), Expr::Reference(_)))
+            {
+                receivers.extend(self.receivers(first, true));
+            }
+        }
+        if is_announcement || name == "forall" || name == "do_all" {
             let is_built = call.args.last().is_some_and(|event| match bare(event) {
-                Expr::Call(call) => matches!(bare(&call.func), Expr::Path(path) if last_name(&path.path).starts_with(char::is_uppercase)),
+                Expr::Call(call) => known::is_constructor(&call.func),
                 other => matches!(other, Expr::Struct(_)),
             });
-            let is_event = is_built && ANNOUNCING.contains(&name.as_str());
-            self.mark(&mut call.attrs, first_argument, is_event);
+            self.mark(&mut call.attrs, first_argument, is_built && is_announcement);
         }
         self.store(start, if is_common_method(&name) { receivers } else { self.receivers(start, false) });
         if known::gives_its_own(call, Self::is_in_field) {
@@ -46,8 +54,8 @@ impl Walk<'_> {
             return self.helper_call(function, &mut call.attrs, call.args.iter_mut().skip(1), span, start);
         }
         self.place(&mut call.func, true);
-        call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
-        if !path.as_ref().is_some_and(|path| last_name(path).starts_with(char::is_uppercase)) {
+        call.args.iter_mut().for_each(|argument| self.passed(argument));
+        if !known::is_constructor(&call.func) {
             self.store(start, self.receivers(start, false));
         }
         if path.is_some_and(|path| known::function_gives_its_own(&path))
@@ -68,7 +76,7 @@ impl Walk<'_> {
         span: Span,
         start: usize,
     ) {
-        arguments.for_each(|argument| self.visit_expr_mut(argument));
+        arguments.for_each(|argument| self.passed(argument));
         self.mark(attributes, start, false);
         let keeps_borrow = known::may_return_a_borrow(&self.block.functions[function]);
         let arguments = self.pending.len();
@@ -87,8 +95,6 @@ impl Walk<'_> {
         let gives_its_own = known::macro_gives_its_own(&last_name(&call.path));
         if has_call || !gives_its_own {
             self.store(start, self.receivers(start, gives_its_own));
-        }
-        if has_call || !gives_its_own {
             self.note_temporary(start);
         }
         if gives_its_own {
@@ -151,8 +157,9 @@ impl Walk<'_> {
             time: self.time,
             loops: self.loops.clone(),
             in_scope: self.scope.iter().map(|&(_, index)| index).collect(),
-            assigned: self.assigned.clone(),
+            proofs: self.proofs.clone(),
             pending: pending.collect(),
         });
+        self.time += 1;
     }
 }

@@ -1,13 +1,14 @@
 //! What is named, bound and stored, as edges of the graph.
 
 use super::Origin;
-use super::graph::{Kind, Source, Variable};
+use super::graph::{Kind, Proof, Source, Variable};
 use super::walk::Walk;
-use crate::tokens::origin;
+use crate::tokens::{origin, variable};
 use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::visit::Visit;
+use syn::visit_mut::VisitMut;
 use syn::{Expr, Ident, Pat};
 
 /// Something that a statement in progress has named.
@@ -57,9 +58,9 @@ impl Walk<'_> {
             (first..self.graph.variables.len()).filter(|&index| self.graph.variables[index].kind == Kind::Alias);
         let bound: Vec<_> = bound.collect();
         for &other in aliases.iter().chain(&bound) {
-            self.graph.variables[other]
-                .given
-                .extend(bound.iter().filter(|&&index| index != other).map(|&index| Source::Variable(index)));
+            self.graph.variables[other].given.extend(
+                bound.iter().filter(|&&index| index != other).map(|&index| (Source::Variable(index), self.time)),
+            );
         }
     }
 
@@ -83,6 +84,18 @@ impl Walk<'_> {
         if let Some(&(_, index)) = own.or_else(|| spelt().next()) {
             self.graph.variables[index].last_use = self.time;
             self.push(Source::Variable(index), name.span(), is_exposed);
+        }
+    }
+
+    /// Walks an expression whose value is passed on.
+    pub(super) fn passed(&mut self, expr: &mut Expr) {
+        let start = self.pending.len();
+        self.visit_expr_mut(expr);
+        if let [Pending { source: Source::Variable(index), .. }] = self.pending[start..]
+            && variable(expr).is_some()
+            && !self.in_closure
+        {
+            self.proofs.push((Proof::Passed(index), self.time));
         }
     }
 
@@ -137,7 +150,7 @@ impl Walk<'_> {
     pub(super) fn store(&mut self, start: usize, receivers: Vec<usize>) {
         for index in receivers {
             let others = self.value(start).into_iter().filter(|source| *source != Source::Variable(index));
-            self.graph.variables[index].given.extend(others);
+            self.graph.variables[index].given.extend(others.map(|source| (source, self.time)));
         }
     }
 }

@@ -28,7 +28,17 @@ pub(super) struct Variable {
     pub(super) bound_at: usize,
     pub(super) last_use: usize,
     pub(super) made_from: Vec<Source>,
-    pub(super) given: Vec<Source>,
+    /// Each with its time.
+    pub(super) given: Vec<(Source, usize)>,
+}
+
+/// What the method itself could not do if some borrow or destructor were still to come.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum Proof {
+    /// No older borrow of this field is in use any more.
+    Assigned(String),
+    /// This variable was passed by value, so it is gone or has no destructor.
+    Passed(usize),
 }
 
 /// A call that could lend.
@@ -38,8 +48,8 @@ pub(super) struct Place {
     /// When each loop around it began.
     pub(super) loops: Vec<usize>,
     pub(super) in_scope: Vec<usize>,
-    /// The fields that were assigned to on every way here, and when.
-    pub(super) assigned: Vec<(String, usize)>,
+    /// Those that lie on every way here, each with its time.
+    pub(super) proofs: Vec<(Proof, usize)>,
     pub(super) pending: Vec<(Source, Borrower)>,
 }
 
@@ -65,8 +75,8 @@ impl Graph {
     fn reached_by(&self, origin: &Origin) -> Vec<bool> {
         let mut reached = vec![false; self.variables.len()];
         while let Some(next) = self.variables.iter().enumerate().position(|(index, variable)| {
-            !reached[index]
-                && variable.made_from.iter().chain(&variable.given).any(|source| has(source, origin, &reached))
+            let mut sources = variable.made_from.iter().chain(variable.given.iter().map(|(source, _)| source));
+            !reached[index] && sources.any(|source| has(source, origin, &reached))
         }) {
             reached[next] = true;
         }
@@ -74,22 +84,28 @@ impl Graph {
     }
 
     fn borrower(&self, origin: &Origin, reached: &[bool], place: &Place) -> Option<Borrower> {
-        let assigned =
-            place.assigned.iter().rev().find(|(field, _)| matches!(origin, Origin::Field(own) if own == field));
-        let is_in_the_way = |variable: &&Variable| {
-            let any = |sources: &[Source]| sources.iter().any(|source| has(source, origin, reached));
-            // The method itself would not compile if an older borrow outlived an assignment.
-            let is_made = any(&variable.made_from) && assigned.is_none_or(|&(_, time)| variable.bound_at > time);
-            let is_repeated = place.loops.iter().any(|&began| variable.bound_at < began && variable.last_use > began);
-            is_made
-                || (any(&variable.given)
-                    && (variable.kind != Kind::Plain || variable.last_use > place.time || is_repeated))
-        };
-        let binding = place.in_scope.iter().rev().map(|&index| &self.variables[index]).find(is_in_the_way);
-        let pending =
-            place.pending.iter().filter(|(source, _)| has(source, origin, reached)).map(|(_, borrower)| borrower);
-        let pending = || pending.min_by_key(|borrower| matches!(borrower, Borrower::Event(_))).cloned();
-        binding.map(|variable| Borrower::Binding(variable.name.clone(), variable.span)).or_else(pending)
+        let bindings = place.in_scope.iter().rev().filter_map(|&index| self.as_borrower(index, origin, reached, place));
+        let pending = place.pending.iter().filter(|(source, _)| has(source, origin, reached));
+        bindings.chain(pending.map(|(_, borrower)| borrower.clone())).min_by_key(Borrower::rank)
+    }
+
+    fn as_borrower(&self, index: usize, origin: &Origin, reached: &[bool], place: &Place) -> Option<Borrower> {
+        let Variable { name, span, kind, bound_at, last_use, made_from, given } = &self.variables[index];
+        let latest = |proof: Proof| place.proofs.iter().rev().find(|(own, _)| *own == proof).map(|&(_, time)| time);
+        let is_to_come =
+            |time: usize| time > place.time || place.loops.iter().any(|&began| *bound_at < began && time > began);
+        let is_gone = latest(Proof::Passed(index)).is_some_and(|time| *kind == Kind::Plain || *last_use <= time);
+        let assigned = if let Origin::Field(field) = origin { latest(Proof::Assigned(field.clone())) } else { None };
+
+        let is_made =
+            made_from.iter().any(|source| has(source, origin, reached)) && assigned.is_none_or(|time| *bound_at > time);
+        let given = given.iter().filter(|(source, _)| has(source, origin, reached)).map(|&(_, time)| time).max();
+        match given {
+            Some(time) if is_to_come(time) => Some(Borrower::LaterBinding(name.clone(), *span)),
+            _ if is_gone && !is_to_come(*last_use) => None,
+            Some(_) if *kind != Kind::Plain || is_to_come(*last_use) => Some(Borrower::Binding(name.clone(), *span)),
+            _ => is_made.then(|| Borrower::Binding(name.clone(), *span)),
+        }
     }
 }
 

@@ -72,6 +72,31 @@ pub(super) fn consumes(call: &ExprMethodCall) -> bool {
         || (is_one_of(call, ADAPTERS) && (is_one_of(inner, SOURCES) || is_one_of(inner, ADAPTERS)))
 }
 
+/// Whether a `let` with this value keeps a temporary until the end of its block.
+pub(super) fn may_extend_a_temporary(value: &Expr) -> bool {
+    match bare(value) {
+        Expr::Reference(_) => true,
+        Expr::Array(syn::ExprArray { elems, .. })
+        | Expr::Tuple(syn::ExprTuple { elems, .. })
+        | Expr::Call(syn::ExprCall { args: elems, .. }) => {
+            !matches!(bare(value), Expr::Call(call) if !is_constructor(&call.func))
+                && elems.iter().any(may_extend_a_temporary)
+        }
+        Expr::Struct(built) => built.fields.iter().any(|field| may_extend_a_temporary(&field.expr)),
+        Expr::Cast(cast) => may_extend_a_temporary(&cast.expr),
+        _ => false,
+    }
+}
+
+pub(super) fn is_constructor(function: &Expr) -> bool {
+    matches!(bare(function), Expr::Path(path) if last_name(&path.path).starts_with(char::is_uppercase))
+}
+
+/// Whether it only puts its arguments in its receiver.
+pub(super) fn only_stores(method: &str) -> bool {
+    ["append", "extend", "extend_from_slice", "insert", "push", "push_str"].contains(&method)
+}
+
 pub(super) fn macro_gives_its_own(name: &str) -> bool {
     crate::handler::body::is_listed(name) && !matches!(name, "format_args" | "vec")
 }

@@ -29,6 +29,8 @@ pub(super) enum Origin {
 /// What may have the borrow.
 #[derive(Clone)]
 pub(super) enum Borrower {
+    /// One that is given the borrow only afterwards. In a twin, rustc does not tell that from before.
+    LaterBinding(String, Span),
     Binding(String, Span),
     /// A temporary, or an operand, of a statement that is not over.
     Statement(Span),
@@ -36,6 +38,18 @@ pub(super) enum Borrower {
     Argument(Span),
     /// The event alone, and only if its type has a lifetime.
     Event(Span),
+}
+
+impl Borrower {
+    /// The lower, the more it is in the way.
+    pub(super) fn rank(&self) -> u8 {
+        match self {
+            Self::LaterBinding(..) => 0,
+            Self::Binding(..) => 1,
+            Self::Statement(_) | Self::Argument(_) => 2,
+            Self::Event(_) => 3,
+        }
+    }
 }
 
 pub(super) type Borrows = Vec<(Origin, Borrower)>;

@@ -1,7 +1,7 @@
 //! Follows borrows through the expressions of a body.
 
 use super::flow::Pending;
-use super::graph::{Graph, Kind};
+use super::graph::{Graph, Kind, Proof};
 use super::{Origin, known};
 use crate::handler::model::Block;
 use crate::tokens::{bare, field_name, last_name, mentions, variable};
@@ -17,15 +17,15 @@ pub(super) struct Walk<'a> {
     pub(super) pending: Vec<Pending>,
     /// What goes to an enclosing expression whatever its statement does: by `break`, or by being named in a closure.
     pub(super) broken: Vec<Pending>,
-    pub(super) assigned: Vec<(String, usize)>,
+    pub(super) proofs: Vec<(Proof, usize)>,
     pub(super) loops: Vec<usize>,
     pub(super) time: usize,
     pub(super) in_closure: bool,
 }
 
 pub(super) fn body(block: &Block<'_>, parameters: &[&Pat], body: &mut syn::Block) -> Graph {
-    let (graph, (scope, pending, broken, assigned, loops)) = Default::default();
-    let mut walk = Walk { block, graph, scope, pending, broken, assigned, loops, time: 0, in_closure: false };
+    let (graph, (scope, pending, broken, proofs, loops)) = Default::default();
+    let mut walk = Walk { block, graph, scope, pending, broken, proofs, loops, time: 0, in_closure: false };
     // Their lifetimes are not that of `self`, so none can be given a borrow of it.
     parameters.iter().for_each(|pattern| walk.bind(pattern, 0, Some(Kind::Inert)));
     walk.visit_block_mut(body);
@@ -76,6 +76,10 @@ impl VisitMut for Walk<'_> {
             }),
             Expr::Async(future) => self.enclosed(|walk| walk.visit_block_mut(&mut future.block)),
             Expr::Try(tried) => self.place(&mut tried.expr, false),
+            Expr::Struct(built) => {
+                built.fields.iter_mut().for_each(|field| self.passed(&mut field.expr));
+                built.rest.iter_mut().for_each(|rest| self.visit_expr_mut(rest));
+            }
             Expr::Const(_) => {}
             Expr::Repeat(repeat) => self.visit_expr_mut(&mut repeat.expr),
             Expr::Let(binding) => {
@@ -114,7 +118,7 @@ impl Walk<'_> {
             Expr::While(repeated) => self.repeated(|walk| walk.conditional(&mut repeated.cond, &mut repeated.body)),
             Expr::Loop(repeated) => self.repeated(|walk| walk.visit_block_mut(&mut repeated.body)),
             Expr::ForLoop(each) => {
-                self.visit_expr_mut(&mut each.expr);
+                self.passed(&mut each.expr);
                 self.repeated(|walk| {
                     walk.bind(&each.pat, start, known::is_inert(&each.expr).then_some(Kind::Inert));
                     walk.visit_block_mut(&mut each.body);
@@ -156,7 +160,11 @@ impl Walk<'_> {
             }
             return;
         }
-        self.operand(&mut init.expr, mentions(&local.pat, "ref"));
+        if mentions(&local.pat, "ref") {
+            self.place(&mut init.expr, true)
+        } else {
+            self.visit_expr_mut(&mut init.expr)
+        }
         init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
         let (pattern, ty) = match &local.pat {
             Pat::Type(typed) => (&*typed.pat, Some(&*typed.ty)),
@@ -165,16 +173,22 @@ impl Walk<'_> {
         let kind = if ty.is_some_and(known::is_scalar) || known::is_inert(&init.expr) {
             Some(Kind::Inert)
         } else {
-            (known::shows_an_alias(ty) || known::shows_an_alias(&init.expr)).then_some(Kind::Alias)
+            // Such as the two ends of a channel.
+            let is_pair = matches!((pattern, bare(&init.expr)), (Pat::Tuple(_), Expr::Call(_)));
+            (is_pair || known::shows_an_alias(ty) || known::shows_an_alias(&init.expr)).then_some(Kind::Alias)
         };
+        if known::may_extend_a_temporary(&init.expr) && self.pending[start..].iter().any(|each| each.is_in_temporary) {
+            self.pending[start..].iter_mut().for_each(|each| each.is_in_value |= each.is_in_temporary);
+            self.declare(None, "let".to_owned(), local.let_token.span, Kind::Plain, start);
+        }
         self.bind(pattern, start, kind);
     }
 
     fn scoped(&mut self, walk: impl FnOnce(&mut Self)) {
-        let (scope, assigned) = (self.scope.len(), self.assigned.len());
+        let (scope, proofs) = (self.scope.len(), self.proofs.len());
         walk(self);
         self.scope.truncate(scope);
-        self.assigned.truncate(assigned);
+        self.proofs.truncate(proofs);
     }
 
     fn repeated(&mut self, walk: impl FnOnce(&mut Self)) {
@@ -206,10 +220,6 @@ impl Walk<'_> {
             }
             walk.visit_block_mut(body);
         });
-    }
-
-    fn operand(&mut self, expr: &mut Expr, is_borrowed: bool) {
-        if is_borrowed { self.place(expr, true) } else { self.visit_expr_mut(expr) }
     }
 
     pub(super) fn is_self(&self, expr: &Expr) -> bool {
@@ -267,7 +277,7 @@ impl Walk<'_> {
     }
 
     fn assignment(&mut self, target: &mut Expr, value: &mut Expr, start: usize) {
-        self.visit_expr_mut(value);
+        self.passed(value);
         let end = self.pending.len();
         self.place(target, true);
         if !Self::is_in_field(target) {
@@ -286,7 +296,7 @@ impl Walk<'_> {
             && !self.in_closure
         {
             self.time += 1;
-            self.assigned.push((field_name(&field.member), self.time));
+            self.proofs.push((Proof::Assigned(field_name(&field.member)), self.time));
         }
     }
 
@@ -295,17 +305,25 @@ impl Walk<'_> {
         if matches!(binary.op, And(_) | Or(_)) {
             // Either side may bind variables for what follows, and only the first is sure to run.
             self.visit_expr_mut(&mut binary.left);
-            let assigned = self.assigned.len();
+            let proofs = self.proofs.len();
             self.visit_expr_mut(&mut binary.right);
-            return self.assigned.truncate(assigned);
+            return self.proofs.truncate(proofs);
         }
         let (compares, assigns) = (
             matches!(binary.op, Eq(_) | Ge(_) | Gt(_) | Le(_) | Lt(_) | Ne(_)),
             crate::handler::body::assigns(&binary.op),
         );
-        self.operand(&mut binary.left, compares || assigns);
+        if compares || assigns {
+            self.place(&mut binary.left, true)
+        } else {
+            self.passed(&mut binary.left)
+        }
         let receivers = self.receivers(start, false);
-        self.operand(&mut binary.right, compares);
+        if compares {
+            self.place(&mut binary.right, true)
+        } else {
+            self.passed(&mut binary.right)
+        }
         if assigns {
             self.store(start, receivers);
             self.note_assignment(&binary.left);

@@ -1,6 +1,6 @@
 //! The code that tells the runtime about one handler.
 
-use super::{callback, loans, modes, names, outside, parts, signature};
+use super::{callback, modes, names, obstacles, outside, parts, signature};
 use crate::handler::body::{Root, Site};
 use crate::handler::model::When;
 use crate::handler::unit::Unit;
@@ -34,7 +34,7 @@ pub(super) fn handler<'a>(
     let twin = twin.map(|twin| quote!(#draft.#add_twin::<Self, #event>(#twin, #(#splits),*);));
     let (options, notes) = (options(units, &when.options), notes(units, unit, when, has_twin));
     let (uses, sites) = (outside::uses(units, unit, splits), sites(units, unit, splits[0]));
-    let (obstacles, work) = (loans::obstacles(units, unit), work(units, unit));
+    let (obstacles, work) = (obstacles::of(units, unit), work(units, unit));
     let checks = has_twin.then(|| checks(units, unit, splits[0]));
     quote! {
         let #draft = #describer.#method::<Self, #event>(#name, #location, #original, #object, #(#writes),*);

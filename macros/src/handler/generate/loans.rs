@@ -1,11 +1,10 @@
-//! Lending in a twin, and what a description says of the fields that are not lent.
+//! Lending in a twin.
 //!
 //! The reference to a field that may be lent is borrowed from a lease. A loan borrows the lease again,
 //! so rustc sees to it that nothing made from the reference is left. Then the reference is made anew.
 
 use super::names;
 use crate::handler::body::{Lend, Root};
-use crate::handler::borrows::Borrower;
 use crate::handler::facts::FieldUse;
 use crate::handler::lending::{Call, Occasion, Terms};
 use crate::handler::unit::Unit;
@@ -39,7 +38,7 @@ impl Loans<'_> {
         let (lease, variable, renewal) = (self.lease(field), self.variable(field), self.renewal([field]));
         // SAFETY: the anchor and the reference are of one field, whose number is that in the description.
         quote! {
-            let #lease = unsafe { #anchor.lease(#held) };
+            let #lease = unsafe { __panini::Anchor::lease(#anchor, #held) };
             let mut #variable;
             #renewal
         }
@@ -50,8 +49,8 @@ impl Loans<'_> {
         let is_loose = self.unit.facts.occasions.iter().any(is_for_reading);
         let renewals = fields.into_iter().map(|field| {
             let (lease, variable) = (self.lease(field), self.variable(field));
-            let loosening = is_loose.then(|| quote!(#lease.0.loosen(&mut #variable);));
-            quote!(#variable = #lease.0.held(#lease.1); #loosening)
+            let loosening = is_loose.then(|| quote!(__panini::Anchor::loosen(&#lease.0, &mut #variable);));
+            quote!(#variable = __panini::Anchor::held(&#lease.0, #lease.1); #loosening)
         });
         renewals.collect()
     }
@@ -59,23 +58,24 @@ impl Loans<'_> {
     /// Of `fields`, and in a helper of all that its caller has lent besides.
     pub(super) fn loan<'f>(&self, fields: impl IntoIterator<Item = &'f FieldUse>, is_for_reading: bool) -> TokenStream {
         let rest = names::local("loan");
-        let rest = if self.unit.when.is_none() { quote!(#rest.again()) } else { quote!(__panini::Loan::NONE) };
+        let rest =
+            if self.unit.when.is_none() { quote!(__panini::Loan::again(&#rest)) } else { quote!(__panini::Loan::NONE) };
         let each = fields.into_iter().map(|field| {
             let (lease, variable) = (self.lease(field), self.variable(field));
             if is_for_reading {
-                quote!(#lease.0.lend_for_reading(&*#variable))
+                quote!(__panini::Anchor::lend_for_reading(&#lease.0, &*#variable))
             } else {
-                quote!(#lease.0.lend(#lease.1))
+                quote!(__panini::Anchor::lend(&#lease.0, #lease.1))
             }
         });
-        let limit = is_for_reading.then(|| quote!(.for_reading()));
-        quote!(#rest #(.and(#each))* #limit)
+        let all = each.fold(rest, |all, one| quote!(__panini::Loan::and(#all, #one)));
+        if is_for_reading { quote!(__panini::Loan::for_reading(#all)) } else { all }
     }
 
     /// A field for a helper that may lend it on.
     pub(super) fn pass(&self, field: &FieldUse) -> TokenStream {
         let lease = self.lease(field);
-        quote!(#lease.0.pass(#lease.1))
+        quote!(__panini::Anchor::pass(&#lease.0, #lease.1))
     }
 
     /// `call`, after which the `lent` fields are taken back.
@@ -122,104 +122,4 @@ impl Loans<'_> {
             }, ())
         }
     }
-}
-
-/// Tells the draft of `handler` which fields it may not lend, and why.
-pub(super) fn obstacles<'a>(units: &Units<'a>, handler: &Unit<'a>) -> TokenStream {
-    const LEND: &str = "or if it does not, write `cx.lend(self).announce(..)`";
-    const READ: &str = "`cx.lend(&*self).announce(..)` lets others read it";
-    let (draft, mut notes, mut for_events) = (names::local("draft"), Vec::new(), Vec::new());
-    let mut note = |field: Option<&FieldUse>, why: String, allows_reading: bool, span: Span| {
-        let field = field.map(|field| &field.name).map_or(quote!(__panini::None), |name| quote!(__panini::Some(#name)));
-        let line = names::number(units.block.line_of(span));
-        notes.push(quote!(#draft.keeps(#field, #why, #allows_reading, #line);));
-    };
-    let (whole, here) = (units.whole_object(handler), handler.function.item.sig.ident.span());
-    if let Some(why) = units.escape(handler) {
-        note(None, format!("it cannot lend, because {why}; announce inside the block, or `post`"), false, here);
-    }
-    for unit in units.reach(handler).filter(|unit| units.announces(unit)) {
-        let name = &unit.function.name;
-        if whole.is_none() && !units.lends(unit) {
-            let why = if unit.function.receiver.is_none() { "has no `self`" } else { "may return a borrow" };
-            note(
-                None,
-                format!("it announces in `{name}`, which {why}; announce in a method that does not, or `post`"),
-                false,
-                here,
-            );
-            continue;
-        }
-        for occasion @ Occasion { call, span, .. } in &unit.facts.occasions {
-            let terms = units.terms(unit, occasion).filter(|_| whole.is_none());
-            match (call, &whole, terms) {
-                (Call::Announce(Some(Lend::ForReading)), ..) => {
-                    note(
-                        None,
-                        "line {line} lends it only for reading; `cx.lend(self)` in a `&mut self` method lends all"
-                            .to_owned(),
-                        true,
-                        *span,
-                    );
-                }
-                (Call::Announce(None), Some(why), _) => {
-                    note(
-                        None,
-                        format!(
-                            "it holds its object whole, because {why}; write `cx.lend(self).announce(..)` on line {{line}}"
-                        ),
-                        false,
-                        *span,
-                    );
-                }
-                (Call::Helper(callee), ..) if !units.announces(units.called(callee)) => {}
-                (Call::Announce(None) | Call::Helper(_), None, None)
-                    if occasion.place.is_none() && !occasion.is_in_loop =>
-                {
-                    note(
-                        None,
-                        "line {line} announces inside a closure or a macro; use a `for` loop or a `let`".to_owned(),
-                        false,
-                        *span,
-                    );
-                }
-                (Call::Loop, Some(why), _) => {
-                    note(None, format!("it holds its object whole, because {why}"), false, *span)
-                }
-                (_, _, None) => {}
-                (_, _, Some(terms)) => {
-                    for (field, borrower) in terms.kept {
-                        let (why, span) = match borrower {
-                            Borrower::Binding(name, span) => (
-                                format!("`{name}`, bound on line {{line}}, may borrow it; end its scope first, {LEND}"),
-                                span,
-                            ),
-                            Borrower::Statement(span) => (
-                                format!(
-                                    "the expression on line {{line}} may still borrow it; copy what it needs first, or {READ}"
-                                ),
-                                span,
-                            ),
-                            Borrower::Argument(span) | Borrower::Event(span) => (
-                                format!(
-                                    "the argument on line {{line}} may borrow it; copy it into a variable first, or {READ}"
-                                ),
-                                span,
-                            ),
-                        };
-                        note(Some(field), why, false, *span);
-                    }
-                    for_events.extend(terms.unless_in_event.into_iter().map(|(field, span)| {
-                        let (name, line) = (&field.name, names::number(units.block.line_of(span)));
-                        quote!(#draft.keeps_for_event(#name, #line);)
-                    }));
-                }
-            }
-        }
-    }
-    let mut occasions = units.reach(handler).flat_map(|unit| &unit.facts.occasions);
-    let unasked = occasions
-        .any(|occasion| matches!(occasion.call, Call::Announce(None)))
-        .then(|| quote!(#draft.lends_unasked = true;));
-    quote!(#(#notes)* #(#for_events)* #unasked)
 }

@@ -11,6 +11,7 @@ mod loans;
 mod mentions;
 mod modes;
 mod names;
+mod obstacles;
 mod outside;
 mod parts;
 mod probe;

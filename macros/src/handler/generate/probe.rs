@@ -4,6 +4,7 @@ use super::witnesses::Witnesses;
 use super::{holders, names, signature};
 use crate::handler::body::{Access, Callee, Closure, Context, Destructuring, FieldMention, Found, Root, Sink};
 use crate::handler::facts::FieldUse;
+use crate::handler::lending::Occasion;
 use crate::handler::model::has_impl_trait;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
@@ -295,9 +296,14 @@ impl Sink for Rewrite<'_> {
                 | Found::Whole(..)
                 | Found::Mention(..)
         ));
+        let number = Occasion::of(&found, context).and_then(|occasion| occasion.number(self.unit));
         match found {
             Found::Field(expr, mention) if self.splits[mention.root as usize] => self.field(expr, mention),
-            Found::Site(expr, site) => self.witnesses.site(expr, &site, bodies),
+            Found::Site(expr, site) => {
+                self.witnesses.site(expr, &site, bodies);
+                let draft = names::local("draft");
+                self.witnesses.descriptions.extend(number.map(|number| quote!(#draft.was_at(#number);)));
+            }
             Found::Outside(expr, outside) => return self.witnesses.outside(expr, &outside, bodies),
             Found::Append(field, "extend", items) if self.unit.writes_event() => {
                 self.witnesses.extension(&field, items)

@@ -68,7 +68,7 @@ pub(super) fn handler<'a>(
             // The key is its own, and the twin runs only if the field is aligned and inside its value.
             let held = quote!(#function::<_, #key>(#given.1, #address));
             let number = names::number(units.number_of(&field.name) as u64);
-            let anchor = quote!(__panini::Anchor::new(#address, #number));
+            let anchor = quote!(__panini::Anchor::new(#address, #number, __panini::lender(#cx)));
             bindings.extend(bind(units, unit, (root, field), held, anchor));
         }
     }

@@ -26,7 +26,8 @@ impl<'a> Armed<'a> {
 
     /// Returns once no unfinished earlier handler may use the outside world, and all earlier text is out.
     ///
-    /// An earlier `unordered` one may still want a lock that this code is about to take. Then it
+    /// An earlier `unordered` one may still want a lock that this code is about to take; and a later one
+    /// that wants it may keep the caller from an earlier task that no other thread can run. Then it
     /// also waits now for all that it could have to wait for later.
     pub(in crate::dispatch) fn wait(&self) {
         let env = self.env;
@@ -35,8 +36,9 @@ impl<'a> Armed<'a> {
             return;
         }
         env.release_text();
-        let is_unordered = |earlier: &Profile| earlier.closed.sets().any(|set| set.unordered);
-        if env.task.is_some_and(|task| task.at.follows(is_unordered)) {
+        let may_need_the_lock =
+            |earlier: &Profile| earlier.closed.sets().any(|set| set.unordered || set.needs_caller());
+        if env.task.is_some_and(|task| task.at.follows(may_need_the_lock)) {
             let profile = env.shared.registry(|registry| registry.item_profile(&self.running, self.bodies, true));
             env.wait_for_all(&profile.closed);
         }

@@ -34,7 +34,7 @@ impl Frame<'_> {
         borrow: Borrow,
     ) {
         if let Some(clash) = Clash::among(frames, key, [borrow].into_iter()) {
-            let why = clash.explain(class, std::ptr::addr_eq(clash.frame, self));
+            let why = self.explain(&clash, class, None);
             panic!("{} cannot use this handle: {why}", self.running().method.name);
         }
     }
@@ -52,13 +52,29 @@ impl Frame<'_> {
 
     /// Why `nested` cannot run, if this handler or an announcer holds a field that it needs.
     pub(in crate::dispatch) fn why_refused(&self, nested: &Binding) -> Option<String> {
-        self.clash_with(nested).map(|clash| clash.explain(nested.method.class, false))
+        self.clash_with(nested).map(|clash| self.explain(&clash, nested.method.class, Some(nested)))
     }
 
     #[inline]
     fn clash_with(&self, nested: &Binding) -> Option<Clash> {
         let frames = self.lineage().map(|frame| (frame, frame.released));
         Clash::among(frames, nested.key, nested.method.holds.iter().map(|hold| hold.real))
+    }
+
+    /// Without a `nested` handler, it is this one that needs something.
+    #[cold]
+    fn explain(&self, &Clash { frame, holder, held, need }: &Clash, class: Named, nested: Option<&Binding>) -> String {
+        let (class, field) = (class.name(), if held.is_all() { need.field } else { held });
+        let what = if field.is_all() { format!("the whole {class}") } else { format!("`{class}.{}`", field.name()) };
+        let inside = self.lineage().take_while(|each| !std::ptr::addr_eq(*each, frame)).map(Frame::running);
+        let Some(announced) = nested.copied().into_iter().chain(inside).last() else {
+            return format!("it needs {what}, which {} holds itself; use the field of `self`", holder.name);
+        };
+        // What it has announced may have posted that handler's event.
+        let why = [Some(announced.method.event.id), None]
+            .into_iter()
+            .find_map(|event| holder.why_kept(held, need.mode, event));
+        format!("it needs {what}, which {} holds: {}", holder.name, why.unwrap_or("it has not lent it"))
     }
 
     /// The address that nested code must use for an object, if this handler or an announcer has lent it whole.
@@ -80,8 +96,9 @@ impl Frame<'_> {
 
     /// Whether nested code with these effects must stay on this thread (rule 4).
     pub(in crate::dispatch) fn pins(&self, nested: &Footprint) -> bool {
-        self.lineage().map(Frame::running).any(|running| {
-            let bound = running.method.holds.iter().filter(|hold| hold.is_thread_bound());
+        self.lineage().any(|frame| {
+            let running = frame.running();
+            let bound = running.method.holds.iter().filter(|hold| hold.pins(frame.released));
             bound.map(|hold| hold.scheduled.of(running.owner())).any(|access| nested.conflicts_with(&access))
         })
     }
@@ -110,16 +127,5 @@ impl Clash {
                 Some(Self { frame, holder, held: held.field, need })
             })
         })
-    }
-
-    #[cold]
-    fn explain(&self, class: Named, is_own: bool) -> String {
-        let (class, field) = (class.name(), if self.held.is_all() { self.need.field } else { self.held });
-        let what = if field.is_all() { format!("the whole {class}") } else { format!("`{class}.{}`", field.name()) };
-        let why = match is_own {
-            true => " itself; use the field of `self`".to_owned(),
-            false => format!(": {}", self.holder.why_kept(self.held, self.need.mode).unwrap_or("it has not lent it")),
-        };
-        format!("it needs {what}, which {} holds{why}", self.holder.name)
     }
 }

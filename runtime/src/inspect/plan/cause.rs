@@ -3,7 +3,7 @@
 use super::Plan;
 use super::snapshot::Node;
 use super::text::SHOWN;
-use crate::summary::{Action, Borrow, Method, OutsideUse};
+use crate::summary::{Action, Borrow, Method, OutsideUse, Timing};
 use panini_effects::{Access, EffectSet, Mode, Owner, Profile};
 use std::collections::HashMap;
 use std::panic::Location;
@@ -79,6 +79,7 @@ impl Plan {
             })
             .collect();
         causes.sort_by_key(|cause| cause.late);
+        causes.dedup_by(|second, first| second.deeds == first.deeds);
         causes
     }
 
@@ -102,7 +103,7 @@ impl Plan {
         if wanted(&node.own) || wanted(&self.profiles[handler].event) {
             return (node, String::new());
         }
-        let found = self.snapshot.below(node, true).find(|visit| wanted(&visit.node.own));
+        let found = self.snapshot.below(node.method.announced()).find(|visit| wanted(&visit.node.own));
         found.map_or((node, String::new()), |visit| (visit.node, format!(", through {}", visit.chain())))
     }
 
@@ -149,10 +150,16 @@ impl Plan {
                 format!("{} holds {}", holder.method.name, self.snapshot.location_of(&narrower.of(holder.owner)))
             };
             let own = holder.reaches.iter().copied().flat_map(clashes).next().map(holding);
-            let nested = self.snapshot.below(holder, false).filter_map(move |visit| {
+            let events = holder.method.actions(0).filter_map(|action| match action {
+                Action::Announce(event, Timing::Now | Timing::Last) => Some(*event),
+                _ => None,
+            });
+            let visits =
+                events.flat_map(move |event| self.snapshot.below([event].into_iter()).map(move |visit| (event, visit)));
+            let nested = visits.filter_map(move |(event, visit)| {
                 let holds = visit.node.method.holds.iter().map(|hold| (visit.node.owner, hold.real));
                 holds.chain(visit.node.reaches.iter().copied()).flat_map(clashes).find_map(|(held, need)| {
-                    let why = holder.method.why_kept(held.field, need.mode)?;
+                    let why = holder.method.why_kept(held.field, need.mode, Some(event.id))?;
                     Some(format!("{}, which {} needs: {why}", holding((held, need)), visit.chain()))
                 })
             });

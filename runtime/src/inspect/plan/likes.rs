@@ -8,7 +8,7 @@ use std::ptr;
 
 impl Plan {
     /// The handlers in groups, by the first of each. Those of a group run one method and follow the
-    /// same methods, and are too many to list; any other handler stands alone.
+    /// same methods, and that method has too many objects to list; any other handler stands alone.
     pub(super) fn likes(&self) -> Vec<Vec<usize>> {
         let method = |handler: usize| ptr::from_ref(self.handlers()[handler].method);
         let mut groups = HashMap::<_, Vec<usize>>::new();
@@ -18,7 +18,10 @@ impl Plan {
             followed.dedup();
             groups.entry((method(handler), followed)).or_default().push(handler);
         }
-        let (mut many, few): (Vec<_>, Vec<_>) = groups.into_values().partition(|group| group.len() > SHOWN);
+        let mut objects = HashMap::<_, usize>::new();
+        (0..self.handlers().len()).for_each(|handler| *objects.entry(method(handler)).or_default() += 1);
+        let (mut many, few): (Vec<_>, Vec<_>) =
+            groups.into_values().partition(|group| objects[&method(group[0])] > SHOWN);
         many.extend(few.into_iter().flatten().map(|handler| vec![handler]));
         many.sort_unstable_by_key(|group| group[0]);
         many

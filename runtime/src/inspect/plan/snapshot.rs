@@ -3,7 +3,7 @@
 use crate::handle::Key;
 use crate::named::Named;
 use crate::registry::{Notes, Registry};
-use crate::summary::{Action, Bodies, Borrow, Method, Timing};
+use crate::summary::{Bodies, Borrow, Method};
 use crate::sync::Arc;
 use panini_effects::{Access, EffectSet, Owner, Profile};
 use std::any::TypeId;
@@ -94,12 +94,11 @@ impl Snapshot {
         self.events.iter().flat_map(|&event| self.handlers(event))
     }
 
-    /// The handlers that `from` leads to, nearest first; through its own posts too, if `posts`.
-    pub(super) fn below<'a>(&'a self, from: &Node, posts: bool) -> impl Iterator<Item = Visit<'a>> + use<'a> {
-        let first = from.method.actions(0).filter_map(|action| match action {
-            Action::Announce(event, timing) if posts || matches!(timing, Timing::Now | Timing::Last) => Some(*event),
-            _ => None,
-        });
+    /// The handlers that the `first` events lead to, nearest first.
+    pub(super) fn below<'a, I: Iterator<Item = Named>>(
+        &'a self,
+        first: I,
+    ) -> impl Iterator<Item = Visit<'a>> + use<'a, I> {
         let mut seen = HashSet::new();
         let mut pending: VecDeque<_> =
             first.filter(|event| seen.insert(event.id)).map(|event| (event, event.name())).collect();

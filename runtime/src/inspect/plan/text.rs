@@ -127,7 +127,10 @@ impl Plan {
             .take(SHOWN)
             .map(|each| format!("external: {}, at {}", each.text, place_of_use(node.method, each)));
         let is_held_up = self.external_handlers > 1 || node.items.iter().any(|item| item.conflicts(item));
-        let would_help = is_held_up && !uses.is_empty() && uses.iter().all(|each| !each.is_certain);
+        let would_help = is_held_up
+            && !self.profiles.iter().all(|each| each.closed.needs_caller())
+            && !uses.is_empty()
+            && uses.iter().all(|each| !each.is_certain);
         let hint = "hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap, \
                     as `Registration::isolated` does for one object";
         let more = calls.len().checked_sub(2 * SHOWN).filter(|&more| more > 0).map(|more| format!(", and {more} more"));
@@ -162,6 +165,7 @@ impl Plan {
             let accesses = accesses.iter().filter(|access| access.mode == mode);
             let mut locations: Vec<_> = accesses.map(|access| self.snapshot.location_of(access)).collect();
             locations.sort_unstable();
+            locations.dedup();
             if locations.len() > SHOWN {
                 let more = locations.split_off(SHOWN).len();
                 locations.push(format!("{more} more"));
@@ -185,6 +189,8 @@ impl Plan {
 fn fallbacks(node: &Node) -> impl Iterator<Item = String> {
     let method = node.method;
     let holds = method.holds.iter().chain(&method.event_holds).chain(method.reaches().map(|reach| &reach.hold));
+    // Local handlers keep their order anyway.
+    let holds = holds.filter(|hold| !method.is_local || hold.real.field != hold.scheduled.field);
     let unproven = holds.filter(|hold| hold.is_thread_bound()).map(|hold| match hold.real.field {
         field if field.is_all() => {
             "reading a whole object counts as writing it, since it is not provably `Sync`".to_owned()
@@ -200,10 +206,11 @@ fn fallbacks(node: &Node) -> impl Iterator<Item = String> {
         "a handle stands for any object of its type, unless it is written as `self.field` and no handler may reassign that"
             .to_owned()
     });
-    method.fallbacks.iter().cloned().chain(unproven).chain(by_type)
+    distinct(method.fallbacks.iter().cloned().chain(unproven).chain(by_type))
 }
 
-fn write_section(out: &mut String, heading: &str, mut lines: impl Iterator<Item = String>) -> fmt::Result {
+fn write_section(out: &mut String, heading: &str, lines: impl Iterator<Item = String>) -> fmt::Result {
+    let mut lines = distinct(lines);
     for (index, line) in lines.by_ref().take(4 * SHOWN).enumerate() {
         if index == 0 {
             writeln!(out, "\n{heading}")?;
@@ -211,6 +218,11 @@ fn write_section(out: &mut String, heading: &str, mut lines: impl Iterator<Item 
         writeln!(out, "   - {line}")?;
     }
     if lines.next().is_some() { writeln!(out, "   - and more") } else { Ok(()) }
+}
+
+fn distinct(lines: impl Iterator<Item = String>) -> impl Iterator<Item = String> {
+    let mut seen = HashSet::new();
+    lines.filter(move |line| seen.insert(line.clone()))
 }
 
 fn counted(count: usize, noun: &str) -> String {
