@@ -2,28 +2,92 @@
 
 use crate::cx::Cx;
 use crate::erased::Closure;
-use crate::event::Shape;
+use crate::event::{AnyEvent, Shape};
 use crate::expansion::Describer;
+use crate::handle::Handle;
 use crate::handler::Handler;
+use crate::runtime::Runtime;
 use crate::summary::Variant;
 use std::any::TypeId;
 use std::error::Error;
 use std::fmt;
 
-/// A closure that was given to [`Runtime::on`](crate::Runtime::on), `on_mut` or `try_on`.
+/// A closure that was given to [`Runtime::on`], `on_mut` or `try_on`.
 #[repr(transparent)]
 pub struct Listener(Closure<Variant>);
 
+impl Runtime {
+    /// Registers a closure. What it does cannot be seen, so it keeps its order with all other
+    /// closures, and with all handlers that use the outside world.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Saved<'a>(&'a str);
+    ///
+    /// let (sender, receiver) = std::sync::mpsc::channel();
+    /// let mut rt = Runtime::new();
+    /// rt.on::<Saved>(move |saved| sender.send(saved.0.to_owned()).unwrap());
+    /// rt.announce(Saved("notes.txt"));
+    /// assert_eq!(receiver.recv().unwrap(), "notes.txt");
+    /// ```
+    #[track_caller]
+    pub fn on<E: AnyEvent + 'static>(
+        &mut self,
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+    ) -> Handle<Listener> {
+        self.register(Listener::reading::<E>(closure))
+    }
+
+    /// As [`on`](Self::on), for a closure that changes the event.
+    #[track_caller]
+    pub fn on_mut<E: AnyEvent + 'static>(
+        &mut self,
+        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+    ) -> Handle<Listener> {
+        self.try_on::<E>(move |event| {
+            closure(event);
+            Ok(())
+        })
+    }
+
+    /// As [`on_mut`](Self::on_mut), for a closure that may fail.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// #[derive(Debug)]
+    /// struct Parse<'a>(&'a str, u32);
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.try_on::<Parse>(|parse| {
+    ///     parse.1 = parse.0.parse()?;
+    ///     Ok(())
+    /// });
+    /// assert_eq!(rt.announce(Parse("7", 0)).1, 7);
+    /// assert!(rt.try_announce(Parse("seven", 0)).is_err());
+    /// ```
+    #[track_caller]
+    pub fn try_on<E: AnyEvent + 'static>(
+        &mut self,
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) -> Result<(), Box<dyn Error + Send + Sync>>
+        + Send
+        + 'static,
+    ) -> Handle<Listener> {
+        self.register(Listener::writing::<E>(closure))
+    }
+}
+
 impl Listener {
     #[track_caller]
-    pub(crate) fn reading<E: Shape + 'static>(
+    fn reading<E: Shape + 'static>(
         closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
     ) -> Self {
         Self(Closure::reading::<E>(Self::variant::<E, false>(), closure))
     }
 
     #[track_caller]
-    pub(crate) fn writing<E: Shape + 'static>(
+    fn writing<E: Shape + 'static>(
         closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) -> Result<(), Box<dyn Error + Send + Sync>>
         + Send
         + 'static,

@@ -9,13 +9,11 @@ use crate::handle::Handle;
 use crate::handler::Handler;
 use crate::inspect::plan::{Plan, event_graph};
 use crate::inspect::recording::{Recorder, Recording};
-use crate::listener::Listener;
 use crate::named::Named;
 use crate::registration::{LocalRegistrable, Registrable};
 use crate::registry::Enrolment;
 use crate::summary::Variant;
 use crate::sync::with_stack;
-use std::error::Error;
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -113,66 +111,6 @@ impl Runtime {
         let (registry, (object, settings)) = (self.shared.registry_mut(), handler.__into_parts());
         registry.renew_bands();
         registry.register_local(object, Enrolment { variant: Variant::of_local::<R::Handler>(), settings })
-    }
-
-    /// Registers a closure. What it does cannot be seen, so it keeps its order with all other
-    /// closures, and with all handlers that use the outside world.
-    ///
-    /// ```
-    /// # use panini::{Runtime, event};
-    /// #[event]
-    /// struct Saved<'a>(&'a str);
-    ///
-    /// let (sender, receiver) = std::sync::mpsc::channel();
-    /// let mut rt = Runtime::new();
-    /// rt.on::<Saved>(move |saved| sender.send(saved.0.to_owned()).unwrap());
-    /// rt.announce(Saved("notes.txt"));
-    /// assert_eq!(receiver.recv().unwrap(), "notes.txt");
-    /// ```
-    #[track_caller]
-    pub fn on<E: AnyEvent + 'static>(
-        &mut self,
-        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
-    ) -> Handle<Listener> {
-        self.register(Listener::reading::<E>(closure))
-    }
-
-    /// As [`on`](Self::on), for a closure that changes the event.
-    #[track_caller]
-    pub fn on_mut<E: AnyEvent + 'static>(
-        &mut self,
-        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) + Send + 'static,
-    ) -> Handle<Listener> {
-        self.try_on::<E>(move |event| {
-            closure(event);
-            Ok(())
-        })
-    }
-
-    /// As [`on_mut`](Self::on_mut), for a closure that may fail.
-    ///
-    /// ```
-    /// # use panini::{Runtime, event};
-    /// #[event]
-    /// #[derive(Debug)]
-    /// struct Parse<'a>(&'a str, u32);
-    ///
-    /// let mut rt = Runtime::new();
-    /// rt.try_on::<Parse>(|parse| {
-    ///     parse.1 = parse.0.parse()?;
-    ///     Ok(())
-    /// });
-    /// assert_eq!(rt.announce(Parse("7", 0)).1, 7);
-    /// assert!(rt.try_announce(Parse("seven", 0)).is_err());
-    /// ```
-    #[track_caller]
-    pub fn try_on<E: AnyEvent + 'static>(
-        &mut self,
-        closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) -> Result<(), Box<dyn Error + Send + Sync>>
-        + Send
-        + 'static,
-    ) -> Handle<Listener> {
-        self.register(Listener::writing::<E>(closure))
     }
 
     /// Whether any handler is registered for `E`.
