@@ -1,7 +1,7 @@
 //! Settings.
 
 use crate::config::{Config, Schedule};
-use crate::pool::cores;
+use crate::os::cores;
 use crate::runtime::Runtime;
 use std::ffi::OsString;
 

@@ -1,7 +1,7 @@
 //! The traits that `#[handler]` implements.
 
 use crate::expansion::Describer;
-use crate::summary::Variant;
+use crate::summary::{Claim, Summary, Variant};
 use std::any::TypeId;
 
 /// A type whose objects can be registered. Implement it with [`#[handler]`](macro@crate::handler).
@@ -43,17 +43,27 @@ impl Variant {
     /// That of each object of a type that has a `#[handler]` block.
     #[inline]
     pub(crate) fn of<T: Handler>() -> Self {
-        Self::new(TypeId::of::<T>(), |claim| Describer::summarize::<T>(claim, T::__describe))
+        Self::new(TypeId::of::<T>(), summarize::<T>)
     }
 
     pub(crate) fn of_local<T: LocalHandler>() -> Self {
-        Self::new(TypeId::of::<T>(), |claim| {
-            Describer::summarize::<T>(claim, |describer| T::__describe(describer.all_local()))
-        })
+        Self::new(TypeId::of::<T>(), summarize_local::<T>)
     }
 
     #[inline]
     pub(crate) fn for_object<T: Handler>(object: &T) -> Self {
         T::__VARIANT_OF.map_or(Self::of::<T>(), |variant_of| variant_of(object))
     }
+}
+
+fn summarize<T: Handler>(claim: Option<Claim>) -> Summary {
+    #[cfg(panini_check)]
+    crate::os::enlist!(summarize::<T>);
+    Describer::summarize::<T>(claim, T::__describe)
+}
+
+fn summarize_local<T: LocalHandler>(claim: Option<Claim>) -> Summary {
+    #[cfg(panini_check)]
+    crate::os::enlist!(summarize_local::<T>);
+    Describer::summarize::<T>(claim, |describer| T::__describe(describer.all_local()))
 }

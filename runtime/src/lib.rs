@@ -60,6 +60,8 @@
 #![warn(missing_docs, missing_debug_implementations)]
 
 mod builder;
+#[cfg(panini_check)]
+mod check;
 mod clock;
 mod config;
 mod cx;
@@ -74,6 +76,7 @@ mod handler;
 mod inspect;
 mod listener;
 mod named;
+mod os;
 mod outside;
 mod policy;
 mod pool;

@@ -106,7 +106,7 @@ pub fn linter() -> Table {
         let mut rt = Runtime::new();
         rt.register(Parser);
         for rule in rules() {
-            // MD074 keeps a static, but uses it only for a file with a path.
+            // `cargo panini check` finds MD074's static, which it uses only for a file with a path.
             let name = rule.name();
             rt.register(Registration::new(Host(rule)).named(name).isolated());
         }

@@ -303,6 +303,10 @@ impl Draft {
         let (mut method, calls_macros) = (self.method, self.uses.calls.contains('!'));
         method.unordered &= claim.is_none();
         let claim = claim.or(self.claim);
+        #[cfg(panini_check)]
+        {
+            (method.has_twin, method.claim) = (self.twin.is_some(), claim);
+        }
         if claim == Some(Claim::External) {
             method.sites.push(Site { action: Action::External, bodies: Bodies::MAX });
             method.waits = Waits::AtStartForExternal;

@@ -21,9 +21,9 @@
 //! start later tasks. When it is back, the next worker to finish a task rests, tickets or not. It
 //! does so only while others are at work, and each of those looks for tickets before it sleeps.
 
-use super::os::{Sleeper, cores};
 use super::signal::{Signal, spin};
 use super::{Fork, Worker};
+use crate::os::{Sleeper, cores};
 use crate::sync::{Arc, AtomicUsize, Deque, JoinHandle, Mutex, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled};
 use crossbeam_utils::CachePadded;
 use std::time::Duration;

@@ -4,9 +4,9 @@
 
 use super::absence::Absence;
 use super::board::Board;
-use super::os::prefetch;
 use super::signal::glance;
 use super::{Urgency, Worker};
+use crate::os::prefetch;
 use crate::sync::{AbortOnUnwind, Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release, with_stack};
 use panini_effects::Profile;
 use std::cell::Cell;

@@ -9,13 +9,11 @@ mod absence;
 mod board;
 mod crew;
 mod fork;
-mod os;
 mod signal;
 mod waiting;
 
 pub(crate) use crew::Urgency;
 pub(crate) use fork::{Job, Parent, Position};
-pub(crate) use os::cores;
 pub(crate) use signal::dawdle;
 
 use crate::sync::{Arc, Deque};

@@ -4,6 +4,8 @@ mod holds;
 mod variant;
 
 pub(crate) use holds::{Borrow, Hold, Kept, Released};
+#[cfg(panini_check)]
+pub(crate) use variant::Summarize;
 pub(crate) use variant::{Claim, Settings, Variant};
 
 use crate::erased::{Appendable, Callback};
@@ -107,6 +109,10 @@ pub(crate) struct Method {
     pub(crate) class: Named,
     pub(crate) event: Named,
     pub(crate) callback: Callback,
+    #[cfg(panini_check)]
+    pub(crate) has_twin: bool,
+    #[cfg(panini_check)]
+    pub(crate) claim: Option<Claim>,
     pub(crate) holds: Vec<Hold>,
     pub(crate) kept: Vec<Kept>,
     pub(crate) event_holds: Vec<Hold>,
@@ -156,6 +162,10 @@ impl Method {
             class,
             event,
             callback,
+            #[cfg(panini_check)]
+            has_twin: false,
+            #[cfg(panini_check)]
+            claim: None,
             holds: Vec::new(),
             kept: Vec::new(),
             event_holds: Vec::new(),

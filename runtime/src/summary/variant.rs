@@ -22,17 +22,19 @@ pub struct Settings {
     pub(crate) claim: Option<Claim>,
 }
 
+pub(crate) type Summarize = fn(Option<Claim>) -> Summary;
+
 /// Names a [`Summary`].
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct Variant {
     pub(crate) id: TypeId,
-    summarize: fn(Option<Claim>) -> Summary,
+    summarize: Summarize,
 }
 
 impl Variant {
     #[inline]
-    pub(crate) fn new(id: TypeId, summarize: fn(Option<Claim>) -> Summary) -> Self {
+    pub(crate) fn new(id: TypeId, summarize: Summarize) -> Self {
         Self { id, summarize }
     }
 

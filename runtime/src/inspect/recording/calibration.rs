@@ -2,8 +2,9 @@
 
 use super::recorder::{Mark, ProfileKey, Recorder, RunStart};
 use crate::clock::now;
+use crate::os::cores;
 use crate::policy::{EVENT_HANDOVER, FULL_TASK, GRAIN};
-use crate::pool::{Job, Pool, Position, Urgency, Worker, cores};
+use crate::pool::{Job, Pool, Position, Urgency, Worker};
 use panini_effects::Profile;
 use panini_effects::simulation::Overhead;
 use std::sync::OnceLock;
