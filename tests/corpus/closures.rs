@@ -92,3 +92,30 @@ fn self_may_move_into_a_closure() {
 
     check!(Moved(0), run: "writes *");
 }
+
+#[panini::event]
+struct Asked(fn() -> u32);
+
+struct Calling(fn() -> u32, String);
+
+macro_rules! calling {
+    ($this:ident, $callee:expr) => {
+        #[handler]
+        impl Calling {
+            #[when]
+            fn run(&mut $this, asked: &Asked) {
+                $this.1 = format!("{} {}", $this.0() + asked.0(), $callee());
+                $this.1 += &$this.0().to_string();
+            }
+        }
+    };
+}
+calling!(self, self.0);
+
+#[test]
+fn a_numbered_field_is_called_without_parentheses() {
+    let mut rt = Runtime::new();
+    let calling = rt.register(Calling(|| 1, String::new()));
+    rt.announce(Asked(|| 2));
+    assert_eq!(rt.read(calling).1, "3 11");
+}

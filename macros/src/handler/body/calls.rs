@@ -149,6 +149,11 @@ impl Walker<'_> {
 
     pub(super) fn call(&mut self, expr: &mut Expr) {
         let Expr::Call(call) = expr else { return };
+        // `self.0()` calls a field, and with a name in place of the number it would call a method.
+        if matches!(bare(&call.func), Expr::Field(_)) && !matches!(*call.func, Expr::Paren(_)) {
+            let paren_token = call.paren_token;
+            *call.func = Expr::Paren(syn::ExprParen { attrs: Vec::new(), paren_token, expr: call.func.clone() });
+        }
         let path = if let Expr::Path(path) = bare(&call.func) { Some(&path.path) } else { None };
         if let Some((function, path)) = self.own_function(&call.func).zip(path) {
             let helper = &self.block.functions[function];
