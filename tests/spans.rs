@@ -5,8 +5,9 @@ use panini::{Cx, Registration, event, handler};
 use panini_tests::{Rendezvous, eager};
 use std::sync::{Arc, Mutex};
 use tracing::span::{Attributes, Id};
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
-use tracing_subscriber::registry::Registry;
+use tracing_subscriber::registry::{LookupSpan, Registry};
 
 /// Collects the path from the root to each new span.
 struct Paths(Arc<Mutex<Vec<String>>>);
@@ -51,4 +52,37 @@ fn a_span_for_each_handler_under_its_announcers_across_threads() {
     });
     let (outer, inner) = ("/7/Meeter::meet/Go", "/7/Meeter::meet/Go/Listener::call/Found/log");
     assert_eq!(*paths.lock().unwrap(), ["/7", outer, outer, inner, inner]);
+}
+
+/// Collects the name of the span that each log line is in.
+struct Lines(Arc<Mutex<Vec<Option<&'static str>>>>);
+
+impl<S: tracing::Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Lines {
+    fn on_event(&self, event: &tracing::Event<'_>, context: Context<'_, S>) {
+        self.0.lock().unwrap().push(context.event_span(event).map(|span| span.name()));
+    }
+}
+
+struct Talker(Rendezvous);
+
+#[handler]
+impl Talker {
+    #[when(isolated)]
+    fn talk(&self, _: &Go) {
+        self.0.meet();
+        tracing::info!(target: "app", "done");
+    }
+}
+
+#[test]
+fn the_callers_span_and_subscriber_reach_workers_when_panini_is_filtered_out() {
+    let (mut rt, meeting, lines) = (eager(2), Rendezvous::of(2), Arc::default());
+    (0..2).for_each(|_| _ = rt.register(Talker(meeting.clone())));
+    let only_the_app = Targets::new().with_target("app", tracing::Level::INFO);
+    tracing::subscriber::with_default(Registry::default().with(Lines(Arc::clone(&lines))).with(only_the_app), || {
+        let _request = tracing::info_span!(target: "app", "request").entered();
+        rt.announce(Go);
+        rt.announce_all([Go]).unwrap();
+    });
+    assert_eq!(*lines.lock().unwrap(), [Some("request"); 4]);
 }

@@ -124,7 +124,7 @@ pub fn is_plumbing(name: &Name) -> bool {
 /// Whether it is still part of the plumbing that has called it.
 pub fn serves_plumbing(name: &Name) -> bool {
     const CRATES: &[&str] =
-        &["crossbeam_deque", "crossbeam_epoch", "crossbeam_utils", "either", "hashbrown", "smallvec", "stacker"];
+        &["corosensei", "crossbeam_deque", "crossbeam_epoch", "crossbeam_utils", "either", "hashbrown", "smallvec"];
     let calls_a_function = name.of_trait.as_ref().is_some_and(|name| name.starts_with("core::ops::function"))
         && !name.full.starts_with("<&")
         && !name.parent().contains('{')
@@ -222,9 +222,7 @@ pub fn keeps_to_itself(name: &Name) -> bool {
     let is_closure = name.path.contains("{closure");
     name.dropped().is_some_and(|ty| is_under(ty, "panini"))
         || is_closure
-            && ["panini", "rayon_core", "stacker", "std", "test", "hashbrown"]
-                .iter()
-                .any(|owner| is_under(&name.path, owner))
+            && ["panini", "rayon_core", "std", "test", "hashbrown"].iter().any(|owner| is_under(&name.path, owner))
 }
 
 /// `thread_local!` keeps such a function in its key.

@@ -150,7 +150,7 @@ impl<'a> Search<'a> {
                 let is_plugin = is_object && stops_at_objects && !has_waited && !is_std_crate(name.crate_of_type());
                 if let Some(way) = is_plugin.then(|| way_to(state, &ways)).filter(|way| self.is_own(way)) {
                     found.implementations.extend(objects.insert(target).then(|| [way, vec![step]].concat()));
-                } else if !ways.contains_key(&next) && !(is_object && has_waited) {
+                } else if !(ways.contains_key(&next) || (is_object && has_waited)) {
                     ways.insert(next, Some((state, step)));
                     pending.push_back(next);
                 }

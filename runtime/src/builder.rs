@@ -1,9 +1,10 @@
 //! Settings.
 
-use crate::config::{Config, Schedule};
-use crate::os::cores;
+use crate::config::{Config, Hook, Schedule, WorkerSetup};
+use crate::pool::cores;
 use crate::runtime::Runtime;
 use std::ffi::OsString;
+use std::fmt;
 
 const MAX_THREADS: usize = 1024;
 
@@ -21,7 +22,24 @@ pub struct Builder {
     schedule: Option<Schedule>,
     max_depth: usize,
     assumed_cost: Option<u64>,
+    workers: WorkerSetup,
 }
+
+/// An environment variable has a value that means nothing. The message says which, and what to set it to.
+#[derive(Clone, Debug)]
+pub struct BuildError {
+    variable: &'static str,
+    value: OsString,
+    wanted: &'static str,
+}
+
+impl fmt::Display for BuildError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} is {:?}; set it to {}, or unset it", self.variable, self.value, self.wanted)
+    }
+}
+
+impl std::error::Error for BuildError {}
 
 impl Runtime {
     /// A runtime with the default settings.
@@ -36,7 +54,7 @@ impl Runtime {
 
     /// Settings for a new runtime.
     pub fn builder() -> Builder {
-        Builder { threads: None, schedule: None, max_depth: 1024, assumed_cost: None }
+        Builder { threads: None, schedule: None, max_depth: 1024, assumed_cost: None, workers: WorkerSetup::USUAL }
     }
 }
 
@@ -78,6 +96,27 @@ impl Builder {
         Self { max_depth, ..self }
     }
 
+    /// The bytes of stack for each worker. The default is 8 MiB, as a main thread has on Linux, or
+    /// `RUST_MIN_STACK` if that is more.
+    pub fn stack_size(mut self, bytes: usize) -> Self {
+        self.workers.stack_size = Some(bytes);
+        self
+    }
+
+    /// Has each worker call `hook` before it runs any handler, to set up its thread-locals, say. The
+    /// calling thread runs handlers too, and does not call it. If it panics, the worker goes on.
+    pub fn on_thread_start(mut self, hook: impl Fn() + Send + Sync + 'static) -> Self {
+        self.workers.on_start = Some(Hook::new(hook));
+        self
+    }
+
+    /// Whether a worker that is woken is kept off its waker's core until it runs, which is the default.
+    /// On Linux that sets its affinity for a moment. With `false`, no thread's affinity is ever set.
+    pub fn steer_workers(mut self, steers: bool) -> Self {
+        self.workers.steers = steers;
+        self
+    }
+
     /// For panini's own tests, and not stable: has the schedules that measure nothing group handlers
     /// and events as the default one would, if each handler took so many `nanoseconds`.
     #[doc(hidden)]
@@ -88,59 +127,58 @@ impl Builder {
     /// Makes the runtime. Its workers start on first need.
     ///
     /// # Panics
-    /// If `PANINI_THREADS` or `PANINI_SCHEDULE` is needed, and has a value that means nothing.
+    /// Where [`try_build`](Self::try_build) gives an error.
     #[must_use]
     #[track_caller]
     pub fn build(self) -> Runtime {
-        let schedule = match self.schedule {
-            Some(schedule) => schedule,
-            None => default_schedule(),
-        };
-        let threads = match (schedule, self.threads) {
-            (Schedule::Sequential | Schedule::Shuffled(_), _) => 1,
-            (_, Some(threads)) => threads,
-            (_, None) => default_threads(),
+        match self.try_build() {
+            Ok(runtime) => runtime,
+            Err(error) => panic!("{error}"),
+        }
+    }
+
+    /// The same, for a program that reports bad settings itself.
+    ///
+    /// # Errors
+    /// If `PANINI_THREADS` or `PANINI_SCHEDULE` is needed, and has a value that means nothing.
+    pub fn try_build(self) -> Result<Runtime, BuildError> {
+        let schedule = self.schedule.map_or_else(default_schedule, Ok)?;
+        let threads = match schedule {
+            Schedule::Sequential | Schedule::Shuffled(_) => 1,
+            _ => self.threads.map_or_else(default_threads, Ok)?,
         };
         let schedule = match schedule {
             Schedule::Adaptive | Schedule::Eager if threads == 1 => Schedule::Sequential,
             schedule => schedule,
         };
         let max_depth = self.max_depth.try_into().unwrap_or(u32::MAX);
-        Runtime::with_config(Config {
-            threads: threads.min(MAX_THREADS),
-            schedule,
-            max_depth,
-            assumed_cost: self.assumed_cost,
-        })
+        let config = Config { threads: threads.min(MAX_THREADS), schedule, max_depth, assumed_cost: self.assumed_cost };
+        Ok(Runtime::with_config(config, self.workers))
     }
 }
 
-fn variable(name: &str) -> Option<OsString> {
-    std::env::var_os(name).filter(|text| !text.is_empty())
+/// `None` if the variable is not set, or is empty.
+fn setting<T>(
+    variable: &'static str,
+    wanted: &'static str,
+    parse: impl FnOnce(&str) -> Option<T>,
+) -> Result<Option<T>, BuildError> {
+    let Some(value) = std::env::var_os(variable).filter(|value| !value.is_empty()) else { return Ok(None) };
+    value.to_str().map(str::trim).and_then(parse).map(Some).ok_or(BuildError { variable, value, wanted })
 }
 
-#[track_caller]
-fn default_schedule() -> Schedule {
-    let Some(text) = variable("PANINI_SCHEDULE") else { return Schedule::Adaptive };
-    match text.to_string_lossy().trim().to_ascii_lowercase().as_str() {
-        "adaptive" => Schedule::Adaptive,
-        "sequential" => Schedule::Sequential,
-        "eager" => Schedule::Eager,
-        other if let Some(Ok(seed)) = other.strip_prefix("shuffled:").map(|seed| seed.trim().parse()) => {
-            Schedule::Shuffled(seed)
-        }
-        _ => panic!(
-            "PANINI_SCHEDULE is {text:?}; set it to `adaptive`, `sequential`, `eager` or `shuffled:SEED` \
-             with a whole number as the seed, or unset it"
-        ),
-    }
+fn default_schedule() -> Result<Schedule, BuildError> {
+    let wanted = "`adaptive`, `sequential`, `eager` or `shuffled:SEED` with a whole number as the seed";
+    let schedule = setting("PANINI_SCHEDULE", wanted, |text| match text.to_ascii_lowercase().as_str() {
+        "adaptive" => Some(Schedule::Adaptive),
+        "sequential" => Some(Schedule::Sequential),
+        "eager" => Some(Schedule::Eager),
+        other => other.strip_prefix("shuffled:")?.trim().parse().ok().map(Schedule::Shuffled),
+    });
+    Ok(schedule?.unwrap_or_default())
 }
 
-#[track_caller]
-fn default_threads() -> usize {
-    let Some(text) = variable("PANINI_THREADS") else { return cores() };
-    match text.to_str().and_then(|text| text.trim().parse().ok()) {
-        Some(threads @ 1..) => threads,
-        _ => panic!("PANINI_THREADS is {text:?}; set it to a number of threads, 1 or more, or unset it"),
-    }
+fn default_threads() -> Result<usize, BuildError> {
+    let parse = |text: &str| text.parse().ok().filter(|&threads| threads > 0);
+    Ok(setting("PANINI_THREADS", "a number of threads, 1 or more", parse)?.unwrap_or_else(cores))
 }

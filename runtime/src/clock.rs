@@ -1,12 +1,18 @@
 //! The time.
 
 use std::sync::OnceLock;
-use std::time::Instant;
+use std::time::{Duration, Instant, SystemTime};
 
-/// Nanoseconds since some earlier moment.
+/// Nanoseconds since some earlier moment, which is about the same for a plugin's copy of this crate.
 #[inline]
 pub(crate) fn now() -> u64 {
-    static EPOCH: OnceLock<Instant> = OnceLock::new();
-    let elapsed = EPOCH.get_or_init(Instant::now).elapsed();
-    elapsed.as_secs() * 1_000_000_000 + u64::from(elapsed.subsec_nanos())
+    static START: OnceLock<(Instant, u64)> = OnceLock::new();
+    let (start, by_then) =
+        START.get_or_init(|| (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().map_or(0, nanoseconds)));
+    by_then + nanoseconds(start.elapsed())
+}
+
+#[inline]
+fn nanoseconds(time: Duration) -> u64 {
+    time.as_secs() * 1_000_000_000 + u64::from(time.subsec_nanos())
 }

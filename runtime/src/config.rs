@@ -1,5 +1,9 @@
 //! Settings, resolved.
 
+use std::fmt;
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
 /// How a [`Runtime`](crate::Runtime) orders handlers in time. The result is the same on all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -38,5 +42,46 @@ impl Config {
 
     pub(crate) fn measures(&self) -> bool {
         self.schedule == Schedule::Adaptive
+    }
+}
+
+/// How worker threads are made.
+#[derive(Clone, Debug)]
+pub(crate) struct WorkerSetup {
+    pub(crate) stack_size: Option<usize>,
+    pub(crate) on_start: Option<Hook>,
+    pub(crate) steers: bool,
+}
+
+impl WorkerSetup {
+    pub(crate) const USUAL: Self = Self { stack_size: None, on_start: None, steers: true };
+
+    /// By default that of a main thread, unless `std`'s variable asks for more.
+    pub(crate) fn stack_size(&self) -> usize {
+        let least = || std::env::var("RUST_MIN_STACK").ok()?.parse().ok();
+        self.stack_size.unwrap_or_else(|| least().unwrap_or(0).max(8 << 20))
+    }
+
+    /// The worker goes on after a panic, since a stream may already count on it.
+    pub(crate) fn start(&self) {
+        if let Some(Hook(hook)) = &self.on_start {
+            _ = catch_unwind(|| hook());
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Hook(Arc<dyn Fn() + Send + Sync + RefUnwindSafe>);
+
+impl Hook {
+    pub(crate) fn new(hook: impl Fn() + Send + Sync + 'static) -> Self {
+        let hook = AssertUnwindSafe(hook);
+        Self(Arc::new(move || (*hook)()))
+    }
+}
+
+impl fmt::Debug for Hook {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
     }
 }

@@ -6,7 +6,8 @@ use crate::text::for_terminal;
 use std::any::Any;
 use std::error::Error;
 use std::fmt;
-use std::panic::resume_unwind;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::thread::{self, ThreadId};
 
 type Payload = Box<dyn Any + Send>;
 
@@ -44,6 +45,8 @@ enum Reason {
     Panic {
         message: String,
         payload: Mutex<Option<Payload>>,
+        /// Where the panic hook has shown it.
+        thread: ThreadId,
     },
     Error(Returned),
     Refused(String),
@@ -77,7 +80,10 @@ impl Failure {
         };
         let text = payload.downcast_ref::<&str>().copied().or_else(|| payload.downcast_ref().map(String::as_str));
         let message = text.unwrap_or("(a payload that is not text)").to_owned();
-        Self::new(handler, Reason::Panic { message, payload: Mutex::new(Some(payload)) })
+        Self::new(
+            handler,
+            Reason::Panic { message, payload: Mutex::new(Some(payload)), thread: thread::current().id() },
+        )
     }
 
     /// Failures that a handler passes on are flattened, as if its `announce` had panicked with them.
@@ -141,6 +147,11 @@ impl Failure {
 
     fn is_too_deep(&self) -> bool {
         matches!(self.origin().reason, Reason::TooDeep(_))
+    }
+
+    fn was_shown_here(&self) -> bool {
+        matches!(self.origin().reason, Reason::Panic { thread, .. } if thread == thread::current().id())
+            && self.causes.iter().all(Self::was_shown_here)
     }
 
     fn take_payload(&self) -> Option<Payload> {
@@ -241,7 +252,13 @@ impl Failures {
     #[track_caller]
     pub(crate) fn panic(self) -> ! {
         match self.kept[0].take_payload() {
-            Some(payload) => self.resume(payload),
+            Some(payload) => {
+                // Going on with a panic shows nothing, and a worker's output may go elsewhere, as in a test.
+                if !self.iter().all(Failure::was_shown_here) {
+                    _ = catch_unwind(AssertUnwindSafe(|| eprintln!("{self}")));
+                }
+                self.resume(payload)
+            }
             None => panic!("{self}"),
         }
     }

@@ -99,7 +99,8 @@ impl<T> Eq for Handle<T> {}
 
 impl<T> Hash for Handle<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.raw.hash(state);
+        // The runtime's number is random, and would change the order of a map from run to run.
+        self.raw.key.hash(state);
     }
 }
 

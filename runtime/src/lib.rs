@@ -83,6 +83,8 @@ mod pool;
 mod registration;
 mod registry;
 mod runtime;
+#[cfg(not(panini_loom))]
+mod stack;
 mod summary;
 mod sync;
 mod text;
@@ -91,7 +93,7 @@ mod text;
 #[path = "private.rs"]
 pub mod __private;
 
-pub use builder::Builder;
+pub use builder::{BuildError, Builder};
 pub use config::Schedule;
 pub use cx::{Cx, Lending};
 pub use event::{AnyEvent, Event};

@@ -1,19 +1,54 @@
-//! What is asked of the system, the linker and the processor.
-//!
-//! A woken worker is kept off its waker's core. When the waker has itself just slept, Linux usually starts the woken thread on the waker's
-//! core, and the two take turns while another core idles. So the waker takes its core out of the
-//! sleeper's mask, and the sleeper puts it back as soon as it runs.
+//! Safe calls of the system, the linker and the processor.
 
-pub(crate) use imp::Sleeper;
+pub(crate) use affinity::{Mask, Thread};
 
 #[cfg(panini_check)]
 use crate::summary::Summarize;
-use std::sync::OnceLock;
+use std::ops::Range;
 
-/// Asked once, because Linux answers from several files.
-pub(crate) fn cores() -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+/// Has `note` called in each child that `fork` makes.
+pub(crate) fn after_fork(_note: extern "C" fn()) {
+    #[cfg(all(unix, not(miri)))]
+    // SAFETY: it only keeps the pointer, which is to a safe function.
+    unsafe {
+        libc::pthread_atfork(None, None, Some(_note));
+    }
+}
+
+/// The addresses of this thread's own stack.
+#[cfg_attr(panini_loom, expect(dead_code))]
+pub(crate) fn stack() -> Option<Range<usize>> {
+    cfg_select! {
+        miri => None,
+        target_os = "linux" => {
+            let (mut attributes, mut low, mut size) = (std::mem::MaybeUninit::uninit(), std::ptr::null_mut(), 0);
+            // SAFETY: the attributes are used only once they are filled in.
+            unsafe {
+                (libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) == 0).then(|| {
+                    libc::pthread_attr_getstack(attributes.as_ptr(), &mut low, &mut size);
+                    libc::pthread_attr_destroy(attributes.as_mut_ptr());
+                    low.addr()..low.addr() + size
+                })
+            }
+        }
+        target_vendor = "apple" => {
+            // SAFETY: the thread is this one.
+            unsafe {
+                let high = libc::pthread_get_stackaddr_np(libc::pthread_self()).addr();
+                Some(high - libc::pthread_get_stacksize_np(libc::pthread_self())..high)
+            }
+        }
+        windows => {
+            #[link(name = "kernel32")]
+            unsafe extern "system" {
+                safe fn GetCurrentThreadStackLimits(low: &mut usize, high: &mut usize);
+            }
+            let (mut low, mut high) = (0, 0);
+            GetCurrentThreadStackLimits(&mut low, &mut high);
+            Some(low..high)
+        }
+        _ => None,
+    }
 }
 
 /// Fetches the first `bytes` at `address` all at once, rather than one miss after another. They
@@ -80,62 +115,101 @@ pub(crate) fn listed() -> impl Iterator<Item = (Summarize, String)> {
 }
 
 #[cfg(all(target_os = "linux", not(any(miri, panini_loom))))]
-mod imp {
+mod affinity {
     use libc::{cpu_set_t, pid_t};
 
-    /// A worker thread of ours, about to sleep.
     #[derive(Clone, Copy)]
-    pub(crate) struct Sleeper {
-        thread: pid_t,
-        allowed: cpu_set_t,
-    }
+    pub(crate) struct Thread(pid_t);
 
-    impl Sleeper {
+    /// The cores that a thread may run on.
+    #[derive(Clone, Copy)]
+    pub(crate) struct Mask(cpu_set_t);
+
+    impl Thread {
         pub(crate) fn current() -> Option<Self> {
+            // SAFETY: it takes no arguments.
+            pid_t::try_from(unsafe { libc::syscall(libc::SYS_gettid) }).ok().map(Self)
+        }
+
+        pub(crate) fn mask(self) -> Option<Mask> {
             // SAFETY: all zeros is the empty set, and the kernel writes at most the given size.
             unsafe {
-                let mut allowed: cpu_set_t = std::mem::zeroed();
-                let known = libc::sched_getaffinity(0, size_of::<cpu_set_t>(), &raw mut allowed) == 0;
-                let thread = libc::syscall(libc::SYS_gettid) as pid_t;
-                (known && libc::CPU_COUNT(&allowed) > 1).then_some(Self { thread, allowed })
+                let mut cores: cpu_set_t = std::mem::zeroed();
+                (libc::sched_getaffinity(self.0, size_of::<cpu_set_t>(), &mut cores) == 0).then_some(Mask(cores))
             }
         }
 
-        pub(crate) fn avoid_this_core(&self) {
-            // SAFETY: takes no arguments.
-            let core = usize::try_from(unsafe { libc::sched_getcpu() });
-            if let Some(core) = core.ok().filter(|&core| core < size_of::<cpu_set_t>() * 8) {
-                let mut others = self.allowed;
-                // SAFETY: `core` is within the set.
-                unsafe { libc::CPU_CLR(core, &mut others) };
-                self.allow(&others);
-            }
-        }
-
-        pub(crate) fn restore(&self) {
-            self.allow(&self.allowed);
-        }
-
-        /// A failure leaves the mask as it was, which is only slower.
-        fn allow(&self, cores: &cpu_set_t) {
+        /// False if it stays as it was.
+        pub(crate) fn set_mask(self, mask: &Mask) -> bool {
             // SAFETY: the kernel reads at most the given size.
-            unsafe { libc::sched_setaffinity(self.thread, size_of::<cpu_set_t>(), cores) };
+            unsafe { libc::sched_setaffinity(self.0, size_of::<cpu_set_t>(), &mask.0) == 0 }
+        }
+    }
+
+    impl Mask {
+        pub(crate) fn of_this_thread() -> Option<Self> {
+            Thread(0).mask()
+        }
+
+        pub(crate) fn len(&self) -> usize {
+            // SAFETY: it only reads the set.
+            unsafe { libc::CPU_COUNT(&self.0) as usize }
+        }
+
+        pub(crate) fn without_this_core(mut self) -> Self {
+            // SAFETY: the first takes no arguments, and the second is given a core within the set.
+            unsafe {
+                if let Ok(core) = usize::try_from(libc::sched_getcpu())
+                    && core < 8 * size_of::<cpu_set_t>()
+                {
+                    libc::CPU_CLR(core, &mut self.0);
+                }
+            }
+            self
+        }
+    }
+
+    impl PartialEq for Mask {
+        fn eq(&self, other: &Self) -> bool {
+            // SAFETY: it only reads the sets.
+            unsafe { libc::CPU_EQUAL(&self.0, &other.0) }
         }
     }
 }
 
 #[cfg(not(all(target_os = "linux", not(any(miri, panini_loom)))))]
-mod imp {
-    #[derive(Clone, Copy)]
-    pub(crate) enum Sleeper {}
+mod affinity {
+    #[derive(Clone, Copy, PartialEq)]
+    pub(crate) enum Thread {}
 
-    impl Sleeper {
+    #[derive(Clone, Copy, PartialEq)]
+    pub(crate) struct Mask(Thread);
+
+    impl Thread {
         pub(crate) fn current() -> Option<Self> {
             None
         }
 
-        pub(crate) fn avoid_this_core(&self) {}
+        pub(crate) fn mask(self) -> Option<Mask> {
+            match self {}
+        }
 
-        pub(crate) fn restore(&self) {}
+        pub(crate) fn set_mask(self, _: &Mask) -> bool {
+            match self {}
+        }
+    }
+
+    impl Mask {
+        pub(crate) fn of_this_thread() -> Option<Self> {
+            None
+        }
+
+        pub(crate) fn len(&self) -> usize {
+            match self.0 {}
+        }
+
+        pub(crate) fn without_this_core(self) -> Self {
+            self
+        }
     }
 }

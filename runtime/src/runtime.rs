@@ -1,6 +1,6 @@
 //! The runtime, as its owner sees it.
 
-use crate::config::Config;
+use crate::config::{Config, WorkerSetup};
 use crate::dispatch::{Deferred, Host, Outbox, Shared, Stream, announce_outermost, announce_outermost_to, attempt};
 use crate::erased::Payload;
 use crate::event::AnyEvent;
@@ -64,8 +64,8 @@ struct FeedTheRuntimeThroughAChannel(PhantomData<*mut ()>);
 unsafe impl Sync for Runtime where for<'never> FeedTheRuntimeThroughAChannel: Sync {}
 
 impl Runtime {
-    pub(crate) fn with_config(config: Config) -> Self {
-        Self { shared: Shared::new(config) }
+    pub(crate) fn with_config(config: Config, workers: WorkerSetup) -> Self {
+        Self { shared: Shared::new(config, workers) }
     }
 
     /// Takes ownership of an object, without registering it. One that is not `Send` needs an empty

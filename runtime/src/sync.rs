@@ -72,20 +72,19 @@ pub(crate) mod unmodelled {
 
 #[cfg(not(panini_loom))]
 mod imp {
+    pub(crate) use crate::stack::with_stack;
     pub(crate) use crossbeam_deque::{Stealer, Worker as Deque};
     pub(crate) use std::sync::atomic::{AtomicU8, AtomicUsize, fence};
     pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};
     pub(crate) use std::thread::JoinHandle;
     pub(crate) use std::thread_local;
 
-    pub(crate) fn spawn(name: String, body: impl FnOnce() + Send + 'static) -> std::io::Result<JoinHandle<()>> {
-        std::thread::Builder::new().name(name).spawn(body)
-    }
-
-    /// Runs `body`, on a new piece of stack if little is left of this one.
-    #[inline]
-    pub(crate) fn with_stack<R>(body: impl FnOnce() -> R) -> R {
-        stacker::maybe_grow(512 << 10, 8 << 20, body)
+    pub(crate) fn spawn(
+        name: String,
+        stack: usize,
+        body: impl FnOnce() + Send + 'static,
+    ) -> std::io::Result<JoinHandle<()>> {
+        std::thread::Builder::new().name(name).stack_size(stack).spawn(body)
     }
 
     /// `std`'s cell with loom's interface.
@@ -126,7 +125,11 @@ mod imp {
     }
     pub(crate) use modelled_thread_local as thread_local;
 
-    pub(crate) fn spawn(name: String, body: impl FnOnce() + Send + 'static) -> std::io::Result<JoinHandle<()>> {
+    pub(crate) fn spawn(
+        name: String,
+        _: usize,
+        body: impl FnOnce() + Send + 'static,
+    ) -> std::io::Result<JoinHandle<()>> {
         loom::thread::Builder::new().name(name).stack_size(1 << 16).spawn(body)
     }
 

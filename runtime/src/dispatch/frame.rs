@@ -19,6 +19,8 @@ use std::cell::{Cell, RefCell};
 /// A task of a fork, as the code in it sees it.
 pub(super) struct Task<'a> {
     pub(super) worker: &'a Worker,
+    /// The worker's, while this is the task that it runs.
+    pub(super) height: usize,
     pub(super) at: &'a Position<'a>,
     /// Where its text goes while it is not clear.
     pub(super) voice: Option<Voice<'a>>,

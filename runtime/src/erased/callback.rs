@@ -50,7 +50,7 @@ impl Callback {
 /// A callback that any thread may switch off. The order of tasks decides who sees that.
 pub(crate) struct SwitchedCallback(AtomicPtr<()>);
 
-/// One address for all that are off. Its code is unlike any handler's, so the two are never merged.
+/// Its code is unlike any handler's, so the two are never merged.
 static OFF: Callback = Callback(|_, _, _| _ = std::hint::black_box(&OFF));
 
 impl SwitchedCallback {
@@ -66,8 +66,9 @@ impl SwitchedCallback {
         Callback(unsafe { std::mem::transmute::<*mut (), Code>(self.0.load(Relaxed)) })
     }
 
-    pub(crate) fn if_on(&self) -> Option<Callback> {
-        Some(self.get()).filter(|callback| !std::ptr::fn_addr_eq(callback.0, OFF.0))
+    /// Whether it is still the `original`. A plugin's copy of this crate has its own `OFF`.
+    pub(crate) fn is(&self, original: Callback) -> bool {
+        std::ptr::fn_addr_eq(self.get().0, original.0)
     }
 
     pub(crate) fn switch_off(&self) {

@@ -7,18 +7,20 @@ use std::collections::HashSet;
 
 pub(super) struct Home {
     thread: u64,
+    /// A plugin's copy of this crate numbers threads in its own way.
+    this_thread: fn() -> u64,
     /// Those that have a local object.
     pub(super) slots: HashSet<usize>,
 }
 
 impl Home {
     pub(super) fn here() -> Self {
-        Self { thread: this_thread(), slots: HashSet::new() }
+        Self { thread: this_thread(), this_thread, slots: HashSet::new() }
     }
 
     #[inline]
     pub(super) fn is_here(&self) -> bool {
-        self.thread == this_thread()
+        self.thread == (self.this_thread)()
     }
 
     #[inline(never)]
@@ -33,7 +35,6 @@ impl Home {
 }
 
 /// Never used twice, like a `ThreadId`, which costs a reference count to get.
-#[inline]
 fn this_thread() -> u64 {
     static LAST: AtomicU64 = AtomicU64::new(0);
     thread_local! {

@@ -30,12 +30,14 @@
 //!    task runs only on the runtime's caller if its closed effects may use a part of a local object or
 //!    event that cannot cross threads, post a local event, or change the registry.
 
+mod anchor;
 mod callback;
 mod events;
 mod home;
 mod objects;
 mod slots;
 
+pub(crate) use anchor::Anchor;
 pub(crate) use callback::{Callback, Closure, Context, SwitchedCallback};
 pub(crate) use events::{Appendable, Buffer, Parcel, Payload, Payloads};
 pub use events::{borrows, detach, restore};

@@ -5,8 +5,10 @@ use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
 use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
 use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
 use std::ptr::NonNull;
+use std::sync::LazyLock;
 
 /// The address of an object. It keeps nothing alive.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -111,7 +113,9 @@ pub(crate) struct Objects<Tag> {
 impl<Tag> Objects<Tag> {
     pub(crate) fn new() -> Self {
         static RUNTIMES: AtomicU64 = AtomicU64::new(0);
-        let runtime = RUNTIMES.fetch_add(1, Relaxed);
+        // Each plugin has a copy of these, and one that is loaded again may have them at the same address.
+        static FIRST: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(&raw const RUNTIMES));
+        let runtime = FIRST.wrapping_add(RUNTIMES.fetch_add(1, Relaxed));
         Self { runtime, slots: Vec::new(), free: Vec::new(), reuses: Vec::new(), reused: 0, home: None }
     }
 

@@ -6,6 +6,7 @@ pub(crate) use imp::{Context, enter_handler, is_tracing};
 mod imp {
     use crate::summary::Method;
     use crate::sync::Arc;
+    use tracing::level_filters::LevelFilter;
     use tracing::span::EnteredSpan;
     use tracing::{Dispatch, Level, Span, dispatcher};
 
@@ -24,7 +25,9 @@ mod imp {
 
     impl Context {
         pub(crate) fn current() -> Self {
-            Self(is_tracing().then(|| (dispatcher::get_default(Dispatch::clone), Span::current())))
+            // Handlers log under their own targets, whether or not ours is wanted.
+            let is_wanted = LevelFilter::current() != LevelFilter::OFF;
+            Self(is_wanted.then(|| (dispatcher::get_default(Dispatch::clone), Span::current())))
         }
 
         pub(crate) fn within<R>(&self, body: impl FnOnce() -> R) -> R {

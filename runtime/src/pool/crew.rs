@@ -21,9 +21,11 @@
 //! start later tasks. When it is back, the next worker to finish a task rests, tickets or not. It
 //! does so only while others are at work, and each of those looks for tickets before it sleeps.
 
+use super::cores::{Steering, cores};
 use super::signal::{Signal, spin};
 use super::{Fork, Worker};
-use crate::os::{Sleeper, cores};
+use crate::config::WorkerSetup;
+use crate::os::Thread;
 use crate::sync::{Arc, AtomicUsize, Deque, JoinHandle, Mutex, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled};
 use crossbeam_utils::CachePadded;
 use std::time::Duration;
@@ -49,8 +51,11 @@ struct Seat {
     signal: CachePadded<Signal>,
 }
 
+#[derive(Default)]
 struct Roll {
-    asleep: Vec<(usize, Option<Sleeper>)>,
+    /// Each with its thread, if that is to be steered.
+    asleep: Vec<(usize, Option<Thread>)>,
+    waking: Vec<(usize, Steering)>,
     unstarted: Vec<(usize, Deque<Arc<Fork>>)>,
     started: Vec<JoinHandle<()>>,
     dismissed: bool,
@@ -72,11 +77,12 @@ pub(super) struct Crew {
     /// The number of `asleep` and `unstarted`. Written under the lock on `roll`.
     resting: AtomicUsize,
     roll: CachePadded<Mutex<Roll>>,
+    setup: WorkerSetup,
 }
 
 impl Crew {
     /// Also returns the caller's deque.
-    pub(super) fn new(threads: usize, spares: usize) -> (Arc<Self>, Deque<Arc<Fork>>) {
+    pub(super) fn new(threads: usize, spares: usize, setup: WorkerSetup) -> (Arc<Self>, Deque<Arc<Fork>>) {
         let mut unstarted: Vec<_> = (0..threads + spares).rev().map(|index| (index, Deque::new_lifo())).collect();
         let seat = |(_, deque): &(_, Deque<_>)| Seat { tickets: deque.stealer(), signal: CachePadded::default() };
         let seats = unstarted.iter().rev().map(seat).collect();
@@ -90,7 +96,8 @@ impl Crew {
             lingering: CachePadded::default(),
             size: unstarted.len().into(),
             resting: AtomicUsize::new(unstarted.len()),
-            roll: Mutex::new(Roll { asleep: Vec::new(), unstarted, started: Vec::new(), dismissed: false }).into(),
+            roll: Mutex::new(Roll { unstarted, ..Roll::default() }).into(),
+            setup,
         };
         (Arc::new(crew), callers)
     }
@@ -175,7 +182,7 @@ impl Crew {
         };
         self.count(&roll);
         // Under the lock, so that the sleeper restores its mask after this and not before.
-        sleeper.inspect(Sleeper::avoid_this_core);
+        roll.waking.extend(sleeper.and_then(Steering::begin).map(|steering| (worker, steering)));
         drop(roll);
         self.signal(worker).raise();
     }
@@ -194,7 +201,11 @@ impl Crew {
             self.has_spares.store(true, Relaxed);
         }
         let worker = Worker::new(index, Arc::clone(self), tickets, None);
-        match spawn(format!("panini-{index}"), move || worker.work()) {
+        let live = move || {
+            worker.crew.setup.start();
+            worker.work();
+        };
+        match spawn(format!("panini-{index}"), self.setup.stack_size(), live) {
             Ok(thread) => roll.started.push(thread),
             Err(_) => {
                 roll.unstarted.clear();
@@ -216,7 +227,7 @@ impl Crew {
             return true;
         }
 
-        let sleeper = Sleeper::current();
+        let sleeper = self.setup.steers.then(Thread::current).flatten();
         let mut roll = self.roll.lock();
         if roll.dismissed {
             return false;
@@ -235,9 +246,10 @@ impl Crew {
         if let Some(place) = roll.asleep.iter().position(|&(other, _)| other == worker) {
             roll.asleep.remove(place);
             self.count(&roll);
-        } else {
+        } else if let Some(place) = roll.waking.iter().position(|&(other, _)| other == worker) {
+            let (_, steering) = roll.waking.swap_remove(place);
             drop(roll);
-            sleeper.inspect(Sleeper::restore);
+            steering.end();
         }
         true
     }

@@ -142,6 +142,7 @@ impl Worker {
         urgency: Urgency,
         owner: impl FnOnce(&Forked<'_>) -> R,
     ) -> R {
+        let urgency = if self.may_share() { urgency } else { Urgency::Never };
         let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
         let (scope, parent) = (Scope { job, outer }, parent.map(|parent| parent.at));
         let (board, settled) = (Mutex::new(Board::new(len)), AtomicUsize::new(0));
@@ -259,7 +260,8 @@ impl Fork {
         let can_start = |task: &usize| (is_caller || !is_reserved(task)) && self.can_start(scope, board, *task);
         let mut unstarted = board.candidates(limit);
         if worker.shuffles {
-            return worker.random.borrow_mut().choice(unstarted.filter(can_start).collect::<Vec<_>>());
+            let choices: Vec<_> = unstarted.filter(can_start).collect();
+            return choices.get(worker.lots.draw(choices.len())).copied();
         }
         if is_picky
             && is_caller
@@ -311,7 +313,9 @@ impl Fork {
         let abort = AbortOnUnwind;
         // SAFETY: the task is unfinished, so the scope is valid (rule 7).
         let scope = unsafe { self.scope.as_ref() };
+        worker.height.update(|height| height + 1);
         with_stack(|| scope.job.run(worker, &Position { fork: self, scope, task }));
+        worker.height.update(|height| height - 1);
         worker.last_task.set(task);
         std::mem::forget(abort);
 

@@ -7,24 +7,35 @@
 
 mod absence;
 mod board;
+mod cores;
 mod crew;
 mod fork;
+mod lots;
+mod process;
 mod signal;
 mod waiting;
 
+pub(crate) use cores::cores;
 pub(crate) use crew::Urgency;
 pub(crate) use fork::{Job, Parent, Position};
 pub(crate) use signal::dawdle;
 
+use crate::config::WorkerSetup;
 use crate::sync::{Arc, Deque};
 use crew::Crew;
 use crossbeam_deque::Steal;
 use fork::Fork;
-use std::cell::{Cell, RefCell};
+use lots::Lots;
+use process::Process;
+use std::cell::{Cell, OnceCell};
 
 /// The threads of one runtime. Dropping it joins them.
 pub(crate) struct Pool {
     caller: Worker,
+    /// The one that has its threads.
+    process: Process,
+    /// Stands in for it in a child of that process, where they are gone and may have left locks taken.
+    heir: OnceCell<Box<Pool>>,
 }
 
 /// One thread's end of the pool. Number 0 is whichever thread calls the runtime.
@@ -32,18 +43,28 @@ pub(crate) struct Worker {
     index: usize,
     crew: Arc<Crew>,
     tickets: Deque<Arc<Fork>>,
-    random: RefCell<fastrand::Rng>,
+    lots: Lots,
     /// Whether to pick at random among the tasks that can start.
     shuffles: bool,
     /// The number of the task that it last finished, in whichever fork.
     last_task: Cell<usize>,
+    /// How many tasks it has begun and not finished.
+    height: Cell<usize>,
 }
 
 impl Pool {
     /// Starts no thread yet.
-    pub(crate) fn new(threads: usize, shuffle_seed: Option<u64>) -> Self {
-        let (crew, tickets) = Crew::new(threads, if shuffle_seed.is_some() { 0 } else { spares_for(threads) });
-        Self { caller: Worker::new(0, crew, tickets, shuffle_seed) }
+    pub(crate) fn new(threads: usize, shuffle_seed: Option<u64>, setup: WorkerSetup) -> Self {
+        let (crew, tickets) = Crew::new(threads, if shuffle_seed.is_some() { 0 } else { spares_for(threads) }, setup);
+        Self { caller: Worker::new(0, crew, tickets, shuffle_seed), process: Process::current(), heir: OnceCell::new() }
+    }
+
+    /// That of `pool` or its heir, either of which is made if need be.
+    pub(crate) fn caller_in(pool: &OnceCell<Box<Self>>, make: impl Fn() -> Self) -> &Worker {
+        match pool.get_or_init(|| Box::new(make())) {
+            pool if pool.process.is_current() => &pool.caller,
+            pool => Self::caller_in(&pool.heir, make),
+        }
     }
 
     pub(crate) fn caller(&self) -> &Worker {
@@ -58,23 +79,37 @@ fn spares_for(threads: usize) -> usize {
 
 impl Drop for Pool {
     fn drop(&mut self) {
-        self.caller.crew.dismiss();
+        if self.process.is_current() {
+            self.caller.crew.dismiss();
+        }
     }
 }
 
 impl Worker {
     fn new(index: usize, crew: Arc<Crew>, tickets: Deque<Arc<Fork>>, shuffle_seed: Option<u64>) -> Self {
-        let random = RefCell::new(fastrand::Rng::with_seed(shuffle_seed.unwrap_or(index as u64)));
-        Self { index, crew, tickets, random, shuffles: shuffle_seed.is_some(), last_task: Cell::new(0) }
+        let lots = Lots::new(shuffle_seed.unwrap_or(index as u64));
+        Self {
+            index,
+            crew,
+            tickets,
+            lots,
+            shuffles: shuffle_seed.is_some(),
+            last_task: Cell::new(0),
+            height: Cell::new(0),
+        }
     }
 
     /// True once in `period` calls, on average.
     pub(crate) fn one_in(&self, period: u32) -> bool {
-        self.random.borrow_mut().u32(..period) == 0
+        self.lots.draw(period as usize) == 0
     }
 
     pub(crate) fn index(&self) -> usize {
         self.index
+    }
+
+    pub(crate) fn height(&self) -> usize {
+        self.height.get()
     }
 
     /// Whether another thread has nothing to do.
@@ -84,7 +119,12 @@ impl Worker {
 
     /// Starts a worker unless one was started. False if there can be none.
     pub(crate) fn recruit(&self) -> bool {
-        self.crew.recruit()
+        self.may_share() && self.crew.recruit()
+    }
+
+    /// Not on a thread of rayon's. A handler on a worker may wait for rayon, whose threads could all be waiting for us.
+    fn may_share(&self) -> bool {
+        self.index > 0 || rayon_core::current_thread_index().is_none()
     }
 
     /// The life of a worker thread.

@@ -28,9 +28,9 @@ impl<N: Notes> Registry<N> {
         let mut was_on = false;
         for (&event, order) in self.classes[registration.class as usize].events.iter().zip(registration.order.get()..) {
             let roster = self.roster(event);
-            let callback = &roster.entries[roster.place_of(order)].callback;
-            was_on |= callback.if_on().is_some();
-            callback.switch_off();
+            let entry = &roster.entries[roster.place_of(order)];
+            was_on |= entry.is_on();
+            entry.callback.switch_off();
         }
         if was_on {
             self.pending.lock().get_or_insert_default().leaving.push(key);
@@ -39,13 +39,13 @@ impl<N: Notes> Registry<N> {
 
     /// Whether a registered handler has not been switched off.
     pub(crate) fn is_on(&self, binding: &Binding) -> bool {
-        let is_on = |roster: &Roster<N>| roster.entries[roster.place_of(binding.order)].callback.if_on().is_some();
+        let is_on = |roster: &Roster<N>| roster.entries[roster.place_of(binding.order)].is_on();
         !binding.method.is_mortal || self.roster_of(&binding.method.event.id).is_some_and(is_on)
     }
 
     /// Whether `roster` has a handler that has not been switched off.
     pub(crate) fn has_any(&self, roster: &Roster<N>) -> bool {
-        roster.len() > 0 && (!self.has_pending() || roster.entries.iter().any(|entry| entry.callback.if_on().is_some()))
+        roster.len() > 0 && (!self.has_pending() || roster.entries.iter().any(|entry| entry.is_on()))
     }
 
     pub(crate) fn has_pending(&self) -> bool {

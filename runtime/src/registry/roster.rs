@@ -45,6 +45,12 @@ pub(crate) struct Entry {
     pub(crate) callback: SwitchedCallback,
 }
 
+impl Entry {
+    pub(crate) fn is_on(&self) -> bool {
+        self.callback.is(self.binding.method.callback)
+    }
+}
+
 /// What the layer above keeps for each roster, and is told of it.
 pub(crate) trait Notes: Default {
     fn joined(&mut self, method: &Method);

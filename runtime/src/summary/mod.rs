@@ -8,7 +8,7 @@ pub(crate) use holds::{Borrow, Hold, Kept, Released};
 pub(crate) use variant::Summarize;
 pub(crate) use variant::{Claim, Settings, Variant};
 
-use crate::erased::{Appendable, Callback};
+use crate::erased::{Anchor, Appendable, Callback};
 use crate::named::Named;
 use crate::policy::{Estimate, LoopPace};
 use crate::sync::unmodelled::OnceLock;
@@ -109,6 +109,7 @@ pub(crate) struct Method {
     pub(crate) class: Named,
     pub(crate) event: Named,
     pub(crate) callback: Callback,
+    pub(crate) anchor: Anchor,
     #[cfg(panini_check)]
     pub(crate) has_twin: bool,
     #[cfg(panini_check)]
@@ -162,6 +163,7 @@ impl Method {
             class,
             event,
             callback,
+            anchor: Anchor::HERE,
             #[cfg(panini_check)]
             has_twin: false,
             #[cfg(panini_check)]

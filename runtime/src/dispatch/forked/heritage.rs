@@ -3,7 +3,6 @@
 use crate::config::Schedule;
 use crate::dispatch::frame::Task;
 use crate::dispatch::handler::{Shared, Transcript, Voice};
-use crate::dispatch::inline::with_arming;
 use crate::dispatch::{Env, Frame};
 use crate::failure::Failure;
 use crate::inspect::spans;
@@ -58,12 +57,20 @@ impl<'a> Heritage<'a> {
         let closed = &profile.closed;
         let voice = self.transcript.as_ref().map(|transcript| transcript.voice(at.task)).or(self.voice);
         let is_last = self.is_last && closed.registers();
-        let task = Task { worker, at, voice, is_last, post_forks: self.post_forks, waited: Cell::new(0) };
+        let task = Task {
+            worker,
+            height: worker.height(),
+            at,
+            voice,
+            is_last,
+            post_forks: self.post_forks,
+            waited: Cell::new(0),
+        };
         let is_clear = (self.is_clear && !is_contended) || !at.follows(|earlier| closed.conflicts(&earlier.closed));
         if let Some(voice) = voice.filter(|_| is_clear && (closed.prints() || closed.goes_outside())) {
             voice.take_turn();
         }
-        self.span.within(|| with_arming(None, || body(&task, is_clear)));
+        self.span.within(|| body(&task, is_clear));
         if let Some(transcript) = &self.transcript {
             transcript.end(at.task);
         }

@@ -1,6 +1,6 @@
 //! Borrowing the registry, and the objects in it.
 
-use crate::config::{Config, Schedule};
+use crate::config::{Config, Schedule, WorkerSetup};
 use crate::dispatch::frame::Task;
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Registry};
@@ -22,7 +22,8 @@ use std::ptr::NonNull;
 /// The part of a runtime that handlers reach.
 pub(crate) struct Shared {
     /// Used only by the calling thread, and only outside any fork.
-    pool: OnceCell<Pool>,
+    pool: OnceCell<Box<Pool>>,
+    workers: WorkerSetup,
     registry: UnsafeCell<Registry>,
     pub(crate) config: Config,
     /// Announcements nested less deeply than this need check neither `max_depth` nor the stack.
@@ -33,9 +34,10 @@ pub(crate) struct Shared {
 }
 
 impl Shared {
-    pub(crate) fn new(config: Config) -> Self {
+    pub(crate) fn new(config: Config, workers: WorkerSetup) -> Self {
         Self {
             pool: OnceCell::new(),
+            workers,
             registry: UnsafeCell::new(Registry::new()),
             config,
             shallow_depth: config.max_depth.min(4),
@@ -46,7 +48,7 @@ impl Shared {
 
     pub(in crate::dispatch) fn caller(&self) -> &Worker {
         let seed = if let Schedule::Shuffled(seed) = self.config.schedule { Some(seed) } else { None };
-        self.pool.get_or_init(|| Pool::new(self.config.pool_size(), seed)).caller()
+        Pool::caller_in(&self.pool, || Pool::new(self.config.pool_size(), seed, self.workers.clone()))
     }
 
     /// Whether each handler must be run in the way that recording and tracing see.

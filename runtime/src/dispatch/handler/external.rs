@@ -24,6 +24,11 @@ impl<'a> Armed<'a> {
         Self { env, run, running, bodies, has_waited: Cell::new(false) }
     }
 
+    /// Whether its thread is running another task meanwhile.
+    pub(in crate::dispatch) fn is_suspended(&self) -> bool {
+        self.env.task.is_some_and(|task| task.height != task.worker.height())
+    }
+
     /// Returns once no unfinished earlier handler may use the outside world, and all earlier text is out.
     ///
     /// An earlier `unordered` one may still want a lock that this code is about to take; and a later one

@@ -3,13 +3,12 @@
 use super::Cursor;
 use crate::dispatch::handler::{Armed, Shared};
 use crate::dispatch::{Env, Frame, Outbox, telemetry};
-use crate::erased::{Context, Payload, Payloads};
+use crate::erased::{Anchor, Context, Payload, Payloads};
 use crate::failure::Failure;
 use crate::inspect::recording::Mark;
 use crate::inspect::spans;
 use crate::registry::{Binding, Entry, Subject};
-use crate::summary::Waits;
-use crate::sync::thread_local;
+use crate::summary::{Method, Waits};
 use panini_effects::EventId;
 use std::cell::Cell;
 use std::mem::{ManuallyDrop, MaybeUninit};
@@ -223,7 +222,7 @@ impl Frame<'_> {
         }
         // Only now is it known whether an earlier task has unregistered the object.
         let is_on = env.shared.registry(|registry| match place {
-            Some((roster, place)) => registry.roster(roster).entries[place].callback.if_on().is_some(),
+            Some((roster, place)) => registry.roster(roster).entries[place].is_on(),
             None => registry.is_on(&binding),
         });
         match self.parent.and_then(|parent| parent.why_refused(&binding)) {
@@ -240,7 +239,7 @@ impl Frame<'_> {
                 // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no roster (rule 5).
                 let call = || unsafe { method.callback.call(binding.object, payload, self.erased()) };
                 let armed = method.is_external(0).then(|| Armed::new(env, run, binding, 0));
-                if let Err(payload) = with_arming(armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
+                if let Err(payload) = with_arming(method, armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
                     self.fail_by_panic(payload);
                 }
                 (self.marks, self.run) = (0, None);
@@ -311,22 +310,18 @@ impl Running {
     }
 }
 
-thread_local! {
-    static ARMED: Cell<*const Armed<'static>> = const { Cell::new(ptr::null()) };
-}
-
-/// Lets [`with_armed`] find `armed` during `body`, which must not unwind.
+/// Lets the code of `method` find `armed` during `body`, which must not unwind.
 #[inline]
-pub(in crate::dispatch) fn with_arming<R>(armed: Option<&Armed<'_>>, body: impl FnOnce() -> R) -> R {
-    let pointer = armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast());
-    let outer = ARMED.with(|current| current.replace(pointer));
+pub(in crate::dispatch) fn with_arming<R>(method: &Method, armed: Option<&Armed<'_>>, body: impl FnOnce() -> R) -> R {
+    let outer = method.anchor.replace(armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast()));
     let result = body();
-    ARMED.with(|current| current.set(outer));
+    method.anchor.replace(outer);
     result
 }
 
 /// Calls `body` with whatever is running on this thread, if that may use the outside world.
 pub(crate) fn with_armed<R>(body: impl FnOnce(Option<&Armed<'_>>) -> R) -> R {
-    // SAFETY: `with_arming` leaves the pointer there only while it is valid.
-    body(unsafe { ARMED.with(Cell::get).as_ref() })
+    // SAFETY: only `with_arming` leaves a pointer there, and only while it is valid.
+    let armed = unsafe { Anchor::get().cast::<Armed<'_>>().as_ref() };
+    body(armed.filter(|armed| !armed.is_suspended()))
 }

@@ -2,9 +2,9 @@
 
 use super::recorder::{Mark, ProfileKey, Recorder, RunStart};
 use crate::clock::now;
-use crate::os::cores;
+use crate::config::WorkerSetup;
 use crate::policy::{EVENT_HANDOVER, FULL_TASK, GRAIN};
-use crate::pool::{Job, Pool, Position, Urgency, Worker};
+use crate::pool::{Job, Pool, Position, Urgency, Worker, cores};
 use panini_effects::Profile;
 use panini_effects::simulation::Overhead;
 use std::sync::OnceLock;
@@ -73,7 +73,8 @@ impl Job for Meeting {
 pub(super) fn sharing() -> Overhead {
     static OVERHEAD: OnceLock<Overhead> = OnceLock::new();
     *OVERHEAD.get_or_init(|| {
-        let (pool, deadline) = (Pool::new(2, None), now() + PATIENCE);
+        let (pool, deadline) =
+            (Pool::new(2, None, WorkerSetup { steers: false, ..WorkerSetup::USUAL }), now() + PATIENCE);
         let time_of = |tasks| {
             let sample = |_| {
                 let job = Meeting { profile: Profile::default(), arrivals: AtomicUsize::new(0), deadline };
