@@ -1,13 +1,30 @@
-//! The flags that the example programs share.
+//! The flags and the `main` that the example programs share.
 
-use panini::{Event, Runtime};
-use std::error::Error;
+use panini::{BuildError, Builder, Event, Runtime};
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::process::{ExitCode, Termination};
 
 /// The most records that `--trace` keeps.
 const TRACE_LIMIT: usize = 1_000_000;
+
+/// The status for a bad setting, as clap gives it for a bad flag.
+pub const BAD_USAGE: u8 = 2;
+
+/// Parses the command line for `run`. An error is shown and gives the status `failed`, but for a closed pipe.
+pub fn main<O: clap::Parser, T: Termination>(failed: u8, run: impl FnOnce(O) -> anyhow::Result<T>) -> ExitCode {
+    let is_closed_pipe = |cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe;
+    match run(O::parse()) {
+        Ok(outcome) => outcome.report(),
+        Err(error) if error.chain().filter_map(|cause| cause.downcast_ref()).any(is_closed_pipe) => ExitCode::SUCCESS,
+        Err(error) => {
+            // With standard error gone too, the status alone must tell.
+            let _ = writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}")));
+            ExitCode::from(if error.is::<BuildError>() { BAD_USAGE } else { failed })
+        }
+    }
+}
 
 /// How the runtime is set up and watched.
 #[derive(clap::Args, Clone, Debug, Default)]
@@ -26,16 +43,18 @@ pub struct RuntimeOptions {
 }
 
 impl RuntimeOptions {
+    /// The settings for a runtime.
+    pub fn builder(&self) -> Builder {
+        self.threads.map_or_else(Runtime::builder, |threads| Runtime::builder().threads(threads.get()))
+    }
+
     /// A runtime, which is recording if a trace was asked for.
-    pub fn runtime(&self) -> Runtime {
-        let mut runtime = match self.threads {
-            Some(threads) => Runtime::builder().threads(threads.get()).build(),
-            None => Runtime::new(),
-        };
+    pub fn runtime(&self) -> Result<Runtime, BuildError> {
+        let mut runtime = self.builder().try_build()?;
         if self.trace.is_some() {
             runtime.start_recording(TRACE_LIMIT);
         }
-        runtime
+        Ok(runtime)
     }
 
     /// Prints the plan of `E`, if that was asked for.
@@ -66,12 +85,6 @@ fn threads(text: &str) -> Result<NonZeroUsize, &'static str> {
 /// A closed standard error is no reason to stop.
 fn note(text: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "{text}\n");
-}
-
-/// Whether the cause is that nobody reads the output any more, which should end a program quietly.
-pub fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
-    let mut causes = std::iter::successors(Some(error), |&error| error.source());
-    causes.any(|cause| cause.downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe))
 }
 
 /// `text` with its control characters escaped, so that a terminal shows them and obeys none.

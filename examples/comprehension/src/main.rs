@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use example_common::{RuntimeOptions, is_closed_pipe};
+use example_common::RuntimeOptions;
 use panini::{Cx, Runtime, event, handler};
 
 /// Asks for `{x + y | x <- {1..n}, even?(x), y <- {x..x+2}, odd?(y)}`. VPL's report works through `n = 3`.
@@ -75,24 +75,18 @@ struct Options {
     runtime: RuntimeOptions,
 }
 
-fn run(options: Options) -> io::Result<()> {
-    let mut rt = options.runtime.runtime();
+fn run(options: Options) -> anyhow::Result<()> {
+    let mut rt = options.runtime.runtime()?;
     rt.register(Evaluator);
     options.runtime.explain::<Sort>(&rt);
     let mut out = io::stdout();
     writeln!(out, "{{x + y | x <- {{1..3}}, even?(x), y <- {{x..x+2}}, odd?(y)}} = {:?}", sums(&mut rt, 3))?;
     writeln!(out, "sorted: {:?}", sort(&mut rt, options.numbers))?;
-    options.runtime.finish(&mut rt)
+    Ok(options.runtime.finish(&mut rt)?)
 }
 
 fn main() -> ExitCode {
-    match run(Options::parse()) {
-        Err(error) if !is_closed_pipe(&error) => {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        }
-        _ => ExitCode::SUCCESS,
-    }
+    example_common::main(1, run)
 }
 
 #[cfg(test)]

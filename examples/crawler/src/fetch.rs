@@ -4,17 +4,25 @@ use std::io::{ErrorKind, Read};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use texting_robots::Robot;
 use ureq::config::Config;
-use ureq::http::{Response, Uri, header};
+use ureq::http::{HeaderName, Response, StatusCode, Uri, header};
 use ureq::tls::TlsConfig;
 use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{DefaultConnector, NextTimeout};
 use ureq::{Agent, Body, Error};
 use url::Url;
 
+use crate::compression::decompress;
 use crate::origin::Origin;
-use crate::page::Page;
-use crate::visit::{Fault, Outcome, Skip};
+use crate::page::{Declared, Page};
+use crate::visit::{Fault, MAX_REDIRECTS, Outcome, Skip};
+
+/// The name that robots.txt knows the crawler by.
+const AGENT: &str = "panini-crawler";
+
+/// What RFC 9309 asks a crawler to read of robots.txt.
+const ROBOTS_BYTES: u64 = 500 << 10;
 
 /// What one page may cost.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +38,7 @@ pub struct Fetcher {
     agent: Agent,
     origin: Origin,
     limits: Limits,
+    robots: Option<Robot>,
 }
 
 impl Fetcher {
@@ -37,7 +46,8 @@ impl Fetcher {
         #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is far lighter to build")]
         let crypto = Arc::new(rustls::crypto::ring::default_provider());
         let config = Agent::config_builder()
-            .user_agent(concat!("panini-crawler/", env!("CARGO_PKG_VERSION")))
+            .user_agent(format!("{AGENT}/{}", env!("CARGO_PKG_VERSION")))
+            .accept_encoding("gzip")
             .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(crypto).build())
             .proxy(None)
             .http_status_as_error(false)
@@ -47,18 +57,54 @@ impl Fetcher {
             .max_idle_connections(usize::MAX)
             .max_idle_connections_per_host(usize::MAX)
             .build();
-        Self { agent: Agent::with_parts(config, DefaultConnector::new(), ResolveOnce::default()), origin, limits }
+        let agent = Agent::with_parts(config, DefaultConnector::new(), ResolveOnce::default());
+        Self { agent, origin, limits, robots: None }
+    }
+
+    /// Reads robots.txt, and from then on skips what it forbids. A site without one forbids nothing.
+    pub fn obey_robots(&mut self) -> Result<(), Outcome> {
+        let mut path = String::from("/robots.txt");
+        for _ in 0..=MAX_REDIRECTS {
+            match self.get(&self.origin.url_of(&path)) {
+                Ok(response) => {
+                    let rules = Robot::new(AGENT, &self.read(response, ROBOTS_BYTES)?);
+                    self.robots = Some(rules.map_err(|error| Outcome::Broken(Fault::Transfer(error.to_string())))?);
+                    return Ok(());
+                }
+                Err(Outcome::Moved(target)) => path = target,
+                Err(Outcome::Broken(Fault::Status(status)))
+                    if status.is_client_error() && status != StatusCode::TOO_MANY_REQUESTS =>
+                {
+                    return Ok(());
+                }
+                Err(outcome) => return Err(outcome),
+            }
+        }
+        Err(Outcome::Broken(Fault::TooManyRedirects))
     }
 
     /// The page at `path`, or else what was there instead.
     pub fn fetch(&self, path: &str) -> Result<Page, Outcome> {
         let url = self.origin.url_of(path);
-        let response = self.request(&url).map_err(|error| self.failed(error))?;
+        if self.robots.as_ref().is_some_and(|robots| !robots.allowed(url.as_str())) {
+            return Err(Outcome::Skipped(Skip::Forbidden));
+        }
+        let response = self.get(&url)?;
+        let declared = Declared::by(&values(&response, header::CONTENT_TYPE).pop().unwrap_or_default());
+        let declared = declared.map_err(Outcome::Skipped)?;
+        let html = self.read(response, self.limits.bytes.saturating_add(1))?;
+        if html.len() as u64 > self.limits.bytes {
+            return Err(Outcome::Skipped(Skip::LargerThan(self.limits.bytes)));
+        }
+        Page::parse(&html, &declared, &url, &self.origin).map_err(Outcome::Skipped)
+    }
+
+    /// A response that says that all is well.
+    fn get(&self, url: &Url) -> Result<Response<Body>, Outcome> {
+        let response = self.request(url).map_err(|error| self.failed(error))?;
         match response.status() {
-            status if status.is_success() => {
-                Ok(Page::parse(&self.read_html(response.into_body())?, &url, &self.origin))
-            }
-            status if status.is_redirection() => Err(self.redirected(&url, &response)),
+            status if status.is_success() => Ok(response),
+            status if status.is_redirection() => Err(self.redirected(url, &response)),
             status => Err(Outcome::Broken(Fault::Status(status))),
         }
     }
@@ -76,15 +122,12 @@ impl Fetcher {
         }
     }
 
-    fn read_html(&self, body: Body) -> Result<Vec<u8>, Outcome> {
-        let media_type = body.mime_type().map(|name| name.trim().to_ascii_lowercase());
-        if !matches!(media_type.as_deref(), None | Some("text/html" | "application/xhtml+xml")) {
-            return Err(Outcome::Skipped(Skip::NotHtml));
-        }
-        let mut html = Vec::new();
-        let mut reader = body.into_reader().take(self.limits.bytes.saturating_add(1));
-        reader.read_to_end(&mut html).map_err(|error| self.failed(error.into()))?;
-        if reader.limit() == 0 { Err(Outcome::Skipped(Skip::LargerThan(self.limits.bytes))) } else { Ok(html) }
+    /// The first `bytes` of the body, decompressed.
+    fn read(&self, response: Response<Body>, bytes: u64) -> Result<Vec<u8>, Outcome> {
+        let (encodings, mut content) = (values(&response, header::CONTENT_ENCODING).join(","), Vec::new());
+        let body = decompress(response.into_body().into_reader(), &encodings).map_err(Outcome::Skipped)?;
+        body.take(bytes).read_to_end(&mut content).map_err(|error| self.failed(error.into()))?;
+        Ok(content)
     }
 
     fn redirected(&self, from: &Url, response: &Response<Body>) -> Outcome {
@@ -106,6 +149,10 @@ impl Fetcher {
             error => Fault::Transfer(error.to_string()),
         })
     }
+}
+
+fn values(response: &Response<Body>, name: HeaderName) -> Vec<String> {
+    response.headers().get_all(name).iter().map(|value| String::from_utf8_lossy(value.as_bytes()).into()).collect()
 }
 
 fn is_hang_up(kind: ErrorKind) -> bool {

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use clap::Parser;
 use crawler::fetch::{Fetcher, Limits};
 use crawler::frontier::Frontier;
@@ -13,7 +13,7 @@ use crawler::report::Report;
 use crawler::site::Site;
 use crawler::visit::{Fault, Outcome, Skip, Visit};
 use crawler::{events, server};
-use example_common::{RuntimeOptions, is_closed_pipe, printable};
+use example_common::RuntimeOptions;
 
 const MAX_TIMEOUT_SECONDS: f64 = 86_400.0;
 
@@ -32,6 +32,10 @@ struct Options {
     /// Also mark pages that repeat an earlier one, with a classifier that writes shared state
     #[arg(long)]
     duplicates: bool,
+
+    /// Also request the pages that robots.txt forbids
+    #[arg(long)]
+    ignore_robots: bool,
 
     /// The time allowed for each page
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
@@ -53,22 +57,19 @@ fn seconds(text: &str) -> Result<Duration, String> {
 }
 
 fn main() -> ExitCode {
-    match run(Options::parse()) {
-        Err(error) if !is_closed_pipe(error.as_ref()) => {
-            // With standard error gone too, the status alone must tell.
-            let _ = writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}")));
-            ExitCode::FAILURE
-        }
-        _ => ExitCode::SUCCESS,
-    }
+    example_common::main(1, run)
 }
 
 fn run(options: Options) -> Result<()> {
+    let mut rt = options.runtime.runtime()?;
     let origin = options.url.map_or_else(serve_generated_site, Ok)?;
     let frontier = Frontier::new(origin.start(), options.depth);
-    let fetcher = Fetcher::new(origin, Limits { time: options.timeout, bytes: options.max_bytes });
+    let mut fetcher = Fetcher::new(origin, Limits { time: options.timeout, bytes: options.max_bytes });
+    if !options.ignore_robots {
+        let unreadable = |outcome| anyhow!("cannot read robots.txt: {}, or give --ignore-robots", cause(&outcome));
+        fetcher.obey_robots().map_err(unreadable)?;
+    }
 
-    let mut rt = options.runtime.runtime();
     events::register_crawler(&mut rt, fetcher);
     if options.duplicates {
         events::register_copy_finder(&mut rt);
@@ -98,15 +99,23 @@ fn serve_generated_site() -> Result<Origin> {
 
 /// Fails if a visit on the way to the first page is a dead end.
 fn check_start(Visit { link, outcome }: &Visit) -> Result<()> {
-    let cause = match outcome {
-        Outcome::Page { .. } | Outcome::Moved(_) => return Ok(()),
+    match outcome {
+        Outcome::Page { .. } | Outcome::Moved(_) => Ok(()),
+        _ => bail!("cannot start from {}: {}", link.path, cause(outcome)),
+    }
+}
+
+/// Why `outcome` is a dead end, and the mend.
+fn cause(outcome: &Outcome) -> String {
+    match outcome {
+        Outcome::Page { .. } | Outcome::Moved(_) => String::new(),
         Outcome::Skipped(Skip::LeavesOrigin(url)) => {
             format!("it redirects to another origin; start from {url} instead")
         }
         Outcome::Skipped(Skip::NotHtml) => "it is not HTML; give the URL of a web page".into(),
+        Outcome::Skipped(Skip::Forbidden) => "robots.txt forbids it; give --ignore-robots if you may".into(),
         Outcome::Skipped(reason) => reason.to_string(),
         Outcome::Broken(fault @ Fault::SlowerThan(_)) => fault.to_string(),
         Outcome::Broken(fault) => format!("{fault}; check the URL and its server"),
-    };
-    bail!("cannot start from {}: {cause}", link.path)
+    }
 }

@@ -57,6 +57,10 @@ pub enum Skip {
     NotHtml,
     LargerThan(u64),
     LeavesOrigin(Url),
+    /// By robots.txt.
+    Forbidden,
+    UnknownCharset(String),
+    UnknownCompression(String),
 }
 
 /// Why a link does not work.
@@ -76,6 +80,9 @@ impl fmt::Display for Skip {
             Self::NotHtml => write!(f, "not HTML"),
             Self::LargerThan(limit) => write!(f, "larger than {limit} bytes; raise --max-bytes"),
             Self::LeavesOrigin(_) => write!(f, "redirects to another origin"),
+            Self::Forbidden => write!(f, "forbidden by robots.txt"),
+            Self::UnknownCharset(name) => write!(f, "the charset {name:?} is not supported"),
+            Self::UnknownCompression(name) => write!(f, "the content encoding {name:?} is not supported"),
         }
     }
 }

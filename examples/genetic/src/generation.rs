@@ -14,6 +14,9 @@ use crate::tour::Tour;
 /// Each step breeds one child for this many tours of the population.
 const TOURS_PER_CHILD: usize = 8;
 
+/// The mutations of one step together try a change for this many cities.
+const CITIES_PER_TRY: usize = 4;
+
 /// A way to breed. The values tell the random streams of two siblings apart.
 #[derive(Clone, Copy, Debug)]
 pub enum Operator {
@@ -65,12 +68,14 @@ impl Generation {
         let chances = self.tours.iter().map(|tour| (tour.fitness() - fitness_offset).max(tour.fitness() * 1e-6));
         let wheel = WeightedIndex::new(chances).expect("every chance is positive");
 
-        let children: Vec<Tour> = (0..self.population.div_ceil(TOURS_PER_CHILD))
+        let count = self.population.div_ceil(TOURS_PER_CHILD);
+        let tries = problem.size().div_ceil(CITIES_PER_TRY * count);
+        let children: Vec<Tour> = (0..count)
             .map(|_| {
                 let parent = &self.tours[wheel.sample(&mut random)];
                 match operator {
                     Operator::Crossover => parent.crossed(&self.tours[wheel.sample(&mut random)], problem, &mut random),
-                    Operator::Mutation => parent.mutated(problem, &mut random),
+                    Operator::Mutation => parent.mutated(problem, tries, &mut random),
                 }
             })
             .sorted()

@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use clap::builder::RangedU64ValueParser;
-use example_common::{RuntimeOptions, is_closed_pipe, printable};
+use example_common::{RuntimeOptions, printable};
 use genetic::events::GenReady;
 use genetic::problem::Problem;
 use genetic::search::Search;
@@ -49,25 +49,17 @@ fn sizes() -> RangedU64ValueParser<usize> {
 }
 
 fn main() -> ExitCode {
-    match run(&Options::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if is_closed_pipe(error.as_ref()) => ExitCode::SUCCESS,
-        Err(error) => {
-            // If standard error is closed too, the exit code still tells.
-            let _ = writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}")));
-            ExitCode::FAILURE
-        }
-    }
+    example_common::main(1, run)
 }
 
-fn run(options: &Options) -> Result<()> {
-    let problem = Arc::new(load(options)?);
+fn run(options: Options) -> Result<()> {
+    let mut rt = options.runtime.runtime()?;
+    let problem = Arc::new(load(&options)?);
     let title = format!("{}: {} cities", printable(problem.name()), problem.size());
     let mut out = BufWriter::new(io::stdout());
     writeln!(out, "{title}")?;
     out.flush()?;
 
-    let mut rt = options.runtime.runtime();
     let search = Search::register(&mut rt, &problem, options.settings);
     options.runtime.explain::<GenReady>(&rt);
 
@@ -93,7 +85,10 @@ fn load(options: &Options) -> Result<Problem> {
         None => Problem::generated(options.cities),
     };
     let (size, most) = (problem.size(), MAX_GENES / problem.size());
-    ensure!(options.settings.population <= most, "too many tours of {size} cities; use --population {most} or less");
+    ensure!(
+        options.settings.population(size) <= most,
+        "too many tours of {size} cities; use --population {most} or less"
+    );
     ensure!(
         options.svg.is_none() || problem.map().is_some(),
         "the problem has no coordinates to draw; leave out --svg, or add a DISPLAY_DATA_SECTION"

@@ -8,7 +8,7 @@ use crate::Random;
 /// A city's index, from 0.
 pub type City = u16;
 
-/// How many of a city's nearest neighbours the local search tries to connect it to.
+/// The local search tries to connect a city to so many of the nearest, and to as many that lie in other directions.
 const NEIGHBOURS: usize = 8;
 
 /// Cities and the distances between them.
@@ -28,8 +28,9 @@ impl Problem {
     /// `distances` is a symmetric `size` by `size` table, row after row.
     pub(crate) fn new(name: String, size: usize, distances: Vec<u32>, map: Option<Vec<[f64; 2]>>) -> Self {
         assert!(Self::SIZES.contains(&size) && distances.len() == size * size);
-        let neighbours = distances.chunks(size).zip(0..).map(|(row, city)| nearest(city, row)).collect();
-        Self { name, size, distances, neighbours, map }
+        let mut problem = Self { name, size, distances, neighbours: Vec::new(), map };
+        problem.neighbours = (0..).take(size).map(|city| problem.choose_neighbours(city)).collect();
+        problem
     }
 
     /// Scatters cities over a square, the same way on every call.
@@ -65,13 +66,22 @@ impl Problem {
         self.distances[usize::from(a) * self.size + usize::from(b)].into()
     }
 
-    /// The cities closest to `city`, closest first.
+    /// The cities that a short tour is likely to connect to `city`, closest first.
     pub(crate) fn neighbours(&self, city: City) -> &[City] {
         &self.neighbours[usize::from(city)]
     }
-}
 
-fn nearest(city: City, row: &[u32]) -> Vec<City> {
-    let others = row.iter().zip(0..).filter(|&(_, other)| other != city);
-    others.k_smallest(NEIGHBOURS).map(|(_, other)| other).collect()
+    /// In a cluster the nearest all lie on one side. So it adds those that no nearer choice stands in front of.
+    fn choose_neighbours(&self, city: City) -> Vec<City> {
+        let rank = |&other: &City| (self.distance(city, other), other);
+        let mut open: Vec<City> = (0..).take(self.size).filter(|&other| other != city).collect();
+        let mut chosen: Vec<_> = open.iter().copied().k_smallest_by_key(NEIGHBOURS, rank).collect();
+        while let Some(next) = open.iter().copied().min_by_key(rank).filter(|_| chosen.len() < 2 * NEIGHBOURS) {
+            open.retain(|&other| other != next && self.distance(next, other) >= self.distance(city, other));
+            if !chosen.contains(&next) {
+                chosen.push(next);
+            }
+        }
+        chosen
+    }
 }

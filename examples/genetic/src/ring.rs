@@ -1,6 +1,6 @@
 //! A tour in the form that local search edits.
 
-use crate::problem::City;
+use crate::problem::{City, Problem};
 
 /// One of the two ways round a [`Ring`].
 #[derive(Clone, Copy, PartialEq)]
@@ -24,6 +24,8 @@ impl Direction {
 pub struct Ring {
     cities: Vec<City>,
     places: Vec<u16>,
+    /// The exchanges that can still be taken back.
+    history: Vec<[City; 4]>,
 }
 
 impl Ring {
@@ -32,7 +34,7 @@ impl Ring {
         for (&city, place) in cities.iter().zip(0..) {
             places[usize::from(city)] = place;
         }
-        Self { cities, places }
+        Self { cities, places, history: Vec::new() }
     }
 
     /// The city that follows `city`.
@@ -40,8 +42,31 @@ impl Ring {
         self.cities[self.step(self.place(city), direction)]
     }
 
+    /// The city so many `steps` after `city`.
+    pub fn ahead(&self, city: City, steps: usize) -> City {
+        self.cities[(self.place(city) + steps) % self.cities.len()]
+    }
+
+    /// Takes back the exchanges since the last call, if together they have made the cycle longer.
+    pub fn keep_unless_longer(&mut self, problem: &Problem) {
+        let growth = |&[a, b, c, d]: &[City; 4]| {
+            problem.distance(a, c) + problem.distance(b, d) - problem.distance(a, b) - problem.distance(c, d)
+        };
+        if self.history.iter().map(growth).sum::<i64>() > 0 {
+            while let Some([a, b, c, d]) = self.history.pop() {
+                self.reconnect([a, c, b, d]);
+            }
+        }
+        self.history.clear();
+    }
+
     /// Replaces the edges `a-b` and `c-d`, which must point the same way round, with `a-c` and `b-d`.
     pub fn exchange(&mut self, [a, b]: [City; 2], [c, d]: [City; 2]) {
+        self.history.push([a, b, c, d]);
+        self.reconnect([a, b, c, d]);
+    }
+
+    fn reconnect(&mut self, [a, b, c, d]: [City; 4]) {
         let [a, b, c, d] = if self.next(a, Direction::Forward) == b { [a, b, c, d] } else { [d, c, b, a] };
         let size = self.cities.len();
         let inside = (self.place(c) + size - self.place(b)) % size + 1;

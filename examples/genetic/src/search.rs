@@ -16,6 +16,7 @@ use crate::tour::Tour;
 /// A search whose handlers are registered.
 pub struct Search {
     settings: Settings,
+    population: usize,
     logger: Handle<Logger>,
 }
 
@@ -43,13 +44,13 @@ impl Search {
         if settings.log {
             rt.register(logger);
         }
-        Self { settings, logger }
+        Self { settings, population: settings.population(problem.size()), logger }
     }
 
     /// Returns the shortest tour found, and reports each round to `progress`.
     pub fn run(&self, rt: &mut Runtime, progress: &mut impl Write) -> io::Result<Tour> {
         let mut random = Random::seed_from_u64(self.settings.seed);
-        let seeds = (0..self.settings.population).map(|_| random.random()).collect();
+        let seeds = (0..self.population).map(|_| random.random()).collect();
         let founders = rt.announce(Start { seeds, founders: Vec::new() }).founders;
         let mut best = Generation::new(founders, random.random());
         writeln!(progress, "founders: {best}")?;

@@ -9,9 +9,9 @@ pub struct Settings {
     #[arg(long, value_name = "N", default_value_t = 1)]
     pub seed: u64,
 
-    /// Tours in a generation
-    #[arg(long, value_name = "N", default_value_t = 200, value_parser = between(1, 100_000))]
-    pub population: usize,
+    /// Tours in a generation [default: 40,000 / cities, from 16 to 200]
+    #[arg(long, value_name = "N", value_parser = between(1, 100_000))]
+    pub population: Option<usize>,
 
     /// Levels in each round's tree of generations; one more doubles a round's work
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = between(1, 16))]
@@ -39,6 +39,11 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// For so many `cities`. A large problem gains more from longer work on fewer tours.
+    pub fn population(&self, cities: usize) -> usize {
+        self.population.unwrap_or((40_000 / cities).clamp(16, 200))
+    }
+
     /// The number of rounds. The default breeds about 2,000 generations in all.
     pub fn rounds(&self) -> usize {
         self.rounds.unwrap_or((1024 >> self.depth).max(1))

@@ -8,8 +8,11 @@ use crate::local_search;
 use crate::problem::{City, Problem};
 use crate::ring::Ring;
 
-/// The longest stretch that an operator moves. A local change is cheap to repair in a tour of any size.
+/// The longest stretch that an operator mostly moves. A local change is cheap to repair in a tour of any size.
 const MAX_STRETCH: usize = 30;
+
+/// One double bridge in so many may be of any length.
+const LONG_ODDS: u32 = 10;
 
 /// A round trip through every city. Shorter tours sort first.
 ///
@@ -67,15 +70,15 @@ impl Tour {
         Self::repaired(problem, cities, seams)
     }
 
-    /// A double bridge: two adjacent stretches trade places, which no single 2-opt move undoes.
-    pub fn mutated(&self, problem: &Problem, random: &mut Random) -> Self {
-        let mut cities = self.starting_at(random.random_range(0..problem.size()));
-        let longest = MAX_STRETCH.min((problem.size() - 1) / 2);
-        let middle = random.random_range(1..=longest);
-        let end = middle + random.random_range(1..=longest);
-        let seams = [problem.size() - 1, 0, middle - 1, middle, end - 1, end].map(|place| cities[place]);
-        cities[..end].rotate_left(middle);
-        Self::repaired(problem, cities, seams.into())
+    /// Tries so many double bridges, each with its repair, and keeps those that do no harm.
+    pub fn mutated(&self, problem: &Problem, tries: usize, random: &mut Random) -> Self {
+        let mut ring = Ring::new(self.cities.clone());
+        for _ in 0..tries {
+            let seams = double_bridge(&mut ring, problem.size(), random);
+            local_search::shorten(problem, &mut ring, seams.into());
+            ring.keep_unless_longer(problem);
+        }
+        Self::of(problem, ring)
     }
 
     fn starting_at(&self, place: usize) -> Vec<City> {
@@ -86,9 +89,27 @@ impl Tour {
     fn repaired(problem: &Problem, cities: Vec<City>, seams: Vec<City>) -> Self {
         let mut ring = Ring::new(cities);
         local_search::shorten(problem, &mut ring, seams);
+        Self::of(problem, ring)
+    }
+
+    fn of(problem: &Problem, ring: Ring) -> Self {
         let cities = ring.into_canonical_order();
         let way_back = problem.distance(cities[cities.len() - 1], cities[0]);
         let length = way_back + cities.windows(2).map(|leg| problem.distance(leg[0], leg[1])).sum::<i64>();
         Self { length, cities }
     }
+}
+
+/// Two adjacent stretches trade places, which no single 2-opt move undoes. Returns the cities with new neighbours.
+fn double_bridge(ring: &mut Ring, size: usize, random: &mut Random) -> [City; 6] {
+    // Long stretches rejoin whole clusters, and are slow to move.
+    let longest = if random.random_ratio(1, LONG_ODDS) { size } else { MAX_STRETCH }.min((size - 1) / 2);
+    let (before, middle) = (random.random_range(0..size) as City, random.random_range(1..=longest));
+    let end = middle + random.random_range(1..=longest);
+    let [first, last, next_first, next_last, after] =
+        [1, middle, middle + 1, end, end + 1].map(|steps| ring.ahead(before, steps));
+    ring.exchange([before, first], [next_last, after]);
+    ring.exchange([before, next_last], [next_first, last]);
+    ring.exchange([next_last, last], [first, after]);
+    [before, first, last, next_first, next_last, after]
 }

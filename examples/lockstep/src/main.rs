@@ -9,7 +9,7 @@ use std::mem;
 use std::process::ExitCode;
 
 use clap::Parser;
-use example_common::{RuntimeOptions, is_closed_pipe};
+use example_common::RuntimeOptions;
 use panini::{Cx, Handle, Runtime, event, handler};
 
 #[event]
@@ -97,24 +97,18 @@ struct Options {
     runtime: RuntimeOptions,
 }
 
-fn run(options: Options) -> io::Result<()> {
-    let mut rt = options.runtime.runtime();
+fn run(options: Options) -> anyhow::Result<()> {
+    let mut rt = options.runtime.runtime()?;
     let console = spawn_threads(&mut rt);
     options.runtime.explain::<Round>(&rt);
     for _ in 0..options.rounds {
         io::stdout().write_all(round(&mut rt, console).as_bytes())?;
     }
-    options.runtime.finish(&mut rt)
+    Ok(options.runtime.finish(&mut rt)?)
 }
 
 fn main() -> ExitCode {
-    match run(Options::parse()) {
-        Err(error) if !is_closed_pipe(&error) => {
-            eprintln!("error: {error}");
-            ExitCode::FAILURE
-        }
-        _ => ExitCode::SUCCESS,
-    }
+    example_common::main(1, run)
 }
 
 #[cfg(test)]

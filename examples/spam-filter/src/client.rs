@@ -12,6 +12,7 @@ use example_common::printable;
 use indicatif::ProgressBar;
 use panini::{Cx, Runtime, event, handler};
 
+use crate::backlog;
 use crate::filters::Available;
 use crate::mail::{Mail, Source, Unreadable};
 use crate::model::Class;
@@ -96,7 +97,8 @@ pub fn classify(
     });
 
     let wanted = sources.take_while(|_| !out_failed.load(Ordering::Relaxed));
-    let announced = rt.announce_all(wanted.map(|source| Received { source, mail: None, verdict: None }));
+    let events = wanted.map(|source| Received { source, mail: None, verdict: None });
+    let announced = backlog::announce_all(rt, events, |event| event.source.size());
 
     rt.remove(client);
     let Printer { mut out, written, tally, .. } = rt.remove(printer).expect("it was registered above");

@@ -1,4 +1,4 @@
-//! The run without arguments: the hierarchy and the measured speed-up on the built-in sample.
+//! The run without paths: the hierarchy and the measured speed-up on the built-in sample.
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -12,59 +12,62 @@ use spam_filter::client::classify;
 use spam_filter::filters::{Available, Logger};
 use spam_filter::mail::Source;
 use spam_filter::sample;
+use spam_filter::terminal::note;
 use spam_filter::training::train;
 
 const EXAMPLES: usize = 60;
 const MESSAGES: usize = 300;
 
-/// The best of several rounds leaves out the start of the workers and other programs' noise.
-const ROUNDS: usize = 3;
+/// How long each runtime is timed in a round, and the rounds whose median is shown.
+const ROUND: Duration = Duration::from_millis(150);
+const ROUNDS: usize = 5;
 
-pub fn run(options: &RuntimeOptions) -> Result<ExitCode> {
+pub fn run(options: &RuntimeOptions, logs: bool) -> Result<ExitCode> {
     let mut out = io::stdout();
-    let mut serial = Runtime::builder().threads(1).build();
-    let mut parallel = options.runtime();
+    // The flags are for this one, so that no recording slows the two that are timed.
+    let mut shown = options.runtime()?;
+    let mut timed = [Runtime::builder().threads(1).try_build()?, options.builder().try_build()?];
 
-    let trained = train(&mut parallel, sample::messages(1, EXAMPLES), ProgressBar::hidden())?;
-    for rt in [&mut serial, &mut parallel] {
+    let trained = train(&mut timed[1], sample::messages(1, EXAMPLES), ProgressBar::hidden())?;
+    for rt in timed.iter_mut().chain([&mut shown]) {
         rt.register(trained.bayesian.clone());
         rt.register(trained.markovian.clone());
     }
+    let logger = logs.then(|| shown.register(Logger::default()));
+    options.explain::<Available>(&shown);
     let messages: Vec<_> = sample::messages(2, MESSAGES).map(|(source, _)| source).collect();
-    let tally = classify(&mut parallel, messages.iter().cloned(), io::sink(), ProgressBar::hidden())?;
+    let tally = classify(&mut shown, messages.iter().cloned(), io::sink(), ProgressBar::hidden())?;
+    logger.iter().flat_map(|&logger| &shown.read(logger).lines).for_each(note);
+    options.finish(&mut shown)?;
     writeln!(out, "Trained on {EXAMPLES} made-up messages. In {MESSAGES} others, found {tally}.")?;
 
     writeln!(out, "\nWithout the logger, the filters share nothing:")?;
-    compare(&mut out, &mut serial, &mut parallel, &messages)?;
-    options.explain::<Available>(&parallel);
+    compare(&mut out, &mut timed, &messages)?;
 
-    serial.register(Logger::default());
-    parallel.register(Logger::default());
+    timed.iter_mut().for_each(|rt| _ = rt.register(Logger::default()));
     writeln!(out, "\nWith the logger they conflict, but only their calls of the logger wait:")?;
-    compare(&mut out, &mut serial, &mut parallel, &messages)?;
-    options.explain::<Available>(&parallel);
+    compare(&mut out, &mut timed, &messages)?;
 
     writeln!(out, "\nFor your own mail: spam-filter --ham DIR --spam DIR PATH...")?;
-    options.finish(&mut parallel)?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn compare(out: &mut impl Write, serial: &mut Runtime, parallel: &mut Runtime, messages: &[Source]) -> Result<()> {
+fn compare(out: &mut impl Write, [serial, parallel]: &mut [Runtime; 2], messages: &[Source]) -> Result<()> {
     for (level, handlers) in (1..).zip(parallel.plan::<Available>().levels()) {
         writeln!(out, "  level {level}: {}", handlers.join(", "))?;
     }
-    let (mut on_one, mut on_all) = (Duration::MAX, Duration::MAX);
-    for _ in 0..ROUNDS {
-        on_one = on_one.min(time(serial, messages)?);
-        on_all = on_all.min(time(parallel, messages)?);
-    }
-    let speed_up = on_one.div_duration_f64(on_all);
-    writeln!(out, "  {on_one:.1?} on one thread, {on_all:.1?} in parallel: speed-up {speed_up:.2}")?;
+    let rounds = (0..ROUNDS).map(|_| Ok((rate(serial, messages)?, rate(parallel, messages)?)));
+    let mut rounds = rounds.collect::<Result<Vec<_>>>()?;
+    rounds.sort_by(|a, b| (a.1 / a.0).total_cmp(&(b.1 / b.0)));
+    let (one, all) = rounds[ROUNDS / 2];
+    writeln!(out, "  {one:.0} messages a second on one thread, {all:.0} in parallel: speed-up {:.2}", all / one)?;
     Ok(())
 }
 
-fn time(rt: &mut Runtime, messages: &[Source]) -> Result<Duration> {
+/// In messages a second.
+fn rate(rt: &mut Runtime, messages: &[Source]) -> Result<f64> {
     let start = Instant::now();
-    classify(rt, messages.iter().cloned(), io::sink(), ProgressBar::hidden())?;
-    Ok(start.elapsed())
+    let stream = messages.iter().cycle().take_while(|_| start.elapsed() < ROUND).cloned();
+    let tally = classify(rt, stream, io::sink(), ProgressBar::hidden())?;
+    Ok((tally.ham + tally.spam) as f64 / start.elapsed().as_secs_f64())
 }

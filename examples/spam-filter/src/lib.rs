@@ -1,5 +1,6 @@
 //! Two spam filters that run in parallel as event handlers. Start reading at [`filters`].
 
+mod backlog;
 pub mod client;
 pub mod filters;
 pub mod mail;

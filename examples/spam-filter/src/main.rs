@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use clap::Parser;
-use example_common::{RuntimeOptions, is_closed_pipe};
+use example_common::RuntimeOptions;
 use indicatif::ProgressBar;
 use spam_filter::client::classify;
 use spam_filter::filters::{Available, Logger};
@@ -39,7 +39,7 @@ struct Options {
     spam: Vec<PathBuf>,
 
     /// Register the logger, and list on standard error which filter caught which message
-    #[arg(long, requires_all = ["ham", "spam", "paths"])]
+    #[arg(long)]
     log: bool,
 
     /// Mail to classify: .eml files, folders, Maildirs or mbox files
@@ -51,27 +51,21 @@ struct Options {
 }
 
 fn main() -> ExitCode {
-    let options = Options::parse();
-    let outcome = if options.paths.is_empty() { demo::run(&options.runtime) } else { run(&options) };
-    match outcome {
-        Ok(status) => status,
-        Err(error) if is_closed_pipe(error.as_ref()) => ExitCode::SUCCESS,
-        Err(error) => {
-            note(format_args!("error: {error:#}"));
-            ExitCode::from(FAILED)
-        }
-    }
+    example_common::main(FAILED, |options: Options| match options.paths.is_empty() {
+        true => demo::run(&options.runtime, options.log),
+        false => run(&options),
+    })
 }
 
 fn run(options: &Options) -> Result<ExitCode> {
     let ham = sources(&options.ham).map(|source| (source, Class::Ham));
     let spam = sources(&options.spam).map(|source| (source, Class::Spam));
     let start = Instant::now();
-    let trained = train(&mut options.runtime.runtime(), ham.chain(spam), progress("training"))?;
+    let trained = train(&mut options.runtime.builder().try_build()?, ham.chain(spam), progress("training"))?;
     note(format_args!("trained in {:.3} s on {}", start.elapsed().as_secs_f64(), trained.tally));
 
-    // A runtime of its own, so that a trace shows the classifying alone.
-    let mut rt = options.runtime.runtime();
+    // A trace shows the classifying alone.
+    let mut rt = options.runtime.runtime()?;
     rt.register(trained.bayesian);
     rt.register(trained.markovian);
     let logger = options.log.then(|| rt.register(Logger::default()));

@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
 use panini::{Runtime, event, handler};
 
+use crate::backlog;
 use crate::filters::{Bayesian, Markovian};
 use crate::mail::{Mail, Source, Unreadable};
 use crate::model::{Class, Example, PhraseModel, WordModel};
@@ -80,7 +81,8 @@ pub fn train(
     progress: ProgressBar,
 ) -> Result<Trained> {
     let teacher = rt.register(Teacher { examples: Vec::new(), tally: Tally::default(), progress });
-    let read = rt.announce_all(examples.map(|(source, class)| Labelled { source, class, parsed: None }));
+    let events = examples.map(|(source, class)| Labelled { source, class, parsed: None });
+    let read = backlog::announce_all(rt, events, |event| event.source.size());
     let Collected { words, phrases } = rt.announce(Collected::default());
     let Teacher { tally, .. } = rt.remove(teacher).expect("it was registered above");
 

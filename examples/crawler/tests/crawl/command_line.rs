@@ -50,3 +50,13 @@ fn a_closed_pipe_ends_the_crawl_quietly() {
     assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
     assert_eq!(server.requests(), ["/"]);
 }
+
+#[test]
+fn a_bad_variable_gives_a_message_and_status_2() {
+    for name in ["PANINI_THREADS", "PANINI_SCHEDULE"] {
+        let output = crawler(&[]).env_remove("PANINI_SCHEDULE").env(name, "many").output().unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(message.starts_with(&format!("error: {name} is \"many\"; set it to")), "{message}");
+        assert_eq!((output.status.code(), message.lines().count()), (Some(2), 1));
+    }
+}

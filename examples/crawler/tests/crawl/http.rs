@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crawler::server::{not_found, page, redirect, reply};
 use flate2::Compression;
-use flate2::write::GzEncoder;
+use flate2::write::{DeflateEncoder, GzEncoder, ZlibEncoder};
 use ureq::http::StatusCode;
 
 use crate::support::{Server, crawler, error, links};
@@ -135,4 +135,23 @@ fn only_html_within_the_size_limit_is_read() {
             "pages: 2, skipped: 3, broken: 0",
         ]
     );
+}
+
+#[test]
+fn content_encodings_are_decoded_in_any_case_or_named() {
+    let paths = ["/GZip", "/x-gzip", "/Deflate", "/deflate", "/IDENTITY,deflate,gzip", "/br"];
+    let server = Server::linking_to(&paths, |path, out| {
+        write!(out, "HTTP/1.1 200 OK\r\nContent-Encoding: {}\r\n\r\n", &path[1..])?;
+        let level = Compression::fast();
+        let mut body: Box<dyn Write> = match path {
+            "/Deflate" => Box::new(ZlibEncoder::new(out, level)),
+            "/deflate" => Box::new(DeflateEncoder::new(out, level)),
+            "/IDENTITY,deflate,gzip" => Box::new(ZlibEncoder::new(GzEncoder::new(out, level), level)),
+            _ => Box::new(GzEncoder::new(out, level)),
+        };
+        body.write_all(b"<title>Read</title>").and_then(|()| hang_up())
+    });
+    let lines = server.crawl(&[]);
+    assert!(lines[..5].iter().all(|line| line.ends_with("\"Read\"")), "{lines:?}");
+    assert_eq!(lines[5], "skipped /br: the content encoding \"br\" is not supported");
 }

@@ -3,4 +3,5 @@
 mod command_line;
 mod http;
 mod order;
+mod robots;
 mod support;

@@ -13,9 +13,21 @@ pub struct Server {
 }
 
 impl Server {
+    /// One without a robots.txt.
     pub fn start(respond: impl Fn(&str, &mut dyn Write) -> io::Result<()> + Send + Sync + 'static) -> Self {
+        Self::with_robots(server::not_found, respond)
+    }
+
+    /// The request for robots.txt goes to `robots`, and is not remembered.
+    pub fn with_robots(
+        robots: impl Fn(&mut dyn Write) -> io::Result<()> + Send + Sync + 'static,
+        respond: impl Fn(&str, &mut dyn Write) -> io::Result<()> + Send + Sync + 'static,
+    ) -> Self {
         let (log, requests) = mpsc::channel();
         let url = server::serve(move |path, out| {
+            if path == "/robots.txt" {
+                return robots(out);
+            }
             log.send(path.to_owned()).map_err(io::Error::other)?;
             respond(path, out)
         });

@@ -48,6 +48,8 @@ pub struct Header<'a> {
     pub size: Option<usize>,
     pub weights: Option<Weights>,
     pub layout: Option<Layout>,
+    /// Those of the coordinates, which matter here only where distances are listed.
+    pub axes: Option<usize>,
 }
 
 impl<'a> Header<'a> {
@@ -62,7 +64,8 @@ impl<'a> Header<'a> {
             "DIMENSION" => self.size = Some(size(value)?),
             "EDGE_WEIGHT_TYPE" => self.weights = Some(choose(keyword, word, &WEIGHT_TYPES)?),
             "EDGE_WEIGHT_FORMAT" => self.layout = choose(keyword, word, &WEIGHT_FORMATS)?,
-            "NODE_COORD_TYPE" | "DISPLAY_DATA_TYPE" | "EDGE_DATA_FORMAT" | "CAPACITY" => {}
+            "NODE_COORD_TYPE" => self.axes = word.eq_ignore_ascii_case("THREED_COORDS").then_some(3),
+            "DISPLAY_DATA_TYPE" | "EDGE_DATA_FORMAT" | "CAPACITY" => {}
             _ => return Err(format!("{} is not a TSPLIB keyword; put remarks after COMMENT:", quote(keyword))),
         }
         Ok(())

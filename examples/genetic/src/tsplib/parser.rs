@@ -48,6 +48,8 @@ impl<'a> Parser<'a> {
                 "NODE_COORD_SECTION" => nodes = Some(self.nodes(self.axes()?)?),
                 "DISPLAY_DATA_SECTION" => display = Some(self.nodes(2)?),
                 "EDGE_WEIGHT_SECTION" => table = Some(self.table(value)?),
+                // Neither says anything of distances.
+                "TOUR_SECTION" | "DEMAND_SECTION" | "DEPOT_SECTION" => self.skip_numbers(),
                 "FIXED_EDGES_SECTION" | "EDGE_DATA_SECTION" => {
                     return Err(self.error(format!("{keyword} is not supported; remove it to allow every tour")));
                 }
@@ -131,6 +133,12 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn skip_numbers(&mut self) {
+        while starts_with_number(self.rest) {
+            self.next_line();
+        }
+    }
+
     /// The next line that is not blank. Lines end in LF, CR LF or CR.
     fn next_line(&mut self) -> Option<&'a str> {
         while !self.rest.is_empty() {
@@ -153,7 +161,7 @@ impl<'a> Parser<'a> {
     }
 
     fn axes(&self) -> Result<usize, Error> {
-        Ok(if let Weights::Computed { axes, .. } = self.weights()? { axes } else { 2 })
+        Ok(if let Weights::Computed { axes, .. } = self.weights()? { axes } else { self.header.axes.unwrap_or(2) })
     }
 
     fn require<T>(&self, part: Option<T>, name: &str) -> Result<T, Error> {

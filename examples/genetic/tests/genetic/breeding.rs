@@ -20,7 +20,8 @@ fn operators_give_whole_tours_of_the_stated_length() {
         let problem = Problem::generated(size);
         for seed in 0..30 {
             let (mother, father) = (Tour::random(&problem, seed), Tour::random(&problem, !seed));
-            for tour in [mother.crossed(&father, &problem, &mut random), mother.mutated(&problem, &mut random), father]
+            for tour in
+                [mother.crossed(&father, &problem, &mut random), mother.mutated(&problem, 5, &mut random), father]
             {
                 assert!(tour.cities().iter().map(|&city| usize::from(city)).sorted().eq(0..size), "{tour:?}");
                 assert_eq!(tour.length(), measure(&problem, tour.cities()));

@@ -8,7 +8,7 @@ use panini::{Runtime, Schedule};
 
 const PLAIN: Settings = Settings {
     seed: 1,
-    population: 16,
+    population: Some(16),
     depth: 3,
     rounds: Some(3),
     log: false,

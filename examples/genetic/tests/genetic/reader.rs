@@ -146,3 +146,21 @@ fn a_huge_file_is_refused() {
     file.as_file().set_len(65 << 20).unwrap();
     assert!(matches!(tsplib::read(file.path()), Err(Error::TooLarge)));
 }
+
+#[test]
+fn listed_distances_may_come_with_three_coordinates() {
+    let problem = parse(
+        "DIMENSION: 4\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\nNODE_COORD_TYPE: threed_coords\n\
+         NODE_COORD_SECTION\n1 0 0 0\n2 3 0 1\n3 0 4 2\n4 1 1 1\nEDGE_WEIGHT_SECTION\n1 2 3 4 5 6",
+    );
+    assert_eq!((distances(&problem), problem.map().unwrap()[1]), ([1, 2, 3, 4, 5, 6], [3.0, 0.0]));
+}
+
+#[test]
+fn a_tour_in_the_file_is_passed_over() {
+    for tour in ["TOUR_SECTION\n1 2\n\n3 4 -1\n-1\n", "TOUR_SECTION: 1 2 3 4 -1\n"] {
+        let text = RECTANGLE.replace("NODE_COORD_SECTION", &format!("{tour}NODE_COORD_SECTION"));
+        assert!(text.contains(tour));
+        assert_eq!(distances(&parse(&text)), RECTANGLE_DISTANCES);
+    }
+}

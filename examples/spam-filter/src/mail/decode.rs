@@ -3,46 +3,51 @@
 //! The charsets and transfer encodings that a message declares are the parser's job.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
-/// Opens a file as ASCII-compatible lines that end in a line feed. Only files that need mending
-/// are read whole, so an ordinary mbox of any size is streamed.
-pub fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
+/// Opens a file as ASCII-compatible lines that end in a line feed.
+pub fn open(path: &Path) -> io::Result<Box<dyn Read>> {
     let mut file = BufReader::new(File::open(path)?);
     let start = file.fill_buf()?;
-    let (encoding, mark_length) = Encoding::for_bom(start).unwrap_or((unmarked_encoding(start), 0));
-    let is_plain = encoding == UTF_8 && !has_bare_carriage_returns(start);
+    let (encoding, mark_length) = Encoding::for_bom(start).map_or((unmarked_utf16(start), 0), |(by, n)| (Some(by), n));
+    let wide = encoding.filter(|encoding| !encoding.is_ascii_compatible());
+    let has_bare_returns = has_bare_carriage_returns(start.iter().filter(|&&byte| byte != 0 || wide.is_none()));
     file.consume(mark_length);
-    if is_plain {
-        return Ok(Box::new(file));
-    }
 
-    let mut bytes = Vec::new();
-    file.read_to_end(&mut bytes)?;
-    if encoding != UTF_8 {
-        bytes = encoding.decode_without_bom_handling(&bytes).0.into_owned().into_bytes();
-    }
-    if has_bare_carriage_returns(&bytes) {
-        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
-    }
-    Ok(Box::new(Cursor::new(bytes)))
+    let text: Box<dyn Read> = match wide {
+        Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(wide).build(file)),
+        None => Box::new(file),
+    };
+    Ok(if has_bare_returns { Box::new(LineFeeds(text)) } else { text })
 }
 
 /// Mail begins in ASCII, so the zero bytes of UTF-16 give it away.
-fn unmarked_encoding(start: &[u8]) -> &'static Encoding {
+fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     match start {
-        [1..=127, 0, 1..=127, 0, ..] => UTF_16LE,
-        [0, 1..=127, 0, 1..=127, ..] => UTF_16BE,
-        _ => UTF_8,
+        [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
+        [0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
+        _ => None,
     }
 }
 
 /// Judges by the end of the first line.
-fn has_bare_carriage_returns(text: &[u8]) -> bool {
-    let line_end = text.iter().skip_while(|byte| !b"\r\n".contains(byte));
+fn has_bare_carriage_returns<'a>(text: impl Iterator<Item = &'a u8>) -> bool {
+    let line_end = text.skip_while(|byte| !b"\r\n".contains(byte));
     let mut line_end = line_end.take_while(|byte| b"\r\n".contains(byte)).peekable();
     line_end.peek().is_some() && line_end.all(|&byte| byte == b'\r')
+}
+
+/// Reads each carriage return as a line feed.
+struct LineFeeds<R>(R);
+
+impl<R: Read> Read for LineFeeds<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        buffer[..count].iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        Ok(count)
+    }
 }

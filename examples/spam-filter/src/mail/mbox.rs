@@ -1,71 +1,153 @@
-//! Splits an mbox into messages.
+//! Splits a file into messages: an mbox in any dialect, MMDF, Apple's `.emlx`, or one bare message.
 //!
-//! The splitter of `mail-parser` cuts at every line that begins with `From `. Many programs leave
-//! such lines unescaped in a body, so here an envelope line must be followed by a header.
+//! The splitter of `mail-parser` cuts at every line that begins with `From `, and many programs leave
+//! such lines unescaped in a body.
 
-use std::io::{self, BufRead};
-use std::mem;
+use std::io::Read;
+
+use super::lookahead::Lookahead;
+use super::{MAX_BYTES, Unreadable, kind};
 
 const ENVELOPE: &[u8] = b"From ";
 
-/// The messages of a file. A file that does not begin with an envelope line is one message.
+/// MMDF has this line before and after each message.
+const POSTMARK: &[u8] = b"\x01\x01\x01\x01";
+
+/// Enough for an envelope and the start of the next line.
+const GLANCE: usize = 2048;
+
+type Outcome<T> = Result<T, Unreadable>;
+
+/// Holds one message at a time, and none that is too large.
 pub struct Messages<R> {
-    /// `None` after the last message or an error.
-    reader: Option<R>,
-    /// What has been read of the next message.
-    pending: Vec<u8>,
+    input: Lookahead<R>,
+    may_be_many: bool,
+    /// False after the last message, or an error that leaves nothing to go on from.
+    pub has_more: bool,
 }
 
-impl<R: BufRead> Messages<R> {
-    pub fn new(reader: R) -> Self {
-        Self { reader: Some(reader), pending: Vec::new() }
+impl<R: Read> Messages<R> {
+    pub fn new(reader: R, may_be_many: bool) -> Self {
+        Self { input: Lookahead::new(reader), may_be_many, has_more: true }
     }
 
-    fn read_message(&mut self, mut reader: R) -> io::Result<Vec<u8>> {
-        let mut message = mem::take(&mut self.pending);
-        while message.trim_ascii_start().is_empty() {
-            message.clear();
-            if reader.read_until(b'\n', &mut message)? == 0 {
+    pub fn read_next(&mut self) -> Outcome<Vec<u8>> {
+        self.has_more = false;
+        kind::refuse_packed(self.input.peek(GLANCE)?)?;
+        let is_postmarked = self.skip_gap()?;
+        let start = self.input.peek(kind::START)?;
+        if self.may_be_many && (is_postmarked || is_envelope_line(start)) {
+            return self.read_to_boundary(is_postmarked);
+        }
+        kind::require_headers(without_envelope(start))?;
+        // Apple Mail puts the length first, and its own notes after the message.
+        let first = lines(start).next().unwrap_or_default();
+        let (skipped, length) = number(first).map_or((0, usize::MAX), |length| (first.len(), length));
+        self.input.consume(skipped);
+        let rest = self.input.peek(length.min(MAX_BYTES + 1))?;
+        Some(&rest[..rest.len().min(length)])
+            .filter(|message| message.len() <= MAX_BYTES)
+            .map(Vec::from)
+            .ok_or(Unreadable::TooLarge)
+    }
+
+    /// Passes blank lines and postmarks, and says whether there was one of those.
+    fn skip_gap(&mut self) -> Outcome<bool> {
+        let mut is_postmarked = false;
+        loop {
+            let next = self.input.peek(POSTMARK.len())?;
+            let blanks = next.len() - next.trim_ascii_start().len();
+            match (blanks, next.starts_with(POSTMARK)) {
+                (0, false) => return Ok(is_postmarked),
+                (0, true) => self.input.consume(POSTMARK.len()),
+                _ => self.input.consume(blanks),
+            }
+            is_postmarked |= blanks == 0;
+        }
+    }
+
+    fn read_to_boundary(&mut self, is_postmarked: bool) -> Outcome<Vec<u8>> {
+        // No boundary is looked for in the first line, or within a length that holds.
+        let (mut message, mut size, certain) = (Vec::new(), 0, self.stated_size()?.unwrap_or(1));
+        let (mut starts_line, mut follows_blank) = (true, false);
+        loop {
+            let next = self.input.peek(GLANCE)?;
+            let is_boundary =
+                || if is_postmarked { next.starts_with(POSTMARK) } else { begins_message(next, follows_blank) };
+            if next.is_empty() || (starts_line && size >= certain && is_boundary()) {
                 break;
             }
+            let piece = lines(next).next().unwrap_or_default();
+            (follows_blank, starts_line) = (starts_line && piece.trim_ascii().is_empty(), piece.ends_with(b"\n"));
+            let length = piece.len();
+            size += length;
+            if size <= MAX_BYTES {
+                message.extend(piece)
+            } else {
+                message = Vec::new()
+            }
+            self.input.consume(length);
         }
-        if !message.starts_with(ENVELOPE) {
-            reader.read_to_end(&mut message)?;
-            return Ok(message);
+        self.has_more = !self.input.peek(GLANCE)?.iter().all(|&byte| byte == POSTMARK[0] || byte.is_ascii_whitespace());
+        if is_postmarked && self.has_more {
+            self.input.consume(POSTMARK.len());
         }
+        message.shrink_to_fit();
+        if size <= MAX_BYTES { Ok(message) } else { Err(Unreadable::TooLarge) }
+    }
 
-        let mut envelope_start = None;
-        loop {
-            let line_start = message.len();
-            if reader.read_until(b'\n', &mut message)? == 0 {
-                return Ok(message);
+    /// That of the next message by its `Content-Length`, if the file ends there or another message begins.
+    fn stated_size(&mut self) -> Outcome<Option<usize>> {
+        let (mut head, mut body) = (0, None);
+        for line in lines(self.input.peek(kind::START)?).take(1000) {
+            head += line.len();
+            match line.split_at_checked("content-length:".len()) {
+                Some((name, value)) if name.eq_ignore_ascii_case(b"content-length:") => body = number(value),
+                _ if line.trim_ascii().is_empty() => break,
+                _ => {}
             }
-            let line = &message[line_start..];
-            if let Some(start) = envelope_start.filter(|_| is_header(line)) {
-                self.pending = message.split_off(start);
-                self.reader = Some(reader);
-                return Ok(message);
-            }
-            envelope_start = line.starts_with(ENVELOPE).then_some(line_start);
         }
+        let Some(size) = body.filter(|&body| body <= MAX_BYTES).map(|body| head + body) else { return Ok(None) };
+        let after = self.input.peek(size + GLANCE)?.get(size..).map(<[u8]>::trim_ascii_start);
+        Ok(after.is_some_and(|after| after.is_empty() || begins_message(after, true)).then_some(size))
     }
 }
 
-impl<R: BufRead> Iterator for Messages<R> {
-    type Item = io::Result<Vec<u8>>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let reader = self.reader.take()?;
-        Some(self.read_message(reader))
-    }
+/// Each with its line feed.
+fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || {
+        let line;
+        (line, text) = text.split_at(memchr::memchr(b'\n', text).map_or(text.len(), |end| end + 1));
+        Some(line).filter(|line| !line.is_empty())
+    })
 }
 
-/// Drops the envelope line, which `.eml` files often keep too.
+fn number(text: &[u8]) -> Option<usize> {
+    str::from_utf8(text).ok()?.trim().parse().ok()
+}
+
+/// `From : someone` is a header in an old style.
+fn is_envelope_line(text: &[u8]) -> bool {
+    text.strip_prefix(ENVELOPE).is_some_and(|rest| !rest.starts_with(b":"))
+}
+
+/// An envelope has a time, or else at most a sender and a blank line before it. Headers follow it.
+fn begins_message(text: &[u8], follows_blank: bool) -> bool {
+    let mut lines = lines(text);
+    let Some(rest) = text.starts_with(ENVELOPE).then(|| lines.next()).flatten() else { return false };
+    let words: Vec<_> = rest.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).skip(1).collect();
+    let is_time = |word: &&[u8]| word.contains(&b':') && word.first().is_some_and(u8::is_ascii_digit);
+    let is_year = |word: &&[u8]| matches!(number(word), Some(1970..2200));
+    let is_dated = words.iter().any(is_time) && words.iter().any(is_year);
+    // A message that was in another mbox before keeps that one's envelope, quoted.
+    let header = lines.find(|line| !line.starts_with(b">From "));
+    (is_dated || (follows_blank && words.len() <= 1 && !rest.contains(&b':'))) && header.is_some_and(is_header)
+}
+
+/// Drops the envelope lines, which `.eml` files often keep too.
 pub fn without_envelope(message: &[u8]) -> &[u8] {
-    match message.strip_prefix(ENVELOPE) {
-        Some(rest) => rest.splitn(2, |&byte| byte == b'\n').nth(1).unwrap_or_default(),
-        None => message,
-    }
+    let envelopes = lines(message).take_while(|line| is_envelope_line(line.strip_prefix(b">").unwrap_or(line)));
+    message[envelopes.map(<[u8]>::len).sum()..].trim_ascii_start()
 }
 
 fn is_header(line: &[u8]) -> bool {

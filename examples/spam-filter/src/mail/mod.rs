@@ -2,6 +2,9 @@
 
 mod decode;
 mod folder;
+mod html;
+mod kind;
+mod lookahead;
 mod mbox;
 mod parse;
 mod source;
@@ -10,3 +13,7 @@ mod words;
 pub use parse::Mail;
 pub use source::{Source, Unreadable, sources};
 pub use words::Word;
+
+/// A larger message is refused. Most servers stop at 25 MB.
+const MAX_MEBIBYTES: usize = 32;
+const MAX_BYTES: usize = MAX_MEBIBYTES << 20;

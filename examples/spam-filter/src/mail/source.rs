@@ -1,10 +1,11 @@
 //! Names each message under some paths, and leaves the costly reading for later.
 
-use std::io::{self, Read};
+use std::io;
 use std::iter;
 use std::path::PathBuf;
 
-use super::{Mail, decode, folder, mbox};
+use super::mbox::Messages;
+use super::{MAX_BYTES, MAX_MEBIBYTES, Mail, decode, folder};
 
 /// Why a message has no words.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -13,8 +14,12 @@ pub enum Unreadable {
     Missing,
     #[error("it is empty; save the message again, or leave it out")]
     Empty,
-    #[error("it does not begin with mail headers such as From or Subject; give uncompressed .eml, Maildir or mbox")]
+    #[error("it does not begin with mail headers such as From or Subject; give .eml, Maildir or mbox")]
     NotMail,
+    #[error("it is {0}, not mail; unpack it, or export it as .eml or mbox")]
+    Packed(&'static str),
+    #[error("it is larger than {MAX_MEBIBYTES} MiB; remove its attachments, or leave it out")]
+    TooLarge,
     #[error("permission is denied; make it readable, or leave it out")]
     Forbidden,
     #[error("{0}")]
@@ -41,7 +46,8 @@ pub struct Source {
 
 #[derive(Clone, Debug)]
 enum Content {
-    File(PathBuf),
+    /// With its size.
+    File(PathBuf, u64),
     Bytes(Vec<u8>),
     Failed(Unreadable),
 }
@@ -52,14 +58,19 @@ impl Source {
         Self { name: name.into(), content: Content::Bytes(raw.into()) }
     }
 
+    /// About the bytes that are held for it, now or when it is parsed.
+    pub fn size(&self) -> u64 {
+        match &self.content {
+            Content::File(_, size) => (*size).min(MAX_BYTES as u64),
+            Content::Bytes(raw) => raw.len() as u64,
+            Content::Failed(_) => 0,
+        }
+    }
+
     /// Reads, decodes and splits the message.
     pub fn parse(&self) -> Result<Mail, Unreadable> {
         match &self.content {
-            Content::File(path) => {
-                let mut raw = Vec::new();
-                decode::open(path)?.read_to_end(&mut raw)?;
-                Mail::parse(&raw)
-            }
+            Content::File(path, _) => Mail::parse(&Messages::new(decode::open(path)?, false).read_next()?),
             Content::Bytes(raw) => Mail::parse(raw),
             Content::Failed(why) => Err(why.clone()),
         }
@@ -69,21 +80,24 @@ impl Source {
 /// Every message under `paths`, lazily and in a fixed order. What cannot be read is a [`Source`]
 /// too, which fails to parse.
 pub fn sources(paths: &[PathBuf]) -> impl Iterator<Item = Source> {
-    paths.iter().flat_map(|path| folder::files(path)).flat_map(|(path, reached)| in_file(path, reached))
+    paths.iter().flat_map(|path| folder::files(path)).flat_map(|(path, size)| in_file(path, size))
 }
 
-fn in_file(path: PathBuf, reached: io::Result<()>) -> Box<dyn Iterator<Item = Source>> {
+fn in_file(path: PathBuf, size: io::Result<u64>) -> Box<dyn Iterator<Item = Source>> {
     let name = path.display().to_string();
-    if reached.is_ok() && folder::holds_one_message(&path) {
-        return Box::new(iter::once(Source { name, content: Content::File(path) }));
-    }
-    let mut messages = match reached.and_then(|()| decode::open(&path)) {
-        Ok(reader) => mbox::Messages::new(reader).peekable(),
+    let opened = match size {
+        Ok(size) if folder::holds_one_message(&path) => {
+            return Box::new(iter::once(Source { name, content: Content::File(path, size) }));
+        }
+        size => size.and_then(|_| decode::open(&path)),
+    };
+    let mut messages = match opened {
+        Ok(reader) => Messages::new(reader, true),
         Err(error) => return Box::new(iter::once(Source { name, content: Content::Failed(error.into()) })),
     };
     Box::new((1..).map_while(move |number: u64| {
-        let content = messages.next()?.map_or_else(|error| Content::Failed(error.into()), Content::Bytes);
-        let is_alone = number == 1 && messages.peek().is_none();
+        let content = messages.has_more.then(|| messages.read_next())?.map_or_else(Content::Failed, Content::Bytes);
+        let is_alone = number == 1 && !messages.has_more;
         Some(Source { name: if is_alone { name.clone() } else { format!("{name}#{number}") }, content })
     }))
 }

@@ -103,3 +103,12 @@ fn control_characters_in_names_are_escaped() {
     assert!(run.stderr.contains("found spam in in/a") && run.stderr.contains("cannot read in/b"), "{}", run.stderr);
     assert!(!run.stderr.contains('\x1b'));
 }
+
+#[test]
+fn the_flags_work_on_the_built_in_sample() {
+    let office = Office::new();
+    let run = office.run(&["--log", "--explain", "--trace", "trace.json"]);
+    assert_eq!((run.status, run.stderr.matches("Bayesian found spam in sample-").count()), (0, 100), "{}", run.stderr);
+    assert!(run.stderr.contains("Logger::act") || run.stderr.contains("Logger#"), "{}", run.stderr);
+    assert_eq!(std::fs::read_to_string(office.path("trace.json")).unwrap().matches("\"Client::parse\"").count(), 300);
+}

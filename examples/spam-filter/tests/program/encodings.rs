@@ -77,3 +77,16 @@ fn line_endings_and_byte_order_marks_change_nothing() {
         assert_eq!(mails, [Ok(plain("café noir"))], "{content:?}");
     }
 }
+
+#[test]
+fn html_gives_the_words_that_are_shown() {
+    for html in [
+        "<div>cheap</div><div>pills</div>now",
+        "<table><tr><td>cheap<TD>pills<tr><th>now</table>",
+        "cheap < pills <<br>now",
+        "<style type='text/css'>p > .ham {}</style><title>ham</title>cheap<br/>pills<script>ham('</p>')</script> now",
+        "ch<b></b>ea<!-- ham -->p&nbsp;p<xyz title='a > ham'>ills<template><p>ham</template><noscript> now</noscript>",
+    ] {
+        assert_eq!(parse(format!("Content-Type: text/html\n\n{html}")).body, plain("cheap pills now").body, "{html}");
+    }
+}
