@@ -7,8 +7,9 @@ use std::time::{Duration, Instant, SystemTime};
 #[inline]
 pub(crate) fn now() -> u64 {
     static START: OnceLock<(Instant, u64)> = OnceLock::new();
-    let (start, by_then) =
-        START.get_or_init(|| (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().map_or(0, nanoseconds)));
+    // Miri refuses the time of day.
+    let time_of_day = || if cfg!(miri) { 0 } else { SystemTime::UNIX_EPOCH.elapsed().map_or(0, nanoseconds) };
+    let (start, by_then) = START.get_or_init(|| (Instant::now(), time_of_day()));
     by_then + nanoseconds(start.elapsed())
 }
 

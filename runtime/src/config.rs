@@ -51,10 +51,13 @@ pub(crate) struct WorkerSetup {
     pub(crate) stack_size: Option<usize>,
     pub(crate) on_start: Option<Hook>,
     pub(crate) steers: bool,
+    /// Asks the rayon of whoever builds the runtime. A plugin has another.
+    pub(crate) rayon_thread: fn() -> Option<usize>,
 }
 
 impl WorkerSetup {
-    pub(crate) const USUAL: Self = Self { stack_size: None, on_start: None, steers: true };
+    pub(crate) const USUAL: Self =
+        Self { stack_size: None, on_start: None, steers: true, rayon_thread: rayon_core::current_thread_index };
 
     /// By default that of a main thread, unless `std`'s variable asks for more.
     pub(crate) fn stack_size(&self) -> usize {
@@ -65,7 +68,8 @@ impl WorkerSetup {
     /// The worker goes on after a panic, since a stream may already count on it.
     pub(crate) fn start(&self) {
         if let Some(Hook(hook)) = &self.on_start {
-            _ = catch_unwind(|| hook());
+            // Dropping the payload could panic again.
+            std::mem::forget(catch_unwind(|| hook()));
         }
     }
 }

@@ -4,9 +4,10 @@ use crate::sync::unmodelled::Mutex;
 use crate::sync::{Arc, with_stack};
 use crate::text::for_terminal;
 use std::any::Any;
+use std::cell::Cell;
 use std::error::Error;
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::panic::{AssertUnwindSafe, Location, catch_unwind, resume_unwind};
 use std::thread::{self, ThreadId};
 
 type Payload = Box<dyn Any + Send>;
@@ -45,8 +46,8 @@ enum Reason {
     Panic {
         message: String,
         payload: Mutex<Option<Payload>>,
-        /// Where the panic hook has shown it.
-        thread: ThreadId,
+        /// Where the panic hook has shown it, if it has text.
+        thread: Option<ThreadId>,
     },
     Error(Returned),
     Refused(String),
@@ -65,6 +66,15 @@ impl Drop for Returned {
     }
 }
 
+thread_local! {
+    /// The payload that a loop is passing on as it is, and the thread of the item that has panicked.
+    static PASSED_ON: Cell<Option<(usize, ThreadId)>> = const { Cell::new(None) };
+}
+
+fn address_of(payload: &Payload) -> usize {
+    std::ptr::from_ref(&**payload).addr()
+}
+
 /// The payload that carries a handler's failure out of its body.
 struct Raised(Failure);
 
@@ -80,10 +90,9 @@ impl Failure {
         };
         let text = payload.downcast_ref::<&str>().copied().or_else(|| payload.downcast_ref().map(String::as_str));
         let message = text.unwrap_or("(a payload that is not text)").to_owned();
-        Self::new(
-            handler,
-            Reason::Panic { message, payload: Mutex::new(Some(payload)), thread: thread::current().id() },
-        )
+        let passed_on = PASSED_ON.take().filter(|(address, _)| *address == address_of(&payload));
+        let thread = text.map(|_| passed_on.map_or_else(|| thread::current().id(), |(_, thread)| thread));
+        Self::new(handler, Reason::Panic { message, payload: Mutex::new(Some(payload)), thread })
     }
 
     /// Failures that a handler passes on are flattened, as if its `announce` had panicked with them.
@@ -149,9 +158,8 @@ impl Failure {
         matches!(self.origin().reason, Reason::TooDeep(_))
     }
 
-    fn was_shown_here(&self) -> bool {
-        matches!(self.origin().reason, Reason::Panic { thread, .. } if thread == thread::current().id())
-            && self.causes.iter().all(Self::was_shown_here)
+    fn has_panicked_elsewhere(&self) -> bool {
+        matches!(self.origin().reason, Reason::Panic { thread: Some(thread), .. } if thread != thread::current().id())
     }
 
     fn take_payload(&self) -> Option<Payload> {
@@ -253,9 +261,10 @@ impl Failures {
     pub(crate) fn panic(self) -> ! {
         match self.kept[0].take_payload() {
             Some(payload) => {
-                // Going on with a panic shows nothing, and a worker's output may go elsewhere, as in a test.
-                if !self.iter().all(Failure::was_shown_here) {
-                    _ = catch_unwind(AssertUnwindSafe(|| eprintln!("{self}")));
+                // Going on with a panic calls no hook, and a worker's output may go elsewhere, as in a test.
+                if self.kept[0].has_panicked_elsewhere() {
+                    let place = Location::caller();
+                    _ = catch_unwind(AssertUnwindSafe(|| panic!("{self}\n  in the announcement at {place}")));
                 }
                 self.resume(payload)
             }
@@ -272,10 +281,11 @@ impl Failures {
     /// Goes on with the first panic of a loop's items.
     #[cold]
     pub(crate) fn reraise(self) -> ! {
-        if let [only @ Failure { reason: Reason::Panic { .. }, causes, .. }] = self.kept.as_slice()
+        if let [only @ Failure { reason: Reason::Panic { thread, .. }, causes, .. }] = self.kept.as_slice()
             && causes.is_empty()
             && let Some(payload) = only.take_payload()
         {
+            PASSED_ON.set(thread.map(|thread| (address_of(&payload), thread)));
             self.resume(payload);
         }
         self.into_first().raise()

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// Has `note` called in each child that `fork` makes.
 pub(crate) fn after_fork(_note: extern "C" fn()) {
-    #[cfg(all(unix, not(miri)))]
+    #[cfg(all(unix, not(any(miri, target_os = "emscripten"))))]
     // SAFETY: it only keeps the pointer, which is to a safe function.
     unsafe {
         libc::pthread_atfork(None, None, Some(_note));

@@ -45,7 +45,12 @@ cfg_select! {
     all(
         not(miri),
         any(
-            all(unix, any(target_arch = "x86_64", target_arch = "x86", target_arch = "aarch64", target_arch = "riscv64")),
+            all(unix, any(
+                target_arch = "x86_64", target_arch = "x86", target_arch = "aarch64",
+                target_arch = "riscv32", target_arch = "riscv64", target_arch = "loongarch64",
+                all(target_arch = "arm", not(target_vendor = "apple")),
+                all(target_arch = "powerpc64", target_abi = "elfv2"),
+            )),
             all(windows, any(target_arch = "x86_64", target_arch = "x86")),
         )
     ) => {

@@ -2,7 +2,7 @@
 
 use crate::{Go, apart, is_worker, on_both_threads};
 use panini::{Cx, Runtime, handler};
-use panini_tests::{panic_message, runtimes};
+use panini_tests::{Rendezvous, panic_message, runtimes};
 use rayon::prelude::*;
 use std::sync::{LazyLock, Mutex};
 
@@ -71,10 +71,8 @@ static SHARED: LazyLock<Mutex<Runtime>> =
 #[test]
 fn a_failed_announce_says_why_on_the_callers_thread() {
     let shown = apart("sharing_a_runtime");
-    assert!(
-        shown.contains("1 passed; 1 failed") && shown.contains("Meeter::meet panicked: the worker's reason"),
-        "{shown}"
-    );
+    let reasons = ["Meeter::meet panicked: the worker's reason", "Looper::run panicked: the item's reason"];
+    assert!(shown.contains("1 passed; 2 failed") && reasons.iter().all(|reason| shown.contains(reason)), "{shown}");
 }
 
 #[test]
@@ -88,4 +86,29 @@ fn sharing_a_runtime_1_passes() {
 #[ignore = "run by the test above, and fails"]
 fn sharing_a_runtime_2_fails() {
     SHARED.lock().unwrap().announce(Go);
+}
+
+#[panini::event]
+struct Loop;
+
+struct Looper(Rendezvous);
+
+#[handler]
+impl Looper {
+    #[when]
+    fn run(&self, _: &Loop, cx: &mut Cx) {
+        cx.forall(0..2, |_, _| {
+            self.0.meet();
+            assert!(!is_worker(), "the item's reason");
+        });
+    }
+}
+
+#[test]
+#[ignore = "run by the test above, and fails"]
+fn sharing_a_runtime_3_fails_in_a_loop() {
+    SHARED.clear_poison();
+    let mut rt = SHARED.lock().unwrap();
+    rt.register(Looper(Rendezvous::of(2)));
+    rt.announce(Loop);
 }

@@ -53,6 +53,50 @@ fn the_first_meets_the_last() {
     }
 }
 
+/// Its loop gives it marks even where it need not wait.
+struct Inner(u32, Rendezvous);
+
+#[handler]
+impl Inner {
+    #[when]
+    fn print(&self, _: &Go, cx: &mut Cx) {
+        self.1.meet();
+        cx.forall(0..1, |_, _| ());
+        println!(">inner {}", self.0);
+    }
+}
+
+struct Outer(u32, Rendezvous);
+
+fn run_another_runtime() {
+    let (mut rt, meeting) = (eager(2), Rendezvous::of(2));
+    (0..2).for_each(|number| _ = rt.register(Inner(number, meeting.clone())));
+    rt.announce(Go(0));
+}
+
+#[handler]
+impl Outer {
+    #[when]
+    fn print(&self, _: &Go) {
+        let _ = (self.0 == 1).then(run_another_runtime);
+        self.1.meet();
+        println!(">outer {}", self.0);
+    }
+}
+
+#[test]
+fn a_runtime_inside_a_handler_keeps_its_own_text_in_order() {
+    assert_eq!(lines_of("nested_runtimes", "--show-output"), ["inner 0", "inner 1", "outer 0", "outer 1"]);
+}
+
+#[test]
+#[ignore = "run by the test above"]
+fn nested_runtimes() {
+    let (mut rt, meeting) = (eager(2), Rendezvous::of(2));
+    (0..2).for_each(|number| _ = rt.register(Outer(number, meeting.clone())));
+    rt.announce(Go(0));
+}
+
 struct Mixes(u32);
 
 #[handler]

@@ -15,6 +15,8 @@ const READINGS: usize = 16;
 struct Program {
     name: &'static str,
     arguments: Vec<String>,
+    /// What the line with its time starts with.
+    activity: &'static str,
 }
 
 impl Program {
@@ -28,7 +30,8 @@ impl Program {
 
     fn seconds(&self, threads: &str) -> f64 {
         let notes = self.run(threads, &[]);
-        let time = notes.lines().find_map(|line| line.rsplit_once(" in ")?.1.strip_suffix(" s")?.parse().ok());
+        let line = notes.lines().find(|line| line.starts_with(self.activity));
+        let time = line.and_then(|line| line.split_once(" in ")?.1.split(' ').next()?.parse().ok());
         time.unwrap_or_else(|| panic!("{} gave no time: {notes}", self.name))
     }
 
@@ -58,22 +61,28 @@ fn all() -> Vec<(String, Program)> {
         .current_dir(PROJECT);
     assert!(build.status().is_ok_and(|status| status.success()), "the examples do not build");
 
+    let mut programs = Vec::new();
+    let mut add = |name, activity, arguments: &[String], flag: Option<&str>| {
+        for flag in [None].into_iter().chain(flag.map(Some)) {
+            let case = format!("`{}`", Vec::from_iter([name].into_iter().chain(flag)).join(" "));
+            let arguments = arguments.iter().cloned().chain(flag.map(String::from)).collect();
+            programs.push((case, Program { name, arguments, activity }));
+        }
+    };
+    mail(READINGS).iter().for_each(|mail| add("spam-filter", "classified", mail, Some("--log")));
+    add("genetic", "searched", &["--population", "3000", "--depth", "10"].map(String::from), Some("--log"));
+    add("crawler", "crawled", &[], Some("--duplicates"));
+    programs
+}
+
+/// The spam filter's arguments.
+fn mail(readings: usize) -> Option<Vec<String>> {
     let mail =
         std::env::var("PANINI_MAIL").inspect_err(|_| eprintln!("PANINI_MAIL is not set: leaving out spam-filter"));
-    let mail = mail.map(|mail| {
-        let folder = |name| format!("{mail}/{name}");
-        let training = ["--ham".into(), folder("train/ham"), "--spam".into(), folder("train/spam")];
-        let tests = std::iter::repeat_n([folder("test/ham"), folder("test/spam")], READINGS).flatten();
-        training.into_iter().chain(tests).collect()
-    });
-    let tree = ["--population", "3000", "--depth", "10"].map(String::from).to_vec();
-    let programs = mail.into_iter().map(|arguments| ("spam-filter", arguments, "--log"));
-    let programs = programs.chain([("genetic", tree, "--log"), ("crawler", vec![], "--duplicates")]);
-    let both = |(name, arguments, flag): (&'static str, Vec<String>, &str)| {
-        let with = Program { name, arguments: [&arguments[..], &[flag.to_owned()]].concat() };
-        [(format!("`{name}`"), Program { name, arguments }), (format!("`{name} {flag}`"), with)]
-    };
-    programs.flat_map(both).collect()
+    let (mail, folder) = (mail.ok()?, |mail: &str, name| format!("{mail}/{name}"));
+    let training = ["--ham".into(), folder(&mail, "train/ham"), "--spam".into(), folder(&mail, "train/spam")];
+    let tests = std::iter::repeat_n([folder(&mail, "test/ham"), folder(&mail, "test/spam")], readings).flatten();
+    Some(training.into_iter().chain(tests).collect())
 }
 
 pub fn programs() -> Table {
@@ -82,6 +91,14 @@ pub fn programs() -> Table {
         let ((one, two), simulated) = (program.times(), program.simulated()("by panini's")[0]);
         let figures = vec![("measured", one / two), ("simulated", simulated), ("seconds on 2", two)];
         table.add(case, Target::AtLeast(1.7), figures);
+    }
+    if let Some(arguments) = mail(1) {
+        let (one, two) = Program { name: "spam-filter", arguments, activity: "trained" }.times();
+        table.add(
+            "`spam-filter`, training",
+            Target::AtLeast(1.7),
+            vec![("measured", one / two), ("seconds on 2", two)],
+        );
     }
     table
 }

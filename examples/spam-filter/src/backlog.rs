@@ -3,7 +3,7 @@
 use panini::{Event, Failures, Runtime};
 
 /// A stream ends with the message that takes it past this, so that all before it is dropped.
-const BYTES_IN_FLIGHT: u64 = 32 << 20;
+const BYTES_IN_FLIGHT: u64 = 16 << 20;
 
 /// As [`Runtime::announce_all`], with the failures of the first stream that has any.
 pub(crate) fn announce_all<E: Event>(

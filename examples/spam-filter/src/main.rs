@@ -50,7 +50,21 @@ struct Options {
     runtime: RuntimeOptions,
 }
 
+/// glibc reserves 64 MiB for each thread's heap, which would soon use up a capped address space.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn fit_heaps_to_address_space() {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+    // SAFETY: the first call writes only `limit`, and no other thread has started.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_AS, &mut limit) == 0 && limit.rlim_cur != libc::RLIM_INFINITY {
+            libc::mallopt(libc::M_ARENA_MAX, (limit.rlim_cur >> 28).clamp(1, 1024) as i32);
+        }
+    }
+}
+
 fn main() -> ExitCode {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    fit_heaps_to_address_space();
     example_common::main(FAILED, |options: Options| match options.paths.is_empty() {
         true => demo::run(&options.runtime, options.log),
         false => run(&options),

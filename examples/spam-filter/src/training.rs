@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
-use panini::{Runtime, event, handler};
+use panini::{Cx, Runtime, event, handler};
 
 use crate::backlog;
 use crate::filters::{Bayesian, Markovian};
@@ -69,8 +69,13 @@ impl Teacher {
     }
 
     #[when]
-    fn teach_phrases(&self, e: &mut Collected) {
-        e.phrases = Some(PhraseModel::train(&self.examples));
+    fn teach_phrases(&self, e: &mut Collected, cx: &mut Cx) {
+        let mut model = PhraseModel::default();
+        for lesson in PhraseModel::lessons(&self.examples) {
+            let hard = cx.forall(lesson, |example, _| model.is_unsure(example).then_some(example));
+            model.learn(hard.into_iter().flatten());
+        }
+        e.phrases = Some(model);
     }
 }
 

@@ -232,7 +232,7 @@ impl Loop {
         }
         let armed = self.running.method.is_external(bodies).then(|| Armed::new(env, run, self.running, bodies));
         let was_clear = env.clear.get();
-        with_arming(self.running.method, armed.as_ref(), || chunk(task, &mut frame));
+        with_arming(self.running.method.anchor, armed.as_ref(), || chunk(task, &mut frame));
         env.clear.set(was_clear);
         telemetry::end_run(env, run);
         frame.outbox

@@ -23,6 +23,7 @@
 
 use super::cores::{Steering, cores};
 use super::signal::{Signal, spin};
+use super::tickets::Operations;
 use super::{Fork, Worker};
 use crate::config::WorkerSetup;
 use crate::os::Thread;
@@ -77,7 +78,8 @@ pub(super) struct Crew {
     /// The number of `asleep` and `unstarted`. Written under the lock on `roll`.
     resting: AtomicUsize,
     roll: CachePadded<Mutex<Roll>>,
-    setup: WorkerSetup,
+    pub(super) setup: WorkerSetup,
+    pub(super) deques: Operations,
 }
 
 impl Crew {
@@ -98,6 +100,7 @@ impl Crew {
             resting: AtomicUsize::new(unstarted.len()),
             roll: Mutex::new(Roll { unstarted, ..Roll::default() }).into(),
             setup,
+            deques: Operations::HERE,
         };
         (Arc::new(crew), callers)
     }

@@ -13,6 +13,7 @@ mod fork;
 mod lots;
 mod process;
 mod signal;
+mod tickets;
 mod waiting;
 
 pub(crate) use cores::cores;
@@ -123,8 +124,8 @@ impl Worker {
     }
 
     /// Not on a thread of rayon's. A handler on a worker may wait for rayon, whose threads could all be waiting for us.
-    fn may_share(&self) -> bool {
-        self.index > 0 || rayon_core::current_thread_index().is_none()
+    pub(crate) fn may_share(&self) -> bool {
+        self.index > 0 || (self.crew.setup.rayon_thread)().or_else(rayon_core::current_thread_index).is_none()
     }
 
     /// The life of a worker thread.
@@ -148,12 +149,12 @@ impl Worker {
 
     fn take_ticket(&self) -> Option<Arc<Fork>> {
         if !self.tickets.is_empty()
-            && let Some(own) = self.tickets.pop()
+            && let Some(own) = (self.crew.deques.pop)(&self.tickets)
         {
             return Some(own);
         }
         loop {
-            match self.crew.others(self.index).map(|victim| victim.steal()).collect() {
+            match self.crew.others(self.index).map(self.crew.deques.steal).collect() {
                 Steal::Success(fork) => return Some(fork),
                 Steal::Empty => return None,
                 Steal::Retry => {}
@@ -163,13 +164,13 @@ impl Worker {
 
     fn offer(&self, fork: Arc<Fork>) {
         let urgency = fork.urgency;
-        self.tickets.push(fork);
+        (self.crew.deques.push)(&self.tickets, fork);
         self.crew.notify(urgency);
     }
 
     /// Removes the ticket of a finished fork, so that such tickets neither pile up nor lure thieves.
     fn withdraw(&self, finished: &Arc<Fork>) {
-        if let Some(other) = self.tickets.pop().filter(|top| !Arc::ptr_eq(top, finished)) {
+        if let Some(other) = (self.crew.deques.pop)(&self.tickets).filter(|top| !Arc::ptr_eq(top, finished)) {
             self.offer(other);
         }
     }

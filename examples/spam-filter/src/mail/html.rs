@@ -14,12 +14,11 @@ const BREAKING_TAGS: &[&str] = &[
 /// Tags whose content is not shown, and is no markup. Mail programs run no scripts, so they show `<noscript>`.
 const HIDDEN_TAGS: [&str; 6] = ["iframe", "noembed", "noframes", "script", "style", "title"];
 
-/// Stops once it has `enough` bytes.
-pub fn visible_text(html: &str, enough: usize) -> String {
+pub fn visible_text(html: &str) -> String {
     let (mut tokens, mut text) = (Tokenizer::new_with_emitter(html, DefaultEmitter::default()), Vec::new());
     let (mut is_hidden, mut templates) = (false, 0_usize);
     let is_among = |names: &[&str], tag: &[u8]| names.iter().any(|name| name.as_bytes() == tag);
-    while let Some(Ok(token)) = tokens.next().filter(|_| text.len() < enough) {
+    while let Some(Ok(token)) = tokens.next() {
         let name = match token {
             Token::StartTag(tag) => {
                 is_hidden = is_among(&HIDDEN_TAGS, &tag.name) && !tag.self_closing;

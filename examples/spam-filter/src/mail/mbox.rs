@@ -5,6 +5,7 @@
 
 use std::io::Read;
 
+use super::excerpt::Excerpt;
 use super::lookahead::Lookahead;
 use super::{MAX_BYTES, Unreadable, kind};
 
@@ -18,7 +19,7 @@ const GLANCE: usize = 2048;
 
 type Outcome<T> = Result<T, Unreadable>;
 
-/// Holds one message at a time, and none that is too large.
+/// Gives an [`Excerpt`] of each message.
 pub struct Messages<R> {
     input: Lookahead<R>,
     may_be_many: bool,
@@ -44,11 +45,24 @@ impl<R: Read> Messages<R> {
         let first = lines(start).next().unwrap_or_default();
         let (skipped, length) = number(first).map_or((0, usize::MAX), |length| (first.len(), length));
         self.input.consume(skipped);
-        let rest = self.input.peek(length.min(MAX_BYTES + 1))?;
-        Some(&rest[..rest.len().min(length)])
-            .filter(|message| message.len() <= MAX_BYTES)
-            .map(Vec::from)
-            .ok_or(Unreadable::TooLarge)
+        self.read_until(length.min(MAX_BYTES + 1), |_, _| false)?.finish()
+    }
+
+    /// Reads `limit` bytes, or up to a line that `is_boundary`, which is told the size so far and whether a blank line came last.
+    fn read_until(&mut self, limit: usize, is_boundary: impl Fn(&[u8], (usize, bool)) -> bool) -> Outcome<Excerpt> {
+        let (mut message, mut starts_line, mut follows_blank) = (Excerpt::default(), true, false);
+        loop {
+            let next = self.input.peek(GLANCE)?;
+            let piece = lines(&next[..next.len().min(kind::START).min(limit - message.size)]).next();
+            let Some(piece) = piece.filter(|_| !(starts_line && is_boundary(next, (message.size, follows_blank))))
+            else {
+                return Ok(message);
+            };
+            message.add(piece, starts_line);
+            (follows_blank, starts_line) = (starts_line && piece.trim_ascii().is_empty(), piece.ends_with(b"\n"));
+            let length = piece.len();
+            self.input.consume(length);
+        }
     }
 
     /// Passes blank lines and postmarks, and says whether there was one of those.
@@ -68,32 +82,16 @@ impl<R: Read> Messages<R> {
 
     fn read_to_boundary(&mut self, is_postmarked: bool) -> Outcome<Vec<u8>> {
         // No boundary is looked for in the first line, or within a length that holds.
-        let (mut message, mut size, certain) = (Vec::new(), 0, self.stated_size()?.unwrap_or(1));
-        let (mut starts_line, mut follows_blank) = (true, false);
-        loop {
-            let next = self.input.peek(GLANCE)?;
-            let is_boundary =
-                || if is_postmarked { next.starts_with(POSTMARK) } else { begins_message(next, follows_blank) };
-            if next.is_empty() || (starts_line && size >= certain && is_boundary()) {
-                break;
-            }
-            let piece = lines(next).next().unwrap_or_default();
-            (follows_blank, starts_line) = (starts_line && piece.trim_ascii().is_empty(), piece.ends_with(b"\n"));
-            let length = piece.len();
-            size += length;
-            if size <= MAX_BYTES {
-                message.extend(piece)
-            } else {
-                message = Vec::new()
-            }
-            self.input.consume(length);
-        }
+        let certain = self.stated_size()?.unwrap_or(1);
+        let message = self.read_until(usize::MAX, |next, (size, follows_blank)| {
+            size >= certain
+                && if is_postmarked { next.starts_with(POSTMARK) } else { begins_message(next, follows_blank) }
+        })?;
         self.has_more = !self.input.peek(GLANCE)?.iter().all(|&byte| byte == POSTMARK[0] || byte.is_ascii_whitespace());
         if is_postmarked && self.has_more {
             self.input.consume(POSTMARK.len());
         }
-        message.shrink_to_fit();
-        if size <= MAX_BYTES { Ok(message) } else { Err(Unreadable::TooLarge) }
+        message.finish()
     }
 
     /// That of the next message by its `Content-Length`, if the file ends there or another message begins.

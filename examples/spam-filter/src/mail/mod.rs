@@ -1,6 +1,7 @@
 //! From files on disk to the words of each message. Nothing here knows of events.
 
 mod decode;
+mod excerpt;
 mod folder;
 mod html;
 mod kind;

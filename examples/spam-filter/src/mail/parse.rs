@@ -4,11 +4,8 @@ use std::sync::LazyLock;
 
 use mail_parser::{Header, HeaderName, HeaderValue, MessageParser, PartType};
 
-use super::words::{MAX_TEXT_BYTES, Place, Word};
+use super::words::{Place, Word};
 use super::{Unreadable, html, kind, mbox};
-
-/// The parser keeps some hundred bytes for a line that is a header or begins a part.
-const MAX_LINES: usize = 400_000;
 
 /// Only the words of addresses, dates and routes matter, so they are decoded as plain text.
 static PARSER: LazyLock<MessageParser> =
@@ -38,8 +35,7 @@ impl Mail {
     pub(super) fn parse(raw: &[u8]) -> Result<Self, Unreadable> {
         let raw = mbox::without_envelope(raw.trim_ascii_start());
         kind::require_headers(raw)?;
-        let end = (raw.len() > MAX_LINES).then(|| memchr::memchr_iter(b'\n', raw).nth(MAX_LINES)).flatten();
-        let message = PARSER.parse(&raw[..end.unwrap_or(raw.len())]).ok_or(Unreadable::NotMail)?;
+        let message = PARSER.parse(raw).ok_or(Unreadable::NotMail)?;
 
         let mut mail = Self::default();
         // Attached messages nest without limit, so they are taken apart without recursion.
@@ -86,7 +82,7 @@ impl Mail {
     }
 
     fn add_html(&mut self, html: &str) {
-        Place::BODY.split(&html::visible_text(html, MAX_TEXT_BYTES), &mut self.body);
+        Place::BODY.split(&html::visible_text(html), &mut self.body);
         for link in html.split("://").skip(1) {
             let end = link.find(|c: char| c.is_whitespace() || "\"'<>".contains(c)).unwrap_or(link.len());
             Place::BODY.split(&link[..end], &mut self.body);

@@ -4,8 +4,9 @@ use std::io;
 use std::iter;
 use std::path::PathBuf;
 
+use super::excerpt::KEPT_BYTES;
 use super::mbox::Messages;
-use super::{MAX_BYTES, MAX_MEBIBYTES, Mail, decode, folder};
+use super::{MAX_MEBIBYTES, Mail, decode, folder};
 
 /// Why a message has no words.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -61,8 +62,8 @@ impl Source {
     /// About the bytes that are held for it, now or when it is parsed.
     pub fn size(&self) -> u64 {
         match &self.content {
-            Content::File(_, size) => (*size).min(MAX_BYTES as u64),
-            Content::Bytes(raw) => raw.len() as u64,
+            Content::File(_, size) => (*size).min(KEPT_BYTES as u64),
+            Content::Bytes(raw) => raw.capacity() as u64,
             Content::Failed(_) => 0,
         }
     }

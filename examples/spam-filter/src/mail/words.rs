@@ -12,8 +12,7 @@ pub type Word = u64;
 /// Longer runs are encoded data, not language.
 const MAX_WORD_BYTES: usize = 40;
 
-/// These bound the memory for a message: the text that is read of one part, and the words of all heads or all bodies.
-pub const MAX_TEXT_BYTES: usize = 1 << 20;
+/// Of a message's heads, and of its bodies. Training keeps the words of all examples.
 const MAX_WORDS: usize = 100_000;
 
 /// Where a word stands: "free" in the subject is other evidence than "free" in the body.
@@ -34,7 +33,7 @@ impl Place {
 
     /// Appends the words of `text`.
     pub fn split(self, text: &str, words: &mut Vec<Word>) {
-        let text = normalise(&text[..text.floor_char_boundary(MAX_TEXT_BYTES)]);
+        let text = normalise(text);
         let mut push = |run: &str| {
             let word = run.trim_matches(['-', '\'', '_']);
             if (1..=MAX_WORD_BYTES).contains(&word.len()) && words.len() < MAX_WORDS {

@@ -24,6 +24,9 @@ const PRIOR_STRENGTH: f32 = 8.0;
 const TRAINING_MARGIN: f32 = 0.015;
 const TRAINING_PASSES: usize = 2;
 
+/// So many examples are first scored against the same model, which can be done at once.
+const LESSON: usize = 32;
+
 /// Above zero, because losing ham costs more than seeing spam.
 const SPAM_CUTOFF: f32 = 0.008;
 
@@ -31,23 +34,19 @@ const SPAM_CUTOFF: f32 = 0.008;
 type Phrase = u64;
 
 /// The sightings of each phrase in the examples that were hard to tell apart.
+#[derive(Default)]
 pub struct PhraseModel {
     sightings: HashMap<Phrase, Counts>,
 }
 
 impl PhraseModel {
-    /// Learns from `examples`, whose order does not matter.
-    pub fn train(examples: &[Example]) -> Self {
+    /// The lessons in which to learn `examples`, whose own order does not matter.
+    pub fn lessons(examples: &[Example]) -> Vec<Vec<&Example>> {
         // Training on errors needs the classes mixed. Sorting by a hash of the content mixes them
         // the same way however the examples were named or stored.
         let mut shuffled: Vec<_> = examples.iter().collect();
         shuffled.sort_by_cached_key(|example| example.mail.words().fold(0, |hash, word| extend(hash, word, 1)));
-
-        let mut model = Self { sightings: HashMap::default() };
-        for _ in 0..TRAINING_PASSES {
-            shuffled.iter().for_each(|example| model.learn_if_unsure(example));
-        }
-        model
+        shuffled.repeat(TRAINING_PASSES).chunks(LESSON).map(Vec::from).collect()
     }
 
     /// Whether the phrases lean clearly towards spam.
@@ -55,13 +54,21 @@ impl PhraseModel {
         self.score(mail) > SPAM_CUTOFF
     }
 
-    fn learn_if_unsure(&mut self, Example { mail, class }: &Example) {
+    /// Whether `example` has something to teach.
+    pub fn is_unsure(&self, Example { mail, class }: &Example) -> bool {
         let margin = match class {
             Class::Ham => -self.score(mail),
             Class::Spam => self.score(mail),
         };
-        if margin < TRAINING_MARGIN {
-            phrases(mail).flatten().for_each(|phrase| self.sightings.entry(phrase).or_default().add(*class));
+        margin < TRAINING_MARGIN
+    }
+
+    /// Learns those of `examples` that it is still unsure of in their turn.
+    pub fn learn<'a>(&mut self, examples: impl IntoIterator<Item = &'a Example>) {
+        for example @ Example { mail, class } in examples {
+            if self.is_unsure(example) {
+                phrases(mail).flatten().for_each(|phrase| self.sightings.entry(phrase).or_default().add(*class));
+            }
         }
     }
 

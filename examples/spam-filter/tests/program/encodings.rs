@@ -90,3 +90,15 @@ fn html_gives_the_words_that_are_shown() {
         assert_eq!(parse(format!("Content-Type: text/html\n\n{html}")).body, plain("cheap pills now").body, "{html}");
     }
 }
+
+#[test]
+fn text_after_a_large_attachment_is_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let paths = [folder.path().join("message")];
+    for pixels in ["AAAA\n".repeat(600_000), "AAAA".repeat(600_000)] {
+        let image = format!("Content-Type: image/png\nContent-Transfer-Encoding: base64\n\n{pixels}");
+        let message = format!("Content-Type: multipart/mixed; boundary=b\n\n--b\n{image}\n--b\n\nlast words\n--b--\n");
+        fs::write(&paths[0], message).unwrap();
+        assert_eq!(sources(&paths).next().unwrap().parse().unwrap().body, plain("last words").body);
+    }
+}

@@ -18,7 +18,7 @@ fn the_word_model_counts_each_word_once() {
 
 #[test]
 fn the_phrase_model_tells_word_orders_apart_across_gaps() {
-    let model = PhraseModel::train(&examples("back your money get", "get your money back"));
+    let model = train_phrases(&examples("back your money get", "get your money back"));
     assert!(model.is_spam(&mail("get your cash back")));
     assert!(!model.is_spam(&mail("back your cash get")));
 }
@@ -28,5 +28,11 @@ fn unknown_mail_is_ham() {
     let examples = examples("agenda minutes", "prize cash");
     let unknown = mail("something else entirely");
     assert!(!WordModel::train(&examples).is_spam(&unknown));
-    assert!(!PhraseModel::train(&examples).is_spam(&unknown));
+    assert!(!train_phrases(&examples).is_spam(&unknown));
+}
+
+fn train_phrases(examples: &[Example]) -> PhraseModel {
+    let mut model = PhraseModel::default();
+    model.learn(PhraseModel::lessons(examples).concat());
+    model
 }

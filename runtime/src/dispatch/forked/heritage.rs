@@ -3,7 +3,9 @@
 use crate::config::Schedule;
 use crate::dispatch::frame::Task;
 use crate::dispatch::handler::{Shared, Transcript, Voice};
+use crate::dispatch::inline::with_arming;
 use crate::dispatch::{Env, Frame};
+use crate::erased::Anchor;
 use crate::failure::Failure;
 use crate::inspect::spans;
 use crate::policy::LONG_TASK;
@@ -70,7 +72,7 @@ impl<'a> Heritage<'a> {
         if let Some(voice) = voice.filter(|_| is_clear && (closed.prints() || closed.goes_outside())) {
             voice.take_turn();
         }
-        self.span.within(|| body(&task, is_clear));
+        self.span.within(|| with_arming(Anchor::HERE, None, || body(&task, is_clear)));
         if let Some(transcript) = &self.transcript {
             transcript.end(at.task);
         }

@@ -24,7 +24,7 @@ impl<'a> Armed<'a> {
         Self { env, run, running, bodies, has_waited: Cell::new(false) }
     }
 
-    /// Whether its thread is running another task meanwhile.
+    /// Whether its thread is running another task meanwhile, which clears no plugin's anchor.
     pub(in crate::dispatch) fn is_suspended(&self) -> bool {
         self.env.task.is_some_and(|task| task.height != task.worker.height())
     }

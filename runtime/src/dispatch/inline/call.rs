@@ -8,7 +8,7 @@ use crate::failure::Failure;
 use crate::inspect::recording::Mark;
 use crate::inspect::spans;
 use crate::registry::{Binding, Entry, Subject};
-use crate::summary::{Method, Waits};
+use crate::summary::Waits;
 use panini_effects::EventId;
 use std::cell::Cell;
 use std::mem::{ManuallyDrop, MaybeUninit};
@@ -239,7 +239,9 @@ impl Frame<'_> {
                 // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no roster (rule 5).
                 let call = || unsafe { method.callback.call(binding.object, payload, self.erased()) };
                 let armed = method.is_external(0).then(|| Armed::new(env, run, binding, 0));
-                if let Err(payload) = with_arming(method, armed.as_ref(), || catch_unwind(AssertUnwindSafe(call))) {
+                if let Err(payload) =
+                    with_arming(method.anchor, armed.as_ref(), || catch_unwind(AssertUnwindSafe(call)))
+                {
                     self.fail_by_panic(payload);
                 }
                 (self.marks, self.run) = (0, None);
@@ -310,12 +312,12 @@ impl Running {
     }
 }
 
-/// Lets the code of `method` find `armed` during `body`, which must not unwind.
+/// Lets the code that has this `anchor` find `armed` during `body`, which must not unwind.
 #[inline]
-pub(in crate::dispatch) fn with_arming<R>(method: &Method, armed: Option<&Armed<'_>>, body: impl FnOnce() -> R) -> R {
-    let outer = method.anchor.replace(armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast()));
+pub(in crate::dispatch) fn with_arming<R>(anchor: Anchor, armed: Option<&Armed<'_>>, body: impl FnOnce() -> R) -> R {
+    let outer = anchor.replace(armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast()));
     let result = body();
-    method.anchor.replace(outer);
+    anchor.replace(outer);
     result
 }
 

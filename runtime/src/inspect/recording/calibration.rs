@@ -72,9 +72,13 @@ impl Job for Meeting {
 /// From forks of empty tasks on two threads. Without a second core, it is what the policy assumes.
 pub(super) fn sharing() -> Overhead {
     static OVERHEAD: OnceLock<Overhead> = OnceLock::new();
+    let overhead = |fork, share| Overhead { fork, share, event: EVENT_HANDOVER, full_share: FULL_TASK };
+    let pool = Pool::new(2, None, WorkerSetup { steers: false, ..WorkerSetup::USUAL });
+    if cores() == 1 || !pool.caller().may_share() {
+        return overhead(GRAIN, GRAIN / 4);
+    }
     *OVERHEAD.get_or_init(|| {
-        let (pool, deadline) =
-            (Pool::new(2, None, WorkerSetup { steers: false, ..WorkerSetup::USUAL }), now() + PATIENCE);
+        let deadline = now() + PATIENCE;
         let time_of = |tasks| {
             let sample = |_| {
                 let job = Meeting { profile: Profile::default(), arrivals: AtomicUsize::new(0), deadline };
@@ -82,10 +86,10 @@ pub(super) fn sharing() -> Overhead {
                 pool.caller().run_all(None, &job, tasks, Urgency::Always);
                 Some(now()).filter(|&end| end < deadline).map(|end| end - began)
             };
-            (cores() > 1).then(|| lower_quartile((0..SAMPLES).map_while(sample).collect())).flatten()
+            lower_quartile((0..SAMPLES).map_while(sample).collect())
         };
         let fork = time_of(2).unwrap_or(GRAIN);
         let share = time_of(SAMPLES + 2).map_or(GRAIN / 4, |time| time.saturating_sub(fork) / SAMPLES as u64);
-        Overhead { fork, share, event: EVENT_HANDOVER, full_share: FULL_TASK }
+        overhead(fork, share)
     })
 }
