@@ -1,0 +1,78 @@
+//! `nats-server` on loopback, alone or as a cluster.
+
+use async_nats::jetstream::{self, Context};
+use std::net::{Ipv4Addr, TcpListener};
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+/// A process that is killed when this is dropped.
+pub struct Running(pub Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        _ = (self.0.kill(), self.0.wait());
+    }
+}
+
+pub struct Servers {
+    running: Vec<Option<Running>>,
+    /// For clients and for the other servers.
+    ports: Vec<[u16; 2]>,
+    folder: tempfile::TempDir,
+}
+
+impl Servers {
+    pub fn start(count: usize) -> Self {
+        let listeners =
+            Vec::from_iter((0..count).map(|_| [(); 2].map(|()| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap())));
+        let ports =
+            listeners.into_iter().map(|pair| pair.map(|listener| listener.local_addr().unwrap().port())).collect();
+        let mut servers =
+            Self { running: (0..count).map(|_| None).collect(), ports, folder: tempfile::tempdir().unwrap() };
+        (0..count).for_each(|server| servers.toggle(server));
+        servers
+    }
+
+    /// Kills a server, or starts it again with its files.
+    pub fn toggle(&mut self, server: usize) {
+        if self.running[server].take().is_some() {
+            return;
+        }
+        let ([port, route], mut command) = (self.ports[server], Command::new("nats-server"));
+        command.args([
+            "--jetstream",
+            "--addr",
+            "127.0.0.1",
+            "--port",
+            &port.to_string(),
+            "--name",
+            &format!("s{server}"),
+        ]);
+        command.arg("--store_dir").arg(self.folder.path().join(server.to_string()));
+        if self.ports.len() > 1 {
+            let routes =
+                Vec::from_iter(self.ports.iter().map(|[_, route]| format!("nats://127.0.0.1:{route}"))).join(",");
+            command.args([
+                "--cluster_name",
+                "test",
+                "--cluster",
+                &format!("nats://127.0.0.1:{route}"),
+                "--routes",
+                &routes,
+            ]);
+        }
+        self.running[server] = Some(Running(command.stderr(Stdio::null()).spawn().expect("nats-server is installed")));
+    }
+
+    pub fn addresses(&self) -> String {
+        Vec::from_iter(self.ports.iter().map(|[port, _]| format!("127.0.0.1:{port}"))).join(",")
+    }
+}
+
+pub async fn connect(addresses: &str) -> Context {
+    let options = async_nats::ConnectOptions::new().retry_on_initial_connect().ignore_discovered_servers();
+    let options = options.reconnect_delay_callback(|_| Duration::from_millis(50));
+    let client = options.connect(Vec::from_iter(addresses.split(','))).await.unwrap();
+    client.flush().await.unwrap();
+    jetstream::context::ContextBuilder::new().timeout(Duration::from_secs(2)).build(client)
+}
