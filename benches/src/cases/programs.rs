@@ -57,7 +57,7 @@ impl Program {
 fn all() -> Vec<(String, Program)> {
     let mut build = Command::new(env!("CARGO"));
     build
-        .args(["build", "--quiet", "--release", "-p", "spam-filter", "-p", "genetic", "-p", "crawler"])
+        .args(["build", "--quiet", "--release", "-p", "spam-filter", "-p", "genetic", "-p", "crawler", "-p", "eden"])
         .current_dir(PROJECT);
     assert!(build.status().is_ok_and(|status| status.success()), "the examples do not build");
 
@@ -92,13 +92,14 @@ pub fn programs() -> Table {
         let figures = vec![("measured", one / two), ("simulated", simulated), ("seconds on 2", two)];
         table.add(case, Target::AtLeast(1.7), figures);
     }
+    let mut add = |case, target, program: Program| {
+        let (one, two) = program.times();
+        table.add(case, Target::AtLeast(target), vec![("measured", one / two), ("seconds on 2", two)]);
+    };
+    let arguments = vec![format!("{PROJECT}/examples/eden/programs/busy.eden")];
+    add("`eden`, eight busy processes", 0.9, Program { name: "eden", arguments, activity: "evaluated" });
     if let Some(arguments) = mail(1) {
-        let (one, two) = Program { name: "spam-filter", arguments, activity: "trained" }.times();
-        table.add(
-            "`spam-filter`, training",
-            Target::AtLeast(1.7),
-            vec![("measured", one / two), ("seconds on 2", two)],
-        );
+        add("`spam-filter`, training", 1.7, Program { name: "spam-filter", arguments, activity: "trained" });
     }
     table
 }

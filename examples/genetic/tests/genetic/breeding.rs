@@ -60,3 +60,17 @@ fn an_offset_may_take_away_all_fitness() {
     let lone = founders(&problem, 1);
     assert!(lone.breed(Operator::Crossover, &problem, lone.best().fitness()).best() <= lone.best());
 }
+
+#[test]
+fn the_local_search_sees_past_a_citys_own_cluster() {
+    // Tight clusters round a circle, where the eight nearest cities never lead to another.
+    let (clusters, size) = (12, 12);
+    let city = |number: usize| {
+        let (sine, cosine) = ((number % clusters) as f64 * std::f64::consts::TAU / clusters as f64).sin_cos();
+        format!("{} {} {}\n", number + 1, 1e5 * cosine + (number / clusters) as f64, 1e5 * sine)
+    };
+    let cities: String = (0..clusters * size).map(city).collect();
+    let text = format!("DIMENSION: {}\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n{cities}", clusters * size);
+    let problem = genetic::tsplib::parse(&text, "clusters").unwrap();
+    assert!(founders(&problem, 8).best().length() < (1e5 * std::f64::consts::TAU) as i64);
+}
