@@ -30,6 +30,9 @@ pub fn client(line: &str) -> &str {
 
 impl Hit {
     pub fn parse(line: &str) -> Result<Self, &'static str> {
+        if line.contains('\r') {
+            return Err("it has a carriage return inside; end lines with line feeds");
+        }
         let (time, rest) =
             line.split_once(" [").and_then(|(_, rest)| rest.split_once(']')).ok_or("it has no [time]")?;
         let time =
@@ -69,6 +72,7 @@ mod tests {
 
     #[test]
     fn a_bad_line_says_what_it_lacks() {
+        assert!(Hit::parse("a\rb").unwrap_err().contains("carriage return"));
         assert_eq!(Hit::parse("{}"), Err("it has no [time]"));
         assert_eq!(Hit::parse(r#"a - - [02/Jan/1970:01:00:00 +0100] "GET /"#), Err("its request does not end"));
     }

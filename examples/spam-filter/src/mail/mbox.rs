@@ -105,9 +105,23 @@ impl<R: Read> Messages<R> {
                 _ => {}
             }
         }
-        let Some(size) = body.filter(|&body| body <= MAX_BYTES).map(|body| head + body) else { return Ok(None) };
+        let Some(body) = body.filter(|&body| body <= MAX_BYTES) else { return Ok(None) };
+        if self.ends_message(head + body)? {
+            return Ok(Some(head + body));
+        }
+        // The file may have been given carriage returns since the length was written.
+        let text = self.input.peek(head + (2 * body).min(MAX_BYTES))?;
+        if !text[..head].ends_with(b"\r\n") {
+            return Ok(None);
+        }
+        let mut counted = (head..text.len()).filter(|&place| text[place] != b'\r');
+        let Some(size) = counted.nth(body.saturating_sub(1)).map(|last| last + 1) else { return Ok(None) };
+        Ok(self.ends_message(size)?.then_some(size))
+    }
+
+    fn ends_message(&mut self, size: usize) -> Outcome<bool> {
         let after = self.input.peek(size + GLANCE)?.get(size..).map(<[u8]>::trim_ascii_start);
-        Ok(after.is_some_and(|after| after.is_empty() || begins_message(after, true)).then_some(size))
+        Ok(after.is_some_and(|after| after.is_empty() || begins_message(after, true)))
     }
 }
 

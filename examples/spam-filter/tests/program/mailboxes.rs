@@ -79,6 +79,7 @@ fn each_dialect_is_split_where_its_messages_end() {
         format!("From \n{ham}\nFrom - \n{spam}"),
         format!("From 17@xxx Mon Jan 01 00:00:00 +0000 2024\n{ham}\nFrom ???@??? Mon Jan 1 00:00 2024\n{spam}\n\n"),
         format!("{}{ENVELOPE}{spam}", with_length(&forwarding, forwarding.len())),
+        format!("{}{ENVELOPE}{spam}", with_length(&forwarding, forwarding.len())).replace('\n', "\r\n"),
         format!("{}{ENVELOPE}{spam}", with_length(body, body.len() + 7)),
         format!("{}{ENVELOPE}{spam}", with_length(body, 1 << 24)),
         [&forwarding, &spam].map(|text| format!("\x01\x01\x01\x01\nSubject: a\n\n{text}\x01\x01\x01\x01\n")).concat(),
