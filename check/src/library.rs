@@ -66,7 +66,7 @@ pub fn is_harmless(name: &Name) -> bool {
         // Hash seeds.
         "ahash::random_state", "foldhash::seed", "std::hash::random", "std::sys::random",
         // The processor's features, and the caches of well-known crates.
-        "core::core_arch", "core::hint", "core_detect", "cpufeatures", "memchr", "regex_automata::util::lazy", "regex_automata::util::pool",
+        "core::core_arch", "core::hint", "core_detect", "cpufeatures", "crc32fast", "memchr", "regex_automata::util::lazy", "regex_automata::util::pool",
         "httparse::simd", "ring::cpu", "simdutf8", "std_detect", "string_cache",
         // A trace that only the crate's own tests turn on, and assembly that only keeps the optimiser away.
         "fancy_regex::vm", "zeroize",
