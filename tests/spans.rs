@@ -86,3 +86,62 @@ fn the_callers_span_and_subscriber_reach_workers_when_panini_is_filtered_out() {
     });
     assert_eq!(*lines.lock().unwrap(), [Some("request"); 4]);
 }
+
+/// Panics in the one of its methods that has this number.
+struct Faulty(u8);
+
+impl Faulty {
+    fn reach(&self, method: u8) {
+        if method == self.0 && !std::thread::panicking() {
+            std::panic::resume_unwind(Box::new("the subscriber is broken"));
+        }
+    }
+}
+
+impl Layer<Registry> for Faulty {
+    fn register_callsite(&self, _: &tracing::Metadata<'_>) -> tracing::subscriber::Interest {
+        tracing::subscriber::Interest::sometimes()
+    }
+
+    fn enabled(&self, _: &tracing::Metadata<'_>, _: Context<'_, Registry>) -> bool {
+        self.reach(0);
+        true
+    }
+
+    fn on_new_span(&self, _: &Attributes<'_>, _: &Id, _: Context<'_, Registry>) {
+        self.reach(1);
+    }
+
+    fn on_enter(&self, _: &Id, _: Context<'_, Registry>) {
+        self.reach(2);
+    }
+
+    fn on_exit(&self, _: &Id, _: Context<'_, Registry>) {
+        self.reach(3);
+    }
+
+    fn on_close(&self, _: Id, _: Context<'_, Registry>) {
+        self.reach(4);
+    }
+}
+
+struct Tally(u32);
+
+#[handler]
+impl Tally {
+    #[when]
+    fn count(&mut self, _: &Found) {
+        self.0 += 1;
+    }
+}
+
+#[test]
+fn a_subscriber_that_panics_loses_only_its_spans() {
+    for method in 0..5 {
+        let (mut rt, meeting) = (eager(2), Rendezvous::of(2));
+        (0..2).for_each(|_| _ = rt.register(Meeter(meeting.clone())));
+        let tally = rt.register(Tally(0));
+        tracing::subscriber::with_default(Registry::default().with(Faulty(method)), || rt.announce(Go));
+        assert_eq!(rt.read(tally).0, 2, "in method {method}");
+    }
+}

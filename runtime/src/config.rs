@@ -1,7 +1,8 @@
 //! Settings, resolved.
 
+use crate::unwind::survive;
 use std::fmt;
-use std::panic::{AssertUnwindSafe, RefUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, RefUnwindSafe};
 use std::sync::Arc;
 
 /// How a [`Runtime`](crate::Runtime) orders handlers in time. The result is the same on all.
@@ -68,8 +69,7 @@ impl WorkerSetup {
     /// The worker goes on after a panic, since a stream may already count on it.
     pub(crate) fn start(&self) {
         if let Some(Hook(hook)) = &self.on_start {
-            // Dropping the payload could panic again.
-            std::mem::forget(catch_unwind(|| hook()));
+            survive(|| hook());
         }
     }
 }

@@ -3,14 +3,12 @@
 use crate::sync::unmodelled::Mutex;
 use crate::sync::{Arc, with_stack};
 use crate::text::for_terminal;
-use std::any::Any;
+use crate::unwind::{Panic, survive};
 use std::cell::Cell;
 use std::error::Error;
 use std::fmt;
-use std::panic::{AssertUnwindSafe, Location, catch_unwind, resume_unwind};
+use std::panic::{Location, resume_unwind};
 use std::thread::{self, ThreadId};
-
-type Payload = Box<dyn Any + Send>;
 
 /// A handler, and the name of its object.
 #[derive(Clone)]
@@ -45,7 +43,7 @@ enum Reason {
     /// The lock only makes the payload `Sync`.
     Panic {
         message: String,
-        payload: Mutex<Option<Payload>>,
+        payload: Mutex<Option<Panic>>,
         /// Where the panic hook has shown it, if it has text.
         thread: Option<ThreadId>,
     },
@@ -71,7 +69,7 @@ thread_local! {
     static PASSED_ON: Cell<Option<(usize, ThreadId)>> = const { Cell::new(None) };
 }
 
-fn address_of(payload: &Payload) -> usize {
+fn address_of(payload: &Panic) -> usize {
     std::ptr::from_ref(&**payload).addr()
 }
 
@@ -83,7 +81,7 @@ impl Failure {
         Self { handler, reason, causes: Vec::new(), omitted: 0 }
     }
 
-    pub(crate) fn from_panic(handler: Culprit, payload: Payload) -> Self {
+    pub(crate) fn from_panic(handler: Culprit, payload: Panic) -> Self {
         let payload = match payload.downcast::<Raised>() {
             Ok(raised) => return raised.0,
             Err(payload) => payload,
@@ -162,7 +160,7 @@ impl Failure {
         matches!(self.origin().reason, Reason::Panic { thread: Some(thread), .. } if thread != thread::current().id())
     }
 
-    fn take_payload(&self) -> Option<Payload> {
+    fn take_payload(&self) -> Option<Panic> {
         if let Reason::Panic { payload, .. } = &self.origin().reason { payload.lock().take() } else { None }
     }
 
@@ -259,17 +257,21 @@ impl Failures {
     #[cold]
     #[track_caller]
     pub(crate) fn panic(self) -> ! {
-        match self.kept[0].take_payload() {
-            Some(payload) => {
-                // Going on with a panic calls no hook, and a worker's output may go elsewhere, as in a test.
-                if self.kept[0].has_panicked_elsewhere() {
-                    let place = Location::caller();
-                    _ = catch_unwind(AssertUnwindSafe(|| panic!("{self}\n  in the announcement at {place}")));
-                }
-                self.resume(payload)
-            }
-            None => panic!("{self}"),
+        // An error's `Display` is users' code. If it panicked inside `panic!`, the process would abort.
+        let Some(payload) = self.kept[0].take_payload() else {
+            let message = self.to_string();
+            drop(self);
+            panic!("{message}");
+        };
+        // Going on with a panic calls no hook, and a worker's output may go elsewhere, as in a test.
+        if self.kept[0].has_panicked_elsewhere() {
+            let place = Location::caller();
+            survive(|| {
+                let message = self.to_string();
+                panic!("{message}\n  in the announcement at {place}")
+            });
         }
+        self.resume(payload)
     }
 
     /// Stops `announcer`, whose nested announcement failed.
@@ -291,7 +293,7 @@ impl Failures {
         self.into_first().raise()
     }
 
-    fn resume(self, payload: Payload) -> ! {
+    fn resume(self, payload: Panic) -> ! {
         // Before the unwinding, during which a destructor that panics would abort.
         drop(self);
         resume_unwind(payload)

@@ -75,8 +75,9 @@ impl Missing {
 }
 
 impl<T> Handle<T> {
-    /// The object must be a `T`.
-    pub(crate) fn new(raw: RawHandle) -> Self {
+    /// # Safety
+    /// The only object that `raw` ever names is a `T` (rule 1).
+    pub(crate) unsafe fn new(raw: RawHandle) -> Self {
         Self { raw, class: PhantomData }
     }
 }

@@ -49,11 +49,6 @@ impl Variant {
     pub(crate) fn of_local<T: LocalHandler>() -> Self {
         Self::new(TypeId::of::<T>(), summarize_local::<T>)
     }
-
-    #[inline]
-    pub(crate) fn for_object<T: Handler>(object: &T) -> Self {
-        T::__VARIANT_OF.map_or(Self::of::<T>(), |variant_of| variant_of(object))
-    }
 }
 
 fn summarize<T: Handler>(claim: Option<Claim>) -> Summary {

@@ -88,6 +88,7 @@ mod stack;
 mod summary;
 mod sync;
 mod text;
+mod unwind;
 
 #[doc(hidden)]
 #[path = "private.rs"]

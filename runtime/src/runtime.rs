@@ -6,13 +6,11 @@ use crate::erased::Payload;
 use crate::event::AnyEvent;
 use crate::failure::Failures;
 use crate::handle::Handle;
-use crate::handler::Handler;
 use crate::inspect::plan::{Plan, event_graph};
 use crate::inspect::recording::{Recorder, Recording};
 use crate::named::Named;
 use crate::registration::{LocalRegistrable, Registrable};
 use crate::registry::Enrolment;
-use crate::summary::Variant;
 use crate::sync::with_stack;
 use std::fmt;
 use std::marker::PhantomData;
@@ -88,12 +86,12 @@ impl Runtime {
         settings.iter().for_each(|_| registry.renew_bands());
         match object {
             Ok(handle) => {
-                let usual = Enrolment { variant: Variant::of::<R::Handler>(), settings };
-                registry.register_known(handle, usual, R::Handler::__VARIANT_OF)
+                registry.register_known(handle, settings);
+                handle
             }
             Err(value) => {
-                let variant = Variant::for_object(&value);
-                registry.add(value, Some(Enrolment { variant, settings }))
+                let enrolment = Enrolment::of(|| &value, settings);
+                registry.add(value, Some(enrolment))
             }
         }
     }
@@ -110,7 +108,7 @@ impl Runtime {
     pub fn register_local<R: LocalRegistrable>(&mut self, handler: R) -> Handle<R::Handler> {
         let (registry, (object, settings)) = (self.shared.registry_mut(), handler.__into_parts());
         registry.renew_bands();
-        registry.register_local(object, Enrolment { variant: Variant::of_local::<R::Handler>(), settings })
+        registry.register_local(object, Enrolment::of_local(settings))
     }
 
     /// Whether any handler is registered for `E`.
@@ -154,7 +152,8 @@ impl Runtime {
     #[must_use]
     #[track_caller]
     pub fn read<T>(&self, handle: Handle<T>) -> &T {
-        self.shared.read(handle)
+        // SAFETY: an announcement takes `&mut self`.
+        unsafe { self.shared.read(handle) }
     }
 
     /// Borrows an object mutably.
@@ -276,7 +275,8 @@ impl Runtime {
     #[must_use]
     pub fn plan<E: AnyEvent>(&self) -> Plan {
         self.shared.assert_at_home();
-        self.shared.registry(|registry| Plan::new(registry, Named::event::<E>()))
+        // SAFETY: an announcement takes `&mut self`.
+        self.shared.registry(|registry| unsafe { Plan::new(registry, Named::event::<E>()) })
     }
 
     /// The graph of who handles and who announces what, in Graphviz's DOT language.

@@ -17,6 +17,7 @@ mod outside_order;
 mod outside_routes;
 mod outside_types;
 mod overlap;
+mod panics;
 mod places;
 mod plans;
 mod posts;

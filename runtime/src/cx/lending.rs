@@ -97,7 +97,10 @@ impl Drop for Lent<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         self.cx.frame.released = self.released;
-        self.whole.into_iter().for_each(|object| _ = self.cx.frame.repoint(object));
+        if let Some(object) = self.whole {
+            // SAFETY: it is the address that the frame had before the loan.
+            unsafe { self.cx.frame.repoint(object) };
+        }
     }
 }
 
@@ -105,8 +108,10 @@ impl<'a> Lending<'a> {
     #[inline(always)]
     pub(super) fn begin(self) -> Lent<'a> {
         let frame = &mut self.cx.frame;
+        // SAFETY: `lending` has checked that it is the running object, which is lent until `Lent` is dropped.
+        let whole = self.whole.map(|object| unsafe { frame.repoint(object) });
         // The items of a loop start with what was lent to the loop.
-        let (released, whole) = (frame.released, self.whole.map(|object| frame.repoint(object)));
+        let released = frame.released;
         frame.released = released.and(self.released);
         Lent { cx: self.cx, released, whole }
     }

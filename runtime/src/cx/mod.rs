@@ -15,12 +15,10 @@ use crate::erased::Context;
 use crate::event::AnyEvent;
 use crate::failure::{Failure, Failures};
 use crate::handle::Handle;
-use crate::handler::Handler;
 use crate::named::Named;
 use crate::registration::{LocalRegistrable, Registrable};
 use crate::registry::Enrolment;
 use crate::runtime::Runtime;
-use crate::summary::Variant;
 use std::error::Error;
 use std::fmt;
 use std::marker::PhantomData;
@@ -227,13 +225,13 @@ impl Cx {
     #[track_caller]
     pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
         match handler.__into_parts() {
-            (Ok(handle), settings) => self.frame.change_registry(|registry| {
-                let usual = Enrolment { variant: Variant::of::<R::Handler>(), settings };
-                registry.register_known(handle, usual, R::Handler::__VARIANT_OF)
-            }),
+            (Ok(handle), settings) => {
+                self.frame.register_known(handle, settings);
+                handle
+            }
             (Err(value), settings) => {
-                let variant = Variant::for_object(&value);
-                self.frame.add(value, Some(Enrolment { variant, settings }))
+                let enrolment = Enrolment::of(|| &value, settings);
+                self.frame.add(value, Some(enrolment))
             }
         }
     }
@@ -242,17 +240,13 @@ impl Cx {
     #[track_caller]
     pub fn register_local<R: LocalRegistrable>(&mut self, handler: R) -> Handle<R::Handler> {
         let (object, settings) = handler.__into_parts();
-        let enrolment = Enrolment { variant: Variant::of_local::<R::Handler>(), settings };
-        self.frame.change_registry(|registry| registry.register_local(object, enrolment))
+        self.frame.register_local(object, Enrolment::of_local(settings))
     }
 
     /// As [`Runtime::unregister`]. Handlers whose turn has not come are skipped.
     #[track_caller]
     pub fn unregister<T>(&mut self, handle: Handle<T>) -> bool {
-        self.frame.change_registry(|registry| {
-            registry.assert_own(handle);
-            registry.unregister(handle.raw.key)
-        })
+        self.frame.unregister(handle)
     }
 
     /// Unregisters the object whose handler this is.
@@ -276,10 +270,7 @@ impl Cx {
     /// If this handler or one of its announcers holds any part of the object, or has lent it.
     #[track_caller]
     pub fn remove<T: 'static>(&mut self, handle: Handle<T>) -> Option<T> {
-        if self.contains(handle) {
-            self.frame.assert_removable(handle.raw.key, Named::of::<T>());
-        }
-        self.frame.change_registry(|registry| registry.remove(handle))
+        self.frame.remove(handle)
     }
 
     /// Maps `items` in parallel, with the result of doing so in order.

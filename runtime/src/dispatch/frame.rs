@@ -5,9 +5,11 @@ use super::inline::Running;
 use super::outbox::{Backlog, Outbox};
 use super::overflow::Overflow;
 use crate::clock::now;
+use crate::config::Config;
 use crate::erased::{Buffer, Object};
 use crate::failure::{Culprit, Failure};
 use crate::inspect::recording::RunId;
+use crate::inspect::spans;
 use crate::policy::Company;
 use crate::pool::{Parent, Position, Worker};
 use crate::registry::Binding;
@@ -54,6 +56,12 @@ impl<'a> Env<'a> {
 
     pub(super) fn company(&self) -> Company {
         if self.task.is_none_or(|task| task.worker.has_company()) { Company::Available } else { Company::Busy }
+    }
+
+    #[inline]
+    pub(super) fn situation(&self) -> Situation {
+        let (company, waited) = (self.company(), self.task.map_or(0, |task| task.waited.get()));
+        Situation { company, waited, ..Situation::outermost(self.shared) }
     }
 
     /// A clock that stands still while this task waits.
@@ -118,6 +126,34 @@ impl<'a> Env<'a> {
     /// them: its owner, who may hold a lock that they want, then helps only with its own tasks.
     pub(super) fn parent_of_fork(&self, is_clear: bool) -> Option<Parent<'a>> {
         self.task.map(|task| Parent { at: task.at, is_detached: is_clear })
+    }
+}
+
+/// What the choice of how to run an announcement depends on, as plain data, which may be used while
+/// the registry is borrowed.
+#[derive(Clone, Copy)]
+pub(super) struct Situation {
+    pub(super) config: Config,
+    pub(super) is_recording: bool,
+    pub(super) company: Company,
+    waited: u64,
+}
+
+impl Situation {
+    #[inline]
+    pub(super) fn outermost(shared: &Shared) -> Self {
+        Self { config: shared.config, is_recording: shared.recorder.is_some(), company: Company::Available, waited: 0 }
+    }
+
+    /// As [`Env::clock`].
+    #[inline]
+    pub(super) fn clock(&self) -> u64 {
+        now() - self.waited
+    }
+
+    /// As [`Shared::is_watched`].
+    pub(super) fn is_watched(&self) -> bool {
+        self.is_recording || spans::is_tracing()
     }
 }
 
@@ -188,7 +224,10 @@ impl<'a> Frame<'a> {
     }
 
     /// Has nested code reach the running handler's object through `object`, and returns the address before.
-    pub(crate) fn repoint(&self, object: Object) -> Object {
+    ///
+    /// # Safety
+    /// `object` is the address of that same object, and nested code may use it until this is undone.
+    pub(crate) unsafe fn repoint(&self, object: Object) -> Object {
         let running = self.running();
         self.running.set(Binding { object, ..running });
         running.object

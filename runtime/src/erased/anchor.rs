@@ -14,8 +14,12 @@ pub(crate) struct Anchor(fn(*const ()) -> *const ());
 impl Anchor {
     pub(crate) const HERE: Self = Self(|pointer| POINTER.with(|current| current.replace(pointer)));
 
+    /// Sets this thread's pointer, and returns the one before.
+    ///
+    /// # Safety
+    /// `dispatch` reads through it. It is null, or leads to an `Armed` until it is replaced again.
     #[inline]
-    pub(crate) fn replace(self, pointer: *const ()) -> *const () {
+    pub(crate) unsafe fn replace(self, pointer: *const ()) -> *const () {
         self.0(pointer)
     }
 

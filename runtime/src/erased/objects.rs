@@ -4,6 +4,7 @@ use super::home::Home;
 use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
+use panini_effects::Field;
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
@@ -29,6 +30,16 @@ impl Object {
     #[inline]
     pub(crate) fn pointer(self) -> NonNull<()> {
         self.0
+    }
+
+    /// The handle that the object keeps in `field`.
+    ///
+    /// # Safety
+    /// The object is alive, that field of it is a `Handle`, and nothing has the field borrowed mutably.
+    #[inline]
+    pub(crate) unsafe fn handle_in(self, field: Field) -> RawHandle {
+        // SAFETY: the caller's promise.
+        unsafe { self.0.byte_add(field.offset()).cast().read() }
     }
 }
 
@@ -69,6 +80,8 @@ impl Boxed {
         }
     }
 
+    /// # Safety
+    /// The object is a `T` that stands apart, and the caller owns it.
     unsafe fn apart<T>(object: Object) -> Box<Apart<T>> {
         // SAFETY: the caller owns the `Apart` that has this value.
         unsafe { Box::from_raw(object.0.byte_sub(offset_of!(Apart<T>, value)).cast().as_ptr()) }
@@ -135,12 +148,12 @@ impl<Tag> Objects<Tag> {
     }
 
     /// Binds all the objects to this thread.
-    pub(crate) fn insert_local<T: 'static>(&mut self, value: T) -> (Handle<T>, Object) {
+    pub(crate) fn insert_local<T: 'static>(&mut self, value: T) -> Handle<T> {
         let slot = self.next_key(0).slot();
         let home = self.home.get_or_insert_with(|| Box::new(Home::here()));
         home.assert_here();
         home.slots.insert(slot);
-        self.insert_any(value, None)
+        self.insert_any(value, None).0
     }
 
     /// Call before using any object for the runtime's owner.
@@ -159,7 +172,8 @@ impl<Tag> Objects<Tag> {
         let boxed = Boxed::new(value, key);
         let object = boxed.object;
         self.put(boxed, tag);
-        (Handle::new(self.raw_handle(key)), object)
+        // SAFETY: the key's slot has this `T` now, and gets another generation when it is removed.
+        (unsafe { Handle::new(self.raw_handle(key)) }, object)
     }
 
     #[inline]
@@ -179,14 +193,19 @@ impl<Tag> Objects<Tag> {
     }
 
     /// Gives `value` the handle that it would get after the other `arrivals`.
-    pub(crate) fn expect<T: Send + 'static>(&self, arrivals: &mut Arrivals, value: T) -> (Handle<T>, Object) {
+    ///
+    /// # Safety
+    /// `arrivals` has all the objects that are expected, and is [admitted](Self::admit) before any
+    /// other change. Otherwise the key would go to a second object, which may have another type.
+    pub(crate) unsafe fn expect<T: Send + 'static>(&self, arrivals: &mut Arrivals, value: T) -> (Handle<T>, Object) {
         let key = self.next_key(arrivals.in_order.len());
         let object = arrivals.in_order.push_mut((key, Boxed::new(value, key))).1.object;
         arrivals.by_key.insert(key, object);
-        (Handle::new(self.raw_handle(key)), object)
+        // SAFETY: by the caller's promise, this `T` gets the key.
+        (unsafe { Handle::new(self.raw_handle(key)) }, object)
     }
 
-    /// Must come before any other change, once there are `arrivals`.
+    /// Puts the objects that were expected in their slots.
     pub(crate) fn admit(&mut self, arrivals: Arrivals) {
         for (key, object) in arrivals.in_order {
             if key != self.next_key(0) {

@@ -387,6 +387,8 @@ impl<B> Sites for Probed<B, ()> {
 
 impl<B, D: Fn(&mut Draft)> Sites for Probed<B, (D,)> {
     fn describe(draft: &mut Draft) {
-        conjure::<D>()(draft);
+        // SAFETY: only an `unsafe impl Handler` gets a draft, and the macro writes no other closure here.
+        let describe = unsafe { conjure::<D>() };
+        describe(draft);
     }
 }

@@ -387,9 +387,12 @@ impl Unchecked {
 }
 
 /// The value of a closure that describes a probe's sites.
-pub(super) fn conjure<'a, D: Fn(&mut super::Draft)>() -> &'a D {
+///
+/// # Safety
+/// The closure captures only `Ty`s, which stand for no permission.
+pub(super) unsafe fn conjure<'a, D: Fn(&mut super::Draft)>() -> &'a D {
     const { assert!(size_of::<D>() == 0) };
-    // SAFETY: the closure captures only `Ty`s, which are empty and stand for no permission.
+    // SAFETY: it has no bytes, and by the caller's promise anyone may have one.
     unsafe { NonNull::<D>::dangling().as_ref() }
 }
 

@@ -1,9 +1,10 @@
 //! Which tasks of a fork are taken, done or free to start, and who wants to hear of a change.
 
-use super::Fork;
+use super::fork::{Fork, Scope};
 use crate::sync::Arc;
 use smallvec::SmallVec;
 use std::cell::Cell;
+use std::ptr::NonNull;
 
 /// How many tasks that cannot start yet may be passed over for a later one, and how many more for
 /// each that is running, since that may be what they wait for.
@@ -25,8 +26,8 @@ enum State {
 }
 
 /// The state of a fork, behind its lock.
-#[derive(Default)]
 pub(super) struct Board {
+    scope: NonNull<Scope<'static>>,
     /// The number of tasks so far.
     pub(super) len: usize,
     /// No task from this one on has started.
@@ -45,8 +46,20 @@ pub(super) struct Board {
 }
 
 impl Board {
-    pub(super) fn new(len: usize) -> Self {
-        Self { len, ..Self::default() }
+    /// # Safety
+    /// `scope` is valid while a task is unfinished (rule 7).
+    pub(super) unsafe fn new(scope: NonNull<Scope<'static>>, len: usize) -> Self {
+        let (open, watchers, children, dependents) = Default::default();
+        Self { scope, len, next: 0, open, running: 0, offered: false, watchers, children, dependents }
+    }
+
+    /// `None` once all tasks are done.
+    pub(super) fn scope(&self) -> Option<&Scope<'_>> {
+        if self.settled() == self.len {
+            return None;
+        }
+        // SAFETY: a task is unfinished, and none can finish while the board is borrowed.
+        Some(unsafe { self.scope.as_ref() })
     }
 
     /// The number of leading tasks that are all done.

@@ -112,7 +112,10 @@ unsafe impl Sync for Fork {}
 
 /// A task that this thread has claimed and must run.
 #[must_use]
-pub(super) struct Claim(usize);
+pub(super) struct Claim {
+    fork: *const Fork,
+    task: usize,
+}
 
 /// An open fork, in its owner's hands. Dropping it waits for all its tasks.
 pub(crate) struct Forked<'a> {
@@ -145,9 +148,10 @@ impl Worker {
         let urgency = if self.may_share() { urgency } else { Urgency::Never };
         let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
         let (scope, parent) = (Scope { job, outer }, parent.map(|parent| parent.at));
-        let (board, settled) = (Mutex::new(Board::new(len)), AtomicUsize::new(0));
-        let job = (std::ptr::from_ref(job).cast(), size_of_val(job));
         let (absence, scope) = (Absence::default(), NonNull::from(&scope).cast());
+        // SAFETY: the scope outlives the `Forked` below, which waits for all the tasks when it is dropped.
+        let (board, settled) = (Mutex::new(unsafe { Board::new(scope, len) }), AtomicUsize::new(0));
+        let job = (std::ptr::from_ref(job).cast(), size_of_val(job));
         let fork = Arc::new(Fork { board, settled, urgency, absence, scope, job });
         if let Some(at) = parent {
             let mut board = at.fork.board.lock();
@@ -250,18 +254,18 @@ impl Fork {
     pub(super) fn claim(self: &Arc<Self>, worker: &Worker, board: &mut Board, limit: usize) -> Option<Claim> {
         let task = self.choose(worker, board, limit)?;
         board.start(task);
-        Some(Claim(task))
+        Some(Claim { fork: Arc::as_ptr(self), task })
     }
 
     fn choose(self: &Arc<Self>, worker: &Worker, board: &Board, limit: usize) -> Option<usize> {
-        let scope = self.scope_if_unfinished(board)?;
+        let scope = board.scope()?;
         let (is_picky, is_caller) = (scope.job.any_needs_caller(), worker.index == 0);
         let is_reserved = |task: &usize| is_picky && scope.job.needs_caller(*task);
         let can_start = |task: &usize| (is_caller || !is_reserved(task)) && self.can_start(scope, board, *task);
         let mut unstarted = board.candidates(limit);
         if worker.shuffles {
             let choices: Vec<_> = unstarted.filter(can_start).collect();
-            return choices.get(worker.lots.draw(choices.len())).copied();
+            return worker.random.borrow_mut().choice(choices);
         }
         if is_picky
             && is_caller
@@ -283,14 +287,6 @@ impl Fork {
         unstarted.filter(|&task| !scope.job.may_block(task)).find(can_start).or(Some(first))
     }
 
-    fn scope_if_unfinished<'a>(&self, board: &'a Board) -> Option<&'a Scope<'a>> {
-        if board.settled() == board.len {
-            return None;
-        }
-        // SAFETY: by rule 7. No task can finish while the board is borrowed.
-        Some(unsafe { self.scope.as_ref() })
-    }
-
     fn can_start(self: &Arc<Self>, scope: &Scope<'_>, board: &Board, task: usize) -> bool {
         let job = scope.job;
         if !job.is_free(task)
@@ -309,7 +305,8 @@ impl Fork {
     }
 
     /// Runs a task and marks it done. Pass the guard on to [`unlock_and_offer`](Self::unlock_and_offer).
-    pub(super) fn run<'a>(self: &'a Arc<Self>, worker: &Worker, Claim(task): Claim) -> MutexGuard<'a, Board> {
+    pub(super) fn run<'a>(self: &'a Arc<Self>, worker: &Worker, Claim { fork, task }: Claim) -> MutexGuard<'a, Board> {
+        assert!(fork == Arc::as_ptr(self), "a claim goes back to the fork that gave it");
         let abort = AbortOnUnwind;
         // SAFETY: the task is unfinished, so the scope is valid (rule 7).
         let scope = unsafe { self.scope.as_ref() };
@@ -343,7 +340,7 @@ impl Fork {
                 .any(|task| !scope.job.needs_caller(task) && self.can_start(scope, &board, task))
         };
         let is_wanted = self.urgency != Urgency::Never && !worker.crew.is_empty();
-        if is_wanted && !board.offered && self.scope_if_unfinished(&board).is_some_and(any_startable) {
+        if is_wanted && !board.offered && board.scope().is_some_and(any_startable) {
             board.offered = true;
             drop(board);
             worker.offer(Arc::clone(self));

@@ -10,7 +10,6 @@ mod board;
 mod cores;
 mod crew;
 mod fork;
-mod lots;
 mod process;
 mod signal;
 mod tickets;
@@ -26,9 +25,8 @@ use crate::sync::{Arc, Deque};
 use crew::Crew;
 use crossbeam_deque::Steal;
 use fork::Fork;
-use lots::Lots;
 use process::Process;
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 
 /// The threads of one runtime. Dropping it joins them.
 pub(crate) struct Pool {
@@ -44,7 +42,7 @@ pub(crate) struct Worker {
     index: usize,
     crew: Arc<Crew>,
     tickets: Deque<Arc<Fork>>,
-    lots: Lots,
+    random: RefCell<fastrand::Rng>,
     /// Whether to pick at random among the tasks that can start.
     shuffles: bool,
     /// The number of the task that it last finished, in whichever fork.
@@ -88,12 +86,12 @@ impl Drop for Pool {
 
 impl Worker {
     fn new(index: usize, crew: Arc<Crew>, tickets: Deque<Arc<Fork>>, shuffle_seed: Option<u64>) -> Self {
-        let lots = Lots::new(shuffle_seed.unwrap_or(index as u64));
+        let random = RefCell::new(fastrand::Rng::with_seed(shuffle_seed.unwrap_or(index as u64)));
         Self {
             index,
             crew,
             tickets,
-            lots,
+            random,
             shuffles: shuffle_seed.is_some(),
             last_task: Cell::new(0),
             height: Cell::new(0),
@@ -102,7 +100,7 @@ impl Worker {
 
     /// True once in `period` calls, on average.
     pub(crate) fn one_in(&self, period: u32) -> bool {
-        self.lots.draw(period as usize) == 0
+        self.random.borrow_mut().u32(..period) == 0
     }
 
     pub(crate) fn index(&self) -> usize {

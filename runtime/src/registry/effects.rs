@@ -2,7 +2,6 @@
 
 use super::{Binding, Notes, Registry};
 use crate::erased::Closure;
-use crate::handle::RawHandle;
 use crate::named::Named;
 use crate::summary::{Action, Bodies, Borrow, Method, Reach, Timing, Variant, Waits};
 use crate::sync::Arc;
@@ -39,16 +38,6 @@ impl Binding {
     #[inline]
     fn own(&self, borrow: Borrow) -> Access {
         Access { ranks: Ranks { first: self.rank(), last: self.rank() }, ..borrow.of(self.owner()) }
-    }
-
-    /// The handle in the field `via` of a [`Reach`].
-    ///
-    /// # Safety
-    /// The object is alive, and nothing has the field borrowed mutably.
-    #[inline]
-    pub(crate) unsafe fn handle_in(&self, via: Field) -> RawHandle {
-        // SAFETY: the field is given to `cx.read` or `cx.write`, so it is a `Handle`.
-        unsafe { self.object.pointer().byte_add(via.offset()).cast().read() }
     }
 }
 
@@ -104,9 +93,12 @@ impl Likes {
 }
 
 impl<N: Notes> Registry<N> {
-    /// Where a registered handler was written. No handler may be running.
-    pub(crate) fn location(&self, binding: &Binding) -> &'static Location<'static> {
-        // SAFETY: only a closure's method has none, and only plans ask, through `&Runtime`.
+    /// Where a handler was written.
+    ///
+    /// # Safety
+    /// It is registered, and no handler is running.
+    pub(crate) unsafe fn location(&self, binding: &Binding) -> &'static Location<'static> {
+        // SAFETY: only a closure's method has no location, and nothing has the closure borrowed.
         let of_closure = || unsafe { binding.object.pointer().cast::<Closure<Variant>>().as_ref() }.location;
         binding.method.location.unwrap_or_else(of_closure)
     }
@@ -276,9 +268,13 @@ impl<N: Notes> Registry<N> {
 
     /// The object that `reach` leads to, or every object of its type if that may change.
     pub(crate) fn target(&self, binding: &Binding, reach: &Reach) -> Owner {
-        // SAFETY: the object is registered, or its handler is running and holds the field (rule 1).
-        // No summary writes the field, and other writers have the runtime to themselves (rule 5).
-        let instance = self.fixed_handle(binding.method, reach).map(|via| unsafe { binding.handle_in(via) }.key.0);
+        debug_assert!(binding.method.reaches().any(|own| ptr::eq(own, reach)));
+        // A binding may be a copy that has outlived its object, so that is looked up again.
+        let object = || self.locate_settled(self.raw_handle(binding.key));
+        // SAFETY: the object is alive, and the summary of its type says that the field is a handle. No
+        // summary writes that field, and other writers have the runtime to themselves (rule 5).
+        let read = |via| Some(unsafe { object()?.handle_in(via) }.key.0);
+        let instance = self.fixed_handle(binding.method, reach).and_then(read);
         Owner { class: reach.class.id, instance }
     }
 

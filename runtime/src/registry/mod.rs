@@ -2,20 +2,24 @@
 
 mod classes;
 mod effects;
+mod enrolment;
 mod order;
 mod pending;
 mod roster;
 mod type_map;
 
 pub(crate) use effects::Group;
+pub(crate) use enrolment::Enrolment;
 pub(crate) use roster::{Binding, Entry, Notes, Roster, Subject, bindings};
 
 use crate::erased::{Boxed, Object, Objects, Payload};
 use crate::handle::{Handle, Key, Missing, RawHandle};
-use crate::summary::{Settings, Variant};
+use crate::handler::Handler;
+use crate::summary::Settings;
 use crate::sync::Arc;
 use crate::sync::unmodelled::Mutex;
 use classes::Class;
+use enrolment::UntypedEnrolment;
 use order::Orders;
 use panini_effects::{EventGraph, EventId, Field};
 use pending::Pending;
@@ -32,13 +36,6 @@ struct Registration {
     class: u32,
     /// The order of its first method. The others follow.
     order: NonZeroU64,
-}
-
-/// How an object is to be registered.
-pub(crate) struct Enrolment {
-    pub(crate) variant: Variant,
-    /// Without any, it keeps those that it has.
-    pub(crate) settings: Option<Box<Settings>>,
 }
 
 pub(crate) struct Registry<N> {
@@ -156,24 +153,36 @@ impl<N: Notes> Registry<N> {
 
     /// Takes in an object, and registers it if it has an `enrolment`.
     #[inline]
-    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, enrolment: Option<Enrolment>) -> Handle<T> {
-        let Some(Enrolment { variant, settings: None }) = enrolment else {
-            let (handle, object) = self.objects.insert(value, None);
-            enrolment.into_iter().for_each(|enrolment| self.register(handle.raw.key, object, enrolment));
+    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, enrolment: Option<Enrolment<T>>) -> Handle<T> {
+        let Some(Enrolment { untyped: UntypedEnrolment { variant, settings: None }, .. }) = enrolment else {
+            let (handle, _) = self.objects.insert(value, None);
+            enrolment.into_iter().for_each(|enrolment| self.register(handle, enrolment));
             return handle;
         };
         let registration = Registration { class: self.class_of(variant, None) as u32, order: self.orders.peek() };
         let (handle, object) = self.objects.insert(value, Some(registration));
-        self.enrol(handle.raw.key, object, registration);
+        // SAFETY: the object was just added under this key, and the enrolment is for its type.
+        unsafe { self.enrol(handle.raw.key, object, registration) };
         handle
     }
 
-    pub(crate) fn add_local<T: 'static>(&mut self, value: T, enrolment: Enrolment) -> Handle<T> {
-        let (handle, object) = self.objects.insert_local(value);
+    /// Registers the object that a handle names, or else a new one. One that was inserted is `Send`.
+    #[track_caller]
+    pub(crate) fn register_local<T: 'static>(
+        &mut self,
+        object: Result<Handle<T>, T>,
+        enrolment: Enrolment<T>,
+    ) -> Handle<T> {
+        let handle = object.unwrap_or_else(|value| self.add_local(value));
+        self.register(handle, enrolment);
+        handle
+    }
+
+    fn add_local<T: 'static>(&mut self, value: T) -> Handle<T> {
+        let handle = self.objects.insert_local(value);
         if self.local_types.insert(TypeId::of::<T>(), ()).is_none() && self.reached.contains_key(&TypeId::of::<T>()) {
             (0..self.classes.len()).for_each(|class| self.outdate(class));
         }
-        self.register(handle.raw.key, object, enrolment);
         handle
     }
 
@@ -202,26 +211,62 @@ impl<N: Notes> Registry<N> {
         }
     }
 
-    /// Without settings, changes nothing if the object is registered. `object` and the variant must be those of `key`.
-    pub(crate) fn register(&mut self, key: Key, object: Object, Enrolment { variant, settings }: Enrolment) {
-        if let Some(settings) = settings {
+    /// # Panics
+    /// If the handle is stale or another runtime's.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn object_of<T>(&self, handle: Handle<T>) -> Object {
+        match self.locate(handle.raw) {
+            Ok(object) => object,
+            Err(missing) => missing.panic(handle),
+        }
+    }
+
+    /// Registers an object that the runtime already has.
+    #[track_caller]
+    pub(crate) fn register_known<T: Handler>(&mut self, handle: Handle<T>, settings: Option<Box<Settings>>) {
+        let object = self.object_of(handle).pointer().cast();
+        // SAFETY: while the registry changes, only handlers that have a `Cx` are in progress (rule 5). The
+        // object is looked at only if its type has no such handler.
+        self.register(handle, Enrolment::of(|| unsafe { object.as_ref() }, settings));
+    }
+
+    /// Without settings, changes nothing if the object is registered.
+    #[track_caller]
+    fn register<T>(&mut self, handle: Handle<T>, enrolment: Enrolment<T>) {
+        // SAFETY: the handle and the enrolment are for the same type.
+        unsafe { self.register_untyped(handle.raw.key, self.object_of(handle), enrolment.untyped) }
+    }
+
+    /// # Safety
+    /// `key` names `object`, and the enrolment was made for the type of that.
+    unsafe fn register_untyped(&mut self, key: Key, object: Object, enrolment: UntypedEnrolment) {
+        if let Some(settings) = enrolment.settings {
             self.unregister(key);
             self.settings.insert(key, *settings);
         }
-        let class = self.class_of(variant, self.settings.get(&key).and_then(|settings| settings.claim));
+        let class = self.class_of(enrolment.variant, self.settings.get(&key).and_then(|settings| settings.claim));
         if let Some(None) = self.objects.tag_mut(key) {
-            self.register_as(key, object, class);
+            // SAFETY: the caller's promise.
+            unsafe { self.register_as(key, object, class) };
         }
     }
 
-    fn register_as(&mut self, key: Key, object: Object, class: usize) {
+    /// # Safety
+    /// `key` names `object`, which is not registered, and `class` describes the type of that.
+    unsafe fn register_as(&mut self, key: Key, object: Object, class: usize) {
         let order = self.orders.with_priority(key, self.priority_of(key), self.classes[class].events.len());
         let registration = Registration { class: class as u32, order };
         self.objects.tag_mut(key).into_iter().for_each(|tag| *tag = Some(registration));
-        self.enrol(key, object, registration);
+        // SAFETY: the caller's promise.
+        unsafe { self.enrol(key, object, registration) };
     }
 
-    fn enrol(&mut self, key: Key, object: Object, Registration { class, order }: Registration) {
+    /// Adds the object's methods to the rosters of their events.
+    ///
+    /// # Safety
+    /// `key` names `object`, whose slot has this registration, and the class describes its type.
+    unsafe fn enrol(&mut self, key: Key, object: Object, Registration { class, order }: Registration) {
         let Class { methods, events, links, registered, .. } = &mut self.classes[class as usize];
         if *registered == 0 {
             links.iter().for_each(|&(from, to)| self.graph.get_mut().link(from, to));

@@ -115,7 +115,8 @@ impl<N: Notes> Registry<N> {
         self.rosters.iter_mut().for_each(Roster::close_gaps);
         self.orders.next_in_band = 1;
         for (key, object, Registration { class, .. }) in banded {
-            self.register_as(key, object, class as usize);
+            // SAFETY: it was registered in this way until a moment ago.
+            unsafe { self.register_as(key, object, class as usize) };
         }
     }
 }

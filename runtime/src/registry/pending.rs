@@ -1,24 +1,26 @@
 //! Changes that tasks make while others read the registry. Nothing in their fork can tell that
 //! these are only noted, and are carried out once it has ended (rule 5).
 
-use super::{Binding, Enrolment, Notes, Registry, Roster};
+use super::{Binding, Enrolment, Notes, Registry, Roster, UntypedEnrolment};
 use crate::erased::{Arrivals, Object};
 use crate::handle::{Handle, Key};
 
 #[derive(Default)]
 pub(super) struct Pending {
     pub(super) arrivals: Arrivals,
-    joining: Vec<(Key, Object, Enrolment)>,
+    joining: Vec<(Key, Object, UntypedEnrolment)>,
     leaving: Vec<Key>,
 }
 
 impl<N: Notes> Registry<N> {
     /// Takes in an object, to be registered if it has an `enrolment`. Its handle works at once.
-    pub(crate) fn add_later<T: Send + 'static>(&self, value: T, enrolment: Option<Enrolment>) -> Handle<T> {
+    pub(crate) fn add_later<T: Send + 'static>(&self, value: T, enrolment: Option<Enrolment<T>>) -> Handle<T> {
         let mut pending = self.pending.lock();
         let pending = pending.get_or_insert_default();
-        let (handle, object) = self.objects.expect(&mut pending.arrivals, value);
-        pending.joining.extend(enrolment.map(|enrolment| (handle.raw.key, object, enrolment)));
+        // SAFETY: these are the only arrivals, and each mutable borrow of the registry begins by admitting
+        // them (rule 5), however the fork that noted them has ended.
+        let (handle, object) = unsafe { self.objects.expect(&mut pending.arrivals, value) };
+        pending.joining.extend(enrolment.map(|enrolment| (handle.raw.key, object, enrolment.untyped)));
         handle
     }
 
@@ -52,6 +54,7 @@ impl<N: Notes> Registry<N> {
         self.pending.lock().is_some()
     }
 
+    /// Must come before any other change, since the new objects' handles are already in use.
     #[inline]
     pub(crate) fn carry_out_pending(&mut self) {
         if let Some(pending) = self.pending.get_mut().take() {
@@ -62,7 +65,10 @@ impl<N: Notes> Registry<N> {
     #[cold]
     fn carry_out(&mut self, Pending { arrivals, joining, leaving }: Pending) {
         self.objects.admit(arrivals);
-        joining.into_iter().for_each(|(key, object, enrolment)| self.register(key, object, enrolment));
+        for (key, object, enrolment) in joining {
+            // SAFETY: `add_later` took the three from one value and an enrolment for its type.
+            unsafe { self.register_untyped(key, object, enrolment) };
+        }
         leaving.into_iter().for_each(|key| _ = self.unregister(key));
     }
 }

@@ -5,7 +5,8 @@ use super::planner::Planner;
 use super::segment::Segment;
 use super::timing::Timing;
 use crate::config::Schedule;
-use crate::dispatch::{Env, Registry, Roster, Shared};
+use crate::dispatch::frame::Situation;
+use crate::dispatch::{Registry, Roster};
 use crate::policy::{
     self, Company, Costs, Decision, FULL_TASK, Pace, Replanning, Round, SAMPLE_PERIOD, SHAREABLE, Stretch, Way,
 };
@@ -57,8 +58,8 @@ impl Pacing {
     }
 
     /// Not while recording, so that the usual announcement need not ask about that.
-    fn rest(&self, announcements: u32, shared: &Shared) {
-        if shared.recorder.is_none() {
+    fn rest(&self, announcements: u32, situation: &Situation) {
+        if !situation.is_recording {
             self.countdown.store(announcements, Relaxed);
         }
     }
@@ -98,29 +99,30 @@ impl Roster {
 
     /// Call when [`Pacing::tick`] has returned false.
     #[inline]
-    pub(in crate::dispatch) fn decide(&self, env: &Env<'_>) -> (Decision, Option<Timing>) {
-        let (shared, notes) = (env.shared, &self.notes);
+    pub(in crate::dispatch) fn decide(&self, situation: &Situation) -> (Decision, Option<Timing>) {
+        let notes = &self.notes;
         // Tasks read this cache line, so it is written only once.
-        let is_first_look = shared.config.measures() && !notes.was_looked_at.load(Relaxed);
+        let is_first_look = situation.config.measures() && !notes.was_looked_at.load(Relaxed);
         if is_first_look {
             notes.was_looked_at.store(true, Relaxed);
         }
         // A lone handler is timed once, or each newcomer of its type would count as heavy.
-        let is_untried = || shared.config.measures() && self.bindings().any(|only| only.method.cost.known().is_none());
-        if shared.config.schedule == Schedule::Sequential || (self.len() < 2 && !is_untried()) {
-            notes.rest(Pacing::FOR_EVER, shared);
+        let is_untried =
+            || situation.config.measures() && self.bindings().any(|only| only.method.cost.known().is_none());
+        if situation.config.schedule == Schedule::Sequential || (self.len() < 2 && !is_untried()) {
+            notes.rest(Pacing::FOR_EVER, situation);
             return (Decision::Rest, None);
-        } else if !shared.config.measures() {
+        } else if !situation.config.measures() {
             return (Decision::Share, None);
         } else if is_first_look && notes.added.load(Relaxed) < SHAREABLE {
-            notes.rest(SAMPLE_PERIOD - 1, shared);
+            notes.rest(SAMPLE_PERIOD - 1, situation);
             return (Decision::Rest, None);
         }
-        let (company, mut state) = (env.company(), self.state());
-        let began = env.clock();
+        let (company, mut state) = (situation.company, self.state());
+        let began = situation.clock();
         let decision = if self.len() < 2 { Decision::Time } else { state.pace.decide(began, self.len(), company) };
         if matches!(decision, Decision::Rest | Decision::Sample) {
-            notes.rest(SAMPLE_PERIOD - 1, shared);
+            notes.rest(SAMPLE_PERIOD - 1, situation);
         }
         let (forked_work, in_forks, expected) = (Some(0), Some(0), state.pace.measured_cost(1).unwrap_or(0));
         let timing = Timing { decision, company, began, done: 0, expected, surprise: None, forked_work, in_forks };
@@ -128,17 +130,17 @@ impl Roster {
     }
 
     /// The handlers cannot overlap, so how they run says nothing about sharing.
-    pub(super) fn give_up(&self, env: &Env<'_>, timing: &mut Timing) {
-        (timing.decision, timing.company, timing.began) = (Decision::Time, Company::Busy, env.clock());
+    pub(super) fn give_up(&self, situation: &Situation, timing: &mut Timing) {
+        (timing.decision, timing.company, timing.began) = (Decision::Time, Company::Busy, situation.clock());
         if self.state().pace.cost(self.len()) < FULL_TASK {
             timing.decision = Decision::Sample;
-            self.notes.rest(SAMPLE_PERIOD - 1, env.shared);
+            self.notes.rest(SAMPLE_PERIOD - 1, situation);
         }
     }
 
-    pub(in crate::dispatch) fn record(&self, env: &Env<'_>, timing: &Timing) {
+    pub(in crate::dispatch) fn record(&self, situation: &Situation, timing: &Timing) {
         let &Timing { decision, company, began, forked_work, in_forks, .. } = timing;
-        let (elapsed, handlers) = (env.clock().saturating_sub(began), self.len());
+        let (elapsed, handlers) = (situation.clock().saturating_sub(began), self.len());
         let work = forked_work.map(|work| work + elapsed.saturating_sub(in_forks.unwrap_or(elapsed)));
         let mut state = self.state();
         state.replanning.run_for(if decision == Decision::Sample {
@@ -148,7 +150,7 @@ impl Roster {
         });
         state.pace.record(Round { decision, company, handlers, elapsed, work });
         if decision == Decision::Sample && state.pace.is_watchful() {
-            self.notes.rest(0, env.shared);
+            self.notes.rest(0, situation);
         }
         if forked_work == Some(0) {
             state.inline_rounds = state.inline_rounds.wrapping_add(1);
@@ -165,16 +167,21 @@ impl Roster {
     }
 
     /// Also says whether its tasks must be timed.
-    pub(super) fn partition(&self, registry: &Registry, shared: &Shared, request: Request) -> (Arc<Partition>, bool) {
+    pub(super) fn partition(
+        &self,
+        registry: &Registry,
+        situation: &Situation,
+        request: Request,
+    ) -> (Arc<Partition>, bool) {
         let mut state = self.state();
-        let wants_times = shared.config.measures() && state.pace.wants_times();
+        let wants_times = situation.config.measures() && state.pace.wants_times();
         let last = self.entries.last().map_or(0, |last| last.binding.order);
-        let stamp = Stamp { roster: (self.len(), last), each: state.pace.each(), is_watched: shared.is_watched() };
+        let stamp = Stamp { roster: (self.len(), last), each: state.pace.each(), is_watched: situation.is_watched() };
         let key = (request.kind, request.start);
         let mut budget = 0;
         if let Some(kept) = state.partitions.get(&key).filter(|_| request.each.is_none()).cloned() {
             budget = state.replanning.time();
-            if !self.is_outdated(&mut state, &kept, request.kind, stamp, shared) {
+            if !self.is_outdated(&mut state, &kept, request.kind, stamp, situation) {
                 return (kept, wants_times);
             }
             state.forget_partitions();
@@ -182,24 +189,25 @@ impl Roster {
 
         let entries = &self.entries[self.places(&(request.start..u64::MAX))];
         let segment = Segment::first_of(registry, entries, request.kind);
-        let costs = match request.each.or(shared.config.assumed_cost) {
+        let costs = match request.each.or(situation.config.assumed_cost) {
             Some(each) => Some(vec![each; segment.entries.len()]),
-            None => shared.config.measures().then(|| self.costs(&mut state, segment.entries)),
+            None => situation.config.measures().then(|| self.costs(&mut state, segment.entries)),
         };
-        let budget = if shared.config.measures() { budget + 4 * costs.iter().flatten().sum::<u64>() } else { u64::MAX };
-        let (kind, threads) = (request.kind, shared.config.pool_size());
+        let budget =
+            if situation.config.measures() { budget + 4 * costs.iter().flatten().sum::<u64>() } else { u64::MAX };
+        let (kind, threads) = (request.kind, situation.config.pool_size());
         let planner = Planner { registry, roster: self, segment, kind, costs, threads, budget, stamp };
         let partition = Arc::new(planner.plan(request.start));
         if request.each.is_none() {
             state.partitions.insert(key, Arc::clone(&partition));
         }
-        (partition, shared.config.measures())
+        (partition, situation.config.measures())
     }
 
-    fn is_outdated(&self, state: &mut State, kept: &Partition, kind: Kind, now: Stamp, shared: &Shared) -> bool {
+    fn is_outdated(&self, state: &mut State, kept: &Partition, kind: Kind, now: Stamp, situation: &Situation) -> bool {
         let has_changed = kept.stamp.roster != now.roster;
         if kept.stamp.is_watched != now.is_watched
-            || (has_changed && (kind == Kind::Stream || !shared.config.measures()))
+            || (has_changed && (kind == Kind::Stream || !situation.config.measures()))
         {
             return true;
         }
@@ -214,7 +222,8 @@ impl Roster {
             is_rough: kept.is_rough,
             stall: if kind == Kind::Stream { 8 * state.pace.cost(self.len()) } else { 0 },
         };
-        shared.config.measures() && state.replanning.is_due(doubts, || kept.is_typical(now.each) && kept.is_lopsided())
+        situation.config.measures()
+            && state.replanning.is_due(doubts, || kept.is_typical(now.each) && kept.is_lopsided())
     }
 
     fn costs(&self, state: &mut State, entries: &[Entry]) -> Vec<u64> {
@@ -232,18 +241,18 @@ impl Roster {
     pub(in crate::dispatch) fn decide_stream(
         &self,
         registry: &Registry,
-        shared: &Shared,
+        situation: &Situation,
     ) -> (u64, Option<Arc<Partition>>) {
-        let (cost, way) = match shared.config.measures() {
+        let (cost, way) = match situation.config.measures() {
             true => {
                 let pace = &mut self.state().pace;
                 (pace.cost(self.len()), pace.stream_way(self.len()))
             }
-            false => (shared.config.assumed_cost.unwrap_or(0) * self.len() as u64, Way::Shared),
+            false => (situation.config.assumed_cost.unwrap_or(0) * self.len() as u64, Way::Shared),
         };
         let request = Request { start: 0, kind: Kind::Stream, each: None };
         let partition =
-            (way == Way::Shared && self.may_stream(registry)).then(|| self.partition(registry, shared, request).0);
+            (way == Way::Shared && self.may_stream(registry)).then(|| self.partition(registry, situation, request).0);
         (cost, partition.filter(|partition| partition.overlaps && partition.is_final))
     }
 

@@ -24,16 +24,17 @@ impl Cursor {
             kind: if hands_back { Kind::UpToAPoster } else { Kind::Announcement },
             each: self.timing.as_ref().and_then(|timing| timing.surprise),
         };
+        let situation = env.situation();
         let (partition, wants_times) = env.shared.registry(|registry| {
             let roster = registry.roster(subject.roster());
-            roster.partition(registry, env.shared, request)
+            roster.partition(registry, &situation, request)
         });
         let end = partition.end.min(self.orders.end);
         // Handlers that have joined since it was planned run after it.
         self.inline_until = if partition.is_final { self.orders.end } else { end };
         if !partition.overlaps || frame.parent.is_some_and(|parent| parent.pins(&partition.closed)) {
             if let Some(timing) = self.timing.as_mut().filter(|_| is_first && partition.is_final) {
-                env.shared.registry(|registry| registry.roster(subject.roster()).give_up(env, timing));
+                env.shared.registry(|registry| registry.roster(subject.roster()).give_up(&situation, timing));
             }
             return;
         }

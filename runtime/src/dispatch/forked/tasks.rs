@@ -180,7 +180,10 @@ impl<'a> Handlers<'a> {
         let Leftovers { mut items, buffers } = left.map(|(_, left)| left).unwrap_or_default();
         for buffer in buffers {
             let (mut collected, place) = (None, shift.plan.orders[0].start);
-            Outbox::add_failure(&mut collected, attempt(|| "Vec::append".into(), || shift.task.join(buffer)));
+            // SAFETY: the buffer was made from a summary's field of this fork's event. The task that filled
+            // it is done, and a drain's profile writes that field (rules 6 and 7).
+            let join = || unsafe { buffer.join() };
+            Outbox::add_failure(&mut collected, attempt(|| "Vec::append".into(), join));
             self.outboxes.put(Moment { batch: shift.batch, event: 0, place }, collected);
         }
         for (moment, item) in &mut items {

@@ -1,18 +1,16 @@
 //! Borrowing the registry, and the objects in it.
 
 use crate::config::{Config, Schedule, WorkerSetup};
-use crate::dispatch::frame::Task;
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Registry};
-use crate::erased::Buffer;
 use crate::failure::Culprit;
 use crate::handle::{Handle, Key, RawHandle};
 use crate::inspect::recording::Recorder;
 use crate::inspect::spans;
 use crate::named::Named;
 use crate::pool::{Pool, Worker};
-use crate::registry::{Binding, Enrolment};
-use crate::summary::{Borrow, Variant, projection_id};
+use crate::registry::Binding;
+use crate::summary::{Borrow, projection_id};
 use crate::sync::UnsafeCell;
 use panini_effects::{Field, Mode};
 use std::any::TypeId;
@@ -57,10 +55,13 @@ impl Shared {
         self.recorder.is_some() || spans::is_tracing()
     }
 
-    /// `read` must not run users' code, which could change the registry.
+    /// Borrows the registry for the length of `read`.
+    ///
+    /// `read` never leaves this thread. It must be `Send` so that it cannot capture a `Shared` or a
+    /// `Frame`, which are not `Sync` and are the only ways to run a handler or to change the registry.
     #[inline]
-    pub(crate) fn registry<R>(&self, read: impl FnOnce(&Registry) -> R) -> R {
-        // SAFETY: by rule 5 no other thread changes it now, and this one is busy with `read`.
+    pub(crate) fn registry<R>(&self, read: impl FnOnce(&Registry) -> R + Send) -> R {
+        // SAFETY: by rule 5 no other thread changes it now, and `read` has no way to.
         self.registry.with(|registry| read(unsafe { &*registry }))
     }
 
@@ -79,7 +80,9 @@ impl Shared {
     pub(crate) fn registry_mut(&mut self) -> &mut Registry {
         self.assert_at_home();
         // SAFETY: `self` is borrowed exclusively.
-        self.registry.with_mut(|registry| unsafe { &mut *registry })
+        let registry = self.registry.with_mut(|registry| unsafe { &mut *registry });
+        registry.carry_out_pending();
+        registry
     }
 
     #[inline]
@@ -96,12 +99,13 @@ impl Shared {
         }
     }
 
-    /// For the runtime's owner, between announcements. Those begin only with `&mut self`.
+    /// # Safety
+    /// No announcement is in progress while the result is in use.
     #[inline]
     #[track_caller]
-    pub(crate) fn read<T>(&self, handle: Handle<T>) -> &T {
+    pub(crate) unsafe fn read<T>(&self, handle: Handle<T>) -> &T {
         self.assert_at_home();
-        // SAFETY: no handler runs, and nothing is removed, while the owner has `&self`.
+        // SAFETY: without an announcement no handler runs, and removing the object takes `&mut self`.
         unsafe { self.locate(handle).as_ref() }
     }
 
@@ -112,50 +116,6 @@ impl Shared {
         self.registry_mut().expect_change(handle.raw.key);
         // SAFETY: the runtime owns the object, and is borrowed exclusively.
         unsafe { object.as_mut() }
-    }
-}
-
-impl Task<'_> {
-    /// For a drain, with a buffer of the task before it.
-    pub(in crate::dispatch) fn join(&self, buffer: Buffer) {
-        // SAFETY: the buffer was made from a summary's field of this fork's event. The task that filled
-        // it is done, and a drain's profile writes that field (rules 6 and 7).
-        unsafe { buffer.join() }
-    }
-}
-
-impl Registry {
-    /// Registers an object that the runtime has. With `variant_of`, no handler of `T` has a `Cx`.
-    #[track_caller]
-    pub(crate) fn register_known<T>(
-        &mut self,
-        handle: Handle<T>,
-        mut enrolment: Enrolment,
-        variant_of: Option<fn(&T) -> Variant>,
-    ) -> Handle<T> {
-        let object = match self.locate(handle.raw) {
-            Ok(object) => object,
-            Err(missing) => missing.panic(handle),
-        };
-        if let Some(variant_of) = variant_of {
-            // SAFETY: while the registry changes, only handlers that have a `Cx` are in progress (rule 5).
-            enrolment.variant = variant_of(unsafe { object.pointer().cast().as_ref() });
-        }
-        self.register(handle.raw.key, object, enrolment);
-        handle
-    }
-
-    /// Registers the object that a handle names, or else a new one. One that was inserted is `Send`.
-    #[track_caller]
-    pub(crate) fn register_local<T: 'static>(
-        &mut self,
-        object: Result<Handle<T>, T>,
-        enrolment: Enrolment,
-    ) -> Handle<T> {
-        match object {
-            Ok(handle) => self.register_known(handle, enrolment, None),
-            Err(value) => self.add_local(value, enrolment),
-        }
     }
 }
 
@@ -190,7 +150,9 @@ impl Frame<'_> {
         let is_usual = *class == TypeId::of::<T>() && *usual_mode == mode && self.bodies == 0;
         let is_plain = self.env.clear.get() && self.run.is_none() && !self.is_running(key);
         let object = self.shared().registry(|registry| registry.locate_settled(handle.raw))?;
-        (is_usual && is_plain && via.is_none_or(|via| self.is_handle_in(via, key))).then(|| object.pointer().cast())
+        // SAFETY: `via` is from the running handler's summary. Only a loop can have been lent it, and this is none.
+        let is_its_handle = |via| unsafe { self.is_handle_in(via, key) };
+        (is_usual && is_plain && via.is_none_or(is_its_handle)).then(|| object.pointer().cast())
     }
 
     #[inline(never)]
@@ -255,24 +217,31 @@ impl Frame<'_> {
         (self.address_of(handle.raw.key).map_or(object, |lent| lent.pointer().cast()), field.offset())
     }
 
-    /// The handle in a field that the running handler's summary reaches through.
+    /// Whether the field `via` of the running handler's object has a handle with this `key`.
+    ///
+    /// # Safety
+    /// `via` is that of a `Reach` in the running handler's summary, and the handler has not lent it.
     #[inline(always)]
-    pub(super) fn is_handle_in(&self, via: Field, key: Key) -> bool {
-        // SAFETY: the running handler holds a `via` field for reading. Only a loop can have been lent it, and
-        // then this is not asked.
-        unsafe { self.running().handle_in(via) }.key == key
+    pub(super) unsafe fn is_handle_in(&self, via: Field, key: Key) -> bool {
+        // SAFETY: such a field is a handle, which the running handler holds for reading.
+        unsafe { self.running().object.handle_in(via) }.key == key
     }
 
     /// Call before a write that no summary describes.
     #[inline]
     fn expect_change(&mut self, key: Key) {
         if self.running().method.unknown {
-            self.change_registry(|registry| registry.expect_change(key));
+            // SAFETY: it removes nothing.
+            unsafe { self.change_registry(|registry| registry.expect_change(key)) };
         }
     }
 
-    /// Call only where the summary has a change to the registry. The announcers must be given notice.
-    pub(super) fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
+    /// Waits for all earlier tasks, and then changes the registry.
+    ///
+    /// # Safety
+    /// This frame leaves a notice for its announcers, which may be walking a roster that the change
+    /// moves. `change` removes no object of which a running handler holds or lends any part.
+    pub(super) unsafe fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
         self.env.wait(|_| true);
         assert!(self.env.task.is_none_or(|task| task.is_last && task.at.is_earliest()), "rule 5 is kept");
         self.lineage().for_each(|frame| frame.running.keep());

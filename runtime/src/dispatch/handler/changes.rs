@@ -2,9 +2,10 @@
 
 use crate::dispatch::{Frame, Outbox, Registry, attempt, telemetry};
 use crate::handle::Handle;
+use crate::handler::Handler;
 use crate::named::Named;
 use crate::registry::Enrolment;
-use crate::summary::{Action, Variant};
+use crate::summary::{Action, Settings, Variant};
 use crate::sync::with_stack;
 use panini_effects::{Access, EffectSet, Field};
 
@@ -19,7 +20,8 @@ impl Frame<'_> {
             asked.name(),
             running.method.class.name(),
         );
-        Handle::new(self.shared().registry(|registry| registry.raw_handle(running.key)))
+        // SAFETY: the running handler's object is a `T`, as was just checked.
+        unsafe { Handle::new(self.shared().registry(|registry| registry.raw_handle(running.key))) }
     }
 
     #[track_caller]
@@ -39,34 +41,75 @@ impl Frame<'_> {
     }
 
     #[track_caller]
+    pub(crate) fn register_known<T: Handler>(&mut self, handle: Handle<T>, settings: Option<Box<Settings>>) {
+        // SAFETY: it removes nothing.
+        unsafe { self.change_registry(|registry| registry.register_known(handle, settings)) }
+    }
+
+    #[track_caller]
+    pub(crate) fn register_local<T: 'static>(
+        &mut self,
+        object: Result<Handle<T>, T>,
+        enrolment: Enrolment<T>,
+    ) -> Handle<T> {
+        // SAFETY: it removes nothing.
+        unsafe { self.change_registry(|registry| registry.register_local(object, enrolment)) }
+    }
+
+    #[track_caller]
+    pub(crate) fn unregister<T>(&mut self, handle: Handle<T>) -> bool {
+        let unregister = |registry: &mut Registry| {
+            registry.assert_own(handle);
+            registry.unregister(handle.raw.key)
+        };
+        // SAFETY: the object stays where it is.
+        unsafe { self.change_registry(unregister) }
+    }
+
+    #[track_caller]
+    pub(crate) fn remove<T: 'static>(&mut self, handle: Handle<T>) -> Option<T> {
+        if self.shared().contains(handle.raw) {
+            self.assert_removable(handle.raw.key, Named::of::<T>());
+        }
+        // SAFETY: no running handler holds or lends any of the object, as was just checked.
+        unsafe { self.change_registry(|registry| registry.remove(handle)) }
+    }
+
+    #[track_caller]
     pub(crate) fn remove_self(&mut self) {
         let (key, culprit) = (self.running().key, self.culprit());
-        self.change_registry(|registry| _ = registry.unregister(key));
+        // SAFETY: the object stays where it is for now.
+        unsafe { self.change_registry(|registry| _ = registry.unregister(key)) };
         self.outbox().removals.push((key, culprit));
     }
 
     /// Drops the objects that have removed themselves, but for those that this frame's announcers run on.
-    /// Its own handler has returned.
+    ///
+    /// # Safety
+    /// This frame's own handler has returned, and `outbox` is what it left.
     #[cold]
-    pub(in crate::dispatch) fn carry_out_removals(&self, outbox: &mut Outbox) {
+    pub(in crate::dispatch) unsafe fn carry_out_removals(&self, outbox: &mut Outbox) {
         let is_idle = |(key, _): &mut (_, _)| !self.parent.is_some_and(|parent| parent.is_running(*key));
         for (key, culprit) in outbox.removals.extract_if(.., is_idle) {
-            let object = self.alone(|registry| registry.take(key));
+            // SAFETY: each removal comes with a notice in the same outbox, and no handler runs on the object.
+            let object = unsafe { self.alone(|registry| registry.take(key)) };
             outbox.failures.extend(attempt(|| culprit, || with_stack(|| drop(object))));
         }
     }
 
     /// Takes in an object, and registers it if it has an `enrolment`.
     #[track_caller]
-    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, enrolment: Option<Enrolment>) -> Handle<T> {
-        let id = enrolment.as_ref().map(|enrolment| enrolment.variant.id);
+    pub(crate) fn add<T: Send + 'static>(&mut self, value: T, enrolment: Option<Enrolment<T>>) -> Handle<T> {
+        let id = enrolment.as_ref().map(|enrolment| enrolment.variant().id);
         let is_listed = |listed: &Option<Variant>| id.is_none() || listed.map(|variant| variant.id) == id;
         if !self.lists(|action| matches!(action, Action::Add(listed) if is_listed(listed))) {
-            return self.change_registry(|registry| registry.add(value, enrolment));
+            // SAFETY: it removes nothing.
+            return unsafe { self.change_registry(|registry| registry.add(value, enrolment)) };
         }
         self.pause_for(Access::addition());
         if self.env.is_last() {
-            self.when_alone(|registry| registry.add(value, enrolment))
+            // SAFETY: it removes nothing.
+            unsafe { self.when_alone(|registry| registry.add(value, enrolment)) }
         } else {
             self.shared().registry(|registry| registry.add_later(value, enrolment))
         }
@@ -76,19 +119,24 @@ impl Frame<'_> {
     pub(crate) fn unregister_self(&mut self) {
         let running = self.running();
         if !self.lists(|action| matches!(action, Action::UnregisterSelf)) {
-            return self.change_registry(|registry| _ = registry.unregister(running.key));
+            // SAFETY: the object stays where it is.
+            return unsafe { self.change_registry(|registry| _ = registry.unregister(running.key)) };
         }
         self.pause_for(running.unregistering(self.loop_depth > 0));
         match self.env.task {
-            None => self.when_alone(|registry| _ = registry.unregister(running.key)),
+            // SAFETY: the object stays where it is.
+            None => unsafe { self.when_alone(|registry| _ = registry.unregister(running.key)) },
             Some(_) => self.shared().registry(|registry| registry.unregister_later(running.key)),
         }
     }
 
-    /// `change` must run no users' code.
+    /// Makes any change to the registry, if the summary allows that, once all earlier tasks are done.
+    ///
+    /// # Safety
+    /// `change` removes no object of which a running handler holds or lends any part.
     #[inline(never)]
     #[track_caller]
-    pub(crate) fn change_registry<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
+    pub(super) unsafe fn change_registry<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
         assert!(
             self.may(|action| matches!(action, Action::Register)),
             "{} changes the registry outside its #[handler] block, which no declaration can allow; \
@@ -97,18 +145,23 @@ impl Frame<'_> {
         );
         let everything = || EffectSet::default().registering();
         telemetry::pause(self.env, self.run, || self.env.wait(|_| true), everything);
-        self.when_alone(change)
+        // SAFETY: the caller's promise.
+        unsafe { self.when_alone(change) }
     }
 
     /// Call after a fork whose tasks may have noted changes to the registry.
     pub(in crate::dispatch) fn carry_out_pending(&mut self) {
         if self.env.is_last() && self.shared().registry(Registry::has_pending) {
-            self.when_alone(|_| {});
+            // SAFETY: what was noted removes nothing.
+            unsafe { self.when_alone(|_| {}) };
         }
     }
 
-    fn when_alone<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
+    /// # Safety
+    /// As for [`change_registry`](Self::change_registry).
+    unsafe fn when_alone<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
         self.give_notice();
-        self.alone(change)
+        // SAFETY: the notice is given, and the rest is the caller's promise.
+        unsafe { self.alone(change) }
     }
 }

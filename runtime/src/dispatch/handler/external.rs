@@ -44,7 +44,8 @@ impl<'a> Armed<'a> {
         let may_need_the_lock =
             |earlier: &Profile| earlier.closed.sets().any(|set| set.unordered || set.needs_caller());
         if env.task.is_some_and(|task| task.at.follows(may_need_the_lock)) {
-            let profile = env.shared.registry(|registry| registry.item_profile(&self.running, self.bodies, true));
+            let (running, bodies) = (self.running, self.bodies);
+            let profile = env.shared.registry(|registry| registry.item_profile(&running, bodies, true));
             env.wait_for_all(&profile.closed);
         }
     }

@@ -8,15 +8,8 @@ use crate::event::AnyEvent;
 use crate::failure::Failures;
 use crate::handle::Handle;
 use crate::named::Named;
-use crate::registry::Binding;
 use crate::summary::{Action, Timing};
 use crate::sync::with_stack;
-
-enum Audience {
-    All,
-    /// An object, by its first handler of the event.
-    One(Option<Binding>),
-}
 
 impl Frame<'_> {
     #[inline(always)]
@@ -56,11 +49,8 @@ impl Frame<'_> {
     #[track_caller]
     fn announce_if_usual<E: AnyEvent>(&mut self, is_usual: bool, event: &mut E) -> Result<(), Failures> {
         let payload = Payload::new(event);
-        let outbox = if is_usual && self.is_plain() {
-            announce_nested(self, payload)
-        } else {
-            self.announce_carefully(Audience::All, payload)
-        };
+        let outbox =
+            if is_usual && self.is_plain() { announce_nested(self, payload) } else { self.announce_carefully(payload) };
         self.adopt(outbox)
     }
 
@@ -75,9 +65,12 @@ impl Frame<'_> {
     pub(crate) fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: &mut E) -> Result<(), Failures> {
         let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
         let payload = Payload::new(event);
-        let outbox = match first_handler(self.shared(), target, payload) {
-            Some(first) if is_usual && self.is_plain() => announce_aimed(self.env, Some(self), first, payload),
-            first => self.announce_carefully(Audience::One(first), payload),
+        let first = first_handler(self.shared(), target, payload);
+        // SAFETY: it was just found for this event, and the checks in between change nothing.
+        let announce = |first| unsafe { announce_aimed(self.env, Some(self), first, payload) };
+        let outbox = match first {
+            Some(first) if is_usual && self.is_plain() => announce(first),
+            _ => self.if_allowed(payload.event(), &|| announce(first?)),
         };
         self.adopt(outbox)
     }
@@ -86,13 +79,20 @@ impl Frame<'_> {
     #[inline]
     pub(in crate::dispatch) fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.env.overflow.has_happened();
-        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(Audience::All, payload) }
+        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(payload) }
     }
 
     #[inline(never)]
     #[track_caller]
-    fn announce_carefully(&self, audience: Audience, payload: Payload<'_>) -> Option<Box<Outbox>> {
-        let (env, event) = (self.env, payload.event());
+    fn announce_carefully(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        self.if_allowed(payload.event(), &|| announce_nested(self, payload))
+    }
+
+    /// Calls `announce` if the summary lists `event` and nesting is not too deep.
+    #[inline(never)]
+    #[track_caller]
+    fn if_allowed(&self, event: &Named, announce: &dyn Fn() -> Option<Box<Outbox>>) -> Option<Box<Outbox>> {
+        let env = self.env;
         let may_be_last = self.loop_depth == 0 && !self.leaves_last();
         let is_listed = self.lists_event(event, Timing::Now) || (may_be_last && self.lists_event(event, Timing::Last));
         if !is_listed && !self.running().method.unknown {
@@ -102,10 +102,7 @@ impl Frame<'_> {
             let failures = vec![env.overflow.refuse(self, *event)];
             return Some(Box::new(Outbox { failures, is_notice: true, ..Outbox::default() }));
         }
-        with_stack(|| match audience {
-            Audience::All => announce_nested(self, payload),
-            Audience::One(first) => announce_aimed(env, Some(self), first?, payload),
-        })
+        with_stack(announce)
     }
 
     #[inline]

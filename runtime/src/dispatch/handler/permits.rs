@@ -54,7 +54,8 @@ impl Frame<'_> {
                 && reach.hold.real.mode == borrow.mode
                 && borrow.field.is_same_as(&reach.hold.real.field)
                 && bodies & self.bodies == self.bodies
-                && reach.via.is_none_or(|via| !self.has_lent(via) && self.is_handle_in(via, handle.key))
+                // SAFETY: `via` is from the running handler's summary, and is read only if it is not lent.
+                && reach.via.is_none_or(|via| !self.has_lent(via) && unsafe { self.is_handle_in(via, handle.key) })
             {
                 return Some(reach);
             }

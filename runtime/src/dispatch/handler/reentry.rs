@@ -11,7 +11,7 @@ use panini_effects::{Field, Footprint, Mode};
 impl Frame<'_> {
     /// A handler that has lent a field takes it back, so that is no less in the way.
     #[track_caller]
-    pub(crate) fn assert_removable(&self, key: Key, class: Named) {
+    pub(super) fn assert_removable(&self, key: Key, class: Named) {
         let frames = self.lineage().map(|frame| (frame, Released::NONE));
         if let Some(Clash { holder, .. }) = Clash::among(frames, key, [Borrow::whole(Mode::Write)].into_iter()) {
             panic!(

@@ -16,7 +16,9 @@ pub(crate) fn announce_outermost_to<T>(
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
     let env = Env::outermost(shared);
-    announce_aimed(&env, None, first_handler(shared, target, payload)?, payload)
+    let first = first_handler(shared, target, payload)?;
+    // SAFETY: it was just found for this event.
+    unsafe { announce_aimed(&env, None, first, payload) }
 }
 
 /// # Panics
@@ -40,8 +42,11 @@ pub(in crate::dispatch) fn first_handler<T>(
 }
 
 /// As `announce_nested`, or without a `parent` as `announce_outermost`, from the object's `first` handler on.
+///
+/// # Safety
+/// [`first_handler`] has given `first` for this event, and the registry has not changed since.
 #[inline(always)]
-pub(in crate::dispatch) fn announce_aimed(
+pub(in crate::dispatch) unsafe fn announce_aimed(
     env: &Env<'_>,
     parent: Option<&Frame<'_>>,
     first: Binding,
@@ -50,21 +55,28 @@ pub(in crate::dispatch) fn announce_aimed(
     // What is left in its outbox is always taken.
     let mut frame = ManuallyDrop::new(Frame::new(env, parent));
     frame.running.set(first);
-    let is_called = frame.call_if_plain(payload);
+    // SAFETY: the caller's promise.
+    let is_called = unsafe { frame.call_if_plain(payload) };
     if is_called && frame.outbox.is_none() && !first.method.has_sequel {
         return None;
     }
-    go_on(&mut frame, is_called, payload)
+    // SAFETY: the caller's promise, which still holds if nothing was called.
+    unsafe { go_on(&mut frame, is_called, payload) }
 }
 
+/// # Safety
+/// Unless it `is_called` already, the frame's running binding is fit for [`Frame::call_if_plain`].
 #[inline(never)]
-fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>) -> Option<Box<Outbox>> {
+unsafe fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>) -> Option<Box<Outbox>> {
     let (env, mut collected, mut next) = (frame.env, None, Some(frame.running()));
     let mark = if is_called { None } else { open_announcement(frame, payload) };
     while let Some(binding) = next {
         frame.running.set(binding);
-        if !std::mem::take(&mut is_called) && !frame.call_if_plain(payload) {
-            frame.call_carefully(payload, binding, None, mark);
+        // SAFETY: the first binding is the caller's, and each later one was just looked up.
+        unsafe {
+            if !std::mem::take(&mut is_called) && !frame.call_if_plain(payload) {
+                frame.call_carefully(payload, binding, None, mark);
+            }
         }
         if let Some(outbox) = frame.outbox.take() {
             frame.deliver(outbox, &mut collected);

@@ -104,7 +104,8 @@ impl Frame<'_> {
             let last = self.running.take();
             return (!is_done).then_some(last.order + 1);
         }
-        self.call_carefully(subject.payload(), first, Some((subject.roster(), place)), mark);
+        // SAFETY: the binding was just taken from the event's roster.
+        unsafe { self.call_carefully(subject.payload(), first, Some((subject.roster(), place)), mark) };
         Some(first.order + 1)
     }
 
@@ -140,6 +141,8 @@ impl Frame<'_> {
         (self.terms.is_some_and(|terms| terms.is_quick) || self.env.is_clear()) && !self.env.shared.is_watched()
     }
 
+    /// # Safety
+    /// As for [`call_each`](Self::call_each).
     #[inline(never)]
     unsafe fn call_run(&mut self, entries: NonNull<[Entry]>, payload: Payload<'_>) -> bool {
         // SAFETY: the caller's promise.
@@ -191,9 +194,12 @@ impl Frame<'_> {
         })
     }
 
-    /// Calls the running binding, a registered handler of the event, unless that needs any waiting, checking or watching.
+    /// Calls the running binding, unless that needs any waiting, checking or watching.
+    ///
+    /// # Safety
+    /// It is a handler of the event, and the registry has not changed since it was found there.
     #[inline(always)]
-    pub(super) fn call_if_plain(&mut self, payload: Payload<'_>) -> bool {
+    pub(super) unsafe fn call_if_plain(&mut self, payload: Payload<'_>) -> bool {
         let (env, binding @ Binding { method, .. }) = (self.env, self.running());
         let is_plain = env.clear.get() && !env.shared.is_watched() && (env.task.is_none() || !method.is_mortal);
         if !is_plain || self.parent.is_some_and(|parent| parent.refuses(&binding)) {
@@ -206,8 +212,11 @@ impl Frame<'_> {
     }
 
     /// The same, with all of that. `place` is where it stands, if that is known.
+    ///
+    /// # Safety
+    /// As for [`call_if_plain`](Self::call_if_plain), of `binding`.
     #[inline(never)]
-    pub(super) fn call_carefully(
+    pub(super) unsafe fn call_carefully(
         &mut self,
         payload: Payload<'_>,
         mut binding: Binding,
@@ -312,13 +321,23 @@ impl Running {
     }
 }
 
-/// Lets the code that has this `anchor` find `armed` during `body`, which must not unwind.
+/// Lets the code that has this `anchor` find `armed` during `body`.
 #[inline]
 pub(in crate::dispatch) fn with_arming<R>(anchor: Anchor, armed: Option<&Armed<'_>>, body: impl FnOnce() -> R) -> R {
-    let outer = anchor.replace(armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast()));
-    let result = body();
-    anchor.replace(outer);
-    result
+    struct Restore(Anchor, *const ());
+
+    impl Drop for Restore {
+        #[inline]
+        fn drop(&mut self) {
+            // SAFETY: the call of `with_arming` that set this pointer has not returned yet.
+            unsafe { self.0.replace(self.1) };
+        }
+    }
+
+    let pointer = armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast());
+    // SAFETY: `armed` outlives the guard, which takes the pointer away again, after a panic too.
+    let _restore = Restore(anchor, unsafe { anchor.replace(pointer) });
+    body()
 }
 
 /// Calls `body` with whatever is running on this thread, if that may use the outside world.

@@ -69,8 +69,9 @@ impl Cursor {
     }
 
     pub(in crate::dispatch) fn choose(&mut self, env: &Env<'_>, roster: EventId) {
+        let situation = env.situation();
         let decision;
-        (decision, self.timing) = env.shared.registry(|registry| registry.roster(roster).decide(env));
+        (decision, self.timing) = env.shared.registry(|registry| registry.roster(roster).decide(&situation));
         if decision == Decision::Share {
             self.inline_until = 0;
         }
@@ -161,7 +162,8 @@ impl Cursor {
     #[inline]
     pub(super) fn retire(&mut self, env: &Env<'_>, roster: EventId) {
         if let Some(timing) = self.timing.take() {
-            env.shared.registry(|registry| registry.roster(roster).record(env, &timing));
+            let situation = env.situation();
+            env.shared.registry(|registry| registry.roster(roster).record(&situation, &timing));
         }
     }
 }

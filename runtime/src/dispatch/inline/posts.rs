@@ -18,7 +18,7 @@ struct Delivery {
 impl Frame<'_> {
     /// Delivers the posts in `outbox`, which this frame's handler has left, and adds all else to `collected`.
     #[inline]
-    pub(in crate::dispatch) fn deliver(&self, mut outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
+    pub(in crate::dispatch) fn deliver(&mut self, mut outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
         if outbox.has_news() {
             self.settle(&mut outbox);
             let mut posts = std::mem::take(&mut outbox.posts);
@@ -30,11 +30,13 @@ impl Frame<'_> {
         Outbox::merge(collected, outbox);
     }
 
-    /// Call once the handler that has left `outbox` has returned.
+    /// Removes the objects that asked for it. A running handler has its frame borrowed, so the one that
+    /// has left `outbox` has returned.
     #[inline]
-    fn settle(&self, outbox: &mut Outbox) {
+    fn settle(&mut self, outbox: &mut Outbox) {
         if !outbox.removals.is_empty() {
-            self.carry_out_removals(outbox);
+            // SAFETY: see above.
+            unsafe { self.carry_out_removals(outbox) };
         }
     }
 

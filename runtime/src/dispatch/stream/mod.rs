@@ -5,6 +5,7 @@ mod sink;
 mod window;
 
 use super::forked::{Handlers, Heritage, Partition, Source, urgency};
+use super::frame::Situation;
 use super::inline::Cursor;
 use super::outbox::Outbox;
 use super::telemetry::{self, Origin};
@@ -19,9 +20,10 @@ use crate::named::Named;
 use crate::policy::{Batching, Stretch, Way};
 use crate::pool::Urgency;
 use crate::sync::{Arc, Relaxed};
+use crate::unwind::Panic;
 use meter::Meter;
 use panini_effects::{Access, EffectSet, Profile};
-use sink::{Each, Panic, Sink, Tally};
+use sink::{Each, Sink, Tally};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use window::Window;
 
@@ -61,9 +63,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     ) {
         let mut each = Each::new(closure);
         Self::run(host, events, &mut each);
-        if let Some(panic) = each.finish() {
-            resume_unwind(panic);
-        }
+        each.finish();
     }
 
     fn run(host: &mut impl Host, events: I, sink: &mut (impl Sink<I::Item> + Send)) {
@@ -86,7 +86,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         telemetry::close_group(&Env::outermost(host.shared()), stream.mark);
     }
 
-    fn with_roster<R>(shared: &Shared, body: impl FnOnce(&Registry, &Roster) -> R) -> Option<R> {
+    fn with_roster<R>(shared: &Shared, body: impl FnOnce(&Registry, &Roster) -> R + Send) -> Option<R> {
         shared.registry(|registry| Some(body(registry, registry.roster_of(&Named::event::<I::Item>().id)?)))
     }
 
@@ -97,7 +97,8 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     }
 
     fn decide(shared: &Shared) -> (u64, Option<Arc<Partition>>) {
-        let decide = || Self::with_roster(shared, |registry, roster| roster.decide_stream(registry, shared));
+        let situation = Situation::outermost(shared);
+        let decide = || Self::with_roster(shared, |registry, roster| roster.decide_stream(registry, &situation));
         (shared.config.schedule != Schedule::Sequential && !I::Item::IS_LOCAL)
             .then(decide)
             .flatten()

@@ -1,29 +1,27 @@
 //! What becomes of a stream's events once they are handled.
+//!
+//! A sink runs users' code, such as a closure or a destructor, while later events are being handled.
+//! It must not unwind there, so it keeps the first panic and ends the stream.
 
 use crate::dispatch::attempt;
 use crate::failure::{Failure, Failures};
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use crate::unwind::FirstPanic;
 
 const KEPT_FAILURES: usize = 1024;
 
-pub(super) type Panic = Box<dyn Any + Send>;
-
+/// None of the methods unwinds.
 pub(super) trait Sink<E> {
     /// Whether it must have each event before a later one's handlers use the outside world, and even
     /// while the iterator blocks. Otherwise the caller gives it the events, when it gets round to that.
     const IS_HANDLER: bool;
 
-    /// Does not unwind.
     fn take(&mut self, event: E);
 
     /// They go with the next event.
     fn note(&mut self, failures: Vec<Failure>);
 
     /// Whether no more events should be pulled.
-    fn has_ended(&self) -> bool {
-        false
-    }
+    fn has_ended(&self) -> bool;
 }
 
 /// Drops the events, and keeps their failures.
@@ -31,10 +29,17 @@ pub(super) trait Sink<E> {
 pub(super) struct Tally {
     failures: Vec<Failure>,
     omitted: usize,
+    /// That of the destructor of an error that was not kept.
+    panic: FirstPanic,
 }
 
 impl Tally {
-    pub(super) fn finish(self) -> Result<(), Failures> {
+    pub(super) fn finish(mut self) -> Result<(), Failures> {
+        if self.panic.has_happened() {
+            // Before the unwinding, during which a destructor that panics would abort.
+            self.failures.drain(..).for_each(|failure| self.panic.catch(|| drop(failure)));
+            self.panic.resume();
+        }
         Failures::check(self.failures, self.omitted)
     }
 }
@@ -51,8 +56,18 @@ impl<E> Sink<E> for Tally {
 
     fn note(&mut self, failures: Vec<Failure>) {
         for failure in failures {
-            if self.failures.len() < KEPT_FAILURES { self.failures.push(failure) } else { self.omitted += 1 }
+            if self.failures.len() < KEPT_FAILURES {
+                self.failures.push(failure);
+            } else {
+                self.omitted += 1;
+                self.panic.catch(|| drop(failure));
+            }
         }
+    }
+
+    #[inline]
+    fn has_ended(&self) -> bool {
+        self.panic.has_happened()
     }
 }
 
@@ -60,16 +75,17 @@ impl<E> Sink<E> for Tally {
 pub(super) struct Each<F> {
     closure: F,
     noted: Vec<Failure>,
-    panic: Option<Panic>,
+    panic: FirstPanic,
 }
 
 impl<F> Each<F> {
     pub(super) fn new(closure: F) -> Self {
-        Self { closure, noted: Vec::new(), panic: None }
+        Self { closure, noted: Vec::new(), panic: FirstPanic::default() }
     }
 
-    pub(super) fn finish(self) -> Option<Panic> {
-        self.panic
+    pub(super) fn finish(mut self) {
+        self.panic.catch(|| drop(self.closure));
+        self.panic.resume();
     }
 }
 
@@ -79,13 +95,11 @@ impl<E, F: FnMut(E, Result<(), Failures>)> Sink<E> for Each<F> {
     #[inline]
     fn take(&mut self, event: E) {
         let failures = std::mem::take(&mut self.noted);
-        let call = || {
-            if self.panic.is_none() {
-                (self.closure)(event, Failures::check(failures, 0))
-            }
-        };
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(call)) {
-            self.panic.get_or_insert(panic);
+        if self.panic.has_happened() {
+            self.panic.catch(|| drop(event));
+            failures.into_iter().for_each(|failure| self.panic.catch(|| drop(failure)));
+        } else {
+            self.panic.catch(|| (self.closure)(event, Failures::check(failures, 0)));
         }
     }
 
@@ -95,6 +109,6 @@ impl<E, F: FnMut(E, Result<(), Failures>)> Sink<E> for Each<F> {
 
     #[inline]
     fn has_ended(&self) -> bool {
-        self.panic.is_some()
+        self.panic.has_happened()
     }
 }

@@ -62,7 +62,9 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub(crate) fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
+    /// # Safety
+    /// No handler is running.
+    pub(crate) unsafe fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
         let bindings = registry.roster_of(&event.id).into_iter().flat_map(|roster| roster.bindings());
         let profiles: Vec<_> = bindings.clone().map(|binding| registry.profile(binding)).collect();
         let leaves = bindings.map(|binding| {
@@ -73,7 +75,9 @@ impl Plan {
         let (leaves, mut dependencies) = (leaves.collect(), Dependencies::default());
         profiles.iter().for_each(|profile| dependencies.push(&as_in_the_paper(profile)));
         let external_handlers = profiles.iter().filter(|each| each.closed.conflicts_with(&Access::external())).count();
-        Self { event, snapshot: Snapshot::new(registry, event), profiles, leaves, dependencies, external_handlers }
+        // SAFETY: the caller's promise.
+        let snapshot = unsafe { Snapshot::new(registry, event) };
+        Self { event, snapshot, profiles, leaves, dependencies, external_handlers }
     }
 
     /// The handlers as `Type::method`, each one level below the deepest earlier handler that it

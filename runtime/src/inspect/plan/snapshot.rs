@@ -50,7 +50,9 @@ pub(super) struct Snapshot {
 }
 
 impl Snapshot {
-    pub(super) fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
+    /// # Safety
+    /// No handler is running.
+    pub(super) unsafe fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
         let mut snapshot =
             Self { handlers: HashMap::new(), events: Vec::new(), classes: HashMap::new(), names: HashMap::new() };
         let mut pending = VecDeque::from([event]);
@@ -71,7 +73,8 @@ impl Snapshot {
                 let items = bodies.map(|body| registry.item_profile(binding, body, true));
                 Node {
                     method,
-                    location: Some(registry.location(binding)),
+                    // SAFETY: the binding is in its roster, and the rest is the caller's promise.
+                    location: Some(unsafe { registry.location(binding) }),
                     owner: binding.owner(),
                     priority: registry.priority_of(binding.key),
                     own: registry.profile(binding).closed.own.as_in_the_paper(),
