@@ -16,6 +16,8 @@ pub struct EffectSet {
     is_local: bool,
     /// Any change to the registry at all, which conflicts with everything. Unknown effects count as this.
     pub registers: bool,
+    /// Whether a reference count may be looked at. Any code may change one, so that counts as `registers` too.
+    pub counts_references: bool,
     /// The events that may be announced, each once.
     pub announces: Vec<TypeId>,
     /// The events that may get a new handler, each once.
@@ -57,6 +59,7 @@ impl EffectSet {
             union.announces.extend(&set.announces);
             union.joins.extend(&set.joins);
             union.registers |= set.registers;
+            union.counts_references |= set.counts_references;
             union.prints |= set.prints;
             union.goes_outside |= set.goes_outside;
             union.defers |= set.defers;

@@ -1,5 +1,6 @@
 //! `#[event]`.
 
+use crate::fragments::spell_out;
 use crate::lints::{Allowances, with_own_lifetimes};
 use crate::options::ItemOptions;
 use crate::tokens::{any_token, is_inert, is_punct};
@@ -15,7 +16,7 @@ const AT_LIFETIMES: usize = 4;
 
 pub(crate) fn expand(options: TokenStream, item: TokenStream) -> TokenStream {
     let (options, mut mistake) = ItemOptions::parse(options, false);
-    let impls = match syn::parse2::<DeriveInput>(item.clone()) {
+    let impls = match syn::parse2::<DeriveInput>(spell_out(item.clone())) {
         Ok(mut input) => {
             if let Data::Union(union) = &input.data {
                 mistake = Err(Error::new(union.union_token.span, "a union cannot be an event; wrap it in a struct"));
@@ -68,7 +69,8 @@ fn impls(input: &DeriveInput, ItemOptions { krate, local, .. }: &ItemOptions) ->
         .filter(|_| !local)
         .map(|_| quote!(Self: ::core::marker::Send + ::core::marker::Sync));
     let predicates = bounds.iter().flat_map(|clause| &clause.predicates);
-    let (field_types, borrows) = (field_types(input), count > 0);
+    let (fields, borrows) = (describe_fields(input), count > 0);
+    let gate = if borrows { quote!(__panini::Never) } else { quote!(()) };
     let (kind, is_local) = match local {
         true => (
             quote!(AnyEvent),
@@ -91,7 +93,8 @@ fn impls(input: &DeriveInput, ItemOptions { krate, local, .. }: &ItemOptions) ->
                     __panini::Given<'__run, #general>,
                     &'__run mut __panini::Cx,
                 );
-                #field_types
+                type IfOwned = #gate;
+                #fields
                 const BORROWS: bool = #borrows;
                 #is_local
             }
@@ -101,25 +104,35 @@ fn impls(input: &DeriveInput, ItemOptions { krate, local, .. }: &ItemOptions) ->
     }
 }
 
-/// `Shape::FIELDS`, unless another attribute may yet change the fields.
-fn field_types(input: &DeriveInput) -> Option<TokenStream> {
+/// The items of `Shape` that go by the fields, unless another attribute may yet change those.
+fn describe_fields(input: &DeriveInput) -> Option<TokenStream> {
     let is_final = input.attrs.iter().take_while(|each| !each.path().is_ident("derive")).all(is_inert);
-    let describe = |variant: Option<&syn::Variant>, fields: &syn::Fields| -> TokenStream {
-        let each = fields.iter().enumerate().map(|(index, field)| {
+    let groups: Vec<_> = match &input.data {
+        Data::Struct(data) => vec![(None, &data.fields)],
+        Data::Enum(data) => data.variants.iter().map(|variant| (Some(variant), &variant.fields)).collect(),
+        Data::Union(_) => Vec::new(),
+    };
+    let (mut entries, mut drops) = (TokenStream::new(), TokenStream::new());
+    for (variant, fields) in groups {
+        for (index, field) in fields.iter().enumerate() {
             let attributes = variant.iter().flat_map(|variant| &variant.attrs).chain(&field.attrs);
-            let conditions = attributes.filter(|attribute| attribute.path().is_ident("cfg"));
+            let conditions: Vec<_> = attributes.filter(|attribute| attribute.path().is_ident("cfg")).collect();
             let name = variant.map(|variant| &variant.ident).or(field.ident.as_ref());
             let (name, ty) = (name.map_or(index.to_string(), |name| name.unraw().to_string()), &field.ty);
-            quote!(#(#conditions)* (#name, __panini::type_name::<#ty>),)
-        });
-        each.collect()
-    };
-    let entries: TokenStream = match &input.data {
-        Data::Struct(data) => describe(None, &data.fields),
-        Data::Enum(data) => data.variants.iter().map(|variant| describe(Some(variant), &variant.fields)).collect(),
-        Data::Union(_) => TokenStream::new(),
-    };
-    (is_final && !entries.is_empty()).then(|| quote!(const FIELDS: __panini::Fields = &[#entries];))
+            entries.extend(quote!(#(#conditions)* (#name, __panini::type_name::<#ty>),));
+            drops.extend(quote!(#(#conditions)* (&__panini::Ty::<#ty>::NEW).__panini_dropping(),));
+        }
+    }
+    (is_final && !entries.is_empty()).then(|| {
+        quote! {
+            const FIELDS: __panini::Fields = &[#entries];
+
+            fn only_frees_memory() -> bool {
+                use __panini::methods::*;
+                __panini::Dropping::is_silent_for_all(&[(&__panini::Ty::<Self>::NEW).__panini_own_dropping(), #drops])
+            }
+        }
+    })
 }
 
 /// Whether the type may demand that one of its lifetimes outlive another.

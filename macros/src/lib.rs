@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod event;
+mod fragments;
 mod handler;
 mod lints;
 mod options;
@@ -21,10 +22,11 @@ pub fn handler(options: TokenStream, item: TokenStream) -> TokenStream {
     handler::expand(options.into(), item.into()).into()
 }
 
-// `#[handler]` removes each `#[when]` of its block, so one that is expanded is outside any.
+// `#[handler]` removes each `#[when]` that it sees, so one that is expanded was out of its sight.
 #[proc_macro_attribute]
 pub fn when(_: TokenStream, item: TokenStream) -> TokenStream {
-    let message = "`#[when]` marks a method of a `#[handler]` block; write `#[handler]` above the `impl`";
+    let message = "`#[when]` marks a method that is written out in a `#[handler]` block; write `#[handler]` above \
+                   the `impl`, and if a macro makes this method, have it make the whole block";
     let error = syn::Error::new(proc_macro2::Span::call_site(), message).into_compile_error();
     TokenStream::from_iter([item, error.into()])
 }

@@ -3,6 +3,8 @@
 //! A twin hands a macro `__panini_self_count.value` for `self.count`. So it also has a `stringify!`
 //! of its own in scope, which undoes that. Macros find their names where they are called.
 
+use crate::fragments::{as_fragment, spell_out};
+use crate::tokens::any_token;
 use proc_macro2::{Literal, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use std::ops::Range;
@@ -12,6 +14,8 @@ use syn::Lit;
 pub(crate) struct Quotations {
     /// Each piece of an argument that was changed: as it is, and as it was.
     changes: Vec<[String; 2]>,
+    /// The same for each way in which a `macro_rules!` fragment among them may have been spelt out.
+    fragments: Vec<[String; 2]>,
     /// All the arguments of each call, with the user's spacing.
     sources: Vec<String>,
 }
@@ -23,12 +27,22 @@ impl Quotations {
 
     pub(crate) fn note_source(&mut self, arguments: &TokenStream) {
         self.sources.push(arguments.to_string());
+        any_token(arguments.clone(), &mut |_, token, _| {
+            if let Some(fragment) = as_fragment(token) {
+                let (text, inside) = (fragment.stream().to_string(), spell_out(fragment.stream()));
+                let spellings = [quote!((#inside)), spell_out(token.to_token_stream())];
+                self.fragments.extend(spellings.map(|spelling| [spelling.to_string(), text.clone()]));
+            }
+            false
+        });
     }
 
     /// The twin's `stringify!`, if it needs one.
     pub(crate) fn definition(mut self, krate: &syn::Path) -> Option<TokenStream> {
-        self.changes.sort_by_key(|[after, _]| std::cmp::Reverse(after.len()));
-        let (changes, sources) = (self.changes.iter().flatten(), &self.sources);
+        for changes in [&mut self.changes, &mut self.fragments] {
+            changes.sort_by_key(|[after, _]| std::cmp::Reverse(after.len()));
+        }
+        let (changes, sources) = (self.changes.iter().chain(&self.fragments).flatten(), &self.sources);
         // Inside `concat!` an import could not be resolved in time, so the path is spelt out.
         (!sources.is_empty()).then(|| {
             quote! {
@@ -48,15 +62,19 @@ pub(crate) fn stringify(input: TokenStream) -> TokenStream {
     });
     let mut next = || groups.next().unwrap_or_default();
     let (changes, sources, mut text) = (strings(next()), strings(next()), next().to_string());
+    let in_source = |text: &str| sources.iter().find_map(|source| Some(&source[find(source, text)?]));
     for [after, before] in changes.as_chunks().0 {
+        // Going on could take away parentheses that the user wrote.
+        if in_source(&text).is_some() {
+            break;
+        }
         let mut done = 0;
         while let Some(found) = find(&text[done..], after) {
             text.replace_range(done + found.start..done + found.end, before);
             done += found.start + before.len();
         }
     }
-    let source = sources.iter().find_map(|source| Some(&source[find(source, &text)?]));
-    Literal::string(source.unwrap_or(&text)).into_token_stream()
+    Literal::string(in_source(&text).unwrap_or(&text)).into_token_stream()
 }
 
 fn strings(literals: TokenStream) -> Vec<String> {

@@ -1,9 +1,9 @@
 //! Small questions about syntax.
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::{Group, Literal, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::ext::IdentExt;
-use syn::{Attribute, Expr, Ident, Member, Path, Type};
+use syn::{Attribute, Expr, Ident, Lit, Member, Path, Type};
 
 /// Whether `test` holds for any token, however deeply nested, given the tokens around it.
 pub(crate) fn any_token(
@@ -111,4 +111,25 @@ pub(crate) fn origin(span: proc_macro2::Span) -> Option<u32> {
 
 pub(crate) fn may_have_closure(expr: &Expr) -> bool {
     any_token(expr.to_token_stream(), &mut |_, token, _| is_punct(Some(token), '|'))
+}
+
+/// `group` with other tokens in it.
+pub(crate) fn refill(group: &Group, tokens: TokenStream) -> TokenTree {
+    let mut refilled = Group::new(group.delimiter(), tokens);
+    refilled.set_span(group.span());
+    refilled.into()
+}
+
+/// The names that `literal` captures if it is a format string: `value` and `width` in `"{value:width$}"`.
+pub(crate) fn captured_names(literal: &Literal) -> Vec<String> {
+    let Lit::Str(text) = Lit::new(literal.clone()) else { return Vec::new() };
+    let text = text.value().replace("{{", "");
+    let specs = text.split('{').skip(1).filter_map(|rest| rest.split_once('}')).map(|(spec, _)| spec);
+    let is_word = |c: char| c.is_alphanumeric() || c == '_';
+    let variables = specs.flat_map(|spec| {
+        let (value, style) = spec.split_once(':').unwrap_or((spec, ""));
+        let counts = style.rsplit('$').skip(1).filter_map(move |before| before.rsplit(|c| !is_word(c)).next());
+        counts.map(|count| count.trim_start_matches('0')).chain([value.trim()])
+    });
+    variables.map(str::to_owned).collect()
 }

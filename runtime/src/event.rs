@@ -47,6 +47,9 @@ pub unsafe trait Shape: Sized {
     /// `fn(Given<T>, Given<Self>, &mut Cx)`, for all lifetimes.
     type Callback<T>: Copy;
 
+    /// `()` if the type has no lifetime, and otherwise `!`.
+    type IfOwned;
+
     /// Its fields, if they are known. Only order depends on these.
     const FIELDS: Fields = &[];
 
@@ -55,6 +58,11 @@ pub unsafe trait Shape: Sized {
 
     /// If not, the type is an [`AnyEvent`] only where it is `Send` and `Sync`.
     const IS_LOCAL: bool = false;
+
+    /// Whether dropping it runs no code but the allocator's. Only order depends on this.
+    fn only_frees_memory() -> bool {
+        !std::mem::needs_drop::<Self>()
+    }
 }
 
 /// The name of each field, and a way to that of its type.

@@ -1,7 +1,6 @@
 //! What the code that the macros write calls. None of it is stable, or for anyone else.
 
 pub use crate::cx::{Last, Marks, Outcome, appended, lender, print_or_fail};
-pub use crate::erased::{borrows, detach, restore};
 pub use crate::event::{Fields, Shape};
 pub use crate::expansion::*;
 pub use crate::{AnyEvent, Cx, Event, Handler, LocalHandler};

@@ -330,7 +330,7 @@ fn whole_only_when_self_is_used_whole() {
         passed: "reads *",
         trait_method: "writes *",
         nested_items: "reads event.0; writes a",
-        nested_impl: "reads event.*; writes *",
+        nested_impl: "writes b",
     );
 }
 

@@ -9,11 +9,14 @@ mod closures;
 mod conditional;
 mod events;
 mod external;
+mod fragments;
 mod handles;
 mod helpers;
 mod hygiene;
+mod items;
 mod lookalikes;
 mod macros;
+mod opaque;
 mod strict;
 mod types;
 

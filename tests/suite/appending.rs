@@ -3,8 +3,6 @@
 use panini::{Cx, Runtime, event, handler};
 use panini_tests::{Rendezvous, eager, effects, grouping, runtimes};
 use std::collections::VecDeque;
-use std::fmt::Write as _;
-use std::io::Write as _;
 
 #[event]
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -33,9 +31,9 @@ impl Finder {
         report.words.append(&mut vec!["so"]);
         report.notes.push_str(word);
         report.notes.push(' ');
-        write!(report.notes, "{}", self.0).unwrap();
+        report.notes.extend(self.0.to_string().chars());
         assert!(self.0 % 7 != 3, "what it has appended stays");
-        writeln!(&mut report.bytes, "{}", self.0).unwrap();
+        report.bytes.extend(self.0.to_le_bytes());
     }
 }
 
@@ -182,5 +180,68 @@ fn a_method_that_is_not_of_std_gets_the_real_field() {
         let effects = effects::<Report>(&rt);
         assert!(effects[..2].iter().all(|own| own.contains("writes event.notes")), "{effects:?}");
         assert!(!effects[2].contains("writes"), "{effects:?}");
+    }
+}
+
+/// Each of these takes the place of a method or macro of `std`'s, and looks at what the field has.
+mod impostors {
+    use super::{Report, effects, handler, report, runtimes};
+
+    trait Numbered {
+        fn write_fmt(&mut self, text: std::fmt::Arguments<'_>);
+    }
+
+    impl Numbered for String {
+        fn write_fmt(&mut self, text: std::fmt::Arguments<'_>) {
+            *self += &format!("{}{text}", self.len());
+        }
+    }
+
+    /// rustc tries a method that takes `&self` before the `Vec`'s own, which takes `&mut self`.
+    trait Inspect {
+        fn push(&self, expected: usize);
+    }
+
+    impl Inspect for Vec<u8> {
+        fn push(&self, expected: usize) {
+            assert_eq!(self.len(), expected);
+        }
+    }
+
+    macro_rules! writeln {
+        ($list:expr, $word:literal) => {
+            $list.insert(0, $word)
+        };
+    }
+
+    struct Impostor(usize);
+
+    #[handler]
+    impl Impostor {
+        #[when]
+        fn own_write_fmt(&self, report: &mut Report) {
+            write!(report.notes, "x");
+        }
+
+        #[when]
+        fn own_macro(&self, report: &mut Report) {
+            writeln!(report.words, "before");
+        }
+
+        #[when]
+        fn own_push(&self, report: &mut Report) {
+            report.bytes.extend_from_slice(&[7]);
+            report.bytes.push(self.0 + 1);
+        }
+    }
+
+    #[test]
+    fn get_the_real_field() {
+        for mut rt in runtimes() {
+            (0..2).for_each(|number| _ = rt.register(Impostor(number)));
+            let Report { notes, words, bytes, .. } = rt.announce(report(""));
+            assert_eq!((&*notes, &*words, &*bytes), ("0x2x", &["before", "before", "first"][..], &[7, 7][..]));
+            assert!(effects::<Report>(&rt).iter().all(|own| !own.contains("appends")));
+        }
     }
 }

@@ -1,9 +1,11 @@
 //! The public API, used as users would.
 
 mod appending;
+mod arguments;
 mod changes;
 mod crowds;
 mod depth;
+mod dropping;
 mod external;
 mod failures;
 mod giving_back;

@@ -151,6 +151,64 @@ cases! { it, false;
     a_lazy_table: () => TABLE.len();
 }
 
+/// A name that `std` has too, or one like it, says nothing about a type or a trait.
+mod namesakes {
+    use super::*;
+
+    struct PasswordHasher(Arc<dyn Fn() + Send + Sync>);
+    struct Error(Box<dyn Plugin>);
+    struct ParseError(parking_lot::Mutex<u8>);
+
+    cases! { it, true;
+        a_hasher: PasswordHasher => (it.0)();
+        an_error: Error => it.0.see();
+        a_kind_of_error: Vec<ParseError> => it.iter().map(|error| elsewhere(&error.0)).count();
+    }
+
+    trait Display: Send {
+        fn refresh(&self) {}
+    }
+
+    trait Event: Send {
+        fn fire(&self) {}
+    }
+
+    impl Display for Sender {}
+    impl Event for Sender {}
+
+    struct Bounded<const CASE: u8, T>(T);
+
+    #[handler]
+    impl<T: Display> Bounded<0, T> {
+        #[when]
+        fn act(&mut self, _: &Go) {
+            self.0.refresh();
+        }
+    }
+
+    #[handler]
+    impl<T: Event> Bounded<1, T> {
+        #[when]
+        fn act(&mut self, _: &Go) {
+            self.0.fire();
+        }
+    }
+
+    #[handler]
+    impl<T: std::fmt::Display + Send> Bounded<2, T> {
+        #[when]
+        fn act(&mut self, _: &Go) {
+            _ = self.0.to_string();
+        }
+    }
+
+    #[test]
+    fn a_bound() {
+        assert!(is_external(Bounded::<0, _>(Sender)) && is_external(Bounded::<1, _>(Sender)));
+        assert!(!is_external(Bounded::<2, _>(serde_json::Value::Null)));
+    }
+}
+
 /// The limits that the manual gives.
 mod limits {
     use super::*;

@@ -69,12 +69,18 @@ impl Drop for OnDrop {
 impl fmt::Display for OnDrop {
     fn fmt(&self, _: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.pass(Point::ErrorDisplay);
-        self.0.pass(Point::PrintedDisplay);
         Ok(())
     }
 }
 
 impl Error for OnDrop {}
+
+impl fmt::Display for Fuse {
+    fn fmt(&self, _: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.pass(Point::PrintedDisplay);
+        Ok(())
+    }
+}
 
 struct Refusal(Fuse);
 
@@ -130,8 +136,7 @@ impl Busy {
 
     #[when]
     fn print(&self, _: &Row) {
-        let nothing = OnDrop(self.0.clone(), Point::Handler);
-        print!("{nothing}");
+        print!("{}", self.0);
     }
 
     #[when]

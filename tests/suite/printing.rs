@@ -296,3 +296,39 @@ mod fallible_macro {
         }
     }
 }
+
+mod own_macro {
+    use crate::Go;
+    use panini::handler;
+
+    /// A log line that is switched off.
+    macro_rules! println {
+        ($($argument:tt)*) => {
+            if false {
+                std::println!($($argument)*);
+            }
+        };
+    }
+
+    struct Quiet(Vec<u32>);
+
+    #[handler]
+    impl Quiet {
+        #[when]
+        fn go(&mut self, _: &Go) {
+            let mut own = vec![1];
+            println!("{:?}", self.0.pop());
+            println!("{:?}", own.pop());
+            self.0.extend(own);
+        }
+    }
+
+    #[test]
+    fn an_argument_that_it_skips_changes_nothing() {
+        for mut rt in panini_tests::runtimes() {
+            let handles = [0, 1].map(|_| rt.register(Quiet(vec![7])));
+            rt.announce(Go(0));
+            assert_eq!(handles.map(|quiet| rt.read(quiet).0.clone()), [[7, 1], [7, 1]]);
+        }
+    }
+}

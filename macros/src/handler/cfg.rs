@@ -5,6 +5,7 @@
 //! predicate, under a second `#[handler]`. rustc resolves those before the second pass.
 
 use super::body::is_listed;
+use crate::fragments::spell_out;
 use crate::options::ItemOptions;
 use crate::tokens::{last_name, mentions};
 use proc_macro2::{Literal, TokenStream, TokenTree};
@@ -38,7 +39,7 @@ fn cfg_predicate(meta: &Meta) -> Option<&TokenStream> {
 fn arguments_with_attributes(call: &Macro) -> Option<Expr> {
     let tokens =
         Some(&call.tokens).filter(|tokens| is_listed(&last_name(&call.path)) && tokens.to_string().contains('#'))?;
-    syn::parse2(quote!([#tokens])).ok()
+    syn::parse2(spell_out(quote!([#tokens]))).ok()
 }
 
 /// The distinct predicates inside the block, in the same order on both passes.

@@ -4,8 +4,8 @@
 //! call becomes one that borrows it exclusively, which rustc then checks in the user's own words.
 
 use super::body::ANNOUNCING;
-use super::source::refill;
-use crate::tokens::{is_punct, mentions};
+use crate::fragments::take_apart;
+use crate::tokens::{is_punct, mentions, refill};
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Path;
@@ -13,7 +13,7 @@ use syn::Path;
 /// For the members of a block.
 pub(super) fn in_members(members: TokenStream, krate: &Path) -> TokenStream {
     let mut parameters = None;
-    let each = members.into_iter().map(|token| match &token {
+    let each = take_apart(members).into_iter().map(|token| match &token {
         TokenTree::Group(group) if group.delimiter() == Delimiter::Parenthesis && mentions(group, "self") => {
             parameters = Some(group.stream());
             token
@@ -22,9 +22,6 @@ pub(super) fn in_members(members: TokenStream, krate: &Path) -> TokenStream {
             Some(parameters) if mentions(body, "lend") => refill(body, in_body(body.stream(), &parameters, krate)),
             _ => token,
         },
-        TokenTree::Group(item) if item.delimiter() == Delimiter::None && mentions(item, "lend") => {
-            refill(item, in_members(item.stream(), krate))
-        }
         _ => token,
     });
     each.collect()
@@ -36,7 +33,7 @@ pub(super) fn in_body(body: TokenStream, parameters: &TokenStream, krate: &Path)
     if !mentions(&body, "lend") || !mentions(quote!(#(#receiver)*), "mut") || !mentions(parameters, "Cx") {
         return body;
     }
-    let (tokens, mut rewritten) = (Vec::from_iter(body), TokenStream::new());
+    let (tokens, mut rewritten) = (take_apart(body), TokenStream::new());
     let mut rest = tokens.as_slice();
     while let [token, after @ ..] = rest {
         use TokenTree::{Group as G, Ident as I, Punct as P};

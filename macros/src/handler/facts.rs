@@ -3,6 +3,7 @@
 use super::body::{Access, Bodies, Callee, Context, FieldMention, Found, Outside, Root, Sink, Site, Sources, Usage};
 use super::lending::Occasion;
 use super::numbers::{Marks, Numbers};
+use crate::tokens::field_name;
 use proc_macro2::{Span, TokenStream};
 use syn::Member;
 
@@ -156,7 +157,7 @@ impl Sink for Facts {
             }
             Found::Unseen(call) => self.unseen.push(call),
             Found::MayPrint => self.may_print = true,
-            Found::Append(field, method, _) => self.appends.push((field, method.to_owned())),
+            Found::Append(field, call) => self.appends.push((field_name(&field), call.method.to_string())),
             Found::Unique(what) => _ = self.unique.get_or_insert_with(|| format!("contains {what}")),
             Found::Mistake(error) => self.mistakes.push(error),
             Found::LocalType => self.declares_types = true,
@@ -165,6 +166,7 @@ impl Sink for Facts {
                 self.forall_bodies |= if let [body] = ids[..] { body } else { 0 };
             }
             Found::Closure(_) | Found::Future(_) | Found::Destructuring(_) | Found::Logged(..) => {}
+            Found::Temporary(_) | Found::Success(_) => {}
         }
         None
     }

@@ -6,6 +6,7 @@ use super::facts::FieldUse;
 use super::unit::Unit;
 use super::units::{Units, first_uses};
 use proc_macro2::Span;
+use std::collections::BTreeSet;
 use syn::Expr;
 use syn::spanned::Spanned;
 
@@ -54,14 +55,37 @@ impl Occasion {
     }
 }
 
+/// Something whose type must have no lifetime.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Condition {
+    /// The event of the announcement at this place.
+    Event(usize),
+    /// The written type with this number.
+    Written(usize),
+}
+
+/// A field that is lent only if types say so.
+pub(super) struct Doubtful<'u> {
+    pub(super) field: &'u FieldUse,
+    /// It is lent if all the conditions of any one way hold.
+    pub(super) ways: Vec<BTreeSet<Condition>>,
+    /// What has it otherwise.
+    pub(super) borrower: &'u Borrower,
+}
+
 /// What becomes of each field of a unit on one occasion.
 #[derive(Default)]
 pub(super) struct Terms<'u> {
     pub(super) lent: Vec<&'u FieldUse>,
-    /// Lent only if the event's type has no lifetime.
-    pub(super) unless_in_event: Vec<(&'u FieldUse, Span)>,
+    pub(super) doubtful: Vec<Doubtful<'u>>,
     pub(super) kept: Vec<(&'u FieldUse, &'u Borrower)>,
     pub(super) is_for_reading: bool,
+}
+
+impl Terms<'_> {
+    pub(super) fn conditions(&self) -> impl Iterator<Item = Condition> {
+        self.doubtful.iter().flat_map(|each| &each.ways).flatten().copied()
+    }
 }
 
 impl<'a> Units<'a> {
@@ -88,7 +112,7 @@ impl<'a> Units<'a> {
 
     /// `None` if nothing can be lent there.
     pub(super) fn terms<'u>(&'u self, unit: &'u Unit<'a>, occasion: &Occasion) -> Option<Terms<'u>> {
-        let borrows = &unit.borrows[occasion.place.filter(|_| self.lends(unit))?];
+        let place = occasion.place.filter(|_| self.lends(unit))?;
         // Only borrowers below this rank count.
         let (limit, is_for_reading) = match &occasion.call {
             Call::Announce(Some(lend)) => (0, *lend == Lend::ForReading),
@@ -104,13 +128,25 @@ impl<'a> Units<'a> {
         for (field, _) in
             self.fields(unit).into_iter().filter(|(field, _)| self.number_of(&field.name) < NUMBERED_FIELDS)
         {
-            let borrowers =
-                borrows.iter().filter(|(origin, borrower)| borrower.rank() < limit && self.covers(origin, &field.name));
-            match borrowers.map(|(_, borrower)| borrower).min_by_key(|borrower| borrower.rank()) {
-                None => terms.lent.push(field),
-                Some(&Borrower::Event(span)) => terms.unless_in_event.push((field, span)),
+            let borrows = unit.borrows[place].iter();
+            let borrows =
+                borrows.filter(|borrow| borrow.borrower.rank() < limit && self.covers(&borrow.origin, &field.name));
+            let Some(worst) = borrows.clone().map(|borrow| &borrow.borrower).min_by_key(|each| each.rank()) else {
+                terms.lent.push(field);
+                continue;
+            };
+            let if_owned =
+                borrows.clone().filter_map(|borrow| borrow.if_owned.as_ref()).filter(|each| each.rank() < limit);
+            let (event, types) = (Condition::Event(place), borrows.flat_map(|borrow| &borrow.through));
+            let by_types = types.map(|&number| Condition::Written(number));
+            let mut ways = Vec::from_iter(matches!(worst, Borrower::Event(_)).then(|| BTreeSet::from([event])));
+            match if_owned.min_by_key(|each| each.rank()) {
+                None => ways.push(by_types.collect()),
+                Some(Borrower::Event(_)) if ways.is_empty() => ways.push(by_types.chain([event]).collect()),
+                Some(Borrower::Event(_)) => {}
                 Some(borrower) => terms.kept.push((field, borrower)),
             }
+            terms.doubtful.extend((!ways.is_empty()).then_some(Doubtful { field, ways, borrower: worst }));
         }
         Some(terms)
     }
@@ -129,7 +165,7 @@ impl<'a> Units<'a> {
     /// Whether the twin of `unit` ever lends `field`.
     pub(super) fn leases(&self, unit: &Unit<'a>, field: &str) -> bool {
         unit.facts.occasions.iter().filter_map(|occasion| self.terms(unit, occasion)).any(|terms| {
-            let doubtful = terms.unless_in_event.iter().map(|(field, _)| field);
+            let doubtful = terms.doubtful.iter().map(|each| &each.field);
             terms.lent.iter().chain(doubtful).any(|own| own.name == field)
         })
     }

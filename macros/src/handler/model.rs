@@ -9,8 +9,8 @@ use proc_macro2::Span;
 use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::{
-    Attribute, Error, FnArg, GenericParam, Generics, Ident, ImplItem, ImplItemFn, ItemImpl, Lifetime, Pat, PatType,
-    Path, ReceiverKind, Result, Safety, Signature, Type, TypeReference,
+    Error, FnArg, GenericParam, Generics, Ident, ImplItem, ImplItemFn, ItemImpl, Lifetime, Pat, PatType, Path,
+    ReceiverKind, Result, Safety, Signature, Type, TypeReference,
 };
 
 const SIGNATURE: &str = "`fn name(&mut self, event: &YourEvent)`, with `cx: &mut Cx` after that if it needs one";
@@ -46,6 +46,8 @@ pub(super) struct Function<'a> {
     pub(super) when: Option<When<'a>>,
     /// Why its body cannot be copied, as far as its signature and attributes tell.
     pub(super) obstacle: Option<&'static str>,
+    /// Whether the items in its body are [moved out](super::hoisting).
+    pub(super) hoists: bool,
     /// Whether its copies can be named only where it is called: their types depend on the call, or
     /// are inferred from its return type's bounds.
     pub(super) is_generic: bool,
@@ -78,7 +80,7 @@ impl<'a> Block<'a> {
         for member in &item.items {
             let attributes = match member {
                 ImplItem::Fn(function) => {
-                    Function::new(function, &item.attrs)
+                    Function::new(function, item)
                         .map_or_else(|error| errors.push(error), |valid| functions.push(valid));
                     continue;
                 }
@@ -120,7 +122,7 @@ impl<'a> Block<'a> {
 }
 
 impl<'a> Function<'a> {
-    fn new(item: &'a ImplItemFn, block_attributes: &[Attribute]) -> Result<Self> {
+    fn new(item: &'a ImplItemFn, block: &ItemImpl) -> Result<Self> {
         let signature = &item.sig;
         let receiver = Receiver::new(signature);
         let mut marks = item.attrs.iter().filter(|attribute| is_when(attribute.path()));
@@ -138,7 +140,7 @@ impl<'a> Function<'a> {
             signature.asyncness.is_none() && matches!(signature.safety, Safety::Default) && signature.abi.is_none();
         let returns_impl = has_impl_trait(&signature.output);
         let is_named = |parameter: &PatType| matches!(*parameter.pat, Pat::Ident(_) | Pat::Wild(_));
-        let mut attributes = item.attrs.iter().chain(block_attributes);
+        let mut attributes = item.attrs.iter().chain(&block.attrs);
         let obstacle = if !attributes.all(|each| is_when(each.path()) || is_inert(each)) {
             Some("has an attribute that may change its body")
         } else if !is_plain {
@@ -154,7 +156,8 @@ impl<'a> Function<'a> {
         };
         let is_generic = signature.generics.params.iter().any(|param| !matches!(param, GenericParam::Lifetime(_)))
             || (when.is_none() && (returns_impl || typed_parameters(signature).any(|each| has_impl_trait(&each.ty))));
-        Ok(Self { item, name: signature.ident.unraw().to_string(), receiver, when, obstacle, is_generic })
+        let hoists = obstacle.is_none() && super::hoisting::is_wanted(item, block);
+        Ok(Self { item, name: signature.ident.unraw().to_string(), receiver, when, obstacle, hoists, is_generic })
     }
 
     pub(super) fn parameters(&self) -> impl Iterator<Item = &'a PatType> + use<'a> {

@@ -1,15 +1,17 @@
 //! The block as tokens: parsing it leniently, and giving it back.
 
 use super::cfg;
-use crate::tokens::{is_punct, mentions};
-use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
+use crate::fragments::{spell_out, take_apart};
+use crate::tokens::{is_punct, mentions, refill};
+use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::quote;
-use syn::{Error, ItemImpl, Result};
+use syn::{Error, Ident, ItemImpl, Result};
 
 /// Wraps a body that does not parse. rustc will say why, or else knows syntax that syn does not.
 pub(super) const UNPARSED: &str = "__panini_unparsed";
 
 pub(super) fn parse(item: TokenStream) -> Result<ItemImpl> {
+    let item = spell_out(item);
     syn::parse2(item.clone()).or_else(|error| {
         if !item.clone().into_iter().any(|token| matches!(token, TokenTree::Ident(word) if word == "impl")) {
             return Err(Error::new(error.span(), "`#[handler]` goes on an `impl` block, as in `impl Logger { .. }`"));
@@ -23,32 +25,10 @@ fn wrap_if_unparsed(token: TokenTree) -> TokenTree {
     match &token {
         TokenTree::Group(body) if body.delimiter() == Delimiter::Brace && !parses(&token) => {
             let name = quote::format_ident!("{UNPARSED}");
-            Some(refill(body, reveal_statements(body.stream())))
-                .filter(parses)
-                .unwrap_or_else(|| refill(body, quote!(#name! #body)))
+            refill(body, quote!(#name! #body))
         }
         _ => token,
     }
-}
-
-/// syn does not see that a `$block` from `macro_rules!` ends a statement.
-fn reveal_statements(tokens: TokenStream) -> TokenStream {
-    let mut revealed = TokenStream::new();
-    let mut tokens = tokens.into_iter().peekable();
-    while let Some(token) = tokens.next() {
-        let TokenTree::Group(group) = &token else {
-            revealed.extend([token]);
-            continue;
-        };
-        let inner = reveal_statements(group.stream());
-        let is_block = matches!(inner.clone().into_iter().last(), Some(TokenTree::Group(last)) if last.delimiter() == Delimiter::Brace);
-        if group.delimiter() == Delimiter::None && is_block && !matches!(tokens.peek(), Some(TokenTree::Punct(_))) {
-            revealed.extend(inner);
-        } else {
-            revealed.extend([refill(group, inner)]);
-        }
-    }
-    revealed
 }
 
 /// The user's own tokens, without the attributes that only this macro knows.
@@ -56,8 +36,33 @@ pub(super) fn original(item: TokenStream, krate: &syn::Path) -> TokenStream {
     edit_attributes(map_members(item, |members| super::exclusive::in_members(edit_attributes(members), krate)))
 }
 
+/// `item` without the methods that have these `names`.
+pub(super) fn without_methods(item: TokenStream, names: &[&Ident]) -> TokenStream {
+    if names.is_empty() {
+        return item;
+    }
+    map_members(item, |members| {
+        let all = take_apart(members);
+        let inner_attributes =
+            all.chunks(3).take_while(|each| is_punct(each.first(), '#') && is_punct(each.get(1), '!'));
+        let (head, tokens) = all.split_at(inner_attributes.flatten().count());
+        // Inside a signature or a constant, braces are followed by punctuation other than an attribute's.
+        let ends_member = |token: &TokenTree, next: &TokenTree| match token {
+            TokenTree::Group(group) if group.delimiter() == Delimiter::Brace => {
+                !matches!(next, TokenTree::Punct(punct) if punct.as_char() != '#')
+            }
+            _ => is_punct(Some(token), ';'),
+        };
+        let is_named = |member: &[TokenTree]| {
+            member.windows(2).any(|pair| matches!(pair, [TokenTree::Ident(word), TokenTree::Ident(name)] if word == "fn" && names.contains(&name)))
+        };
+        let kept = tokens.chunk_by(|token, next| !ends_member(token, next)).filter(|member| !is_named(member));
+        head.iter().chain(kept.flatten()).cloned().collect()
+    })
+}
+
 fn map_members(item: TokenStream, map: impl FnOnce(TokenStream) -> TokenStream) -> TokenStream {
-    let mut tokens = Vec::from_iter(item);
+    let mut tokens = take_apart(item);
     if let Some(TokenTree::Group(members)) = tokens.last() {
         let mapped = refill(members, map(members.stream()));
         tokens.pop();
@@ -68,17 +73,13 @@ fn map_members(item: TokenStream, map: impl FnOnce(TokenStream) -> TokenStream) 
 
 fn edit_attributes(tokens: TokenStream) -> TokenStream {
     let mut edited: Vec<TokenTree> = Vec::new();
-    for token in tokens {
+    for token in take_apart(tokens) {
         match &token {
             TokenTree::Group(meta) if meta.delimiter() == Delimiter::Bracket && is_punct(edited.last(), '#') => {
                 match edit_meta(meta.stream()) {
                     Some(replacement) => edited.push(refill(meta, replacement)),
                     None => drop(edited.pop()),
                 }
-            }
-            // A method that `macro_rules!` passed as one item.
-            TokenTree::Group(item) if item.delimiter() == Delimiter::None && mentions(item, "when") => {
-                edited.push(refill(item, edit_attributes(item.stream())));
             }
             _ => edited.push(token),
         }
@@ -107,10 +108,4 @@ fn edit_meta(meta: TokenStream) -> Option<TokenStream> {
 pub(super) fn is_when(path: &syn::Path) -> bool {
     path.is_ident("when")
         || (path.segments.len() == 2 && path.segments[0].ident == "panini" && path.segments[1].ident == "when")
-}
-
-pub(super) fn refill(group: &Group, tokens: TokenStream) -> TokenTree {
-    let mut refilled = Group::new(group.delimiter(), tokens);
-    refilled.set_span(group.span());
-    refilled.into()
 }

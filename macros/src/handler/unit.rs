@@ -5,6 +5,7 @@ use super::borrows::{self, Borrows};
 use super::facts::{Facts, FieldUse};
 use super::model::{Block, Function, When, has_impl_trait};
 use super::numbers::Marks;
+use super::opaque_results::must_share_a_type;
 use proc_macro2::Span;
 use quote::format_ident;
 use std::collections::BTreeSet;
@@ -36,6 +37,8 @@ pub(super) struct Unit<'a> {
     first_body: u32,
     /// At each call that could lend.
     pub(super) borrows: Vec<Borrows>,
+    /// The types that those depend on, by their numbers.
+    pub(super) written_types: Vec<Type>,
     pub(super) facts: Facts,
     pub(super) links: Links,
 }
@@ -75,11 +78,14 @@ impl<'a> Unit<'a> {
         let (first_body, facts, links) = (*next_body, Facts::default(), Links::default());
         let patterns: Vec<_> = parameters.iter().map(|parameter| &parameter.pattern).collect();
         let has_cx = callee.cx_parameters.iter().any(|&index| index < parameters.len());
-        let borrows = if has_cx { borrows::find(block, &patterns, &mut body) } else { Vec::new() };
-        let mut unit = Self { number, function, when, callee, parameters, body, first_body, borrows, facts, links };
+        let (borrows, written_types) =
+            if has_cx { borrows::find(block, function, &patterns, &mut body) } else { Default::default() };
+        let mut unit =
+            Self { number, function, when, callee, parameters, body, first_body, borrows, written_types, facts, links };
 
         let mut facts = Facts::default();
         *next_body = body::walk(block, &unit.names(), &mut unit.body.clone(), &mut facts);
+        facts.object.whole = facts.object.whole.or_else(|| must_share_a_type(block, &function.item.block));
         facts.unique = function.obstacle.map(str::to_owned).or(facts.unique);
         let (own, marks) = (BTreeSet::from([number]), facts.marks(&block.numbers));
         (unit.facts, unit.links) = (facts, Links { reach: own.clone(), leads_to: own, marks, ..Links::default() });
@@ -129,8 +135,9 @@ impl<'a> Unit<'a> {
             && self.facts.sites.iter().any(|(site, _)| matches!(site, Site::RegisterTyped))
     }
 
+    /// Whether each use of `field` looks like appending. The probe then shows if the methods are `std`'s.
     pub(super) fn appends_to(&self, field: &FieldUse) -> bool {
-        self.writes_event() && field.is_appended
+        self.writes_event() && field.is_appended && self.asks_about(field)
     }
 
     /// Why the event cannot be split.
@@ -150,7 +157,6 @@ pub(super) fn copy_of_body(function: &Function<'_>) -> syn::Block {
         ["insert", "next", "ok", "pop", "remove", "replace", "send", "take", "write", "write_all"];
 
     let mut body = function.item.block.clone();
-    body::keep_precedence(&mut body);
     if let (ReturnType::Default, Some(Stmt::Expr(tail, None))) = (&function.item.sig.output, body.stmts.last_mut())
         && matches!(tail, Expr::MethodCall(call) if GIVING.iter().any(|name| call.method == name))
     {

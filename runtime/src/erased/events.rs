@@ -1,10 +1,10 @@
 //! Events: borrowed, owned, and the buffers that stand in for their fields.
 
-use crate::event::{AnyEvent, Shape};
+use crate::event::AnyEvent;
 use crate::named::Named;
 use panini_effects::Field;
 use std::marker::PhantomData;
-use std::mem::{ManuallyDrop, MaybeUninit, transmute_copy};
+use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
 /// An event that is lent to its handlers for `'a`.
@@ -70,48 +70,6 @@ impl<'a> Payloads<'a> {
     pub(crate) fn iter(self) -> impl Iterator<Item = Payload<'a>> {
         (0..self.len).filter_map(move |index| self.get(index))
     }
-}
-
-/// For a twin that may lend a field only if the event does not borrow from it.
-#[inline(always)]
-pub fn borrows<E: Shape>(_: &E) -> bool {
-    E::BORROWS
-}
-
-/// An event that does not, in a type that shows rustc so. It is handled as the event itself.
-#[repr(transparent)]
-#[allow(missing_debug_implementations, reason = "only the macros name it")]
-pub struct Detached<Static>(Static);
-
-// SAFETY: it is its event, which is `'static`. A closure for this type sees nothing of it, and no
-// method can be described with it.
-#[diagnostic::do_not_recommend]
-unsafe impl<S: Shape + 'static> Shape for Detached<S> {
-    type Static = S;
-    type At<'a, 'b, 'c, 'd> = ();
-    type Callback<T> = ();
-    const BORROWS: bool = false;
-    const IS_LOCAL: bool = S::IS_LOCAL;
-}
-
-// SAFETY: only `detach` makes one.
-#[diagnostic::do_not_recommend]
-unsafe impl<S: Shape + 'static> AnyEvent for Detached<S> {}
-
-/// Wraps an event that has no lifetimes, so that it can be kept.
-#[inline(always)]
-pub fn detach<E: AnyEvent>(event: E) -> Detached<E::Static> {
-    assert!(!E::BORROWS, "only an event without lifetimes is detached");
-    // SAFETY: by `Shape`'s contract the two are one type.
-    unsafe { transmute_copy(&ManuallyDrop::new(event)) }
-}
-
-/// Undoes [`detach`].
-#[inline(always)]
-pub fn restore<E: Shape>(event: Detached<E::Static>) -> E {
-    assert!(!E::BORROWS, "only an event without lifetimes is restored");
-    // SAFETY: as in `detach`.
-    unsafe { transmute_copy(&ManuallyDrop::new(event)) }
 }
 
 type Room = [MaybeUninit<usize>; 3];
@@ -205,11 +163,12 @@ impl Drop for Parcel {
 pub struct Appendable {
     new: fn() -> NonNull<()>,
     join: unsafe fn(NonNull<()>, NonNull<()>),
+    is_string: bool,
 }
 
 impl Appendable {
     pub(crate) fn vec<T>() -> Self {
-        Self { new: empty::<Vec<T>>, join: join::<T> }
+        Self { new: empty::<Vec<T>>, join: join::<T>, is_string: false }
     }
 
     pub(crate) fn string() -> Self {
@@ -217,7 +176,11 @@ impl Appendable {
         let join = |field: NonNull<()>, buffer: NonNull<()>| unsafe {
             field.cast::<String>().as_mut().push_str(&Box::from_raw(buffer.cast::<String>().as_ptr()));
         };
-        Self { new: empty::<String>, join }
+        Self { new: empty::<String>, join, is_string: true }
+    }
+
+    pub(crate) fn is_string(self) -> bool {
+        self.is_string
     }
 }
 
@@ -225,6 +188,8 @@ fn empty<F: Default>() -> NonNull<()> {
     NonNull::from(Box::leak(Box::<F>::default())).cast()
 }
 
+/// # Safety
+/// The two are a `Vec<T>` that nothing else uses, and a buffer that [`empty`] has made for it.
 unsafe fn join<T>(field: NonNull<()>, buffer: NonNull<()>) {
     // SAFETY: the caller passes a field and a buffer of this type.
     unsafe { field.cast::<Vec<T>>().as_mut().append(&mut Box::from_raw(buffer.cast::<Vec<T>>().as_ptr())) }

@@ -41,6 +41,5 @@ mod slots;
 pub(crate) use anchor::Anchor;
 pub(crate) use callback::{Callback, Closure, Context, SwitchedCallback};
 pub(crate) use events::{Appendable, Buffer, Parcel, Payload, Payloads};
-pub use events::{borrows, detach, restore};
 pub(crate) use objects::{Arrivals, Boxed, Object, Objects};
 pub(crate) use slots::{Batch, Items};

@@ -140,21 +140,6 @@ impl<T: ?Sized + std::fmt::Write> AskIo for Ty<T> {
 
 impl<T: ?Sized> AskIo for &Ty<T> {}
 
-/// The name of the type that an iterator gives.
-pub trait AskItem {
-    fn __panini_item(&self) -> &'static str {
-        ""
-    }
-}
-
-impl<I: IntoIterator> AskItem for Ty<I> {
-    fn __panini_item(&self) -> &'static str {
-        std::any::type_name::<I::Item>()
-    }
-}
-
-impl<T> AskItem for &Ty<T> {}
-
 /// The timing is 0 for now, 1 for last, 2 for a post and 3 for never. The original body already has the error if
 /// the type is no event.
 pub trait AskEvent {

@@ -4,7 +4,7 @@ use super::appends::Appends;
 use super::keeping::{Keeping, Reasons};
 use super::lend::conjure;
 use super::uses::{At, Uses};
-use super::{Ask, Helper, Part, Room, Scratch, Ty};
+use super::{Ask, Dropping, Helper, Part, Room, Scratch, Ty};
 use crate::erased::Callback;
 use crate::event::Shape;
 use crate::named::Named;
@@ -40,7 +40,7 @@ pub struct Draft {
     /// Whether the event is local, and whether the twin holds a field of it that cannot cross threads.
     has_local_event: bool,
     holds_local_field: bool,
-    /// Whether anything with a destructor of its own outlives an announcement that it ends with.
+    /// Whether it runs anyone's code, such as a destructor, after an announcement that it ends with.
     has_guard: bool,
     appends: Appends,
     reasons: Reasons,
@@ -130,9 +130,14 @@ impl Draft {
         self.uses.parts.push(part);
     }
 
-    /// One of those calls. `item` is the type that it is given to `extend` with, where that is known.
-    pub fn appends_by(&mut self, field: &'static str, method: &'static str, item: &'static str) {
-        self.appends.calls.push((field, method, item));
+    /// One of those calls, of a method that only one of the two types has.
+    pub fn appends_by(&mut self, field: &'static str, method: &'static str) {
+        self.appends.calls.push((field, method));
+    }
+
+    /// What rustc has found of one of those calls.
+    pub fn appends_if(&mut self, field: &'static str, is_of_std: bool) {
+        self.appends.refuted.extend((!is_of_std).then_some(field));
     }
 
     fn borrows_alone(&mut self, part: Part) {
@@ -148,8 +153,8 @@ impl Draft {
     }
 
     /// `T` is what a call of `helper` gave where a trait's method could have come before the block's.
-    pub fn resolves<T>(&mut self, helper: &str, _: Ty<T>) {
-        if type_name::<T>() != type_name::<Helper>() {
+    pub fn resolves<T>(&mut self, helper: &str, result: Ty<T>) {
+        if !Helper::is(result) {
             self.give_up_twin(&format!("`self.{helper}` is a trait's method there, and not the block's"));
         }
     }
@@ -195,14 +200,23 @@ impl Draft {
         self.method.usual_events[timing as usize].get_or_insert(event.id);
         let timing = if timing == Timing::Last && (E::BORROWS || E::IS_LOCAL) { Timing::Now } else { timing };
         self.site(Action::Announce(event, timing), bodies);
+        if matches!(timing, Timing::Last | Timing::Posted) && !E::only_frees_memory() {
+            self.method.timings_with_destructors.push(timing);
+        }
         if timing == Timing::Posted && E::IS_LOCAL {
             self.site(Action::PostLocal, bodies);
         }
     }
 
-    /// A variable that is dropped after an announcement which the handler ends with.
-    pub fn drops_last<T>(&mut self, _: Ty<T>) {
-        self.has_guard |= std::mem::needs_drop::<T>() && !outside::only_frees_memory(type_name::<T>());
+    /// A value that is dropped after an announcement which the handler ends with. If it `is_from_macro`,
+    /// that may have kept a temporary alive too, unless no expression could have given the value.
+    pub fn drops_last(&mut self, dropping: Dropping, is_from_macro: bool) {
+        self.has_guard |= dropping == Dropping::MayShow || (is_from_macro && dropping != Dropping::FreesBuffer);
+    }
+
+    /// The function that is called after that announcement, which does nothing if it is `Result`'s `Ok`.
+    pub fn calls_last<F>(&mut self, _: Ty<F>) {
+        self.has_guard |= !type_name::<F>().starts_with("core::result::Result<");
     }
 
     /// Each copy of a body has types of its own, such as its closures', so the probe's say nothing.
@@ -299,8 +313,7 @@ impl Draft {
     /// The `claim` of an object takes the place of the method's options.
     pub(super) fn finish(mut self, claim: Option<Claim>) -> Method {
         self.method.kept = self.reasons.finish();
-        // One may bind a guard that has no name.
-        let (mut method, calls_macros) = (self.method, self.uses.calls.contains('!'));
+        let mut method = self.method;
         method.unordered &= claim.is_none();
         let claim = claim.or(self.claim);
         #[cfg(panini_check)]
@@ -335,9 +348,9 @@ impl Draft {
         let holds_whole_event = method.event_holds.iter().any(|hold| hold.real.field.is_all());
         method.is_local |= self.has_local_event && (self.holds_local_field || holds_whole_event);
         method.usual_projection = method.projections.first().copied().unwrap_or(method.usual_projection);
-        // A lock's guard, or anything else that is dropped at its end, comes after its last announcement.
+        // What it has put in the outside world could tell that the handler has ended.
         let goes_outside = method.actions(0).any(|action| matches!(action, Action::External));
-        let has_guard = goes_outside || self.has_guard || calls_macros;
+        let has_guard = goes_outside || self.has_guard;
         let ends_plainly = self.twin.is_some() && !has_guard && !method.unordered && !method.unknown;
         for Site { action, .. } in &mut method.sites {
             match action {
@@ -346,7 +359,7 @@ impl Draft {
                 _ => {}
             }
         }
-        if method.unordered || method.unknown {
+        if method.unordered || method.unknown || method.counts_references() {
             method.waits = Waits::AtStartForAll;
         }
         for DraftReach { class, via, whole, exact, mode, bodies } in self.reaches {

@@ -1,6 +1,8 @@
 //! Proof that a twin has no use for some of its fields while it announces.
 
+use super::probe::{Never, Nothing, Same, Ty};
 use crate::erased::Object;
+use crate::event::Shape;
 use crate::summary::Released;
 use std::any::TypeId;
 use std::marker::PhantomData;
@@ -79,4 +81,59 @@ impl<'a> Loan<'a> {
 #[inline(always)]
 pub fn then<R>(result: R, (): ()) -> R {
     result
+}
+
+/// The same, but the type that is expected of the result says nothing about the argument.
+#[inline(always)]
+pub fn then_unhinted<R: Same>(result: R, (): ()) -> R::Output {
+    result.same()
+}
+
+/// Stands before a loan that is possible only if some type has no lifetime. `G` is `()` if so, and
+/// otherwise [`Never`], so that no code can get past.
+pub struct Gate<G>(PhantomData<fn(G) -> G>);
+
+impl<G> Clone for Gate<G> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<G> Copy for Gate<G> {}
+
+impl<G: Nothing> Gate<G> {
+    pub const NEW: Self = Self(PhantomData);
+
+    #[inline(always)]
+    pub fn is_open(self) -> bool {
+        G::EXISTS
+    }
+
+    /// Is given [`nothing`](super::nothing), whose call is the last that rustc checks if the gate is shut.
+    #[inline(always)]
+    pub fn pass(self, _: G) {}
+
+    /// Gives `event` back, and makes this the gate for its type.
+    #[inline(always)]
+    pub fn set_by<E: Shape<IfOwned = G>>(self, event: E) -> E {
+        event
+    }
+}
+
+/// Is asked of `fn(&()) -> T`, where a lifetime that `T` leaves out is that of the argument.
+pub trait AskOwned {
+    type IfOwned: Nothing;
+
+    #[inline(always)]
+    fn __panini_gate_if_owned(&self) -> Gate<Self::IfOwned> {
+        Gate::NEW
+    }
+}
+
+impl<T> AskOwned for Ty<fn(&()) -> T> {
+    type IfOwned = ();
+}
+
+impl<F> AskOwned for &Ty<F> {
+    type IfOwned = Never;
 }

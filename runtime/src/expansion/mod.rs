@@ -4,8 +4,10 @@
 
 mod appends;
 mod autoref;
+pub mod bounds;
 mod describe;
 mod draft;
+mod dropping;
 mod keeping;
 mod lend;
 mod loan;
@@ -13,25 +15,31 @@ mod part;
 mod probe;
 mod uses;
 
+pub use appends::LastResort;
 pub use autoref::Answer;
 pub use describe::Describer;
 pub use draft::{Draft, Probed, Sites};
+pub use dropping::Dropping;
 pub use keeping::Keeping;
 pub use lend::{
     Anchor, Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write,
     write_lent, write_own,
 };
-pub use loan::{Lender, Loan, then};
+pub use loan::{Gate, Lender, Loan, then, then_unhinted};
 pub use part::{Part, Room, Scratch};
-pub use probe::{Ask, Helper, L, Never, Probe, R, Ty, discard, given, never, nothing, stop, witness};
+pub use probe::{Ask, Helper, L, Never, Probe, R, Ty, discard, given, never, nothing, stop, witness, witness_unhinted};
 pub use uses::Test;
 
 use autoref::Traits;
 pub(crate) use loan::Source;
 
 pub(crate) mod asking {
+    pub use super::appends::{AskExtend as _, AskShared as _};
     pub use super::autoref::{
-        AskAppend as _, AskBinding as _, AskCheck as _, AskEvent as _, AskIo as _, AskItem as _, AskTraits as _,
+        AskAppend as _, AskBinding as _, AskCheck as _, AskEvent as _, AskIo as _, AskTraits as _,
     };
+    pub use super::bounds::AskBound as _;
+    pub use super::dropping::{AskDropping as _, AskOwnDropping as _};
     pub use super::lend::{IfRead as _, IfWritten as _, Lend as _, Open as _};
+    pub use super::loan::AskOwned as _;
 }

@@ -39,6 +39,8 @@ pub fn nothing<T: Nothing>() -> T {
 }
 
 pub trait Nothing: Sized {
+    const EXISTS: bool = false;
+
     fn make() -> Self {
         never()
     }
@@ -47,6 +49,8 @@ pub trait Nothing: Sized {
 impl Nothing for Never {}
 
 impl Nothing for () {
+    const EXISTS: bool = true;
+
     #[inline]
     fn make() {}
 }
@@ -70,6 +74,8 @@ impl<T: ?Sized> Ty<T> {
     }
 
     pub fn is(self, _: &T) {}
+
+    pub fn is_at(self, _: *const T) {}
 }
 
 impl<T> Ty<T> {
@@ -127,6 +133,27 @@ pub fn discard<T>(_: T) {}
 
 pub fn witness<T>(value: T, _: Ty<T>) -> T {
     value
+}
+
+/// The same, but the type that is expected of the result says nothing about the argument.
+pub fn witness_unhinted<T: Same>(value: T, _: Ty<T>) -> T::Output {
+    value.same()
+}
+
+/// rustc looks at `Output` only once it knows `Self`, so it cannot reason from one back to the other.
+pub trait Same {
+    type Output;
+
+    fn same(self) -> Self::Output;
+}
+
+impl<T> Same for T {
+    type Output = T;
+
+    #[inline(always)]
+    fn same(self) -> T {
+        self
+    }
 }
 
 /// Stands for field number `N`, while field number `Asked` is asked about.
@@ -188,8 +215,14 @@ impl<C> Ask<C> {
     }
 }
 
-/// What a call gives if it means the block's helper, and no trait's method of that name.
+/// What a call gives if no trait of the user's has a method of that name which rustc would prefer.
 pub struct Helper;
+
+impl Helper {
+    pub fn is<T>(_: Ty<T>) -> bool {
+        std::any::type_name::<T>() == std::any::type_name::<Self>()
+    }
+}
 
 /// The holder of a field that is given to a macro.
 pub fn given<'a, H: Holder>(_: *const H::Value) -> &'a mut H {

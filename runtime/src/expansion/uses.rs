@@ -45,12 +45,15 @@ pub(super) struct Uses {
     /// All that are used, for their types.
     pub(super) parts: Vec<Part>,
     found: Vec<Use>,
+    /// The calls that look at a reference count.
+    counts: Vec<(&'static str, At)>,
     pub(super) calls: &'static str,
 }
 
 impl Uses {
     pub(super) fn new(parameters: Vec<Parameter>, first_line: u32) -> Self {
-        Self { parameters, first_line, event_fields: &[], parts: Vec::new(), found: Vec::new(), calls: "" }
+        let (parts, found, counts) = Default::default();
+        Self { parameters, first_line, event_fields: &[], parts, found, counts, calls: "" }
     }
 
     fn add(&mut self, text: String, is_certain: bool, at: At) -> &mut Use {
@@ -83,6 +86,14 @@ impl Uses {
                     method.outside_uses.push(cause);
                 }
             }
+        }
+        for &(call, (_, bodies, offset)) in &self.counts {
+            method.sites.push(Site { action: Action::CountReferences, bodies });
+            method.fallbacks.push(format!(
+                "it runs alone, because `{call}` on line {} looks at a reference count, which any handler may change; \
+                 if no other handler or event has that `Arc`, write `#[when(isolated)]`",
+                self.first_line + offset,
+            ));
         }
         let is_of_std = |call: &str| {
             let receiver = call.rsplit_once('.').map(|(receiver, _)| receiver);
@@ -138,6 +149,19 @@ impl Draft {
         };
         if counts {
             self.calls(call, matches!(test, Test::Path | Test::Function), at);
+        }
+    }
+
+    /// A call whose result depends on the reference count of an `Arc`.
+    pub fn counts(&mut self, call: &'static str, at: At) {
+        self.uses.counts.push((call, at));
+    }
+
+    /// The same, if `T` is one of the functions of `Arc` and its `Weak`, or what upgrading that gives.
+    pub fn may_count<T>(&mut self, call: &'static str, _: Ty<T>, at: At) {
+        let name = type_name::<T>();
+        if name.strip_prefix("core::option::Option<").unwrap_or(name).starts_with("alloc::sync::") {
+            self.counts(call, at);
         }
     }
 

@@ -109,16 +109,6 @@ fn has_part(type_name: &str, part: &str) -> bool {
     })
 }
 
-/// Whether a type is made of `std`'s containers and primitives alone, so that dropping it runs no one's code.
-pub(crate) fn only_frees_memory(type_name: &str) -> bool {
-    let is_inert = |path: &str| {
-        let starts =
-            ["alloc::", "core::option::", "core::result::", "std::collections::", "std::hash::", "std::path::"];
-        path != "dyn" && (!path.contains("::") || starts.iter().any(|start| path.starts_with(start)))
-    };
-    type_name.split(|letter| !paths::is_in_path(letter)).all(is_inert)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,4 +1,6 @@
 //! What is known of types and functions by their paths, as `type_name` spells them.
+//!
+//! Only a type of a known crate is ever taken to be plain. A name alone can only add order.
 
 use super::Reason;
 
@@ -63,8 +65,7 @@ pub(super) fn kind(path: &str, has_arguments: bool) -> Kind {
         _ if name.starts_with('{') => Kind::Closure,
         ("panini", "Handle") | ("core", "PhantomData") | ("std", "LocalKey") => Kind::Inert,
         ("std", "LazyLock") | ("core", "LazyCell") | ("once_cell" | "spin", "Lazy") => Kind::Lazy,
-        ("alloc", _) | ("panini", "Failure" | "Failures") | ("eyre", "Report") => Kind::Plain,
-        _ if name == "Error" || name.ends_with("Hasher") => Kind::Plain,
+        ("alloc", _) | ("panini", "Failure" | "Failures") | ("anyhow", "Error") | ("eyre", "Report") => Kind::Plain,
         _ if is_std && (name.ends_with("Error") || DATA.contains(&name)) => Kind::Plain,
         _ if is_std => {
             let known = MODULES.iter().find(|(prefix, _)| inner.starts_with(prefix));

@@ -164,6 +164,7 @@ impl<N: Notes> Registry<N> {
                     accesses.push(reach.hold.scheduled.of(Owner { class: reach.class.id, instance: None }));
                 }
                 Action::Register => set.registers = true,
+                Action::CountReferences => (set.registers, set.counts_references) = (true, true),
                 Action::Add(variant) => {
                     accesses.push(Access::addition());
                     set.joins

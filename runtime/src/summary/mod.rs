@@ -41,6 +41,8 @@ pub(crate) enum Action {
     Print,
     /// Posting a local event, which must not leave its thread.
     PostLocal,
+    /// Looking at the reference count of an `Arc`, which any other handler may change.
+    CountReferences,
 }
 
 /// When an announcement has to be made.
@@ -122,6 +124,8 @@ pub(crate) struct Method {
     pub(crate) sites: Vec<Site>,
     /// The first events that `sites` has it announce with each [`Timing`], which are found here sooner.
     pub(crate) usual_events: [Option<TypeId>; 4],
+    /// Those with which it announces an event whose destructor may do more than free memory.
+    pub(crate) timings_with_destructors: Vec<Timing>,
     /// Whether any method of its type may unregister its own object.
     pub(crate) is_mortal: bool,
     /// The fields that its twin borrows through handles, each by an id made of its types and name.
@@ -174,6 +178,7 @@ impl Method {
             appended: Vec::new(),
             sites: Vec::new(),
             usual_events: [None; 4],
+            timings_with_destructors: Vec::new(),
             is_mortal: false,
             projections: Vec::new(),
             usual_projection: (TypeId::of::<()>(), Field::ALL),
@@ -226,6 +231,10 @@ impl Method {
 
     pub(crate) fn may_post(&self) -> bool {
         self.unknown || self.actions(0).any(|action| matches!(action, Action::Announce(_, Timing::Posted)))
+    }
+
+    pub(crate) fn counts_references(&self) -> bool {
+        self.actions(0).any(|action| matches!(action, Action::CountReferences))
     }
 
     pub(crate) fn is_external(&self, bodies: Bodies) -> bool {

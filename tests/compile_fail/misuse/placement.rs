@@ -18,4 +18,21 @@ impl Default for Clock {
     }
 }
 
+#[event]
+struct Ring;
+
+macro_rules! listen {
+    ($name:ident) => {
+        #[when]
+        fn $name(&self, _: &Ring) {}
+    };
+}
+
+struct Bell;
+
+#[handler]
+impl Bell {
+    listen!(ring);
+}
+
 fn main() {}

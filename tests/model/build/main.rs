@@ -4,6 +4,7 @@
 #[path = "../src/calculus.rs"]
 mod calculus;
 mod kinds;
+mod meaning;
 mod outside;
 mod plain;
 
@@ -16,6 +17,7 @@ fn main() -> std::io::Result<()> {
     let seed = env::var("PANINI_SOURCE_SEED").map_or(0, |seed| seed.parse().expect("PANINI_SOURCE_SEED is a number"));
     let folder = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     fs::write(folder.join("kinds.rs"), kinds::source(&mut fastrand::Rng::with_seed(seed)))?;
+    fs::write(folder.join("meaning.rs"), meaning::source(&mut fastrand::Rng::with_seed(seed)))?;
     fs::write(folder.join("outside.rs"), outside::source(&mut fastrand::Rng::with_seed(seed)))?;
     fs::write(folder.join("plain.rs"), plain::source(&mut fastrand::Rng::with_seed(seed)))
 }

@@ -6,6 +6,7 @@
 
 mod calculus;
 mod journal;
+mod meaning;
 mod outside;
 mod plain;
 mod program;

@@ -12,8 +12,7 @@ impl Walker<'_> {
         match expr {
             Expr::Field(field) => {
                 self.is_target = is_target;
-                self.operand(&mut field.base, access);
-                self.maybe_static(&mut field.base);
+                self.looked_into(&mut field.base, access, Usage::Other);
             }
             Expr::Group(syn::ExprGroup { expr: inner, .. }) | Expr::Paren(syn::ExprParen { expr: inner, .. }) => {
                 self.is_target = is_target;
@@ -21,20 +20,17 @@ impl Walker<'_> {
             }
             Expr::Index(index) => {
                 self.is_target = is_target;
-                self.operand(&mut index.expr, access);
-                self.maybe_static(&mut index.expr);
+                self.looked_into(&mut index.expr, access, Usage::Other);
                 self.visit_expr_mut(&mut index.index);
             }
             // What a pointer leads to may be written without writing the pointer.
             Expr::Unary(unary) if let UnOp::Deref(_) = unary.op => {
-                self.operand(&mut unary.expr, access.min(Access::Unknown));
-                self.maybe_static(&mut unary.expr);
+                self.looked_into(&mut unary.expr, access.min(Access::Unknown), Usage::Other);
             }
             Expr::Unary(unary) => self.used(&mut unary.expr, Access::Read, Usage::Number),
             Expr::Reference(borrow) => {
                 let access = if borrow.mutability.is_some() { Access::Write } else { Access::Read };
-                self.used(&mut borrow.expr, access, Usage::InPlace);
-                self.maybe_static(&mut borrow.expr);
+                self.looked_into(&mut borrow.expr, access, Usage::InPlace);
             }
             Expr::RawAddr(address) => {
                 self.is_target = true;
@@ -47,16 +43,30 @@ impl Walker<'_> {
                 self.used(&mut assignment.left, Access::Write, if is_number { Usage::InPlace } else { Usage::Other });
                 self.visit_expr_mut(&mut assignment.right);
             }
-            Expr::Binary(binary) => {
+            Expr::Binary(binary) if compares(&binary.op) => {
                 let usage =
                     if matches!(binary.op, BinOp::Eq(_) | BinOp::Ne(_)) { Usage::InPlace } else { Usage::Number };
-                self.used(&mut binary.left, if assigns(&binary.op) { Access::Write } else { Access::Read }, usage);
-                self.used(&mut binary.right, Access::Read, usage);
+                for operand in [&mut binary.left, &mut binary.right] {
+                    self.in_place(operand, |walker, operand| walker.used(operand, Access::Read, usage));
+                }
+            }
+            Expr::Binary(binary) => {
+                let access = if assigns(&binary.op) { Access::Write } else { Access::Read };
+                self.used(&mut binary.left, access, Usage::Number);
+                self.used(&mut binary.right, Access::Read, Usage::Number);
             }
             // A cast to a pointer reborrows a `&mut`.
             Expr::Cast(cast) if is_number(&cast.ty) => self.used(&mut cast.expr, Access::Read, Usage::Number),
             _ => visit_mut::visit_expr_mut(self, expr),
         }
+    }
+
+    /// Walks an expression that is borrowed, or that a field, an element or a target is taken from.
+    pub(super) fn looked_into(&mut self, expr: &mut Expr, access: Access, usage: Usage) {
+        self.in_place(expr, |walker, expr| {
+            walker.used(expr, access, usage);
+            walker.maybe_static(expr);
+        });
     }
 
     /// As [`operand`](Self::operand), where more is known.
@@ -75,7 +85,7 @@ impl Walker<'_> {
         if let Some((root, field)) = self.field_under(expr).filter(|_| self.context.access == Access::Unknown) {
             for pattern in patterns {
                 let pattern = if let Pat::Guard(guarded) = pattern { &guarded.pat } else { *pattern };
-                let bindings = bindings(pattern);
+                let bindings = names_in(pattern).lower_case;
                 if !bindings.is_empty() && !matches!(pattern, Pat::Type(_)) {
                     self.found(Found::Destructuring(Destructuring {
                         root,
@@ -107,27 +117,48 @@ impl Walker<'_> {
     }
 }
 
-fn bindings(pattern: &Pat) -> Vec<Ident> {
-    struct Bindings(Vec<Ident>);
+/// The names in a pattern. Any of them may be a constant's instead of a new variable's.
+#[derive(Default)]
+struct Names {
+    lower_case: Vec<Ident>,
+    has_others: bool,
+}
 
-    impl Visit<'_> for Bindings {
-        fn visit_pat_ident(&mut self, name: &syn::PatIdent) {
-            if !name.ident.to_string().starts_with(char::is_uppercase) {
-                self.0.push(name.ident.clone());
-            }
-            syn::visit::visit_pat_ident(self, name);
+impl Visit<'_> for Names {
+    fn visit_pat_ident(&mut self, name: &syn::PatIdent) {
+        if name.ident.to_string().starts_with(char::is_uppercase) {
+            self.has_others = true;
+        } else {
+            self.lower_case.push(name.ident.clone());
         }
+        syn::visit::visit_pat_ident(self, name);
     }
 
-    let mut bindings = Bindings(Vec::new());
-    bindings.visit_pat(pattern);
-    bindings.0
+    fn visit_macro(&mut self, _: &syn::Macro) {
+        self.has_others = true;
+    }
+}
+
+fn names_in(pattern: &Pat) -> Names {
+    let mut names = Names::default();
+    names.visit_pat(pattern);
+    names
+}
+
+/// Whether it may bind a variable that has an upper-case name, or that a macro has named.
+pub(super) fn has_unclear_binding(pattern: &Pat) -> bool {
+    names_in(pattern).has_others
 }
 
 fn is_number(ty: &Type) -> bool {
     const NUMBERS: [&str; 14] =
         ["f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32", "u64", "u128", "usize"];
     matches!(ty, Type::Path(ty) if ty.path.get_ident().is_some_and(|name| NUMBERS.contains(&&*name.to_string())))
+}
+
+/// Whether the operator borrows its operands.
+pub(in crate::handler) fn compares(operator: &BinOp) -> bool {
+    matches!(operator, BinOp::Eq(_) | BinOp::Ne(_) | BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_))
 }
 
 pub(in crate::handler) fn assigns(operator: &BinOp) -> bool {

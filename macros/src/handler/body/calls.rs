@@ -1,7 +1,7 @@
 //! Calls and paths: to functions of the block, and to anything else.
 
 use super::scope::Meaning;
-use super::{Access, Callee, Found, Root, Sources, Test, Usage, Walker, external, unseen};
+use super::{Access, Callee, Found, Root, Sources, Test, Usage, Walker, counts, external, unseen};
 use crate::tokens::{bare, bare_type, field_name, last_name, may_have_closure, path_text, type_name, variable};
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprMethodCall, Ident, Type, parse_quote};
@@ -32,7 +32,7 @@ impl Walker<'_> {
 
     pub(super) fn other_method_call(&mut self, expr: &mut Expr, name: &str) {
         let Expr::MethodCall(call) = expr else { return };
-        let (test, span) = (external::method(name, &call.args), call.method.span());
+        let (test, span) = (counts::method(call).or_else(|| external::method(name, &call.args)), call.method.span());
         let receiver = match bare(&call.receiver) {
             Expr::Field(field) if let Some(root) = self.root(&field.base) => {
                 Some(format!("{}.{}", root.label(), field_name(&field.member)))
@@ -45,19 +45,19 @@ impl Walker<'_> {
         }
         let may_move =
             ["and_then", "expect", "into", "map", "ok", "unwrap"].iter().any(|start| name.starts_with(start));
-        // The type of an argument is needed for `extend`, and a macro may drop that.
-        let may_append = ["append", "extend_from_slice", "push", "push_str"].contains(&name)
-            || (name == "extend" && !self.context.in_macro && !self.context.in_pointer);
-        let appended = (may_append && call.args.len() == 1).then(|| self.expect_append(&call.receiver)).flatten();
-        self.used(&mut call.receiver, Access::Unknown, if may_move { Usage::Other } else { Usage::Receiver });
-        self.maybe_static(&mut call.receiver);
+        // A macro could do anything with the field's tokens, and a closure would lose its type in a probe.
+        let may_append = ["append", "extend", "extend_from_slice", "push", "push_str"].contains(&name)
+            && call.args.len() == 1
+            && !(self.context.in_macro || self.context.in_pointer || matches!(bare(&call.args[0]), Expr::Closure(_)));
+        let appended = may_append.then(|| self.expect_append(&call.receiver)).flatten();
+        self.looked_into(&mut call.receiver, Access::Unknown, if may_move { Usage::Other } else { Usage::Receiver });
         let may_store =
             ["fill", "insert", "_or", "push", "replace", "resize", "some"].iter().any(|part| name.contains(part));
         let walk = if unseen::is_common_method(name) && !may_store { Self::uncoerced } else { Self::visit_expr_mut };
         call.args.iter_mut().for_each(|argument| walk(self, argument));
         if let Some(field) = appended {
-            self.typed_sites += usize::from(name == "extend");
-            self.found(Found::Append(field, name, &mut call.args[0]));
+            self.typed_sites += 1;
+            self.found(Found::Append(field, call));
         }
         let count = call.args.len();
         self.mention(&call.method.clone(), |function| {
@@ -66,14 +66,14 @@ impl Walker<'_> {
         // A probe repeats a receiver that is a place, and each copy of a closure has a type of its own.
         let has_closure = matches!(bare(&call.receiver), Expr::Field(_) | Expr::Index(_) | Expr::Unary(_))
             && may_have_closure(&call.receiver);
-        let test = test.map(|test| if has_closure { Test::Sharing } else { test });
+        let test = test.and_then(|test| if has_closure { test.without_a_type() } else { Some(test) });
         test.into_iter().for_each(|test| self.named_call(expr, format!(".{name}"), span, test));
     }
 
     /// Inside a macro's arguments no type can be asked for, since the macro may drop them.
     fn named_call(&mut self, expr: &mut Expr, name: String, span: proc_macro2::Span, test: Test) {
-        let test = if self.context.in_macro && test.needs_a_type() { Test::Sharing } else { test };
-        self.outside(expr, name, span, test);
+        let test = if self.context.in_macro { test.without_a_type() } else { Some(test) };
+        test.into_iter().for_each(|test| self.outside(expr, name.clone(), span, test));
     }
 
     /// Whether `self.function()` can mean that function. Where `self` is shared, a name that takes
@@ -97,15 +97,16 @@ impl Walker<'_> {
             self.name(&first, "is used whole");
         } else {
             self.item_mention(&first);
-            let is_own = qself.is_some() || (path.segments.len() > 1 && !unseen::is_of_std(path));
+            let is_of_std = unseen::is_of_std(path) && first != self.block.name();
+            let is_own = qself.is_some() || (path.segments.len() > 1 && !is_of_std);
             self.mention(&last, |_| is_own);
         }
-        let Expr::Path(syn::ExprPath { path, .. }) = &*expr else { return };
+        let Expr::Path(whole @ syn::ExprPath { path, .. }) = &*expr else { return };
         let test = match variable(expr).is_some_and(|name| self.scope.find(name).is_some()) {
             true => None,
             // It could be a `static mut`.
             false if self.context.in_unsafe && external::may_be_static(path) => Some(Test::Sharing),
-            false => external::function(path).filter(|_| access == Access::Unknown),
+            false => counts::function(whole).or_else(|| external::function(path)).filter(|_| access == Access::Unknown),
         };
         if let Some((test, name)) = test.map(|test| (test, path_text(path))) {
             self.named_call(expr, name, last.span(), test);

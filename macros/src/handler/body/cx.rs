@@ -72,9 +72,7 @@ impl Walker<'_> {
         let Expr::MethodCall(call) = expr else { return };
         self.takes_cx(&call.receiver);
         let site = match (name, call.args.len()) {
-            ("announce", 1) if ends_handler && let Some(locals) = self.scope.locals_but(variable(&call.args[0])) => {
-                Some(Site::AnnounceLast(locals))
-            }
+            ("announce", 1) if ends_handler && let Some(site) = self.last_announcement(&call.args[0]) => Some(site),
             ("announce" | "try_announce" | "try_announce_mut", 1) | ("announce_to" | "try_announce_to", 2) => {
                 return self.announcement(expr, None);
             }
@@ -94,7 +92,9 @@ impl Walker<'_> {
         };
         for argument in &mut call.args {
             let deferred = self.context.deferred || (name == "defer" && matches!(bare(argument), Expr::Closure(_)));
-            self.within(Context { deferred, ..self.context }, |walker| walker.visit_expr_mut(argument));
+            let outlives_last_act = self.context.outlives_last_act || matches!(site, Some(Site::AnnounceLast(_)));
+            let context = Context { deferred, outlives_last_act, ..self.context };
+            self.within(context, |walker| walker.visit_expr_mut(argument));
         }
         self.typed_sites +=
             usize::from(matches!(site, Some(Site::AnnounceLast(_) | Site::Post | Site::Ask | Site::RegisterTyped)));

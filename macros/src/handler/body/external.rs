@@ -92,7 +92,7 @@ pub(super) fn function(path: &Path) -> Option<Test> {
     let (name, before) = segments.split_last()?;
     let (name, owner) = (name.as_str(), before.last().map_or("", String::as_str));
     let is_listed = FUNCTIONS.contains(&name) || COMMON_FUNCTIONS.contains(&name);
-    if name.starts_with(char::is_uppercase) || owner == "Hasher" {
+    if name.starts_with(char::is_uppercase) {
         None
     } else if segments.iter().any(|segment| PATH_SEGMENTS.contains(&segment.as_str()))
         || (matches!(owner, "env" | "process") && is_listed)

@@ -3,7 +3,7 @@
 use crate::handler::numbers::{Key, Marks};
 use proc_macro2::{Span, TokenStream};
 use std::ops::BitOrAssign;
-use syn::{Expr, ExprClosure, Ident, Member, Pat};
+use syn::{Expr, ExprClosure, ExprMethodCall, Ident, Member, Pat};
 
 /// Loop bodies, a bit each. Past 64 they share bits, which only makes them conflict more.
 pub(in crate::handler) type Bodies = u64;
@@ -90,7 +90,7 @@ pub(in crate::handler) enum Site {
         lend: Option<Lend>,
     },
     /// One whose result is dropped, and after which the handler does nothing but drop these variables.
-    AnnounceLast(Vec<Ident>),
+    AnnounceLast(Vec<Local>),
     Post,
     /// `has_handlers`.
     Ask,
@@ -101,6 +101,14 @@ pub(in crate::handler) enum Site {
     Insert,
     UnregisterSelf,
     Defer,
+}
+
+/// A variable that outlives a handler's last announcement.
+#[derive(Clone)]
+pub(in crate::handler) struct Local {
+    pub(in crate::handler) name: Ident,
+    /// Whether a macro gave its value, and so may have kept a temporary alive with it.
+    pub(in crate::handler) is_from_macro: bool,
 }
 
 /// `cx.read(self.via).field`, or the same with `write`.
@@ -125,7 +133,7 @@ pub(in crate::handler) struct Outside {
     pub(in crate::handler) span: Span,
 }
 
-/// What decides whether it does. All but the first three and the last need a type from a probe.
+/// What decides whether it does. Most [need a type](Self::needs_a_type) from a probe.
 #[derive(Clone)]
 pub(in crate::handler) enum Test {
     /// Logging, and functions for files and processes.
@@ -150,11 +158,23 @@ pub(in crate::handler) enum Test {
     Variable(Ident, Sources),
     /// The origin alone.
     Derived(Sources),
+    /// No use of the outside world, but a look at the reference count of an `Arc`.
+    Count,
+    /// The same, if the function or the result is an `Arc`'s. Without a type, it counts if it `is_likely`.
+    MayCount { is_likely: bool },
 }
 
 impl Test {
     pub(in crate::handler) fn needs_a_type(&self) -> bool {
-        !matches!(self, Self::Certain | Self::Print | Self::Sharing | Self::Derived(_))
+        !matches!(self, Self::Certain | Self::Print | Self::Sharing | Self::Derived(_) | Self::Count)
+    }
+
+    /// What is assumed where no type can be asked for.
+    pub(in crate::handler) fn without_a_type(self) -> Option<Self> {
+        match self {
+            Self::MayCount { is_likely } => is_likely.then_some(Self::Count),
+            test => Some(if test.needs_a_type() { Self::Sharing } else { test }),
+        }
     }
 }
 
@@ -214,8 +234,12 @@ pub(in crate::handler) enum Found<'a> {
     Unseen(String),
     /// Something unseen that is likely to print.
     MayPrint,
-    /// A call of this method on this field of the event, with its argument. It may append.
-    Append(String, &'a str, &'a mut Expr),
+    /// A call of a method on this field of the event, which may append.
+    Append(Member, &'a mut ExprMethodCall),
+    /// A value that is kept in a temporary until after the handler's last announcement.
+    Temporary(&'a mut Expr),
+    /// The `Ok` of an `Ok(())` that follows that announcement.
+    Success(&'a mut Expr),
     /// A `forall` or `do_all`, and its bodies.
     Loop(&'a mut Expr, Vec<Bodies>),
     Closure(Closure<'a>),
@@ -255,6 +279,12 @@ pub(in crate::handler) struct Context {
     pub(super) in_move: bool,
     /// A deferred closure, which is no part of the announcement.
     pub(super) deferred: bool,
+    /// An expression whose temporaries may be alive at the handler's last announcement.
+    pub(super) outlives_last_act: bool,
+    /// Whether some value may be alive here that a probe cannot ask about.
+    pub(super) hides_a_value: bool,
+    /// An item that was [moved out](crate::handler::hoisting) of the body.
+    pub(super) in_hoisted_item: bool,
     /// What [`Access::Unknown`] comes to.
     pub(super) access: Access,
     /// The marks that have been waited at on every way here.

@@ -1,6 +1,7 @@
 //! Items declared inside a body, and other code that is only seen as tokens.
 
-use super::{Found, Sources, Test, Walker, external};
+use super::{Context, Found, Sources, Test, Walker, counts, external};
+use crate::handler::hoisting::is_unique;
 use crate::tokens::{any_token, is_punct};
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
@@ -23,11 +24,19 @@ impl Walker<'_> {
         let items: Vec<_> =
             items.filter(|item| !matches!(item, Item::Macro(_) | Item::Use(_) | Item::Type(_))).collect();
         self.context.has_own_items |= self.context.in_pointer;
-        let sources = self.definition(|walker| items.iter().for_each(|item| walker.item(item)));
+        let context = Context { in_hoisted_item: self.hoists(), ..self.context };
+        let sources =
+            self.within(context, |walker| walker.definition(|walker| items.iter().for_each(|item| walker.item(item))));
         for (name, item) in items.into_iter().filter_map(|item| Some((name_of(item)?.clone(), item))) {
-            let is_static = matches!(item, Item::Static(_));
+            // One that is moved out is like any other static, and is judged by its type too.
+            let is_static = matches!(item, Item::Static(_)) && !context.in_hoisted_item;
             self.items.push(LocalItem { name, is_static, sources, variables: Vec::new() });
         }
+    }
+
+    /// Whether the items of the block being walked are moved out of the body.
+    pub(super) fn hoists(&self) -> bool {
+        self.block.functions[self.function].hoists && !self.context.in_macro
     }
 
     pub(super) fn local_macro(&mut self, item: &mut ItemMacro) {
@@ -53,7 +62,9 @@ impl Walker<'_> {
 
     fn item(&mut self, item: &Item) {
         match item {
-            Item::Struct(_) | Item::Enum(_) | Item::Union(_) | Item::Trait(_) | Item::Mod(_) => {
+            Item::Struct(_) | Item::Enum(_) | Item::Union(_) | Item::Trait(_) | Item::Mod(_)
+                if !self.context.in_hoisted_item =>
+            {
                 self.found(Found::LocalType);
             }
             Item::Static(item) if external::is_shared(item) => self.certain(&item.ident, Test::Sharing),
@@ -91,21 +102,15 @@ impl Walker<'_> {
     pub(super) fn unparsed(&mut self, tokens: TokenStream) {
         any_token(tokens.clone(), &mut |before, token, _| {
             let TokenTree::Ident(word) = token else { return false };
-            let is_unique = match word.to_string().as_str() {
-                "static" => !is_punct(before, '\''),
-                "macro_export" | "no_mangle" | "export_name" => true,
-                // Not `impl Trait` as a type.
-                "impl" => ![':', '>', '&'].into_iter().any(|punct| is_punct(before, punct)),
-                _ => false,
-            };
-            if is_unique {
-                self.found(Found::Unique("a `static` or an `impl`"));
+            if is_unique(before, word) && !self.context.in_hoisted_item {
+                self.found(Found::Unique("a `static` or an `impl` that cannot be moved out of it"));
             }
             self.item_mention(word);
             let is_variable = !is_punct(before, '.') && !is_punct(before, ':') && self.scope.find(word).is_some();
             self.mention(word, |_| !is_variable);
             false
         });
+        counts::first_in(tokens.clone()).iter().for_each(|name| self.certain(name, Test::Count));
         external::first_in(tokens).iter().for_each(|name| self.certain(name, Test::Certain));
     }
 }

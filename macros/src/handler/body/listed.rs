@@ -4,7 +4,8 @@
 //! rewritten like any other code, into tokens that are safe whatever becomes of them, and
 //! [`crate::quoting`] keeps the user's words for a macro that quotes them.
 
-use super::{Context, Found, Test, Walker, external, printing};
+use super::{Context, Found, Test, Walker, external};
+use crate::fragments::spell_out;
 use crate::tokens::{bare, last_name, may_have_closure, mentions};
 use proc_macro2::{Delimiter, Group, TokenStream};
 use quote::{ToTokens, quote};
@@ -38,11 +39,12 @@ impl Arguments {
         if !is_listed(name) || mentions(&call.tokens, "cfg") && call.tokens.to_string().contains('#') {
             return None;
         }
+        let tokens = spell_out(call.tokens.clone());
         if name == "matches" {
-            return Self::parse_matches.parse2(call.tokens.clone()).ok();
+            return Self::parse_matches.parse2(tokens).ok();
         }
-        let in_brackets = || Group::new(Delimiter::Bracket, call.tokens.clone()).into_token_stream();
-        let Ok(list) = call.parse_body_with(Punctuated::<Expr, Token![,]>::parse_terminated) else {
+        let in_brackets = || Group::new(Delimiter::Bracket, tokens.clone()).into_token_stream();
+        let Ok(list) = Punctuated::<Expr, Token![,]>::parse_terminated.parse2(tokens.clone()) else {
             return syn::parse2(in_brackets()).ok().filter(|_| name == "vec").map(Self::Repeat);
         };
         let format = list.iter().position(|argument| matches!(bare(argument), Expr::Lit(_)));
@@ -74,8 +76,7 @@ impl Walker<'_> {
         call.path.get_ident().cloned().filter(|_| is_local).iter().for_each(|name| self.item_mention(name));
         let Some(arguments) = Arguments::parse(&name, call) else { return self.opaque_macro(call) };
 
-        let is_held_back =
-            !is_local && !self.context.foreign && !self.context.in_pointer && printing::can_hold_back(call);
+        let is_held_back = self.holds_back(call);
         let in_log = self.context.in_log || external::is_macro(&name);
         let context = Context { foreign: true, enclosed: true, in_macro: true, in_log, ..self.context };
         let mut typed = Vec::new();
@@ -113,9 +114,6 @@ impl Walker<'_> {
                 (quote!(#value, #pattern #(if #guard)*), None)
             }
             Arguments::List(mut list) => {
-                if let Some(target) = list.first().filter(|_| matches!(name, "write" | "writeln")) {
-                    self.expect_append(if let Expr::Reference(borrow) = target { &borrow.expr } else { target });
-                }
                 for argument in &mut list {
                     match argument {
                         Expr::Assign(named) if name != "vec" => walk(self, &mut named.right, &[]),

@@ -6,6 +6,7 @@
 mod access;
 mod calls;
 mod closures;
+mod counts;
 mod cx;
 mod destructure;
 mod ending;
@@ -14,18 +15,16 @@ mod found;
 mod items;
 mod listed;
 mod opaque;
-mod precedence;
 mod printing;
 mod scope;
 mod statics;
 mod unseen;
 mod visit;
 
-pub(super) use access::assigns;
+pub(super) use access::{assigns, compares};
 pub(super) use cx::{ANNOUNCING, cx_call_in};
 pub(super) use found::*;
 pub(super) use listed::is_listed;
-pub(super) use precedence::keep_precedence;
 pub(super) use printing::hold_back;
 pub(super) use unseen::{is_common_method, is_unseen_function};
 
@@ -151,7 +150,10 @@ impl Walker<'_> {
         }
         // A static's witness can go before the closure.
         let is_static = matches!(test, Test::Static { .. });
-        let test = if self.context.in_pointer && test.needs_a_type() && !is_static { Test::Sharing } else { test };
+        let Some(test) = (if self.context.in_pointer && !is_static { test.without_a_type() } else { Some(test) })
+        else {
+            return;
+        };
         let mark = match test {
             Test::Certain | Test::Sharing => CERTAIN,
             Test::Print => PRINT,
@@ -200,10 +202,10 @@ impl Walker<'_> {
     }
 
     /// Call before walking `target`, which is about to be appended to. Gives the event's field that it is.
-    fn expect_append(&mut self, target: &Expr) -> Option<String> {
+    fn expect_append(&mut self, target: &Expr) -> Option<Member> {
         let Expr::Field(field) = bare(target) else { return None };
         self.is_append = self.root(&field.base) == Some(Root::Event);
-        self.is_append.then(|| field_name(&field.member))
+        self.is_append.then(|| field.member.clone())
     }
 
     /// Notes that `name` is used as a value, and if it is a root or `cx`, `how`.

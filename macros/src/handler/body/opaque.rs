@@ -5,11 +5,12 @@
 //! notices, and the method runs as written.
 
 use super::{Access, Found, Root, Walker, external, is_listed, unseen};
-use crate::handler::source::{UNPARSED, refill};
-use crate::tokens::{any_token, field_name, is_punct, last_name, mentions};
+use crate::fragments::take_apart;
+use crate::handler::source::UNPARSED;
+use crate::tokens::{any_token, captured_names, field_name, is_punct, last_name, mentions, refill};
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
-use syn::{Expr, Ident, Lit, Macro, Member, Pat};
+use syn::{Expr, Ident, Macro, Member, Pat};
 
 /// Parts of the names of macros that mostly turn their arguments into text, in ways that cannot be mended.
 const QUOTING: &[&str] = &["assert", "check", "dbg", "ensure", "expect", "quote", "span", "stringify", "verify"];
@@ -48,7 +49,8 @@ impl Walker<'_> {
         obstacle: Option<&str>,
         rest: &mut TokenStream,
     ) -> TokenStream {
-        let (tokens, mut rewritten, mut next) = (Vec::from_iter(tokens), TokenStream::new(), 0);
+        let (original, changes) = (tokens.clone(), self.sink.changes());
+        let (tokens, mut rewritten, mut next) = (take_apart(tokens), TokenStream::new(), 0);
         while let Some(token) = tokens.get(next) {
             let field = field_at(&tokens, next).and_then(|(base, member)| {
                 let root = self.scope.meaning(base)?.root()?;
@@ -73,7 +75,8 @@ impl Walker<'_> {
                 token.to_tokens(rest);
             }
         }
-        rewritten
+        // Untouched, the list keeps its fragments as they were.
+        if self.sink.changes() > changes { rewritten } else { original }
     }
 
     /// Whether code that is certainly compiled names that field. A macro may drop its arguments, so
@@ -101,8 +104,8 @@ impl Walker<'_> {
         any_token(tokens, &mut |before, token, _| {
             match token {
                 TokenTree::Ident(name) if !is_punct(before, '\'') => self.name(name, how),
-                TokenTree::Literal(literal) if let Lit::Str(text) = Lit::new(literal.clone()) => {
-                    for word in placeholders(&text.value()) {
+                TokenTree::Literal(literal) => {
+                    for word in captured_names(literal) {
                         if self.scope.has_spelling(&word) {
                             self.name(&Ident::new(&word, literal.span()), how);
                         }
@@ -129,7 +132,7 @@ fn field_at(tokens: &[TokenTree], start: usize) -> Option<(&Ident, Member)> {
 }
 
 fn names_field(tokens: TokenStream, base: &str, field: &str) -> bool {
-    let tokens = Vec::from_iter(tokens);
+    let tokens = take_apart(tokens);
     (0..tokens.len()).any(|index| match (&tokens[..index], &tokens[index]) {
         ([.., TokenTree::Ident(name), TokenTree::Punct(bang)], TokenTree::Group(_))
         | ([.., TokenTree::Ident(name), TokenTree::Punct(bang), TokenTree::Ident(_)], TokenTree::Group(_))
@@ -145,17 +148,4 @@ fn names_field(tokens: TokenStream, base: &str, field: &str) -> bool {
 /// These may stand before a negation.
 fn is_keyword(name: &Ident) -> bool {
     ["if", "match", "return", "while"].iter().any(|keyword| name == keyword)
-}
-
-/// The words inside the braces of what may be a format string.
-fn placeholders(text: &str) -> Vec<String> {
-    let text = text.replace("{{", "");
-    let specs = text.split('{').skip(1).filter_map(|rest| rest.split_once('}')).map(|(spec, _)| spec);
-    let is_word = |c: char| c.is_alphanumeric() || c == '_';
-    let variables = specs.flat_map(|spec| {
-        let (value, style) = spec.split_once(':').unwrap_or((spec, ""));
-        let counts = style.rsplit('$').skip(1).filter_map(move |before| before.rsplit(|c| !is_word(c)).next());
-        counts.map(|count| count.trim_start_matches('0')).chain([value.trim()])
-    });
-    variables.map(str::to_owned).collect()
 }

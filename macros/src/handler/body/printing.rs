@@ -1,23 +1,73 @@
 //! `println!` and its kin, whose text a twin formats at once and prints when its turn has come.
 //!
-//! The name may be someone's own macro, so the text still goes through it, with arguments of the
-//! same shape.
+//! Nothing can prove that the macro is `std`'s. So the text still goes through whichever macro has that
+//! name, with arguments of the same shape, and only the time of that call changes. Someone's own macro
+//! might not evaluate its arguments at all, so the twin does that only if they can change nothing.
 
+use super::{Root, Walker};
+use crate::fragments::spell_out;
 use crate::handler::numbers::PRINT;
-use proc_macro2::{Literal, Span, TokenStream};
-use quote::quote;
+use crate::tokens::{any_token, is_punct};
+use proc_macro2::{Literal, Span, TokenStream, TokenTree};
+use quote::{ToTokens, quote};
+use syn::parse::Parser;
 use syn::punctuated::Punctuated;
 use syn::{Expr, ExprLit, Ident, Lit, Macro, MacroDelimiter, Token};
 
 type Arguments = Punctuated<Expr, Token![,]>;
 
-pub(super) fn can_hold_back(call: &Macro) -> bool {
-    let names: Vec<_> = call.path.segments.iter().map(|segment| segment.ident.to_string()).collect();
-    let names: Vec<_> = names.iter().map(String::as_str).collect();
-    matches!(names[..], [name] | ["std", name] if ["eprint", "eprintln", "print", "println"].contains(&name))
-        && call
-            .parse_body_with(Arguments::parse_terminated)
-            .is_ok_and(|list| list.is_empty() || format_of(&list).is_some_and(|format| fits(&format, &list)))
+impl Walker<'_> {
+    /// Whether a twin can hold back what `call` prints.
+    pub(super) fn holds_back(&self, call: &Macro) -> bool {
+        let names: Vec<_> = call.path.segments.iter().map(|segment| segment.ident.to_string()).collect();
+        let names: Vec<_> = names.iter().map(String::as_str).collect();
+        let is_harmless = |list: Arguments| {
+            list.is_empty()
+                || format_of(&list).is_some_and(|format| fits(&format, &list))
+                    && list.iter().all(|argument| self.changes_nothing(argument))
+        };
+        matches!(names[..], [name] | ["std", name] if ["eprint", "eprintln", "print", "println"].contains(&name))
+            && !(self.context.foreign || self.context.in_pointer)
+            && self.items.iter().all(|item| !call.path.is_ident(&item.name))
+            && arguments_of(call).is_some_and(is_harmless)
+    }
+
+    /// Whether evaluating an argument leaves the handler's variables and fields as they are: it only names
+    /// places and does arithmetic, or all that it names is behind a shared reference.
+    fn changes_nothing(&self, argument: &Expr) -> bool {
+        match argument {
+            Expr::Assign(named) => self.changes_nothing(&named.right),
+            Expr::Binary(binary) if !super::assigns(&binary.op) => {
+                self.changes_nothing(&binary.left) && self.changes_nothing(&binary.right)
+            }
+            Expr::Cast(syn::ExprCast { expr, .. })
+            | Expr::Field(syn::ExprField { base: expr, .. })
+            | Expr::Paren(syn::ExprParen { expr, .. })
+            | Expr::Reference(syn::ExprReference { expr, .. })
+            | Expr::Unary(syn::ExprUnary { expr, .. }) => self.changes_nothing(expr),
+            Expr::Index(index) => self.changes_nothing(&index.expr) && self.changes_nothing(&index.index),
+            Expr::Lit(_) | Expr::Path(_) => true,
+            other => !any_token(other.to_token_stream(), &mut |before, token, after| match token {
+                // `?`, `return` and a macro may leave the handler.
+                TokenTree::Ident(word) if word == "return" || word == "break" || word == "continue" => true,
+                TokenTree::Ident(name) => is_punct(after, '!') || (!is_punct(before, '.') && self.may_be_mutable(name)),
+                other => is_punct(Some(other), '?'),
+            }),
+        }
+    }
+
+    fn may_be_mutable(&self, name: &Ident) -> bool {
+        let function = &self.block.functions[self.function];
+        match self.scope.meaning(name).and_then(|meaning| meaning.root()) {
+            Some(Root::Object) => function.is_mutable(),
+            Some(Root::Event) => function.when.as_ref().is_none_or(|when| when.event.mutability.is_some()),
+            None => self.scope.find(name).is_some(),
+        }
+    }
+}
+
+fn arguments_of(call: &Macro) -> Option<Arguments> {
+    Arguments::parse_terminated.parse2(spell_out(call.tokens.clone())).ok()
 }
 
 fn format_of(arguments: &Arguments) -> Option<String> {
@@ -48,7 +98,7 @@ fn fits(format: &str, arguments: &Arguments) -> bool {
 pub(in crate::handler) fn hold_back(call: &Macro, marks: &TokenStream, may_fail: bool) -> TokenStream {
     let (path, tokens, mark) = (&call.path, &call.tokens, Literal::u64_unsuffixed(PRINT));
     let [text, holding] = ["__panini_text", "__panini_holding"].map(|name| Ident::new(name, Span::mixed_site()));
-    let arguments = call.parse_body_with(Arguments::parse_terminated).unwrap_or_default();
+    let arguments = arguments_of(call).unwrap_or_default();
     let (now, later) = match format_of(&arguments).filter(|format| format.contains('{') || arguments.len() > 1) {
         Some(_) => (quote!(__panini::format!(#tokens)), same_shape(&arguments, &text)),
         None => (quote!(::core::default::Default::default()), tokens.clone()),

@@ -26,6 +26,8 @@ pub(super) struct Variable {
     pub(super) sources: Sources,
     /// Whether any statement that names it may put something in it.
     pub(super) is_mutable: bool,
+    /// Whether its value is that of a macro.
+    pub(super) is_from_macro: bool,
     /// The mutable variables that it may borrow.
     borrows: Vec<usize>,
     /// If it is a closure, the variables that it names.
@@ -61,8 +63,9 @@ impl Scope {
 
     pub(super) fn bind(&mut self, name: &Ident, sources: Sources, is_mutable: bool) {
         let (ident, origin, name) = (name.clone(), origin(name.span()), spelling(name));
-        let (borrows, captures, meaning) = (Vec::new(), Vec::new(), None);
-        let variable = Variable { ident, name, origin, meaning, sources, is_mutable, borrows, captures, last_use: 0 };
+        let (borrows, captures, meaning, is_from_macro, last_use) = Default::default();
+        let variable =
+            Variable { ident, name, origin, meaning, sources, is_mutable, is_from_macro, borrows, captures, last_use };
         self.variables.push(variable);
     }
 
@@ -94,13 +97,14 @@ impl Scope {
         (0..count.min(self.len())).filter(|&index| self.variables[index].last_use > clock).collect()
     }
 
-    /// The body's own variables, but for one that is `moved`. `None` if one is shadowed, and so has no name.
-    pub(super) fn locals_but(&self, moved: Option<&Ident>) -> Option<Vec<Ident>> {
-        let moved = moved.and_then(|name| self.find(name));
+    /// The body's own variables, but for one that is `moved` and has left nothing behind. `None` if one is
+    /// shadowed, and so has no name.
+    pub(super) fn locals_but(&self, moved: Option<&Ident>) -> Option<Vec<&Variable>> {
+        let moved = moved.and_then(|name| self.find(name)).filter(|&index| !self.variables[index].is_from_macro);
         let locals = self.variables.iter().enumerate();
         let locals =
             locals.filter(|&(index, each)| each.meaning.is_none() && each.is_certain() && Some(index) != moved);
-        locals.map(|(index, each)| (self.find(&each.ident) == Some(index)).then(|| each.ident.clone())).collect()
+        locals.map(|(index, each)| (self.find(&each.ident) == Some(index)).then_some(each)).collect()
     }
 
     pub(super) fn give_meaning(&mut self, name: &Ident, meaning: Meaning) {

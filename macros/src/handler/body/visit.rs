@@ -2,7 +2,8 @@
 
 use super::{Access, Context, Usage, Walker, ending, unseen};
 use crate::handler::borrows::take_marker;
-use crate::tokens::{attributes_of, bare, variable};
+use crate::handler::hoisting::moves;
+use crate::tokens::{attributes_of, bare, mentions, variable};
 use quote::{ToTokens, quote};
 use std::mem::{replace, take};
 use syn::visit_mut::{self, VisitMut};
@@ -23,17 +24,25 @@ impl VisitMut for Walker<'_> {
 
     fn visit_block_mut(&mut self, block: &mut syn::Block) {
         let last_act = take(&mut self.ends_handler).then(|| ending::last_act(&block.stmts)).flatten();
-        self.within(self.context, |walker| {
+        // A block that is inside a last announcement's statement is one that drops its own temporaries.
+        self.within(Context { outlives_last_act: false, ..self.context }, |walker| {
             let (statements, as_statement) =
                 (take(&mut block.stmts), |prefix| Stmt::Expr(Expr::Verbatim(prefix), None));
             if statements.iter().any(|statement| matches!(statement, Stmt::Item(_))) {
                 let prefix = walker.statement(|walker| walker.declare_items(&statements));
                 block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
             }
-            for (index, statement) in statements.into_iter().enumerate() {
+            let hoists = walker.hoists();
+            for (index, statement) in statements.into_iter().enumerate().filter(|(_, each)| !(hoists && moves(each))) {
                 for mut statement in walker.destructure(statement) {
+                    if last_act.is_some() {
+                        walker.note_hidden_values(&statement);
+                    }
                     walker.ends_handler = last_act == Some(index);
                     let prefix = walker.statement(|walker| walker.visit_stmt_mut(&mut statement));
+                    if last_act.is_some_and(|last| last < index) {
+                        walker.success(&mut statement);
+                    }
                     block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
                     block.stmts.push(statement);
                 }
@@ -60,13 +69,16 @@ impl VisitMut for Walker<'_> {
     }
 
     fn visit_local_mut(&mut self, local: &mut syn::Local) {
-        let (outside, clock) = (self.scope.len(), self.scope.clock);
+        let (outside, clock, is_from_macro) = (self.scope.len(), self.scope.clock, ending::is_made_by_a_macro(local));
         if let Some(init) = &mut local.init {
             self.scrutinee(&mut init.expr, &[&local.pat]);
             init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
         }
         self.visit_pat_mut(&mut local.pat);
-        self.scope.variables[outside..].iter_mut().for_each(|variable| variable.is_mutable |= local.init.is_none());
+        for variable in &mut self.scope.variables[outside..] {
+            variable.is_mutable |= local.init.is_none();
+            variable.is_from_macro = is_from_macro;
+        }
         let is_closure = local.init.as_ref().is_some_and(|init| matches!(bare(&init.expr), Expr::Closure(_)));
         self.scope.link(outside, clock, is_closure);
     }
@@ -113,15 +125,20 @@ impl Walker<'_> {
                 });
             }
             Expr::Let(binding) => {
-                self.scrutinee(&mut binding.expr, &[&binding.pat]);
+                self.in_place(&mut binding.expr, |walker, value| walker.scrutinee(value, &[&binding.pat]));
                 self.visit_pat_mut(&mut binding.pat);
             }
             Expr::Match(choice) => {
-                self.scrutinee(&mut choice.expr, &choice.arms.iter().map(|arm| &arm.pat).collect::<Vec<_>>());
+                let patterns: Vec<_> = choice.arms.iter().map(|arm| &arm.pat).collect();
+                self.around_last_act(&mut choice.expr, ends_handler, |walker, value| {
+                    walker.in_place(value, |walker, value| walker.scrutinee(value, &patterns));
+                });
                 choice.arms.iter_mut().for_each(|arm| self.arm(arm, ends_handler));
             }
             Expr::If(choice) => {
-                self.conditional(&mut choice.cond, &mut choice.then_branch, ends_handler);
+                // Before the 2024 edition, the temporaries of an `if let` live through its `else` too.
+                let hides_a_value = self.conditional(&mut choice.cond, &mut choice.then_branch, ends_handler);
+                self.context.hides_a_value |= hides_a_value;
                 if let Some((_, otherwise)) = &mut choice.else_branch {
                     self.ends_handler = ends_handler;
                     self.visit_expr_mut(otherwise);
@@ -131,7 +148,7 @@ impl Walker<'_> {
                 self.ends_handler = ends_handler;
                 self.visit_block_mut(&mut inner.block);
             }
-            Expr::While(repeated) => self.conditional(&mut repeated.cond, &mut repeated.body, false),
+            Expr::While(repeated) => _ = self.conditional(&mut repeated.cond, &mut repeated.body, false),
             Expr::ForLoop(each) => {
                 self.visit_expr_mut(&mut each.expr);
                 self.maybe_static(&mut each.expr);
@@ -145,20 +162,27 @@ impl Walker<'_> {
     }
 
     fn arm(&mut self, arm: &mut syn::Arm, ends_handler: bool) {
-        self.within(self.context, |walker| {
+        // The arm drops its own temporaries, but an `if let` guard keeps some for the arm.
+        let hides_a_value = self.context.hides_a_value || (ends_handler && mentions(&arm.pat, "let"));
+        self.within(Context { outlives_last_act: false, hides_a_value, ..self.context }, |walker| {
             walker.visit_pat_mut(&mut arm.pat);
             walker.ends_handler = ends_handler && ending::branches(&arm.body);
             walker.branch(&mut arm.body);
         });
     }
 
-    fn conditional(&mut self, condition: &mut Expr, body: &mut syn::Block, ends_handler: bool) {
+    /// Returns whether the condition may keep a value that a probe cannot ask about.
+    fn conditional(&mut self, condition: &mut Expr, body: &mut syn::Block, ends_handler: bool) -> bool {
         self.within(self.context, |walker| {
-            walker.used(condition, Access::Read, Usage::Number);
+            let keeps_temporaries = ends_handler && mentions(&*condition, "let");
+            walker.around_last_act(condition, keeps_temporaries, |walker, condition| {
+                walker.used(condition, Access::Read, Usage::Number);
+            });
             // The statement as a whole will wait at those of its condition.
             walker.context.waited |= walker.statement.marks;
             walker.ends_handler = ends_handler;
             walker.visit_block_mut(body);
-        });
+            walker.context.hides_a_value
+        })
     }
 }

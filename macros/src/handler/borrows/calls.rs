@@ -3,16 +3,18 @@
 use super::graph::Place;
 use super::walk::Walk;
 use super::{Borrower, Origin, known, marker};
+use crate::fragments::take_apart;
 use crate::handler::body::{ANNOUNCING, is_common_method};
-use crate::tokens::{any_token, bare, is_punct, last_name, variable};
+use crate::tokens::{any_token, bare, captured_names, is_punct, last_name, variable};
 use proc_macro2::{Span, TokenStream, TokenTree};
+use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprMethodCall};
 
 impl Walk<'_> {
     pub(super) fn method_call(&mut self, call: &mut ExprMethodCall, start: usize) {
-        let name = call.method.to_string();
+        let (name, annotation) = (call.method.to_string(), self.annotation.take());
         if let Some(function) = self.block.function_named(&call.method).filter(|_| self.is_self(&call.receiver)) {
             return self.helper_call(function, &mut call.attrs, call.args.iter_mut(), call.method.span(), start);
         }
@@ -24,9 +26,14 @@ impl Walk<'_> {
             receiver => self.place(receiver, true),
         }
         let (mut receivers, first_argument) = (self.receivers(start, false), self.pending.len());
-        for argument in &mut call.args {
+        let has_target = is_announcement && call.args.len() == 2;
+        for (index, argument) in call.args.iter_mut().enumerate() {
             let first = self.pending.len();
             self.passed(argument);
+            if has_target && index == 0 {
+                // By the signature it is a `Handle`, which borrows nothing.
+                self.forget_value(first);
+            }
             if !known::only_stores(&name)
                 && (variable(argument).is_some() || matches!(bare(argument), Expr::Reference(_)))
             {
@@ -34,15 +41,15 @@ impl Walk<'_> {
             }
         }
         if is_announcement || name == "forall" || name == "do_all" {
-            let is_built = call.args.last().is_some_and(|event| match bare(event) {
-                Expr::Call(call) => known::is_constructor(&call.func),
-                other => matches!(other, Expr::Struct(_)),
-            });
-            self.mark(&mut call.attrs, first_argument, is_built && is_announcement);
+            self.mark(&mut call.attrs, first_argument, is_announcement && name != "try_announce_mut");
         }
         self.store(start, if is_common_method(&name) { receivers } else { self.receivers(start, false) });
-        if known::gives_its_own(call, Self::is_in_field) {
-            self.forget_value(start);
+        // Where a name suggests a number but a type is written, the type knows better.
+        match known::result_type(call).or(annotation.as_ref()).filter(|_| known::gives_a_scalar(call)) {
+            Some(ty) if !known::is_scalar(ty) && self.can_ask_about(ty) => self.pass_through(start, ty),
+            Some(ty) if known::shows_a_borrow(ty) => {}
+            _ if known::gives_its_own(call, Self::is_in_field) => self.forget_value(start),
+            _ => {}
         }
     }
 
@@ -104,7 +111,7 @@ impl Walk<'_> {
 
     /// Takes all that `tokens` name to be borrowed.
     fn tokens(&mut self, tokens: TokenStream) {
-        let tokens = Vec::from_iter(tokens);
+        let tokens = take_apart(tokens);
         for (index, token) in tokens.iter().enumerate() {
             match (token, &tokens[index + 1..]) {
                 (TokenTree::Ident(base), [dot, member, after @ ..]) if base == "self" && is_punct(Some(dot), '.') => {
@@ -129,9 +136,9 @@ impl Walk<'_> {
                 }
                 (TokenTree::Group(group), _) => self.tokens(group.stream()),
                 (TokenTree::Literal(text), _) => {
-                    let text = text.to_string();
-                    let named = self.scope.iter().filter_map(|(ident, _)| ident.clone());
-                    let named: Vec<_> = named.filter(|name| text.contains(&format!("{{{name}"))).collect();
+                    let (captured, named) =
+                        (captured_names(text), self.scope.iter().filter_map(|(ident, _)| ident.clone()));
+                    let named: Vec<_> = named.filter(|name| captured.contains(&name.unraw().to_string())).collect();
                     named.iter().for_each(|name| self.name(name, false));
                 }
                 _ => {}

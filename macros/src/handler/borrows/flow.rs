@@ -1,15 +1,15 @@
 //! What is named, bound and stored, as edges of the graph.
 
-use super::Origin;
 use super::graph::{Kind, Proof, Source, Variable};
 use super::walk::Walk;
+use super::{Origin, known};
 use crate::tokens::{origin, variable};
 use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::visit::Visit;
 use syn::visit_mut::VisitMut;
-use syn::{Expr, Ident, Pat};
+use syn::{Expr, Ident, Pat, Type};
 
 /// Something that a statement in progress has named.
 #[derive(Clone)]
@@ -45,7 +45,14 @@ impl Walk<'_> {
         let mut names = Names(Vec::new(), false);
         names.visit_pat(pattern);
         let (first, aliases) = (self.graph.variables.len(), self.receivers(start, true));
-        for name in names.0.iter().filter(|name| !name.ident.to_string().starts_with(char::is_uppercase)) {
+        // An upper-case name is mostly a constant's, but seldom as a whole pattern that cannot fail.
+        let is_variable = |name: &&syn::PatIdent| {
+            !name.ident.to_string().starts_with(char::is_uppercase)
+                || name.by_ref.is_some()
+                || name.mutability.is_some()
+                || self.binds_whole
+        };
+        for name in names.0.iter().filter(is_variable).collect::<Vec<_>>() {
             let own = if name.mutability.is_some() { Kind::Mutable } else { Kind::Plain };
             let kind = kind.unwrap_or(if aliases.is_empty() { own } else { Kind::Alias });
             self.declare(Some(name.ident.clone()), name.ident.unraw().to_string(), name.ident.span(), kind, start);
@@ -67,9 +74,33 @@ impl Walk<'_> {
     pub(super) fn declare(&mut self, ident: Option<Ident>, name: String, span: Span, kind: Kind, start: usize) {
         self.time += 1;
         let made_from = if kind == Kind::Inert { Vec::new() } else { self.value(start) };
-        let variable = Variable { name, span, kind, bound_at: self.time, last_use: 0, made_from, given: Vec::new() };
+        let (bound_at, (last_use, given, written_type)) = (self.time, Default::default());
+        let variable = Variable { name, span, kind, bound_at, last_use, made_from, given, written_type };
         self.scope.push((ident, self.graph.variables.len()));
         self.graph.variables.push(variable);
+    }
+
+    /// Notes that the variables from `first` on are of the type `ty`, or are parts of one.
+    pub(super) fn give_type(&mut self, first: usize, ty: &Type) {
+        if self.can_ask_about(ty) {
+            let number = Some(self.graph.written_types.len());
+            self.graph.written_types.push(ty.clone());
+            self.graph.variables[first..].iter_mut().for_each(|variable| variable.written_type = number);
+        }
+    }
+
+    pub(super) fn can_ask_about(&self, ty: &Type) -> bool {
+        self.can_ask_about_types && !self.in_closure && known::shows_all_its_parts(ty)
+    }
+
+    /// Notes that the expression which began at `start` gives a `ty`, which has a borrow only if it has a lifetime.
+    pub(super) fn pass_through(&mut self, start: usize, ty: &Type) {
+        let index = self.graph.variables.len();
+        self.declare(None, String::new(), ty.span(), Kind::Plain, start);
+        self.scope.pop();
+        self.give_type(index, ty);
+        self.forget_value(start);
+        self.push(Source::Variable(index), ty.span(), false);
     }
 
     pub(super) fn name(&mut self, name: &Ident, is_exposed: bool) {

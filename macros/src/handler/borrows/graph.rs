@@ -1,6 +1,6 @@
 //! Where borrows may go. Like rustc's own check, it mostly ignores the order in which they do.
 
-use super::{Borrower, Borrows, Origin};
+use super::{Borrow, Borrower, Borrows, Origin};
 use proc_macro2::Span;
 
 #[derive(Clone, PartialEq, Eq)]
@@ -30,6 +30,8 @@ pub(super) struct Variable {
     pub(super) made_from: Vec<Source>,
     /// Each with its time.
     pub(super) given: Vec<(Source, usize)>,
+    /// The number of its type, if that is written and rustc can be asked whether it has a lifetime.
+    pub(super) written_type: Option<usize>,
 }
 
 /// What the method itself could not do if some borrow or destructor were still to come.
@@ -58,25 +60,39 @@ pub(super) struct Graph {
     pub(super) variables: Vec<Variable>,
     pub(super) origins: Vec<Origin>,
     pub(super) places: Vec<Place>,
+    pub(super) written_types: Vec<syn::Type>,
 }
 
 impl Graph {
     pub(super) fn solve(&self) -> Vec<Borrows> {
         let mut found = vec![Vec::new(); self.places.len()];
         for origin in self.origins.iter().filter(|_| !self.places.is_empty()) {
-            let reached = self.reached_by(origin);
+            let (reached, surely) = (self.reached_by(origin, true), self.reached_by(origin, false));
+            let types = self
+                .variables
+                .iter()
+                .zip(&reached)
+                .filter_map(|(each, &is_reached)| each.written_type.filter(|_| is_reached));
             for (place, borrows) in self.places.iter().zip(&mut found) {
-                borrows.extend(self.borrower(origin, &reached, place).map(|borrower| (origin.clone(), borrower)));
+                borrows.extend(self.borrower(origin, &reached, place).map(|borrower| Borrow {
+                    origin: origin.clone(),
+                    borrower,
+                    through: types.clone().collect(),
+                    if_owned: self.borrower(origin, &surely, place),
+                }));
             }
         }
         found
     }
 
-    fn reached_by(&self, origin: &Origin) -> Vec<bool> {
+    /// Which variables may have a borrow of `origin`, if written types can `pass_borrows` on or if they cannot.
+    fn reached_by(&self, origin: &Origin, pass_borrows: bool) -> Vec<bool> {
         let mut reached = vec![false; self.variables.len()];
         while let Some(next) = self.variables.iter().enumerate().position(|(index, variable)| {
             let mut sources = variable.made_from.iter().chain(variable.given.iter().map(|(source, _)| source));
-            !reached[index] && sources.any(|source| has(source, origin, &reached))
+            !reached[index]
+                && (pass_borrows || variable.written_type.is_none())
+                && sources.any(|source| has(source, origin, &reached))
         }) {
             reached[next] = true;
         }
@@ -84,13 +100,14 @@ impl Graph {
     }
 
     fn borrower(&self, origin: &Origin, reached: &[bool], place: &Place) -> Option<Borrower> {
-        let bindings = place.in_scope.iter().rev().filter_map(|&index| self.as_borrower(index, origin, reached, place));
+        let in_scope = place.in_scope.iter().rev().filter(|&&index| reached[index]);
+        let bindings = in_scope.filter_map(|&index| self.as_borrower(index, origin, reached, place));
         let pending = place.pending.iter().filter(|(source, _)| has(source, origin, reached));
         bindings.chain(pending.map(|(_, borrower)| borrower.clone())).min_by_key(Borrower::rank)
     }
 
     fn as_borrower(&self, index: usize, origin: &Origin, reached: &[bool], place: &Place) -> Option<Borrower> {
-        let Variable { name, span, kind, bound_at, last_use, made_from, given } = &self.variables[index];
+        let Variable { name, span, kind, bound_at, last_use, made_from, given, .. } = &self.variables[index];
         let latest = |proof: Proof| place.proofs.iter().rev().find(|(own, _)| *own == proof).map(|&(_, time)| time);
         let is_to_come =
             |time: usize| time > place.time || place.loops.iter().any(|&began| *bound_at < began && time > began);

@@ -31,8 +31,32 @@ pub(super) fn is_inert(expr: &Expr) -> bool {
     }
 }
 
-/// A method of the user's may have any of these names, but hardly with another meaning.
-fn gives_a_scalar(call: &ExprMethodCall) -> bool {
+/// Whether `ty` has no part that rustc infers, so that it has a lifetime only where a path leaves one out.
+pub(super) fn shows_all_its_parts(ty: &Type) -> bool {
+    !any_token(ty.to_token_stream(), &mut |_, token, _| match token {
+        TokenTree::Ident(word) => word == "_" || word == "dyn" || word == "fn" || word == "impl",
+        TokenTree::Punct(punct) => matches!(punct.as_char(), '&' | '\'' | '!'),
+        _ => false,
+    })
+}
+
+/// Whether it shows a lifetime other than `'static`.
+pub(super) fn shows_a_borrow(ty: impl ToTokens) -> bool {
+    let text = ty.into_token_stream().to_string();
+    text.replace("& 'static", "").replace("&'static", "").replace("'static", "").contains(['&', '\''])
+}
+
+/// The `T` of `sum::<T>()` or `product::<T>()`.
+pub(super) fn result_type(call: &ExprMethodCall) -> Option<&Type> {
+    match call.turbofish.as_ref().filter(|_| call.method == "sum" || call.method == "product")?.args.first()? {
+        syn::GenericArgument::Type(ty) => Some(ty),
+        _ => None,
+    }
+}
+
+/// A method of the user's may have any of these names, but hardly with another meaning. If it has, and no
+/// type is written that says so, the twin does not compile.
+pub(super) fn gives_a_scalar(call: &ExprMethodCall) -> bool {
     match (call.method.to_string().as_str(), call.args.first().map(bare)) {
         ("all" | "any", Some(Expr::Closure(_))) | ("count" | "len" | "to_string", None) => true,
         ("contains" | "contains_key" | "ends_with" | "starts_with", Some(_)) => true,
@@ -121,8 +145,6 @@ pub(in crate::handler) fn may_return_a_borrow(function: &Function<'_>) -> bool {
         return true;
     }
     let ReturnType::Type(_, output) = &function.item.sig.output else { return false };
-    let text =
-        output.to_token_stream().to_string().replace("& 'static", "").replace("&'static", "").replace("'static", "");
     // A handler's error could not be boxed if it hid a lifetime.
     let may_hide = || {
         any_token(output.to_token_stream(), &mut |_, token, after| {
@@ -130,5 +152,5 @@ pub(in crate::handler) fn may_return_a_borrow(function: &Function<'_>) -> bool {
             matches!(token, TokenTree::Ident(word) if !is_module && !OWNED.iter().chain(SCALARS).any(|name| word == name))
         })
     };
-    text.contains(['&', '\'']) || (function.when.is_none() && may_hide())
+    shows_a_borrow(output) || (function.when.is_none() && may_hide())
 }

@@ -1,7 +1,8 @@
 //! Which fields of `self` may still be borrowed where a body announces.
 //!
 //! Only syntax is known here, so this errs towards "borrowed". Nothing unsound follows from a wrong
-//! answer, since rustc checks each lending in the twin.
+//! answer, since rustc checks each lending in the twin. Where the user has written a value's type, the
+//! answer may depend on whether that type has a lifetime, which the twin leaves to rustc too.
 
 mod calls;
 mod flow;
@@ -11,9 +12,9 @@ mod walk;
 
 pub(super) use known::may_return_a_borrow;
 
-use super::model::Block;
+use super::model::{Block, Function};
 use proc_macro2::Span;
-use syn::{Attribute, Meta, Pat, parse_quote};
+use syn::{Attribute, Meta, Pat, Type, parse_quote};
 
 const MARKER: &str = "__panini_place";
 
@@ -52,11 +53,30 @@ impl Borrower {
     }
 }
 
-pub(super) type Borrows = Vec<(Origin, Borrower)>;
+/// Something that may be borrowed at a call.
+#[derive(Clone)]
+pub(super) struct Borrow {
+    pub(super) origin: Origin,
+    /// What has the borrow at the worst.
+    pub(super) borrower: Borrower,
+    /// The numbers of the written types that it may have passed through, and what has it if none of
+    /// those has a lifetime.
+    pub(super) through: Vec<usize>,
+    pub(super) if_owned: Option<Borrower>,
+}
+
+pub(super) type Borrows = Vec<Borrow>;
 
 /// Gives what is borrowed at each call that could lend, and marks that call with its place in the list.
-pub(super) fn find(block: &Block<'_>, parameters: &[&Pat], body: &mut syn::Block) -> Vec<Borrows> {
-    walk::body(block, parameters, body).solve()
+/// Also gives the written types.
+pub(super) fn find(
+    block: &Block<'_>,
+    function: &Function<'_>,
+    parameters: &[&Pat],
+    body: &mut syn::Block,
+) -> (Vec<Borrows>, Vec<Type>) {
+    let graph = walk::body(block, function, parameters, body);
+    (graph.solve(), graph.written_types)
 }
 
 fn marker(place: usize) -> Attribute {

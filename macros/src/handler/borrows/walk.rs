@@ -3,11 +3,12 @@
 use super::flow::Pending;
 use super::graph::{Graph, Kind, Proof};
 use super::{Origin, known};
-use crate::handler::model::Block;
+use crate::handler::body::{assigns, compares};
+use crate::handler::model::{Block, Function};
 use crate::tokens::{bare, field_name, last_name, mentions, variable};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, Ident, Pat, Stmt, UnOp};
+use syn::{BinOp, Expr, Ident, Pat, Stmt, Type, UnOp};
 
 pub(super) struct Walk<'a> {
     pub(super) block: &'a Block<'a>,
@@ -21,11 +22,33 @@ pub(super) struct Walk<'a> {
     pub(super) loops: Vec<usize>,
     pub(super) time: usize,
     pub(super) in_closure: bool,
+    /// Whether a type that the body writes means the same at its start, where the twin asks about it.
+    pub(super) can_ask_about_types: bool,
+    /// The type of the `let` whose value is the next method call.
+    pub(super) annotation: Option<Type>,
+    /// Whether the next pattern is a single name in a `let`.
+    pub(super) binds_whole: bool,
 }
 
-pub(super) fn body(block: &Block<'_>, parameters: &[&Pat], body: &mut syn::Block) -> Graph {
-    let (graph, (scope, pending, broken, proofs, loops)) = Default::default();
-    let mut walk = Walk { block, graph, scope, pending, broken, proofs, loops, time: 0, in_closure: false };
+pub(super) fn body(block: &Block<'_>, function: &Function<'_>, parameters: &[&Pat], body: &mut syn::Block) -> Graph {
+    let (graph, (scope, pending, broken, proofs, loops), (time, in_closure, annotation, binds_whole)) =
+        Default::default();
+    let may_declare_types = ["enum", "mod", "struct", "type", "union", "use"].iter().any(|word| mentions(&*body, word));
+    let can_ask_about_types = !function.is_generic && (function.hoists || !may_declare_types);
+    let mut walk = Walk {
+        block,
+        graph,
+        scope,
+        pending,
+        broken,
+        proofs,
+        loops,
+        time,
+        in_closure,
+        can_ask_about_types,
+        annotation,
+        binds_whole,
+    };
     // Their lifetimes are not that of `self`, so none can be given a borrow of it.
     parameters.iter().for_each(|pattern| walk.bind(pattern, 0, Some(Kind::Inert)));
     walk.visit_block_mut(body);
@@ -160,17 +183,19 @@ impl Walk<'_> {
             }
             return;
         }
+        let (pattern, ty) = match &local.pat {
+            Pat::Type(typed) => (&*typed.pat, Some(&*typed.ty)),
+            pattern => (pattern, None),
+        };
+        self.annotation = ty.filter(|_| matches!(bare(&init.expr), Expr::MethodCall(_))).cloned();
         if mentions(&local.pat, "ref") {
             self.place(&mut init.expr, true)
         } else {
             self.visit_expr_mut(&mut init.expr)
         }
         init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
-        let (pattern, ty) = match &local.pat {
-            Pat::Type(typed) => (&*typed.pat, Some(&*typed.ty)),
-            pattern => (pattern, None),
-        };
-        let kind = if ty.is_some_and(known::is_scalar) || known::is_inert(&init.expr) {
+        let has_value = self.pending[start..].iter().any(|each| each.is_in_value);
+        let kind = if ty.is_some_and(known::is_scalar) || (known::is_inert(&init.expr) && !has_value) {
             Some(Kind::Inert)
         } else {
             // Such as the two ends of a channel.
@@ -181,7 +206,11 @@ impl Walk<'_> {
             self.pending[start..].iter_mut().for_each(|each| each.is_in_value |= each.is_in_temporary);
             self.declare(None, "let".to_owned(), local.let_token.span, Kind::Plain, start);
         }
+        let first = self.graph.variables.len();
+        self.binds_whole = matches!(pattern, Pat::Ident(_)) && init.diverge.is_none();
         self.bind(pattern, start, kind);
+        self.binds_whole = false;
+        ty.filter(|_| kind != Some(Kind::Inert)).into_iter().for_each(|ty| self.give_type(first, ty));
     }
 
     fn scoped(&mut self, walk: impl FnOnce(&mut Self)) {
@@ -301,18 +330,14 @@ impl Walk<'_> {
     }
 
     fn binary(&mut self, binary: &mut syn::ExprBinary, start: usize) {
-        use BinOp::{And, Eq, Ge, Gt, Le, Lt, Ne, Or};
-        if matches!(binary.op, And(_) | Or(_)) {
+        if matches!(binary.op, BinOp::And(_) | BinOp::Or(_)) {
             // Either side may bind variables for what follows, and only the first is sure to run.
             self.visit_expr_mut(&mut binary.left);
             let proofs = self.proofs.len();
             self.visit_expr_mut(&mut binary.right);
             return self.proofs.truncate(proofs);
         }
-        let (compares, assigns) = (
-            matches!(binary.op, Eq(_) | Ge(_) | Gt(_) | Le(_) | Lt(_) | Ne(_)),
-            crate::handler::body::assigns(&binary.op),
-        );
+        let (compares, assigns) = (compares(&binary.op), assigns(&binary.op));
         if compares || assigns {
             self.place(&mut binary.left, true)
         } else {

@@ -53,12 +53,15 @@ pub(super) fn add(
     if !has_impl_trait(&returned) {
         name = names::copy("check", unit);
         let (generics, inputs, bounds) = (&item.sig.generics, &item.sig.inputs, &item.sig.generics.where_clause);
-        let body = crate::handler::unit::copy_of_body(unit.function);
+        let mut body = crate::handler::unit::copy_of_body(unit.function);
+        if unit.function.hoists {
+            crate::handler::hoisting::take(&mut body);
+        }
         let value =
             if let ReturnType::Type(..) = item.sig.output { quote!(__panini::never::<#returned>()) } else { quote!() };
         let body = names::dead_body(unit, &quote!(if false { return #value; }), &body);
         let body = exclusive::in_body(body, &quote!(#inputs), units.block.krate);
-        homes.inherent.extend(quote!(fn #name #generics(#inputs) -> impl ::core::marker::Sized #bounds #body));
+        homes.add_inherent(unit, quote!(fn #name #generics(#inputs) -> impl ::core::marker::Sized #bounds #body));
     }
     let (types, arguments) = (signature::own_type_arguments(unit), signature::own_arguments(unit));
     let receiver = mentions.variable(unit, Root::Object);

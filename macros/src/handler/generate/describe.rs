@@ -98,7 +98,7 @@ fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream
     let has_sites = |unit: &Unit<'_>| {
         unit.facts.has_typed_cx_sites()
             || unit.types_registrations()
-            || unit.facts.appends.iter().any(|(_, method)| method == "extend")
+            || unit.facts.event.fields.iter().any(|field| unit.appends_to(field))
             || unit.facts.outside.iter().any(|(each, _)| each.test.needs_a_type())
     };
     for each in units.leads_to(unit).filter(|each| each.links.has_probe && !each.is_generic()) {

@@ -2,11 +2,14 @@
 //!
 //! A twin is a function of a private trait, so that it can have its method's own name, which
 //! backtraces and profiles show. If a trait could not spell its signature, its name only ends so.
+//!
+//! A method whose items are [moved out](hoisting) lives with them and its copies in a scope of its own.
 
 use super::names;
 use crate::handler::model::{Block, has_impl_trait};
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
+use crate::handler::{hoisting, source};
 use crate::lints::with_own_lifetimes;
 use crate::tokens::mentions;
 use proc_macro2::{Span, TokenStream};
@@ -16,7 +19,9 @@ use syn::{Ident, ReturnType};
 
 #[derive(Default)]
 pub(super) struct Homes {
-    pub(super) inherent: TokenStream,
+    inherent: TokenStream,
+    /// The copies of each function whose items are moved out, by its number.
+    hoisted: BTreeMap<usize, TokenStream>,
     /// The declarations and the definitions of each trait's functions.
     traits: BTreeMap<usize, [TokenStream; 2]>,
 }
@@ -27,7 +32,8 @@ fn trait_of(units: &Units<'_>, unit: &Unit<'_>) -> Option<usize> {
     let is_spelt = |generics: &syn::Generics| {
         (generics.params.is_empty() || !mentions(generics, "Self")) && !mentions(&generics.where_clause, "Self")
     };
-    let fits = is_spelt(block)
+    let fits = !unit.function.hoists
+        && is_spelt(block)
         && is_spelt(&signature.generics)
         && unit.parameters.iter().all(|parameter| !mentions(parameter.ty, "Self"))
         && (matches!(signature.output, ReturnType::Default)
@@ -62,6 +68,15 @@ pub(super) struct Definition {
 }
 
 impl Homes {
+    pub(super) fn add_inherent(&mut self, unit: &Unit<'_>, copy: TokenStream) {
+        let home = if unit.function.hoists {
+            self.hoisted.entry(unit.callee.function).or_default()
+        } else {
+            &mut self.inherent
+        };
+        home.extend(copy);
+    }
+
     pub(super) fn add_twin(&mut self, units: &Units<'_>, unit: &Unit<'_>, twin: Definition) {
         let Definition { attributes, generics, receiver, parameters, output, body } = twin;
         let (signature, number) = (&unit.function.item.sig, trait_of(units, unit));
@@ -71,7 +86,7 @@ impl Homes {
         let inputs = names::parenthesized(quote!(#receiver #(#patterns: #types),*), signature.paren_token.span.join());
         let keyword = signature.fn_token;
         let definition = quote!(#attributes #keyword #name #generics #inputs #output #body);
-        let Some(number) = number else { return self.inherent.extend(definition) };
+        let Some(number) = number else { return self.add_inherent(unit, definition) };
 
         let [declarations, definitions] = self.traits.entry(number).or_default();
         let mut name = name;
@@ -81,13 +96,18 @@ impl Homes {
     }
 
     /// Clippy has seen these bodies in the original.
-    pub(super) fn into_items(self, block: &Block<'_>, bounds: &TokenStream, own_bounds: &TokenStream) -> TokenStream {
+    pub(super) fn into_items(
+        mut self,
+        block: &Block<'_>,
+        bounds: &TokenStream,
+        own_bounds: &TokenStream,
+    ) -> TokenStream {
         let generics = with_own_lifetimes(block.generics);
         let (self_type, inherent, (params, arguments, _)) = (block.self_type, self.inherent, generics.split_for_impl());
         let traits = self.traits.into_iter().map(|(number, [declarations, definitions])| {
             let name = trait_name(number, Span::call_site());
             let types = block.generics.type_params().map(|param| &param.ident);
-let types = types.filter(|name| mentions(self_type, &name.to_string()));
+            let types = types.filter(|name| mentions(self_type, &name.to_string()));
             quote! {
                 #[cfg(not(clippy))]
                 trait #name #params: ::core::marker::Sized + 'static where #own_bounds #(#types: 'static,)* { #declarations }
@@ -96,8 +116,26 @@ let types = types.filter(|name| mentions(self_type, &name.to_string()));
                 impl #params #name #arguments for #self_type where #bounds { #definitions }
             }
         });
+        let hoisting = block.functions.iter().enumerate().filter(|(_, function)| function.hoists);
+        let scopes = hoisting.map(|(number, function)| {
+            let (mut method, copies, krate) = (function.item.clone(), self.hoisted.remove(&number), block.krate);
+            let items = hoisting::take(&mut method.block);
+            let original = source::original(quote!(impl #params #self_type where #own_bounds { #method }), krate);
+            // With its own import, no item can take the name that the prologues' `unsafe` relies on.
+            quote! {
+                const _: () = {
+                    use #krate::__private as __panini;
+                    #(#items)*
+                    #original
+
+                    #[cfg(not(clippy))]
+                    impl #params #self_type where #bounds { #copies }
+                };
+            }
+        });
         quote! {
             #(#traits)*
+            #(#scopes)*
 
             #[cfg(not(clippy))]
             impl #params #self_type where #bounds { #inherent }

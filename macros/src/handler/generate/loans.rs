@@ -2,17 +2,21 @@
 //!
 //! The reference to a field that may be lent is borrowed from a lease. A loan borrows the lease again,
 //! so rustc sees to it that nothing made from the reference is left. Then the reference is made anew.
+//!
+//! Some fields can be lent only if a type has no lifetime. That loan stands behind a *gate*: a call that
+//! never returns if the type has one. The code after it is then dead, and rustc does not check its borrows.
 
 use super::names;
 use crate::handler::body::{Lend, Root};
 use crate::handler::facts::FieldUse;
-use crate::handler::lending::{Call, Occasion, Terms};
+use crate::handler::lending::{Call, Condition, Doubtful, Occasion, Terms};
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
 use crate::tokens::bare;
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
-use syn::{Expr, ExprMethodCall, Ident};
+use std::collections::BTreeSet;
+use syn::{Expr, ExprMethodCall, Ident, Type};
 
 #[derive(Clone, Copy)]
 pub(super) struct Loans<'a> {
@@ -55,71 +59,104 @@ impl Loans<'_> {
         renewals.collect()
     }
 
-    /// Of `fields`, and in a helper of all that its caller has lent besides.
-    pub(super) fn loan<'f>(&self, fields: impl IntoIterator<Item = &'f FieldUse>, is_for_reading: bool) -> TokenStream {
-        let rest = names::local("loan");
-        let rest =
-            if self.unit.when.is_none() { quote!(__panini::Loan::again(&#rest)) } else { quote!(__panini::Loan::NONE) };
-        let each = fields.into_iter().map(|field| {
+    /// Of the fields in `terms` that are `wanted`, and in a helper of all that its caller has lent besides.
+    pub(super) fn loan(&self, terms: Option<&Terms<'_>>, is_wanted: impl Fn(&FieldUse) -> bool) -> TokenStream {
+        let (none, rest) = (quote!(__panini::Loan::NONE), names::local("loan"));
+        let Some(terms) = terms else { return none };
+        let rest = if self.unit.when.is_none() { quote!(__panini::Loan::again(&#rest)) } else { none.clone() };
+        let one = |field: &FieldUse| {
             let (lease, variable) = (self.lease(field), self.variable(field));
-            if is_for_reading {
+            if terms.is_for_reading {
                 quote!(__panini::Anchor::lend_for_reading(&#lease.0, &*#variable))
             } else {
                 quote!(__panini::Anchor::lend(&#lease.0, #lease.1))
             }
-        });
+        };
+        let sure = terms.lent.iter().filter(|field| is_wanted(field)).map(|field| one(field));
+        let doubtful = terms.doubtful.iter().filter(|each| is_wanted(each.field));
+        let each = sure.chain(doubtful.map(|each| gated(each, &one(each.field), &none)));
         let all = each.fold(rest, |all, one| quote!(__panini::Loan::and(#all, #one)));
-        if is_for_reading { quote!(__panini::Loan::for_reading(#all)) } else { all }
+        if terms.is_for_reading { quote!(__panini::Loan::for_reading(#all)) } else { all }
     }
 
-    /// A field for a helper that may lend it on.
-    pub(super) fn pass(&self, field: &FieldUse) -> TokenStream {
+    /// A field for a helper, which may lend it on if the `terms` lend it. Otherwise it is `kept`.
+    pub(super) fn pass(&self, field: &FieldUse, terms: Option<&Terms<'_>>, kept: TokenStream) -> TokenStream {
         let lease = self.lease(field);
-        quote!(__panini::Anchor::pass(&#lease.0, #lease.1))
+        let passed = quote!(__panini::Anchor::pass(&#lease.0, #lease.1));
+        match terms {
+            Some(terms) if terms.lent.iter().any(|own| own.name == field.name) => passed,
+            Some(terms) if let Some(own) = terms.doubtful.iter().find(|each| each.field.name == field.name) => {
+                gated(own, &passed, &kept)
+            }
+            _ => kept,
+        }
     }
 
-    /// `call`, after which the `lent` fields are taken back.
-    pub(super) fn then_renew(&self, call: TokenStream, lent: &[&FieldUse]) -> TokenStream {
-        let renewal = self.renewal(lent.iter().copied());
-        if lent.is_empty() { call } else { quote!(__panini::then(#call, { #renewal })) }
+    /// `call`, after which the lent fields are taken back. The type that is expected of it reaches the
+    /// call only if that `needs_it`, since rustc would otherwise take a hint for a demand.
+    pub(super) fn then_renew(&self, call: TokenStream, terms: Option<&Terms<'_>>, needs_it: bool) -> TokenStream {
+        let Some(terms) = terms.filter(|terms| !terms.is_for_reading) else { return call };
+        let mut renewal = self.renewal(terms.lent.iter().copied());
+        renewal.extend(terms.doubtful.iter().map(|each| gated(each, &self.renewal([each.field]), &quote!())));
+        let then = if needs_it { quote!(then) } else { quote!(then_unhinted) };
+        if renewal.is_empty() { call } else { quote!(__panini::#then(#call, { #renewal })) }
     }
 
     /// What takes the place of an announcement, which `is_last` if its handler need not wait for it.
+    ///
+    /// It stays one call with the same arguments in the same order, so that they are evaluated, coerced
+    /// and dropped as they were. The loan comes after them, since they may still use the fields.
     pub(super) fn announcement(&self, call: &ExprMethodCall, terms: Option<&Terms<'_>>, is_last: bool) -> TokenStream {
         let cx = if let Expr::MethodCall(lend) = bare(&call.receiver) { &lend.receiver } else { &call.receiver };
         let mut arguments: Vec<_> = call.args.iter().collect();
-        let (event, types) = (arguments.pop(), &call.turbofish);
-        let announce = |event: TokenStream, lent: &[&FieldUse], types| {
-            let is_for_reading = terms.is_some_and(|terms| terms.is_for_reading);
-            let loan = terms.map_or(quote!(__panini::Loan::NONE), |_| self.loan(lent.iter().copied(), is_for_reading));
-            let announcement = if is_last {
-                let method = Ident::new("__panini_announce", call.method.span());
-                quote!(__panini::Last(#event).#method(#cx, #loan))
-            } else {
-                let arguments =
-                    names::parenthesized(quote!(#(#arguments,)* #event, #loan), call.paren_token.span.join());
-                let method = format_ident!("__{}", call.method);
-                quote!(#cx.#method #types #arguments)
-            };
-            self.then_renew(announcement, if is_for_reading { &[] } else { lent })
+        let (event, types, loan) = (arguments.pop(), &call.turbofish, self.loan(terms, |_| true));
+        let on_event = terms.into_iter().flat_map(Terms::conditions).find(|each| matches!(each, Condition::Event(_)));
+        let event = on_event.map(gate).map_or(quote!(#event), |gate| quote!(__panini::Gate::set_by(#gate, #event)));
+        let announcement = if is_last {
+            let method = Ident::new("__panini_announce", call.method.span());
+            quote!(__panini::Last(#event).#method(#cx, #loan))
+        } else {
+            let arguments = names::parenthesized(quote!(#(#arguments,)* #event, #loan), call.paren_token.span.join());
+            let method = format_ident!("__{}", call.method);
+            quote!(#cx.#method #types #arguments)
         };
-        let (lent, doubtful) = terms.map_or((&[][..], &[][..]), |terms| (&terms.lent, &terms.unless_in_event));
-        if doubtful.is_empty() || types.is_some() {
-            return announce(quote!(#event), lent, types);
-        }
-
-        let (built, all) = (names::local("built"), lent.iter().chain(doubtful.iter().map(|(field, _)| field)));
-        let owned = announce(quote!(__panini::detach(#built)), &all.copied().collect::<Vec<_>>(), types);
-        let owned = match call.method.to_string().starts_with("try") {
-            _ if is_last => owned,
-            true => quote!(#owned.map(__panini::restore)),
-            false => quote!(__panini::restore(#owned)),
-        };
-        let borrowing = announce(quote!(#built), lent, types);
-        quote! {
-            __panini::then(match __panini::then(#event, ()) {
-                #built => if __panini::borrows(&#built) { #borrowing } else { #owned },
-            }, ())
-        }
+        self.then_renew(announcement, terms, true)
     }
+}
+
+/// For the prologue: the gates of the twin of `unit`.
+pub(super) fn gates<'a>(units: &Units<'a>, unit: &Unit<'a>) -> TokenStream {
+    let all_terms = unit.facts.occasions.iter().filter_map(|occasion| units.terms(unit, occasion));
+    let conditions: BTreeSet<_> = all_terms.flat_map(|terms| terms.conditions().collect::<Vec<_>>()).collect();
+    let gates = conditions.into_iter().map(|condition| {
+        let value = match condition {
+            Condition::Event(_) => quote!(__panini::Gate::NEW),
+            Condition::Written(number) => gate_of(&unit.written_types[number]),
+        };
+        let gate = gate(condition);
+        quote!(let #gate = #value;)
+    });
+    gates.collect()
+}
+
+/// A gate that is open if `ty` leaves out no lifetime. If it does, the result of this function pointer
+/// depends on its argument, which rustc can tell.
+pub(super) fn gate_of(ty: &Type) -> TokenStream {
+    quote!((&__panini::Ty::<fn(&()) -> #ty>::NEW).__panini_gate_if_owned())
+}
+
+fn gate(condition: Condition) -> Ident {
+    match condition {
+        Condition::Event(place) => names::numbered("event_gate", place),
+        Condition::Written(number) => names::numbered("type_gate", number),
+    }
+}
+
+/// `lent` if the field is lent in any of its ways, and else `kept`.
+fn gated(doubtful: &Doubtful<'_>, lent: &TokenStream, kept: &TokenStream) -> TokenStream {
+    let ways = doubtful.ways.iter().map(|way| {
+        let gates: Vec<_> = way.iter().copied().map(gate).collect();
+        quote!(if #(__panini::Gate::is_open(#gates))&&* { #(__panini::Gate::pass(#gates, __panini::nothing());)* #lent } else)
+    });
+    quote!(#(#ways)* { #kept })
 }

@@ -44,7 +44,9 @@ pub(super) fn block<'a>(block: &'a Block<'a>, units: &'a Units<'a>) -> TokenStre
         descriptions.push(describe::handler(units, unit, when, twin));
     }
     helpers.into_iter().for_each(|number| twin::helper(units, &units.all[number], &mut homes));
-    homes.inherent.extend(units.all.iter().filter(|unit| unit.links.has_probe).map(|unit| probe::probe(units, unit)));
+    for unit in units.all.iter().filter(|unit| unit.links.has_probe) {
+        homes.add_inherent(unit, probe::probe(units, unit));
+    }
 
     let Block { krate, self_type, .. } = block;
     let generics = with_own_lifetimes(block.generics);

@@ -102,10 +102,21 @@ pub(super) fn dead_body(unit: &Unit<'_>, prologue: &TokenStream, body: &syn::Blo
     quote!({ #body })
 }
 
-/// `expr`, with its type noted in `witness`.
+/// `expr`, with its type noted in `witness`. The type that is expected of it still reaches it.
 pub(super) fn witnessed(expr: &Expr, witness: &Ident) -> Expr {
+    passed_to("witness", expr, witness)
+}
+
+/// The same for an expression whose type needs no hint. After a `&`, rustc would take the hint for a
+/// demand, and refuse what it otherwise coerces.
+pub(super) fn witnessed_unhinted(expr: &Expr, witness: &Ident) -> Expr {
+    passed_to("witness_unhinted", expr, witness)
+}
+
+fn passed_to(function: &str, expr: &Expr, witness: &Ident) -> Expr {
     let spans: Vec<_> = expr.to_token_stream().into_iter().map(|token| token.span()).collect();
-    let function = quote_spanned!(spans[0]=> __panini::witness);
+    let function = Ident::new(function, spans[0]);
+    let function = quote_spanned!(spans[0]=> __panini::#function);
     let arguments = parenthesized(quote!(#expr, #witness), spans[spans.len() - 1]);
     Expr::Verbatim(quote!(#function #arguments))
 }

@@ -1,9 +1,9 @@
 //! What a description says of the fields that a handler does not lend.
 
-use super::names;
+use super::{loans, names};
 use crate::handler::body::Lend;
 use crate::handler::borrows::Borrower;
-use crate::handler::lending::{Call, Occasion};
+use crate::handler::lending::{Call, Condition, Doubtful, Occasion};
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
 use proc_macro2::{Span, TokenStream};
@@ -19,15 +19,22 @@ struct Note<'u> {
     /// The name of a `Keeping`.
     kind: TokenStream,
     span: Span,
+    /// The gates that take the reason away if all of them are open.
+    unless: Vec<TokenStream>,
 }
 
 pub(super) fn of<'a>(units: &Units<'a>, handler: &Unit<'a>) -> TokenStream {
     let (draft, mut code) = (names::local("draft"), TokenStream::new());
-    let mut add = |Note { field, why, kind, span }: Note<'_>, site: Option<u64>| {
+    let mut add = |Note { field, why, kind, span, unless }: Note<'_>, site: Option<u64>| {
         let field = field.map_or(quote!(__panini::None), |name| quote!(__panini::Some(#name)));
         let site = site.map_or(quote!(__panini::None), |number| quote!(__panini::Some(#number)));
         let line = names::number(units.block.line_of(span));
-        code.extend(quote!(#draft.keeps(#field, #why, __panini::Keeping::#kind, #line, #site);));
+        let note = quote!(#draft.keeps(#field, #why, __panini::Keeping::#kind, #line, #site););
+        code.extend(if unless.is_empty() {
+            note
+        } else {
+            quote!(if !(#(__panini::Gate::is_open(#unless))&&*) { #note })
+        });
     };
     let (whole, here) = (units.whole_object(handler), handler.function.item.sig.ident.span());
     if let Some(why) = units.escape(handler) {
@@ -64,7 +71,7 @@ pub(super) fn of<'a>(units: &Units<'a>, handler: &Unit<'a>) -> TokenStream {
 }
 
 fn all(why: String, span: Span) -> Note<'static> {
-    Note { field: None, why, kind: quote!(Always), span }
+    Note { field: None, why, kind: quote!(Always), span, unless: Vec::new() }
 }
 
 /// `whole` is why the handler holds its object whole.
@@ -88,10 +95,15 @@ fn notes<'u, 'a>(units: &'u Units<'a>, unit: &'u Unit<'a>, occasion: &Occasion, 
                 .kept
                 .into_iter()
                 .map(|(field, borrower)| Note { field: Some(&field.name), ..borrowed_by(borrower) });
-            let doubtful = terms
-                .unless_in_event
-                .into_iter()
-                .map(|(field, span)| Note { field: Some(&field.name), ..borrowed_by(&Borrower::Event(span)) });
+            let doubtful = terms.doubtful.into_iter().map(|Doubtful { field, ways, borrower }| {
+                let gate = |condition: &Condition| match condition {
+                    Condition::Written(number) => Some(loans::gate_of(&unit.written_types[*number])),
+                    Condition::Event(_) => None,
+                };
+                // If a way also depends on the event, the reason may hold whatever the written types are.
+                let unless = ways.iter().find_map(|way| way.iter().map(gate).collect()).unwrap_or_default();
+                Note { field: Some(&field.name), unless, ..borrowed_by(borrower) }
+            });
             return kept.chain(doubtful).collect();
         }
         _ => return Vec::new(),
@@ -106,7 +118,8 @@ fn borrowed_by(borrower: &Borrower) -> Note<'static> {
             *span,
         ),
         Borrower::Binding(name, span) => {
-            let mend = "end its scope first; or if it does not, give it a type such as `u32`, or write `cx.lend(self).announce(..)`";
+            let mend =
+                "end its scope first; or if it does not, write out its type, or write `cx.lend(self).announce(..)`";
             all(format!("`{name}`, bound on line {{line}}, may borrow it; {mend}"), *span)
         }
         Borrower::Statement(span) => all(

@@ -67,6 +67,8 @@ fn without_types(units: &Units<'_>, unit: &Unit<'_>, outside: &Outside, bodies: 
             let sources = names::number(units.marks_of(unit, *sources));
             note(units, "shares_unknown", *span, quote!(#sources), *mark, bodies)
         }
+        Test::MayCount { is_likely: false } => TokenStream::new(),
+        Test::Count | Test::MayCount { .. } => note(units, "counts", *span, quote!(#name), *mark, bodies),
         _ => {
             let is_certain = matches!(test, Test::Certain);
             note(units, "calls", *span, quote!(#name, #is_certain), *mark, bodies)
@@ -130,14 +132,8 @@ fn event(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
     let as_value = uses
         .as_value
         .map(|(span, bodies)| note(units, "uses_event", span, quote!(#whole, __panini::None), mark, bodies));
-    let appends = unit.facts.appends.iter().filter(|(_, method)| match method.as_str() {
-        "push" => false,
-        "extend" => !unit.links.has_probe,
-        _ => true,
-    });
+    // Both a `Vec` and a `String` have `push` and `extend`.
+    let appends = unit.facts.appends.iter().filter(|(_, method)| method != "push" && method != "extend");
     let draft = names::local("draft");
-    fields
-        .chain(as_value)
-        .chain(appends.map(|(field, method)| quote!(#draft.appends_by(#field, #method, "");)))
-        .collect()
+    fields.chain(as_value).chain(appends.map(|(field, method)| quote!(#draft.appends_by(#field, #method);))).collect()
 }

@@ -6,11 +6,10 @@ use crate::handler::body::Root;
 use crate::handler::facts::FieldUse;
 use crate::handler::unit::Unit;
 use crate::handler::units::{Units, first_uses};
-use crate::tokens::{field_name, last_name};
-use proc_macro2::TokenStream;
-use quote::{ToTokens, quote};
-use syn::visit::Visit;
-use syn::{Ident, Member, WherePredicate};
+use crate::tokens::{bare_type, field_name, mentions};
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, format_ident, quote};
+use syn::{GenericArgument, Ident, Member, PathArguments, TypeParamBound, WherePredicate};
 
 /// The variable for `root` as `unit` has it, or for one of its fields.
 pub(super) fn variable(units: &Units<'_>, unit: &Unit<'_>, root: Root, field: Option<&str>) -> Ident {
@@ -104,30 +103,52 @@ fn value(
     quote!(#room let #whole = #room_variable.whole; #addresses #(#fields)*)
 }
 
-/// Whether `param` is bound by any trait but those that only compare, copy, count or print a value.
-fn has_unknown_methods(generics: &syn::Generics, param: &syn::TypeParam) -> bool {
-    #[rustfmt::skip]
-    const PURE: &[&str] = &[
-        "Add", "AddAssign", "AsRef", "Borrow", "Clone", "Copy", "Debug", "Default", "Display", "Div", "DivAssign", "Eq",
-        "Event", "From", "Hash", "Into", "Mul", "MulAssign", "Neg", "Ord", "PartialEq", "PartialOrd", "Send", "Serialize",
-        "Sized", "Sub", "SubAssign", "Sum", "Sync", "ToString", "Unpin",
-    ];
-
-    struct Bounds(bool);
-
-    impl Visit<'_> for Bounds {
-        fn visit_trait_bound(&mut self, bound: &syn::TraitBound) {
-            self.0 |= !PURE.contains(&last_name(&bound.path).as_str());
-        }
-    }
-
-    let mut bounds = Bounds(false);
-    bounds.visit_type_param(param);
+/// An expression that says whether `param` is bound by any trait but those of `std` that only compare,
+/// copy, count or print a value.
+fn has_unknown_methods(generics: &syn::Generics, param: &syn::TypeParam) -> TokenStream {
+    let name = &param.ident;
+    let mut bounds: Vec<_> = param.bounds.iter().collect();
     for predicate in generics.where_clause.iter().flat_map(|clause| &clause.predicates) {
-        if matches!(predicate, WherePredicate::Type(own) if crate::tokens::mentions(own.bounded_ty.to_token_stream(), &param.ident.to_string()))
-        {
-            bounds.visit_where_predicate(predicate);
+        match predicate {
+            WherePredicate::Type(own)
+                if own.lifetimes.is_none()
+                    && bare_type(&own.bounded_ty).to_token_stream().to_string() == name.to_string() =>
+            {
+                bounds.extend(&own.bounds);
+            }
+            WherePredicate::Type(other) if mentions(&other.bounded_ty, &name.to_string()) => return quote!(true),
+            _ => {}
         }
     }
-    bounds.0
+    let traits = bounds.into_iter().filter_map(|bound| match bound {
+        TypeParamBound::Trait(bound) if !bound.to_token_stream().to_string().starts_with('?') => Some(bound),
+        _ => None,
+    });
+    match traits.map(|bound| is_of_std(name, bound)).collect::<Option<Vec<_>>>() {
+        Some(questions) => quote!(!(true #(&& #questions)*)),
+        None => quote!(true),
+    }
+}
+
+/// The name of a `bound` only says which of `std`'s traits to ask about. If it is the user's own trait
+/// of that name, rustc finds that `param` is not known to have `std`'s.
+fn is_of_std(param: &Ident, bound: &syn::TraitBound) -> Option<TokenStream> {
+    #[rustfmt::skip]
+    const HARMLESS: &[&str] = &[
+        "Add", "AddAssign", "Clone", "Copy", "Debug", "Default", "Display", "Div", "DivAssign", "Eq", "Event", "Hash", "Mul",
+        "MulAssign", "Neg", "Ord", "PartialEq", "PartialOrd", "Send", "Sized", "Sub", "SubAssign", "Sum", "Sync",
+        "ToString", "Unpin",
+    ];
+    const CONVERSIONS: &[&str] = &["AsRef", "Borrow", "From", "Into"];
+
+    let last = bound.path.segments.last().filter(|_| bound.lifetimes.is_none())?;
+    let argument = match &last.arguments {
+        PathArguments::AngleBracketed(list) if let Some(GenericArgument::Type(ty)) = list.args.first() => Some(ty),
+        _ => None,
+    };
+    let is_among = |names: &[&str]| names.iter().any(|name| last.ident == name);
+    let (name, other) =
+        (format_ident!("{}", last.ident, span = Span::call_site()), argument.map_or(quote!(#param), |ty| quote!(#ty)));
+    (is_among(HARMLESS) || (is_among(CONVERSIONS) && argument.is_some()))
+        .then(|| quote!((&__panini::Ty::<__panini::bounds::#name<#param, #other>>::NEW).__panini_holds()))
 }

@@ -221,7 +221,7 @@ impl Rewrite<'_> {
         RenameSelf.visit_expr_mut(&mut place);
         quote! {
             match #place {
-                #pattern => { #(__panini::Ty::of(&raw const #bindings).__panini_touch(#probe);)* }
+                #pattern => { #(__panini::Ty::of(&#bindings).__panini_touch(#probe);)* }
                 _ => {}
             }
         }
@@ -305,9 +305,9 @@ impl Sink for Rewrite<'_> {
                 self.witnesses.descriptions.extend(number.map(|number| quote!(#draft.was_at(#number);)));
             }
             Found::Outside(expr, outside) => return self.witnesses.outside(expr, &outside, bodies),
-            Found::Append(field, "extend", items) if self.unit.writes_event() => {
-                self.witnesses.extension(&field, items)
-            }
+            Found::Append(field, call) if self.splits[1] => return self.witnesses.append(&field, call),
+            Found::Temporary(value) => self.witnesses.temporary(value),
+            Found::Success(function) => self.witnesses.success(function),
             Found::Call { expr, callee, .. } => self.call(expr, &callee),
             Found::Closure(closure) => return self.closure(closure),
             Found::Future(body) => {

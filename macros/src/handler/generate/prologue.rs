@@ -1,7 +1,7 @@
 //! The start of a twin, which makes a reference for each field. It has all of a twin's `unsafe`.
 
 use super::home::Homes;
-use super::loans::Loans;
+use super::loans::{self, Loans};
 use super::mentions::Mentions;
 use super::modes::{self, Answer};
 use super::{check, holders, names};
@@ -104,7 +104,7 @@ pub(super) fn helper<'a>(units: &Units<'a>, unit: &Unit<'a>, homes: &mut Homes) 
 }
 
 /// What both kinds of twin may need after their fields.
-pub(super) fn common(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
+pub(super) fn common<'a>(units: &Units<'a>, unit: &Unit<'a>) -> TokenStream {
     let is_unchecked =
         |(site, _): &(Site, _)| matches!(site, Site::Reach(reach) if reach.may_be_union && reach.field.is_some());
     let unchecked = names::local("unchecked");
@@ -122,5 +122,6 @@ pub(super) fn common(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
         let parameters = parameters.filter_map(|parameter| parameter.name());
         quote!(#(let _ = &#parameters;)* #rest.__panini_gate(__panini::nothing());)
     });
-    quote!(#unchecked #gate)
+    let loan_gates = loans::gates(units, unit);
+    quote!(#unchecked #gate #loan_gates)
 }

@@ -7,6 +7,7 @@ use crate::handler::body::{
     Callee, Context, FieldMention, Found, Outside, Reach, Root, Sink, Site, Test, cx_call_in, hold_back,
 };
 use crate::handler::exclusive;
+use crate::handler::facts::FieldUse;
 use crate::handler::lending::{Occasion, Terms};
 use crate::handler::model::When;
 use crate::handler::numbers::{Key, Marks, PRINT};
@@ -160,29 +161,21 @@ impl<'a> Rewrite<'a> {
         let has_waited = context.foreign && !self.units.reach(callee).any(|each| each.facts.has_loops);
         let marks = if has_waited { quote!(__panini::Marks::NONE) } else { self.marks(context) };
         let fields = self.units.fields(callee);
-        let (loans, free) = (
-            Loans { units: self.units, unit: self.unit, at: call.method.span() },
-            terms.as_ref().map_or(&[][..], |terms| &terms.lent),
-        );
+        let (loans, terms) = (Loans { units: self.units, unit: self.unit, at: call.method.span() }, terms.as_ref());
         let lent = fields.iter().map(|(field, _)| {
             let variable = names::field_variable(self.units, Root::Object, &field.name, mention);
-            if free.iter().any(|own| own.name == field.name) {
-                loans.pass(field)
-            } else if callee.function.is_mutable() {
-                quote!(#variable.__panini_lend())
-            } else {
-                quote!((&*#variable).__panini_lend())
-            }
+            let held = if callee.function.is_mutable() { quote!(#variable) } else { quote!((&*#variable)) };
+            loans.pass(field, terms, quote!(#held.__panini_lend()))
         });
         let (arguments, anchor) = (call.args.iter(), fields.is_empty().then(|| quote!(&(),)));
-        let rest = free.iter().copied().filter(|own| fields.iter().all(|(field, _)| field.name != own.name));
-        let loan = if terms.is_some() { loans.loan(rest, false) } else { quote!(__panini::Loan::NONE) };
-        let loan = self.units.lends(callee).then_some(loan);
+        let is_not_passed = |own: &FieldUse| fields.iter().all(|(field, _)| field.name != own.name);
+        let loan = self.units.lends(callee).then(|| loans.loan(terms, is_not_passed));
         let arguments = quote!(#(#arguments,)* (#marks, #(#lent,)* #anchor #loan));
         let arguments = names::parenthesized(arguments, call.paren_token.span.join());
         // A caller's location is the start of a path, as it is the name of a method.
         let (twin, types) = (home::twin_path(self.units, callee, call.method.span()), &call.turbofish);
-        *expr = Expr::Verbatim(loans.then_renew(quote!(#twin #types #arguments), free));
+        let is_inferred = callee.is_generic() || matches!(signature::return_type(callee), Type::Never(_));
+        *expr = Expr::Verbatim(loans.then_renew(quote!(#twin #types #arguments), terms, is_inferred));
     }
 
     /// Rewrites `cx.write(handle).field` so that no reference to the whole object is made.
@@ -238,12 +231,11 @@ impl Sink for Rewrite<'_> {
             }
             Found::Loop(expr, ids) => {
                 let Expr::MethodCall(call) = expr else { return None };
-                let lent = terms.as_ref().map(|terms| &terms.lent[..]);
-                let loan = lent.map_or(quote!(__panini::Loan::NONE), |lent| loans.loan(lent.iter().copied(), false));
+                let loan = loans.loan(terms.as_ref(), |_| true);
                 let ids = if let [only] = ids[..] { quote!(#only) } else { quote!([#(#ids),*]) };
                 call.method = quote::format_ident!("__{}", call.method);
                 call.args.extend([ids, loan].map(Expr::Verbatim));
-                *expr = Expr::Verbatim(loans.then_renew(quote!(#call), lent.unwrap_or_default()));
+                *expr = Expr::Verbatim(loans.then_renew(quote!(#call), terms.as_ref(), true));
             }
             _ => return None,
         }

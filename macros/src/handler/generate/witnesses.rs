@@ -7,9 +7,9 @@ use crate::handler::numbers::Key;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
 use crate::tokens::{bare, field_name, preceded};
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::quote;
-use syn::{Expr, Ident, Member};
+use syn::{Expr, ExprMethodCall, Ident, Member};
 
 pub(super) struct Witnesses<'a> {
     units: &'a Units<'a>,
@@ -57,11 +57,15 @@ impl<'a> Witnesses<'a> {
                 let timing: u8 = if let Site::Post = site { 2 } else { matches!(site, Site::AnnounceLast(_)).into() };
                 let referent = matches!(site, Site::Announce { by_reference: true, .. }).then(|| quote!(.referent()));
                 let locals = if let Site::AnnounceLast(locals) = site { &locals[..] } else { &[] };
-                let types: Vec<_> = locals.iter().map(|_| self.add()).collect();
+                let (types, names): (Vec<_>, Vec<_>) = locals.iter().map(|local| (self.add(), &local.name)).unzip();
                 if !locals.is_empty() {
-                    *expr = preceded(quote!(#(#types.is(&#locals);)*), expr);
+                    *expr = preceded(quote!(#(#types.is(&#names);)*), expr);
                 }
-                quote!((&#witness #referent).__panini_announced(#draft, #bodies, #timing); #(#draft.drops_last(#types);)*)
+                let from_macros = locals.iter().map(|local| local.is_from_macro);
+                quote! {
+                    (&#witness #referent).__panini_announced(#draft, #bodies, #timing);
+                    #(#draft.drops_last((&#types).__panini_dropping(), #from_macros);)*
+                }
             }
             Site::RegisterTyped if self.unit.types_registrations() => {
                 let (witness, draft) = (self.of_argument(expr), names::local("draft"));
@@ -76,11 +80,49 @@ impl<'a> Witnesses<'a> {
         self.descriptions.extend(description);
     }
 
-    /// Notes the type of the `items` that a `field` of the event is extended with.
-    pub(super) fn extension(&mut self, field: &str, items: &mut Expr) {
+    /// Notes the type of a `value` that is dropped after the handler's last announcement.
+    pub(super) fn temporary(&mut self, value: &mut Expr) {
         let (witness, draft) = (self.add(), names::local("draft"));
-        *items = names::witnessed(items, &witness);
-        self.descriptions.extend(quote!(#draft.appends_by(#field, "extend", (&#witness).__panini_item());));
+        *value = names::witnessed(value, &witness);
+        self.descriptions.extend(quote!(#draft.drops_last((&#witness).__panini_dropping(), false);));
+    }
+
+    /// Notes the type of the `function` that is called after that announcement.
+    pub(super) fn success(&mut self, function: &mut Expr) {
+        let (witness, draft) = (self.add(), names::local("draft"));
+        *function = names::witnessed(function, &witness);
+        self.descriptions.extend(quote!(#draft.calls_last(#witness);));
+    }
+
+    /// Has rustc say whether a `call` on a field of the event is that of `std`'s method. Returns what must
+    /// go before its statement.
+    ///
+    /// An inherent method that takes `&mut self` loses only to a trait's that takes `&self`. If the field
+    /// has no other use, that would show as reading it. `extend` is also open to other types of items.
+    pub(super) fn append(&mut self, member: &Member, call: &mut ExprMethodCall) -> Option<TokenStream> {
+        let (name, draft, mut method) = (field_name(member), names::local("draft"), call.method.clone());
+        let used = self.unit.facts.event.fields.iter().find(|each| each.name == name && self.unit.appends_to(each))?;
+        if !used.is_repeated && method != "extend" {
+            return None;
+        }
+        let (field, argument) = (self.add(), self.add());
+        call.args[0] = names::witnessed(&call.args[0], &argument);
+        let address = names::raw_mention(&names::never_event(self.unit), member);
+        let mut questions = quote!(#field.is_at(#address););
+        if method == "extend" {
+            self.descriptions
+                .extend(quote!(#draft.appends_if(#name, (&(#field, #argument)).__panini_extends_as_std());));
+        }
+        if used.is_repeated {
+            let result = self.add();
+            method.set_span(Span::call_site());
+            questions.extend(quote!({
+                use __panini::LastResort as _;
+                #result.is(&(&#field).__panini_shared().#method(#argument.never()));
+            }));
+            self.descriptions.extend(quote!(#draft.appends_if(#name, __panini::Helper::is(#result));));
+        }
+        Some(questions)
     }
 
     fn reach(&self, handle: &Ident, reach: &Reach, bodies: Bodies) -> TokenStream {
@@ -165,7 +207,7 @@ impl<'a> Witnesses<'a> {
                 quote!(if #witness.__panini_is_io() { #description })
             }
             (Test::Static { is_hoisted }, _) => {
-                match names::witnessed(expr, &witness) {
+                match names::witnessed_unhinted(expr, &witness) {
                     witnessed if *is_hoisted => prefix = Some(quote!(let _ = #witnessed;)),
                     witnessed => *expr = witnessed,
                 }
@@ -178,6 +220,10 @@ impl<'a> Witnesses<'a> {
                 *expr = preceded(quote!(#witness.is(&#variable);), expr);
                 let sources = names::number(self.units.marks_of(self.unit, *sources));
                 note(self.units, "shares", *span, quote!(#name, #witness, #sources), *mark, bodies)
+            }
+            (Test::MayCount { .. }, _) => {
+                *expr = names::witnessed_unhinted(expr, &witness);
+                note(self.units, "may_count", *span, quote!(#name, #witness), *mark, bodies)
             }
             _ => {
                 *expr = names::witnessed(expr, &witness);

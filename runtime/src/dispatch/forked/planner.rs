@@ -187,41 +187,34 @@ impl Planner<'_> {
     fn leave_posts(&self, piece: &Piece, all: &Footprint, is_batched: bool, leaves: &mut Leaves) {
         // A span or a recorded run must enclose what its handler announces.
         for last_acts in [!self.stamp.is_watched, false] {
-            let left = self.left(&piece.group, last_acts);
+            let left = self.registry.announced(&piece.group.methods, 0, |timing| is_left(timing, last_acts));
             if left.announced.is_empty()
                 || !left.conflicts_inside(all) && !(left.goes_outside() && (all.goes_outside() || all.prints()))
             {
                 return;
             }
+            let left = if leaves_a_destructor(&piece.group, last_acts) { &piece.profile.closed } else { &left };
             let direct = || self.registry.group_profile(&piece.group, |timing| !is_left(timing, last_acts)).closed;
-            if (piece.group.len == 1 && !is_batched) || !direct().conflicts(&left) {
+            if (piece.group.len == 1 && !is_batched) || !direct().conflicts(left) {
                 return (leaves.posts, leaves.last_acts) = (true, last_acts);
             }
         }
-    }
-
-    /// The effects of delivering what a group leaves, and of dropping that: a handler that uses the
-    /// outside world may have posted a part of it, such as a channel's end.
-    fn left(&self, group: &Group, last_acts: bool) -> Footprint {
-        let mut left = self.registry.announced(&group.methods, 0, |timing| is_left(timing, last_acts));
-        let goes_outside = |method: &&Method| method.actions(0).any(|action| matches!(action, Action::External));
-        if group.methods.iter().filter(|method| method.may_post()).any(goes_outside) {
-            left.own = EffectSet::from_iter([Access::external()]);
-            left.own.goes_outside = true;
-        }
-        left
     }
 
     fn add_tasks(&self, Piece { places, group, mut profile, cost }: Piece, leaves: Leaves, tasks: &mut Vec<TaskPlan>) {
         let mut drain = Profile::default();
         if leaves.posts {
             let left = |timing| is_left(timing, leaves.last_acts);
+            if leaves_a_destructor(&group, leaves.last_acts) {
+                drain = profile.clone();
+            } else {
+                drain.closed = self.registry.announced(&group.methods, 0, left);
+            }
             profile.closed = self.registry.group_profile(&group, |timing| !left(timing)).closed;
-            drain.closed = self.left(&group, leaves.last_acts);
             drain.start = EffectSet::union([&self.first_needs(&group, left), &drain.closed.own]).into();
         }
         let is_left = |access: &Access| leaves.fields.iter().any(|(field, _)| *field == access.field);
-        drain.event = profile.event.accesses().iter().copied().filter(is_left).collect();
+        drain.event = drain.event.with(profile.event.accesses().iter().copied().filter(is_left));
         profile.event = profile.event.accesses().iter().copied().filter(|access| !is_left(access)).collect();
 
         let order = |place: usize| self.segment.entries[place].binding.order;
@@ -274,6 +267,13 @@ impl Planner<'_> {
 
 fn is_left(timing: Timing, last_acts: bool) -> bool {
     timing == Timing::Posted || (last_acts && timing == Timing::Last)
+}
+
+/// Whether a group leaves an event whose destructor may show. That may give back something that its
+/// handler has had, such as a channel's end or a lease. So the drain, which drops the event, counts as
+/// doing all that the handler does.
+fn leaves_a_destructor(group: &Group, last_acts: bool) -> bool {
+    group.methods.iter().flat_map(|method| &method.timings_with_destructors).any(|&timing| is_left(timing, last_acts))
 }
 
 /// The fields of the event that these append to, and use in no other way.

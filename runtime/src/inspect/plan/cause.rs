@@ -48,14 +48,18 @@ impl Plan {
         if profile.closed.registers() || other.closed.registers() || sees_additions {
             let changes =
                 |handler: usize| self.profiles[handler].closed.registers() || (sees_additions && handler == earlier);
+            let counts = sets(profile).chain(sets(other)).any(|set| set.counts_references);
             let deed = |handler: usize| match changes(handler) {
+                false if counts => "may change any reference count".to_owned(),
                 false => "needs the registry to stay as it is".to_owned(),
                 true => {
                     let (node, chain) = self.doer(handler, |effects| effects.registers);
-                    format!(
-                        "{}{chain}",
-                        if node.method.unknown { "has unknown effects" } else { "changes the registry" }
-                    )
+                    let deed = match node.method {
+                        method if method.unknown => "has unknown effects",
+                        method if method.counts_references() => "looks at a reference count",
+                        _ => "changes the registry",
+                    };
+                    format!("{deed}{chain}")
                 }
             };
             let late = !sees_additions && !profile.starts_after(other, true);

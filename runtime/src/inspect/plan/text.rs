@@ -143,7 +143,9 @@ impl Plan {
         let effects = EffectSet::union(item.closed.sets());
         let written = effects.accesses().iter().filter(|access| access.mode == Mode::Write);
         let written: Vec<_> = written.take(SHOWN).map(|access| self.snapshot.location_of(access)).collect();
-        if effects.registers {
+        if effects.counts_references {
+            "run one by one, since they look at a reference count".to_owned()
+        } else if effects.registers {
             "run one by one, since they may change the registry".to_owned()
         } else if effects.needs_caller() {
             "run one by one, since they need the caller's thread".to_owned()
@@ -178,7 +180,8 @@ impl Plan {
             (uses(Owner::external()), "external"),
             (uses(Owner::caller()), "local"),
             (unknown, "unknown"),
-            (effects.registers && !unknown, "changes the registry"),
+            (effects.counts_references, "looks at a reference count"),
+            (effects.registers && !effects.counts_references && !unknown, "changes the registry"),
             (effects.defers && !unknown, "defers"),
         ];
         phrases.extend(flags.into_iter().filter(|(set, _)| *set).map(|(_, phrase)| phrase.to_owned()));
