@@ -3,7 +3,7 @@
 
 use fastrand::Rng;
 
-const TYPES: usize = 28;
+const TYPES: usize = 24;
 
 /// Each fragment's name and kind, and the values to draw from.
 const FRAGMENTS: &[(&str, &[&str])] = &[
@@ -19,7 +19,7 @@ const FRAGMENTS: &[(&str, &[&str])] = &[
     ("object:ty", &["dyn Debug + Send", "dyn Debug", "i64"]),
     ("make:path", &["Some<i64>", "Option::Some", "Box<i64>::new"]),
     ("block:block", &["{ 2 }", "{ let two = 1 + 1; two * 3 }"]),
-    ("statement:stmt", &["let _unseen = 1 + 1", "std::hint::black_box(1)"]),
+    ("statement:stmt", &["let _unseen = 1 + 1", "std::hint::black_box(())"]),
     ("item:item", &["fn local() -> i64 { 1 }", "fn local() -> i64 { static ONCE: i64 = 2; ONCE }"]),
     ("name:ident", &["other", "width"]),
     ("label:lifetime", &["'outer"]),
@@ -107,6 +107,10 @@ const AROUND: &[&str] = &[
     "{ % }",
 ];
 
+fn any_statement(rng: &mut Rng) -> String {
+    (*rng.choice(STATEMENTS).unwrap()).to_owned()
+}
+
 fn last_act(rng: &mut Rng) -> String {
     match rng.u8(..3) {
         0 => rng.choice(AROUND).unwrap().replace('%', &last_act(rng)),
@@ -131,17 +135,21 @@ pub fn source(rng: &mut Rng) -> String {
     let mut deck = Vec::new();
     for number in 0..TYPES {
         let mut methods = [String::new(), String::new()];
-        for index in 0..3 {
-            let mut body = String::new();
-            // Most statements keep an announcement from being left for later, so some bodies have none.
-            for _ in 0..index {
+        for index in 0..4 {
+            let mut dealt = || {
                 if deck.is_empty() {
                     deck = STATEMENTS.to_vec();
                     rng.shuffle(&mut deck);
                 }
-                body += &(numbered(deck.pop().unwrap(), &mut next) + "\n");
-            }
-            body += &numbered(&last_act(rng), &mut next);
+                deck.pop().unwrap().to_owned()
+            };
+            // Most statements keep an announcement from being left for later, so most bodies try one thing alone.
+            let statements = match index {
+                0 | 1 => vec![dealt(), LAST_ACTS[0].to_owned()],
+                2 => vec![last_act(rng)],
+                _ => vec![any_statement(rng), any_statement(rng), last_act(rng)],
+            };
+            let body: String = statements.iter().map(|statement| numbered(statement, &mut next) + "\n").collect();
             let method = format!(
                 "fn on{index}(&mut self, e: &Round, cx: &mut Cx) {{\n\
                  self.calls += 1; let (t, peer) = (&e.1[self.number], self.peers[0]);\n{body}\n}}\n"
@@ -160,7 +168,8 @@ pub fn source(rng: &mut Rng) -> String {
              const _: () = {{ use super::PlainCx as Cx; impl Subject<{number}, false> {{\n{plain}{helper}}} }};\n\
              }} }}\ntype_{number}!({});\n\
              #[test]\nfn type_{number}() {{ check::<{number}>([Subject::<{number}, false>::on0, \
-             Subject::<{number}, false>::on1, Subject::<{number}, false>::on2]); }}\n",
+             Subject::<{number}, false>::on1, Subject::<{number}, false>::on2, \
+             Subject::<{number}, false>::on3]); }}\n",
             names.join(", "),
             values.join(", "),
         );

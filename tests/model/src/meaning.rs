@@ -222,7 +222,7 @@ fn traces<const TYPE: usize, const IS_HANDLER: bool>(
 
 type Method<const TYPE: usize> = fn(&mut Subject<TYPE, false>, &Round, &mut PlainCx);
 
-fn check<const TYPE: usize>(methods: [Method<TYPE>; 3])
+fn check<const TYPE: usize>(methods: [Method<TYPE>; 4])
 where
     Subject<TYPE, true>: Handler,
 {
