@@ -37,7 +37,7 @@ impl Tree {
         self.sum += self.items().sum::<u32>() + self.child.as_ref().map_or(0, |child| child.items().sum());
     }
 
-    fn items(&self) -> impl Iterator<Item = u32> {
+    fn items(&self) -> impl Iterator<Item = u32> + '_ {
         self.numbers.iter().map(|number| number + 1)
     }
 }
@@ -76,7 +76,7 @@ impl Source {
         self.sum += item.0;
     }
 
-    fn items(&self) -> impl Iterator<Item = u32> {
+    fn items(&self) -> impl Iterator<Item = u32> + '_ {
         self.numbers.iter().copied()
     }
 }

@@ -31,7 +31,7 @@ impl Finder {
         report.words.append(&mut vec!["so"]);
         report.notes.push_str(word);
         report.notes.push(' ');
-        report.notes.extend(self.0.to_string().chars());
+        report.notes.extend([self.0.to_string()]);
         assert!(self.0 % 7 != 3, "what it has appended stays");
         report.bytes.extend(self.0.to_le_bytes());
     }

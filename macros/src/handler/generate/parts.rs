@@ -111,8 +111,7 @@ fn has_unknown_methods(generics: &syn::Generics, param: &syn::TypeParam) -> Toke
     for predicate in generics.where_clause.iter().flat_map(|clause| &clause.predicates) {
         match predicate {
             WherePredicate::Type(own)
-                if own.lifetimes.is_none()
-                    && bare_type(&own.bounded_ty).to_token_stream().to_string() == name.to_string() =>
+                if own.lifetimes.is_none() && *name == bare_type(&own.bounded_ty).to_token_stream().to_string() =>
             {
                 bounds.extend(&own.bounds);
             }
