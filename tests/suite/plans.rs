@@ -200,56 +200,28 @@ fn a_plan_gives_the_field_that_leads_outside_and_the_calls_that_it_cannot_see_in
 }
 
 #[test]
-fn a_plan_tells_a_wait_before_the_work_from_one_after_it() {
-    struct Worker(panini::Handle<u32>, std::sync::Mutex<u32>);
-
-    fn crunch(number: u32) -> u32 {
-        number
-    }
+fn a_plain_field_is_not_blamed_for_its_neighbour() {
+    struct Document(#[expect(dead_code, reason = "only its type matters")] Box<dyn Send + Sync>);
+    struct Number;
 
     #[event]
-    struct Step<const NUMBER: u8>(u32);
+    #[expect(dead_code, reason = "only the types matter")]
+    struct Edited<'a>(&'a Document, &'a Number);
+
+    fn look<T>(_: &T) {}
+
+    struct Watcher;
 
     #[handler]
-    impl Worker {
+    impl Watcher {
         #[when]
-        fn handle_first(&self, step: &Step<0>, cx: &mut Cx) {
-            *cx.write(self.0) += 1;
-            std::hint::black_box(crunch(step.0));
-        }
-
-        #[when]
-        fn handle_last(&self, step: &Step<1>, cx: &mut Cx) {
-            let sum: u32 = (0..step.0).sum();
-            *cx.write(self.0) += sum;
-        }
-
-        #[when]
-        fn lock_first(&self, step: &Step<2>) {
-            *self.1.lock().unwrap() += crunch(step.0);
-        }
-
-        #[when]
-        fn lock_last(&self, step: &Step<3>) {
-            let number = crunch(step.0);
-            *self.1.lock().unwrap() += number;
-        }
-
-        #[when]
-        fn between(&self, step: &Step<4>, cx: &mut Cx) {
-            let number = crunch(step.0);
-            *cx.write(self.0) += number;
-            std::hint::black_box(crunch(number));
+        fn whole(&self, edited: &Edited) {
+            look(edited);
         }
     }
 
     let mut rt = Runtime::new();
-    let total = rt.insert(0);
-    (0..2).for_each(|_| _ = rt.register(Worker(total, Default::default())));
-    let plans =
-        [rt.plan::<Step<0>>(), rt.plan::<Step<1>>(), rt.plan::<Step<2>>(), rt.plan::<Step<3>>(), rt.plan::<Step<4>>()];
-    let verdicts = plans.map(|plan| {
-        ["before", "after"].into_iter().find(|when| plan.to_string().contains(&format!("comes {when} its work")))
-    });
-    assert_eq!(verdicts, [Some("before"), Some("after"), Some("before"), Some("after"), None]);
+    rt.register(Watcher);
+    let plan = rt.plan::<Edited>().to_string();
+    assert!(plan.contains("external: `event: Edited") && !plan.contains("Number"), "{plan}");
 }

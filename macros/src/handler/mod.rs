@@ -25,7 +25,6 @@ mod opaque_results;
 mod source;
 mod unit;
 mod units;
-mod work;
 
 use crate::lints::Allowances;
 use crate::options::ItemOptions;

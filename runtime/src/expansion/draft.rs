@@ -10,8 +10,7 @@ use crate::event::Shape;
 use crate::named::Named;
 use crate::outside;
 use crate::summary::{
-    Action, Bodies, Borrow, Claim, Hold, Kept, Method, Reach, Released, Site, Timing, Variant, Waits, Work,
-    projection_id,
+    Action, Bodies, Borrow, Claim, Hold, Kept, Method, Reach, Released, Site, Timing, Variant, Waits, projection_id,
 };
 use panini_effects::Mode;
 use std::any::type_name;
@@ -100,12 +99,6 @@ impl Draft {
     /// Gives a number to the announcement that was just described.
     pub fn was_at(&mut self, site: u64) {
         self.reasons.events.extend(self.reasons.last_event.take().map(|event| (site, event)));
-    }
-
-    /// The lines of its first and its last loop or unseen call, of its first wait on `cx`, and of its end.
-    pub fn works(&mut self, lines: [u32; 4]) {
-        let [first, last, wait, end] = lines.map(|line| self.uses.first_line + line);
-        self.method.work = Some(Work { lines: first..=last, first_wait: (lines[2] > 0).then_some(wait), end });
     }
 
     fn hold_of_event(&mut self, part: Part, mode: Mode) {

@@ -119,8 +119,13 @@ impl Draft {
             self.uses(event, at);
         }
         for (name, type_name) in fields {
-            let verdict = outside::of_stored(type_name(), event.traits.interior, &self.uses.parameters);
-            self.uses.add_typed(&format!("event.{name}"), type_name(), verdict, at);
+            match outside::of_stored(type_name(), event.traits.interior, &self.uses.parameters) {
+                // The auto traits are those of the whole event, and do not tell which field is the cause.
+                verdict @ Verdict::Outside(Reason::Doubtful) => {
+                    self.uses.add_typed("event", event.type_name, verdict, at)
+                }
+                verdict => self.uses.add_typed(&format!("event.{name}"), type_name(), verdict, at),
+            }
         }
     }
 

@@ -14,7 +14,6 @@ use crate::policy::{Estimate, LoopPace};
 use crate::sync::unmodelled::OnceLock;
 use panini_effects::{Field, Mode};
 use std::any::TypeId;
-use std::ops::RangeInclusive;
 use std::panic::Location;
 
 /// Loop bodies of one `#[handler]` block, a bit each.
@@ -80,15 +79,6 @@ pub(crate) struct OutsideUse {
     pub(crate) is_certain: bool,
 }
 
-/// Where a method's own body takes its time, as far as its syntax tells.
-pub(crate) struct Work {
-    /// From its first loop or unseen call to its last.
-    pub(crate) lines: RangeInclusive<u32>,
-    /// The line of its first call on `cx` that may wait, and that of its end.
-    pub(crate) first_wait: Option<u32>,
-    pub(crate) end: u32,
-}
-
 /// When a method waits for earlier handlers, beyond waiting at its start for what it holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Waits {
@@ -141,7 +131,6 @@ pub(crate) struct Method {
     /// The calls that `#[handler]` cannot see into.
     pub(crate) unseen_calls: Vec<&'static str>,
     pub(crate) waits: Waits,
-    pub(crate) work: Option<Work>,
     /// Whether `cx` goes to code that could do anything with it.
     pub(crate) unknown: bool,
     pub(crate) unordered: bool,
@@ -187,7 +176,6 @@ impl Method {
             outside_uses: Vec::new(),
             unseen_calls: Vec::new(),
             waits: Waits::Late,
-            work: None,
             unknown: false,
             unordered: false,
             is_local: false,

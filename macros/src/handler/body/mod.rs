@@ -26,7 +26,7 @@ pub(super) use cx::{ANNOUNCING, cx_call_in};
 pub(super) use found::*;
 pub(super) use listed::is_listed;
 pub(super) use printing::hold_back;
-pub(super) use unseen::{is_common_method, is_unseen_function};
+pub(super) use unseen::is_common_method;
 
 use super::model::Block;
 use super::numbers::{CERTAIN, Key, Marks, PRINT};

@@ -37,7 +37,7 @@ pub(super) fn is_of_std(path: &Path) -> bool {
 }
 
 /// Constructors run no code.
-pub(in crate::handler) fn is_unseen_function(path: &Path) -> bool {
+pub(super) fn is_unseen_function(path: &Path) -> bool {
     let name = last_name(path);
     !is_of_std(path) && !name.starts_with(char::is_uppercase) && !matches!(name.as_str(), "drop" | "size_of")
 }

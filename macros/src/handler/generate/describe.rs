@@ -5,7 +5,6 @@ use crate::handler::body::{Root, Site};
 use crate::handler::model::When;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
-use crate::handler::work::Work;
 use crate::options::{Outside, WhenOptions};
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
@@ -34,7 +33,7 @@ pub(super) fn handler<'a>(
     let twin = twin.map(|twin| quote!(#draft.#add_twin::<Self, #event>(#twin, #(#splits),*);));
     let (options, notes) = (options(units, &when.options), notes(units, unit, when, has_twin));
     let (uses, sites) = (outside::uses(units, unit, splits), sites(units, unit, splits[0]));
-    let (obstacles, work) = (obstacles::of(units, unit), work(units, unit));
+    let obstacles = obstacles::of(units, unit);
     let checks = has_twin.then(|| checks(units, unit, splits[0]));
     quote! {
         let #draft = #describer.#method::<Self, #event>(#name, #location, #original, #object, #(#writes),*);
@@ -47,7 +46,6 @@ pub(super) fn handler<'a>(
             #sites
             #checks
             #obstacles
-            #work
         }
     }
 }
@@ -68,14 +66,6 @@ fn options(units: &Units<'_>, options: &WhenOptions) -> TokenStream {
     });
     let local = options.local.then(|| quote!(#draft.local();));
     quote!(#outside #local #(#draft.may_announce::<#announces>();)* #(#reaches)*)
-}
-
-fn work(units: &Units<'_>, unit: &Unit<'_>) -> Option<TokenStream> {
-    let (work, draft) = (Work::of(unit), names::local("draft"));
-    let lines = |spans: &[Span]| spans.iter().map(|&span| units.block.line_of(span)).collect::<BTreeSet<_>>();
-    let (busy, end) = (lines(&work.spans), units.block.line_of(unit.function.item.block.brace_token.span.close()));
-    let lines = [*busy.first()?, *busy.last()?, lines(&work.waits).pop_first().unwrap_or(0), end].map(names::number);
-    (!work.is_hidden && end > 0).then(|| quote!(#draft.works([#(#lines),*]);))
 }
 
 fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream {

@@ -12,8 +12,6 @@ use std::panic::Location;
 pub(super) struct Cause {
     /// Whether the later handler can start before the earlier is done.
     pub(super) late: bool,
-    /// Whether it is a use of the outside world that the later handler makes itself.
-    pub(super) is_own_external: bool,
     /// The location, for a label.
     pub(super) subject: String,
     /// What the later and the earlier handler do, and through which announcements.
@@ -63,12 +61,7 @@ impl Plan {
                 }
             };
             let late = !sees_additions && !profile.starts_after(other, true);
-            return vec![Cause {
-                late,
-                is_own_external: false,
-                subject: "reg".to_owned(),
-                deeds: [deed(later), deed(earlier)],
-            }];
+            return vec![Cause { late, subject: "reg".to_owned(), deeds: [deed(later), deed(earlier)] }];
         }
 
         let own = EffectSet::union(sets(profile));
@@ -77,7 +70,6 @@ impl Plan {
         let mut causes: Vec<_> = pairs
             .map(|(own, theirs)| Cause {
                 late: own.owner != Owner::event() && !profile.start.conflicts_with(theirs),
-                is_own_external: own.owner == Owner::external() && self.handlers()[later].method.is_external(0),
                 subject: self.snapshot.location_of(if own.field.is_all() { theirs } else { own }),
                 deeds: [self.deed(later, own), self.deed(earlier, theirs)],
             })
@@ -109,29 +101,6 @@ impl Plan {
         }
         let found = self.snapshot.below(node.method.announced()).find(|visit| wanted(&visit.node.own));
         found.map_or((node, String::new()), |visit| (visit.node, format!(", through {}", visit.chain())))
-    }
-
-    /// Whether the late waits of a handler with these `causes` come before its work or after, if that can be seen.
-    pub(super) fn lateness(&self, handler: usize, causes: &[Cause]) -> Option<String> {
-        let method = self.handlers()[handler].method;
-        let (work, start) = (method.work.as_ref()?, method.location?.line());
-        // A twin waits for the outside world before a statement, and for the rest after the arguments of its call.
-        let outside =
-            method.outside_uses.first().map(|first| first.line).filter(|line| (start..=work.end).contains(line));
-        let moment = |cause: &Cause| {
-            if cause.is_own_external { Some((outside?, false)) } else { Some((work.first_wait?, true)) }
-        };
-        let (line, is_after_call) = causes.iter().map(moment).collect::<Option<Vec<_>>>()?.into_iter().min()?;
-        let only_prints = causes.iter().all(|cause| cause.is_own_external)
-            && !method.actions(0).any(|action| matches!(action, Action::External));
-        if only_prints {
-            None
-        } else if (line, is_after_call) > (*work.lines.end(), false) {
-            Some(format!("that wait, on line {line}, comes after its work, so the two overlap"))
-        } else {
-            let is_before = (line, is_after_call) <= (*work.lines.start(), false);
-            is_before.then(|| format!("that wait, on line {line}, comes before its work, so the two hardly overlap"))
-        }
     }
 
     /// A sentence for each borrow that would clash with one that a running handler holds.

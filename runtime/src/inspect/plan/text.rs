@@ -104,8 +104,6 @@ impl Plan {
                     false => writeln!(out, "     - this {this}\n       that {that}")?,
                 }
             }
-            let lateness = self.lateness(index, &causes).filter(|_| is_late);
-            lateness.into_iter().try_for_each(|line| writeln!(out, "     {line}"))?;
         }
         if self.leaves[index] && !predecessors.is_empty() {
             writeln!(
