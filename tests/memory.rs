@@ -91,6 +91,7 @@ fn memory() {
     streams(Schedule::Adaptive, 10_000_000);
     streams(Schedule::Eager, 100_000);
     a_chain_of_posts();
+    a_chain_of_posts_that_own_memory();
 }
 
 fn cheap_announcements_do_not_allocate(schedule: Schedule, nested: bool) {
@@ -136,4 +137,27 @@ fn a_chain_of_posts() {
     rt.register(Nester(total));
     assert_flat(|| _ = rt.announce(Tick(99_999)));
     assert_eq!(*rt.read(total), 100_000);
+}
+
+#[event]
+struct Step(u32, Vec<u8>);
+
+struct Stepper(u32);
+
+#[handler]
+impl Stepper {
+    #[when]
+    fn step(&mut self, step: &Step, cx: &mut Cx) {
+        self.0 += 1;
+        if step.0 > 1 {
+            cx.post(Step(step.0 - 1, step.1.clone()));
+        }
+    }
+}
+
+fn a_chain_of_posts_that_own_memory() {
+    let mut rt = runtime(Schedule::Adaptive);
+    let stepper = rt.register(Stepper(0));
+    assert_flat(|| _ = rt.announce(Step(10_000, vec![0; 1000])));
+    assert_eq!(rt.read(stepper).0, 10_000);
 }

@@ -78,6 +78,7 @@ struct ParcelKind {
     event: Named,
     is_boxed: bool,
     has_destructor: bool,
+    only_frees_memory: fn() -> bool,
     drop: unsafe fn(NonNull<Room>),
 }
 
@@ -108,7 +109,8 @@ impl Parcel {
         const fn kind<E: AnyEvent, Stored>(is_boxed: bool) -> ParcelKind {
             // SAFETY: called once, by `Drop`, on the room that has a `Stored`.
             let drop = |room: NonNull<Room>| unsafe { room.cast::<Stored>().drop_in_place() };
-            ParcelKind { event: Named::event::<E>(), is_boxed, has_destructor: std::mem::needs_drop::<E>(), drop }
+            let (has_destructor, only_frees_memory) = (std::mem::needs_drop::<E>(), E::only_frees_memory);
+            ParcelKind { event: Named::event::<E>(), is_boxed, has_destructor, only_frees_memory, drop }
         }
 
         let mut room: Room = [MaybeUninit::uninit(); 3];
@@ -128,15 +130,24 @@ impl Parcel {
     /// Moves the event out, and leaves one that nothing handles.
     #[inline]
     pub(crate) fn take(&mut self) -> Self {
-        const TAKEN: ParcelKind =
-            ParcelKind { event: Named::of::<()>(), is_boxed: false, has_destructor: false, drop: |_| {} };
+        const TAKEN: ParcelKind = ParcelKind {
+            event: Named::of::<()>(),
+            is_boxed: false,
+            has_destructor: false,
+            only_frees_memory: || true,
+            drop: |_| {},
+        };
         Self { room: self.room, kind: std::mem::replace(&mut self.kind, &TAKEN) }
     }
 
-    /// Whether the moment at which it is dropped could be told.
     #[inline]
     pub(crate) fn has_destructor(&self) -> bool {
         self.kind.has_destructor
+    }
+
+    /// Whether the moment at which it is dropped could be told.
+    pub(crate) fn shows_when_dropped(&self) -> bool {
+        self.has_destructor() && !(self.kind.only_frees_memory)()
     }
 
     #[inline]

@@ -130,8 +130,8 @@ fn follow(post: &mut Post, begun: Begun, frame: &mut Frame<'_>, collected: &mut 
         let (subject, _) = subject_of(env, post.event.payload());
         let (roster, mut outbox) = (subject.roster(), cursor.next_outbox(frame, subject));
         outbox.iter_mut().for_each(|outbox| frame.settle(outbox));
-        // A chain of posts need not remember its links.
-        if outbox.is_some() && (post.event.has_destructor() || cursor.has_more(env, roster)) {
+        // A chain of posts need not remember its links, unless they have handlers or a destructor still to run.
+        if outbox.is_some() && (post.event.shows_when_dropped() || cursor.has_more(env, roster)) {
             pending.push(Delivery { post, cursor: Some(cursor) });
         } else {
             cursor.retire(env, roster);
