@@ -83,7 +83,7 @@ impl Runtime {
     pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
         let registry = self.shared.registry_mut();
         let (object, settings) = handler.__into_parts();
-        settings.iter().for_each(|_| registry.renew_bands());
+        registry.renew_bands();
         match object {
             Ok(handle) => {
                 registry.register_known(handle, settings);

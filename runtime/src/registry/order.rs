@@ -81,8 +81,9 @@ impl<N: Notes> Registry<N> {
         self.orders.last_banded > 0
     }
 
-    /// The first stretch of orders from `start` on whose handlers all joined before the `horizon`.
-    pub(crate) fn veterans(&self, roster: &Roster<N>, start: u64, horizon: u64) -> Range<u64> {
+    /// The first stretch of orders from `start` on whose handlers all joined before the `horizon`. If it has
+    /// to ask them one by one, the stretch ends after `most` of them.
+    pub(crate) fn veterans(&self, roster: &Roster<N>, start: u64, horizon: u64, most: usize) -> Range<u64> {
         let is_new = |binding: &Binding| self.orders.joined_at(binding) >= horizon;
         let start = if (horizon..PLAIN.end).contains(&start) { PLAIN.end } else { start };
         let mut rest = roster.entries[roster.places(&(start..u64::MAX))].iter().map(|entry| &entry.binding);
@@ -90,9 +91,12 @@ impl<N: Notes> Registry<N> {
             None => return start..start,
             _ if self.horizon() == horizon => (start, u64::MAX),
             _ if self.orders.last_banded < horizon => (start, if start < horizon { horizon } else { u64::MAX }),
-            Some(first) if !is_new(first) => (start, rest.find(|next| is_new(next)).map_or(u64::MAX, |new| new.order)),
+            Some(first) if !is_new(first) => {
+                let end = rest.zip(1..).find(|&(next, passed)| passed >= most || is_new(next));
+                (start, end.map_or(u64::MAX, |(next, _)| next.order))
+            }
             Some(_) => match rest.find(|next| !is_new(next)) {
-                Some(first) => return self.veterans(roster, first.order, horizon),
+                Some(first) => return self.veterans(roster, first.order, horizon, most),
                 None => (start, start),
             },
         };
@@ -144,5 +148,16 @@ mod tests {
         add(2, i32::MAX, BAND - 1);
         add(5, i32::MIN, BAND - 1);
         assert_eq!(rt.announce(Roll(Vec::new())).0, [1, 2, 3, 4, 5]);
+    }
+
+    #[test]
+    fn so_they_are_when_an_object_only_comes_back() {
+        let mut rt = Runtime::new();
+        let listener = rt.on_mut::<Roll>(|roll| roll.0.push(1));
+        rt.register(crate::Registration::new(listener).priority(1));
+        rt.unregister(listener);
+        rt.shared.registry_mut().orders.next_in_band = BAND - 1;
+        rt.register(listener);
+        assert_eq!(rt.announce(Roll(Vec::new())).0, [1]);
     }
 }

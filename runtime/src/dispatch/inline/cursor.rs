@@ -11,6 +11,11 @@ use crate::registry::Subject;
 use panini_effects::EventId;
 use std::ops::Range;
 
+/// How many handlers are searched for a newcomer with a priority after a change to the registry, and how much
+/// further each later search goes. To search them all after each change would take quadratic time.
+const FIRST_SEARCH: u32 = 16;
+const SEARCH_GROWTH: u32 = 8;
+
 /// How far one announcement has come. It counts in orders, which no change to the roster disturbs.
 pub(in crate::dispatch) struct Cursor {
     /// The handlers still to run. Those registered since it began come after the end, or if there are
@@ -18,6 +23,8 @@ pub(in crate::dispatch) struct Cursor {
     pub(in crate::dispatch) orders: Range<u64>,
     /// For a whole announcement: the registry's horizon when it began, and when `orders` were found.
     horizons: Option<(u64, u64)>,
+    /// How many handlers the last search for `orders` could pass.
+    search_length: u32,
     /// Those before this order run on this thread. For the others, that is still to be decided.
     pub(in crate::dispatch) inline_until: u64,
     /// Where the next of those stand, unless the roster has changed.
@@ -30,7 +37,8 @@ pub(in crate::dispatch) struct Cursor {
 impl Cursor {
     #[inline]
     pub(in crate::dispatch) fn inline(orders: Range<u64>, places: Range<usize>, mark: Option<Mark>) -> Self {
-        Self { inline_until: orders.end, orders, horizons: None, places, timing: None, mark, is_posted: false }
+        let (inline_until, search_length) = (orders.end, FIRST_SEARCH);
+        Self { inline_until, orders, horizons: None, search_length, places, timing: None, mark, is_posted: false }
     }
 
     /// For the handlers from the order `start` on that joined before the `horizon`.
@@ -106,8 +114,12 @@ impl Cursor {
     fn finds_stretch(&mut self, env: &Env<'_>, roster: EventId) -> bool {
         if let Some((horizon, seen)) = &mut self.horizons {
             env.shared.registry(|registry| {
-                if registry.has_priorities() && (self.orders.is_empty() || *seen != registry.horizon()) {
-                    self.orders = registry.veterans(registry.roster(roster), self.orders.start, *horizon);
+                let has_changed = *seen != registry.horizon();
+                if registry.has_priorities() && (self.orders.is_empty() || has_changed) {
+                    self.search_length =
+                        if has_changed { FIRST_SEARCH } else { self.search_length.saturating_mul(SEARCH_GROWTH) };
+                    let (roster, most) = (registry.roster(roster), self.search_length as usize);
+                    self.orders = registry.veterans(roster, self.orders.start, *horizon, most);
                     *seen = registry.horizon();
                 }
             });
