@@ -115,3 +115,129 @@ fn a_handler_that_holds_nothing_may_remove_its_own_object() {
         assert_eq!(rt.plan::<Leave>().levels(), [["Guest::leave"]]);
     }
 }
+
+/// A walk over a few objects, far deeper than the announcers that are looked at one by one.
+mod deep {
+    use panini::{Cx, Handle, Runtime, event, handler};
+
+    #[derive(Clone, Copy, PartialEq)]
+    enum Manner {
+        Lends,
+        Reads,
+        Keeps,
+    }
+
+    /// The rest of the walk, and the objects whose counts are to be read and changed at its end.
+    #[event]
+    struct Walk<'a>(&'a [(Handle<Stop>, Manner)], &'a [Handle<Stop>]);
+
+    #[event]
+    struct Lend<'a>(Walk<'a>);
+
+    #[event]
+    struct Read<'a>(Walk<'a>);
+
+    #[event]
+    struct Keep<'a>(Walk<'a>);
+
+    #[event]
+    struct Bump;
+
+    #[event]
+    struct Peek(Handle<Stop>);
+
+    #[event]
+    struct Report(bool, bool);
+
+    struct Stop(u32);
+
+    #[handler]
+    impl Stop {
+        #[when]
+        fn lend(&mut self, Lend(Walk(rest, all)): &Lend, cx: &mut Cx) {
+            cx.lend(self).announce(Walk(rest, all));
+        }
+
+        #[when]
+        fn read(&self, Read(Walk(rest, all)): &Read, cx: &mut Cx) {
+            let count = &self.0;
+            cx.announce(Walk(rest, all));
+            std::hint::black_box(count);
+        }
+
+        #[when]
+        fn keep(&mut self, Keep(Walk(rest, all)): &Keep, cx: &mut Cx) {
+            let count = &mut self.0;
+            cx.announce(Walk(rest, all));
+            *count += 0;
+        }
+
+        #[when]
+        fn bump(&mut self, _: &Bump) {
+            self.0 += 1;
+        }
+    }
+
+    struct Guide;
+
+    #[handler]
+    impl Guide {
+        #[when]
+        fn walk(&self, &Walk(walk, all): &Walk, cx: &mut Cx) {
+            match walk {
+                [(stop, Manner::Lends), rest @ ..] => _ = cx.announce_to(*stop, Lend(Walk(rest, all))),
+                [(stop, Manner::Reads), rest @ ..] => _ = cx.announce_to(*stop, Read(Walk(rest, all))),
+                [(stop, Manner::Keeps), rest @ ..] => _ = cx.announce_to(*stop, Keep(Walk(rest, all))),
+                [] => {
+                    for &stop in all {
+                        let (is_read, is_changed) =
+                            (cx.try_announce(Peek(stop)).is_ok(), cx.try_announce_to(stop, Bump).is_ok());
+                        cx.announce(Report(is_read, is_changed));
+                    }
+                    // Moves the rosters that the announcers are in.
+                    (0..64).for_each(|_| _ = cx.register(Stop(0)));
+                }
+            }
+        }
+
+        #[when]
+        fn peek(&self, peek: &Peek, cx: &mut Cx) {
+            std::hint::black_box(cx.read(peek.0).0);
+        }
+    }
+
+    struct Reports(Vec<(bool, bool)>);
+
+    #[handler]
+    impl Reports {
+        #[when]
+        fn note(&mut self, report: &Report) {
+            self.0.push((report.0, report.1));
+        }
+    }
+
+    #[test]
+    fn each_object_is_held_as_its_handlers_on_the_way_hold_it() {
+        for seed in 0..4 {
+            let (mut rng, mut rt) = (fastrand::Rng::with_seed(seed), Runtime::builder().threads(1).build());
+            let (reports, _) = (rt.register(Reports(Vec::new())), rt.register(Guide));
+            let all: Vec<_> = (0..24).map(|_| rt.register(Stop(0))).collect();
+            // The strictest way in which each is held so far, which also limits how it can be entered again.
+            let (mut held, mut walk) = (vec![Manner::Lends; all.len()], Vec::new());
+            while walk.len() < 150 {
+                let (stop, wish) = (rng.usize(..all.len()), rng.u8(..16));
+                held[stop] = match held[stop] {
+                    Manner::Keeps => continue,
+                    Manner::Lends if wish == 0 => Manner::Keeps,
+                    Manner::Lends if wish > 1 => Manner::Lends,
+                    _ => Manner::Reads,
+                };
+                walk.push((all[stop], held[stop]));
+            }
+            rt.announce(Walk(&walk, &all));
+            let expected: Vec<_> = held.iter().map(|&way| (way != Manner::Keeps, way == Manner::Lends)).collect();
+            assert_eq!(rt.read(reports).0, expected, "seed {seed}");
+            assert!(all.iter().zip(held).all(|(&stop, way)| rt.read(stop).0 == u32::from(way == Manner::Lends)));
+        }
+    }
+}

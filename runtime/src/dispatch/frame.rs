@@ -1,5 +1,6 @@
 //! Where a handler is running: in which runtime, in which task, under which announcers.
 
+use super::announcers::Index;
 use super::handler::{Shared, Voice};
 use super::inline::Running;
 use super::outbox::{Backlog, Outbox};
@@ -176,6 +177,8 @@ pub(crate) struct Frame<'a> {
     pub(super) env: &'a Env<'a>,
     /// That of the announcer. It is suspended until this one ends.
     pub(super) parent: Option<&'a Frame<'a>>,
+    /// If it is deep and announces: itself and its deep announcers.
+    pub(super) index: Option<&'a Index<'a>>,
     pub(super) terms: Option<&'a Terms<'a>>,
     /// Made when the running handler leaves anything but a plain return: its presence alone tells
     /// the loop over handlers to stop and look.
@@ -202,6 +205,7 @@ impl<'a> Frame<'a> {
             running: Running::nothing(),
             env,
             parent,
+            index: None,
             terms: None,
             outbox: None,
             bodies: 0,

@@ -1,6 +1,7 @@
 //! Running handlers: [`inline`], [`forked`], in a [`stream`] and in [`loops`]; and what a running
 //! [`handler`] may do. The access rules that all this keeps are numbered in [`crate::erased`].
 
+mod announcers;
 mod forked;
 mod frame;
 mod handler;

@@ -244,7 +244,7 @@ impl Frame<'_> {
     pub(super) unsafe fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
         self.env.wait(|_| true);
         assert!(self.env.task.is_none_or(|task| task.is_last && task.at.is_earliest()), "rule 5 is kept");
-        self.lineage().for_each(|frame| frame.running.keep());
+        self.unindexed_lineage().for_each(|frame| frame.running.keep());
         self.shared().registry.with_mut(|registry| {
             // SAFETY: this task is the last of each enclosing fork, and all earlier ones are done (rule 5).
             let registry = unsafe { &mut *registry };

@@ -67,10 +67,10 @@ impl Frame<'_> {
         let payload = Payload::new(event);
         let first = first_handler(self.shared(), target, payload);
         // SAFETY: it was just found for this event, and the checks in between change nothing.
-        let announce = |first| unsafe { announce_aimed(self.env, Some(self), first, payload) };
+        let announce = |parent: &Frame<'_>, first| unsafe { announce_aimed(parent.env, Some(parent), first, payload) };
         let outbox = match first {
-            Some(first) if is_usual && self.is_plain() => announce(first),
-            _ => self.if_allowed(payload.event(), &|| announce(first?)),
+            Some(first) if is_usual && self.is_plain() => announce(self, first),
+            _ => self.if_allowed(payload.event(), &|parent| announce(parent, first?)),
         };
         self.adopt(outbox)
     }
@@ -85,13 +85,13 @@ impl Frame<'_> {
     #[inline(never)]
     #[track_caller]
     fn announce_carefully(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
-        self.if_allowed(payload.event(), &|| announce_nested(self, payload))
+        self.if_allowed(payload.event(), &|parent| announce_nested(parent, payload))
     }
 
     /// Calls `announce` if the summary lists `event` and nesting is not too deep.
     #[inline(never)]
     #[track_caller]
-    fn if_allowed(&self, event: &Named, announce: &dyn Fn() -> Option<Box<Outbox>>) -> Option<Box<Outbox>> {
+    fn if_allowed(&self, event: &Named, announce: &dyn Fn(&Frame<'_>) -> Option<Box<Outbox>>) -> Option<Box<Outbox>> {
         let env = self.env;
         let may_be_last = self.loop_depth == 0 && !self.leaves_last();
         let is_listed = self.lists_event(event, Timing::Now) || (may_be_last && self.lists_event(event, Timing::Last));
@@ -102,7 +102,7 @@ impl Frame<'_> {
             let failures = vec![env.overflow.refuse(self, *event)];
             return Some(Box::new(Outbox { failures, is_notice: true, ..Outbox::default() }));
         }
-        with_stack(announce)
+        with_stack(|| self.as_announcer(announce))
     }
 
     #[inline]

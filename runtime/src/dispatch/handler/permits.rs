@@ -23,9 +23,7 @@ impl Frame<'_> {
         let Some((scheduled, is_local)) = self.permission(handle, class, borrow) else {
             self.exceeded(if borrow.mode == Mode::Read { "reads" } else { "writes" }, class);
         };
-        // A loop's items run beside each other, so what their handler has lent is not theirs to use.
-        let announcers = self.lineage().skip(1).map(|frame| (frame, frame.released));
-        self.assert_unheld([(self, Released::NONE)].into_iter().chain(announcers), handle.key, class, borrow);
+        self.assert_unheld(handle.key, class, borrow);
         if is_local {
             self.pause_for(Access::local());
         }

@@ -1,6 +1,7 @@
 //! What the borrows of a handler's announcers allow it (rules 3 and 4).
 
 use crate::dispatch::Frame;
+use crate::dispatch::announcers::Holder;
 use crate::erased::Object;
 use crate::handle::Key;
 use crate::named::Named;
@@ -12,8 +13,8 @@ impl Frame<'_> {
     /// A handler that has lent a field takes it back, so that is no less in the way.
     #[track_caller]
     pub(super) fn assert_removable(&self, key: Key, class: Named) {
-        let frames = self.lineage().map(|frame| (frame, Released::NONE));
-        if let Some(Clash { holder, .. }) = Clash::among(frames, key, [Borrow::whole(Mode::Write)].into_iter()) {
+        let holders = self.holders_of(key).map(|holder| Holder { released: Released::NONE, ..holder });
+        if let Some(Clash { holder, .. }) = Clash::among(holders, [Borrow::whole(Mode::Write)].into_iter()) {
             panic!(
                 "{} cannot use this handle: it removes an object of the type {} that {} is still using; call `cx.remove_self()` there, \
                  or `unregister` it here and `defer` the removal",
@@ -24,16 +25,15 @@ impl Frame<'_> {
         }
     }
 
-    /// Panics if one of the `frames` holds what `borrow` needs (rule 3).
+    /// Panics if this handler or an announcer holds what `borrow` needs (rule 3).
     #[track_caller]
-    pub(super) fn assert_unheld<'f>(
-        &self,
-        frames: impl Iterator<Item = (&'f Frame<'f>, Released)>,
-        key: Key,
-        class: Named,
-        borrow: Borrow,
-    ) {
-        if let Some(clash) = Clash::among(frames, key, [borrow].into_iter()) {
+    pub(super) fn assert_unheld(&self, key: Key, class: Named, borrow: Borrow) {
+        // A loop's items run beside each other, so what their handler has lent is not theirs to use.
+        let holders = self.holders_of(key).map(|holder| match holder.depth == self.depth {
+            true => Holder { released: Released::NONE, ..holder },
+            false => holder,
+        });
+        if let Some(clash) = Clash::among(holders, [borrow].into_iter()) {
             let why = self.explain(&clash, class, None);
             panic!("{} cannot use this handle: {why}", self.running().method.name);
         }
@@ -57,16 +57,15 @@ impl Frame<'_> {
 
     #[inline]
     fn clash_with(&self, nested: &Binding) -> Option<Clash> {
-        let frames = self.lineage().map(|frame| (frame, frame.released));
-        Clash::among(frames, nested.key, nested.method.holds.iter().map(|hold| hold.real))
+        Clash::among(self.holders_of(nested.key), nested.method.holds.iter().map(|hold| hold.real))
     }
 
     /// Without a `nested` handler, it is this one that needs something.
     #[cold]
-    fn explain(&self, &Clash { frame, holder, held, need }: &Clash, class: Named, nested: Option<&Binding>) -> String {
+    fn explain(&self, &Clash { depth, holder, held, need }: &Clash, class: Named, nested: Option<&Binding>) -> String {
         let (class, field) = (class.name(), if held.is_all() { need.field } else { held });
         let what = if field.is_all() { format!("the whole {class}") } else { format!("`{class}.{}`", field.name()) };
-        let inside = self.lineage().take_while(|each| !std::ptr::addr_eq(*each, frame)).map(Frame::running);
+        let inside = self.lineage().take_while(|each| each.depth > depth).map(Frame::running);
         let Some(announced) = nested.copied().into_iter().chain(inside).last() else {
             return format!("it needs {what}, which {} holds itself; use the field of `self`", holder.name);
         };
@@ -80,51 +79,34 @@ impl Frame<'_> {
     /// The address that nested code must use for an object, if this handler or an announcer has lent it whole.
     #[inline]
     pub(in crate::dispatch) fn address_of(&self, key: Key) -> Option<Object> {
-        let mut lenders = self.lineage().filter(|frame| frame.released.has(Released::WHOLE)).map(Frame::running);
-        lenders.find(|lender| lender.key == key).map(|lender| lender.object)
-    }
-
-    #[inline(always)]
-    pub(super) fn is_running(&self, key: Key) -> bool {
-        let mut frame = self;
-        while frame.running().key != key {
-            let Some(parent) = frame.parent else { return false };
-            frame = parent;
-        }
-        true
+        self.holders_of(key).find(|holder| holder.released.has(Released::WHOLE)).map(|lender| lender.binding.object)
     }
 
     /// Whether nested code with these effects must stay on this thread (rule 4).
     pub(in crate::dispatch) fn pins(&self, nested: &Footprint) -> bool {
-        self.lineage().any(|frame| {
-            let running = frame.running();
-            let bound = running.method.holds.iter().filter(|hold| hold.pins(frame.released));
-            bound.map(|hold| hold.scheduled.of(running.owner())).any(|access| nested.conflicts_with(&access))
+        self.possible_pinners().any(|Holder { binding, released, .. }| {
+            let bound = binding.method.holds.iter().filter(|hold| hold.pins(released));
+            bound.map(|hold| hold.scheduled.of(binding.owner())).any(|access| nested.conflicts_with(&access))
         })
     }
 }
 
 /// A running handler that holds what other code needs.
 struct Clash {
-    frame: *const (),
+    /// That of its frame.
+    depth: u32,
     holder: &'static Method,
     held: Field,
     need: Borrow,
 }
 
 impl Clash {
-    /// Each of the `frames` comes with what counts as lent.
     #[inline]
-    fn among<'f>(
-        frames: impl Iterator<Item = (&'f Frame<'f>, Released)>,
-        key: Key,
-        needs: impl Iterator<Item = Borrow> + Clone,
-    ) -> Option<Self> {
-        frames.filter(|(frame, _)| frame.running().key == key).find_map(|(frame, released)| {
-            let (holder, frame) = (frame.running().method, std::ptr::from_ref(frame).cast());
-            holder.holds.iter().filter_map(|hold| hold.remainder(released)).find_map(|held| {
+    fn among(mut holders: impl Iterator<Item = Holder>, needs: impl Iterator<Item = Borrow> + Clone) -> Option<Self> {
+        holders.find_map(|Holder { binding, released, depth }| {
+            binding.method.holds.iter().filter_map(|hold| hold.remainder(released)).find_map(|held| {
                 let need = needs.clone().find(|need| need.clashes(&held))?;
-                Some(Self { frame, holder, held: held.field, need })
+                Some(Self { depth, holder: binding.method, held: held.field, need })
             })
         })
     }
