@@ -27,11 +27,6 @@ pub struct Dependencies {
 impl Dependencies {
     /// Adds the next handler.
     pub fn push(&mut self, profile: &Profile) {
-        self.push_only(profile, |_| true);
-    }
-
-    /// The same, with only the accesses that `count`.
-    pub fn push_only(&mut self, profile: &Profile, counts: impl Fn(&Access) -> bool) {
         let handler = self.graph.node_count();
         let mut earlier = Vec::new();
         if profile.closed.registers() {
@@ -40,7 +35,7 @@ impl Dependencies {
             self.barrier = Some(handler);
         } else {
             let sets = profile.closed.sets().chain([&profile.event]);
-            let accesses: Vec<_> = sets.flat_map(|set| set.accesses()).filter(|access| counts(access)).collect();
+            let accesses: Vec<_> = sets.flat_map(|set| set.accesses()).collect();
             accesses.iter().for_each(|access| self.take_conflicts(access, &mut earlier));
             accesses.iter().for_each(|access| self.note(access, handler));
             if earlier.is_empty() {

@@ -8,6 +8,7 @@
 
 mod dependencies;
 mod event_graph;
+mod last_uses;
 mod location;
 mod profile;
 mod set;
@@ -16,6 +17,7 @@ mod stages;
 
 pub use dependencies::Dependencies;
 pub use event_graph::{EventGraph, EventId};
+pub use last_uses::LastUses;
 pub use location::{Access, Field, Mode, Owner, Ranks};
 pub use profile::{Footprint, Profile};
 pub use set::EffectSet;

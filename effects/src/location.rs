@@ -139,6 +139,11 @@ pub struct Ranks {
 impl Ranks {
     /// Any object, registered or not.
     pub const ANY: Self = Self { first: 0, last: u64::MAX };
+
+    /// The fewest that include both.
+    pub(crate) fn spanning(self, other: Self) -> Self {
+        Self { first: self.first.min(other.first), last: self.last.max(other.last) }
+    }
 }
 
 /// One use of one location.
@@ -183,6 +188,11 @@ impl Access {
             && self.owner.overlaps(&other.owner)
             && self.field.overlaps(&other.field)
             && self.ranks.first.max(other.ranks.first) <= self.ranks.last.min(other.ranks.last)
+    }
+
+    /// The same use of every object of the type that has these ranks.
+    pub(crate) fn of_any_object(&self) -> Self {
+        Self { owner: Owner { instance: None, ..self.owner }, ..*self }
     }
 
     /// Whether `self` names every location that `other` does.

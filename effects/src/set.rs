@@ -1,7 +1,8 @@
 //! Sets of effects.
 
-use crate::{Access, Field, Mode, Owner};
+use crate::{Access, Field, Mode, Owner, Ranks};
 use std::any::TypeId;
+use std::collections::BTreeMap;
 
 /// The accesses that some code may make, and whether it may change the registry or defer.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -92,6 +93,24 @@ impl EffectSet {
             events.dedup();
         }
         self
+    }
+
+    /// The same, or more: a field that it uses alike in more than `most` objects counts as used in any of their type.
+    pub fn naming_at_most(&self, most: usize) -> Self {
+        let mut accesses = Vec::new();
+        for of_class in self.accesses.chunk_by(|first, second| first.owner.class == second.owner.class) {
+            let mut by_use = BTreeMap::<_, Vec<&Access>>::new();
+            of_class.iter().for_each(|access| by_use.entry((access.field, access.mode)).or_default().push(access));
+            for alike in by_use.into_values() {
+                if alike.len() <= most {
+                    accesses.extend(alike);
+                } else {
+                    let ranks = alike.iter().map(|access| access.ranks).fold(alike[0].ranks, Ranks::spanning);
+                    accesses.push(Access { ranks, ..alike[0].of_any_object() });
+                }
+            }
+        }
+        Self { accesses, announces: self.announces.clone(), joins: self.joins.clone(), ..*self }.normalized()
     }
 
     /// The same with the paper's `reg` for each finer change to the registry.

@@ -1,7 +1,9 @@
 //! The incremental graphs against recomputation from nothing.
 
 use fastrand::Rng;
-use panini_effects::{Access, Dependencies, EffectSet, EventGraph, EventId, Field, Mode, Owner, Profile, Ranks};
+use panini_effects::{
+    Access, Dependencies, EffectSet, EventGraph, EventId, Field, LastUses, Mode, Owner, Profile, Ranks,
+};
 use std::any::TypeId;
 use std::collections::BTreeSet;
 
@@ -53,6 +55,37 @@ fn levels_and_edges_against_all_pairs() {
             ancestors.push(reached);
         }
     }
+}
+
+#[test]
+fn the_last_conflict_is_never_missed_and_is_exact_without_ranks() {
+    for seed in 0..200 {
+        let (mut rng, mut uses, has_ranks) = (Rng::with_seed(seed), LastUses::default(), seed % 2 == 0);
+        let plain = |set: EffectSet| set.accesses().iter().map(|&each| Access { ranks: Ranks::ANY, ..each }).collect();
+        let sets: Vec<_> =
+            (0..100).map(|_| effects(&mut rng)).map(|set| if has_ranks { set } else { plain(set) }).collect();
+        for (index, set) in sets.iter().enumerate() {
+            let expected = (0..index).rfind(|&earlier| conflict(set, &sets[earlier]));
+            let found = uses.last_conflict([set].into_iter(), |_| true);
+            assert!(found == expected || (has_ranks && found > expected), "seed {seed}");
+            uses.note([set].into_iter(), |_| true, Some(index));
+        }
+    }
+}
+
+#[test]
+fn naming_fewer_objects_keeps_every_conflict() {
+    for seed in 0..300 {
+        let mut rng = Rng::with_seed(seed);
+        let many = EffectSet::union(&Vec::from_iter((0..8).map(|_| effects(&mut rng))));
+        let (few, other) = (many.naming_at_most(1), effects(&mut rng));
+        assert!(conflict(&few, &other) || !conflict(&many, &other), "seed {seed}");
+        assert_eq!(many.naming_at_most(usize::MAX), many);
+    }
+    let field = Field::new("a", 0, 4);
+    let write = |key| Access::new(Owner { class: TypeId::of::<u8>(), instance: key }, field, Mode::Write);
+    let crowd: EffectSet = (0..1000).map(|key| write(Some(key))).collect();
+    assert_eq!(crowd.naming_at_most(32).accesses(), [write(None)]);
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! Replays a tree of tasks on any number of processors, in one pass in sequential order.
 
-mod ends;
 mod processors;
 mod replay;
 

@@ -1,9 +1,8 @@
 //! A task depends only on earlier ones, so one pass in sequential order gives every time.
 
-use super::ends::Ends;
 use super::processors::Processors;
 use super::{Overhead, Program, Step, Waiting};
-use crate::Footprint;
+use crate::{Footprint, LastUses};
 
 /// A run on unlimited processors.
 #[derive(Clone, Debug)]
@@ -46,9 +45,9 @@ struct Fork<'a> {
     done: usize,
     /// `None` if they run one after another.
     sharing: Option<Sharing>,
-    ends: Ends<Moment>,
+    ends: LastUses<Moment>,
     /// By what they held of the present event.
-    event_ends: Ends<Moment>,
+    event_ends: LastUses<Moment>,
 }
 
 struct Running<'a> {
@@ -112,8 +111,8 @@ impl<'a> Replay<'a> {
                 None => {
                     let Some(mut parent) = self.ancestors.pop() else { return top.now };
                     let (fork, profile) = (parent.fork.as_mut().expect("it forked"), self.program.profile(top.task));
-                    fork.ends.note(profile.closed.sets(), top.now);
-                    fork.event_ends.note([&profile.event].into_iter(), top.now);
+                    fork.ends.note(profile.closed.sets(), |_| true, top.now);
+                    fork.event_ends.note([&profile.event].into_iter(), |_| true, top.now);
                     fork.done += 1;
                     top = parent;
                 }
@@ -138,7 +137,7 @@ impl<'a> Replay<'a> {
         let (task, mut ready, mut claiming) = (fork.tasks[fork.done], parent.now, 0);
         let is_new_event = fork.done > 0 && tasks[fork.tasks[fork.done - 1]].announcement != tasks[task].announcement;
         if is_new_event {
-            fork.event_ends = Ends::default();
+            fork.event_ends = LastUses::default();
         }
         match &mut fork.sharing {
             None => ready = ready.max(fork.ends.last),
@@ -153,7 +152,7 @@ impl<'a> Replay<'a> {
             }
         }
         let profile = self.program.profile(task);
-        ready = ready.max(fork.event_ends.cleared([&profile.event].into_iter()));
+        ready = ready.max(fork.event_ends.last_conflict([&profile.event].into_iter(), |_| true));
         self.ancestors.push(parent);
         let needed = if self.waiting == Waiting::AtStart { &profile.closed } else { &profile.start };
         let now = self.work(task, ready, claiming).max(self.cleared(needed));
@@ -174,7 +173,7 @@ impl<'a> Replay<'a> {
     /// When the last earlier sibling, at any level, that conflicts with `effects` has ended.
     fn cleared(&self, effects: &Footprint) -> Moment {
         let forks = self.ancestors.iter().filter_map(|ancestor| ancestor.fork.as_ref());
-        forks.map(|fork| fork.ends.cleared(effects.sets())).max().unwrap_or_default()
+        forks.map(|fork| fork.ends.last_conflict(effects.sets(), |_| true)).max().unwrap_or_default()
     }
 }
 

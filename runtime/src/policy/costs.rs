@@ -23,9 +23,12 @@ impl Costs {
         self.0.sort_by_key(|(orders, _)| orders.start);
     }
 
-    /// Forgets the handlers before `order`, which are gone.
-    pub(crate) fn forget_before(&mut self, order: u64) {
-        self.0.drain(..self.0.partition_point(|(orders, _)| orders.end <= order));
+    /// Forgets the ranges that no longer `have_handlers`. That takes time, so it waits until they must be
+    /// the majority, given the number of `handlers`.
+    pub(crate) fn forget_the_gone(&mut self, handlers: usize, have_handlers: impl Fn(&Range<u64>) -> bool) {
+        if self.0.len() > 2 * handlers {
+            self.0.retain(|(orders, _)| have_handlers(orders));
+        }
     }
 
     /// A way to look up ascending orders, from `first` on.

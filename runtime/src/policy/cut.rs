@@ -6,6 +6,15 @@ use std::ops::Range;
 /// About what it takes to plan one task.
 pub(super) const PLANNING: u64 = 1_000;
 
+/// The running time that pays for planning one task, which then adds about 3%.
+const TIME_PER_TASK: u64 = 32 * PLANNING;
+
+/// How often a new plan is taken to be used. This is a guess.
+const EXPECTED_RUNS: u64 = 4;
+
+/// So many tasks take under a millisecond to plan.
+const PLANNED_ON_A_GUESS: u64 = 256;
+
 /// The most shares for each thread. In a stream, the other events make up for an uneven one.
 pub(crate) const SHARES: u64 = 32;
 pub(crate) const SHARES_IN_A_STREAM: u64 = 2;
@@ -83,7 +92,14 @@ pub(crate) fn scaled(costs: impl Iterator<Item = Option<u64>>, usual: Option<u64
 
 /// Whether to plan so many `tasks` now, if the handlers have run for this long since they last were.
 pub(crate) fn can_afford(tasks: usize, time: u64) -> bool {
-    time >= 32 * PLANNING * tasks as u64
+    time >= TIME_PER_TASK * tasks as u64
+}
+
+/// The running time to come that planning may draw on, for handlers that `cost` so much together. A cost that was
+/// guessed, or taken from the first handlers alone, may be far too high, so it pays only for a few tasks.
+pub(crate) fn planning_credit(cost: u64, is_measured: bool) -> u64 {
+    let credit = EXPECTED_RUNS * cost;
+    if is_measured { credit } else { credit.min(TIME_PER_TASK * PLANNED_ON_A_GUESS) }
 }
 
 /// Whether tasks, each with its planned and its measured cost, should be cut anew.

@@ -11,8 +11,9 @@ use std::collections::HashMap;
 use std::panic::Location;
 use std::ptr;
 
-/// The most like objects that the closed effects of an event name one by one, for the sake of plans.
-const NAMED_OBJECTS: usize = 32;
+/// The most like objects that the closed effects of an event name one by one. Each announcer of the event
+/// has those effects, so with no limit it would take quadratic time to compare the announcers.
+pub(crate) const NAMED_OBJECTS: usize = 32;
 
 impl Method {
     /// What other threads must keep away from while it runs, of its own object.
@@ -282,7 +283,9 @@ impl<N: Notes> Registry<N> {
     /// All that announcing `event` may do. `None` if no class has ever named it.
     pub(crate) fn closed_effects(&self, event: Named) -> Option<Arc<EffectSet>> {
         let event = self.roster_of(&event.id)?.id;
-        let direct = |reached| self.group_naming(self.roster(reached).bindings(), NAMED_OBJECTS).own;
+        let direct = |reached| {
+            self.group_naming(self.roster(reached).bindings(), NAMED_OBJECTS).own.naming_at_most(NAMED_OBJECTS)
+        };
         Some(self.graph.lock().closed(event, direct))
     }
 }

@@ -8,7 +8,7 @@ mod pending;
 mod roster;
 mod type_map;
 
-pub(crate) use effects::Group;
+pub(crate) use effects::{Group, NAMED_OBJECTS};
 pub(crate) use enrolment::Enrolment;
 pub(crate) use roster::{Binding, Entry, Notes, Roster, Subject, bindings};
 

@@ -10,7 +10,7 @@ use crate::dispatch::{Registry, Roster};
 use crate::policy::{
     self, Company, Costs, Decision, FULL_TASK, Pace, Replanning, Round, SAMPLE_PERIOD, SHAREABLE, Stretch, Way,
 };
-use crate::registry::{Entry, Notes};
+use crate::registry::{Entry, Notes, bindings};
 use crate::summary::Method;
 use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard, OnceLock};
 use crate::sync::{Arc, Relaxed};
@@ -193,8 +193,11 @@ impl Roster {
             Some(each) => Some(vec![each; segment.entries.len()]),
             None => situation.config.measures().then(|| self.costs(&mut state, segment.entries)),
         };
-        let budget =
-            if situation.config.measures() { budget + 4 * costs.iter().flatten().sum::<u64>() } else { u64::MAX };
+        let is_measured = request.each.is_none() && state.pace.measured_cost(1).is_some();
+        let budget = match situation.config.measures() {
+            true => budget + policy::cut::planning_credit(costs.iter().flatten().sum(), is_measured),
+            false => u64::MAX,
+        };
         let (kind, threads) = (request.kind, situation.config.pool_size());
         let planner = Planner { registry, roster: self, segment, kind, costs, threads, budget, stamp };
         let partition = Arc::new(planner.plan(request.start));
@@ -227,7 +230,7 @@ impl Roster {
     }
 
     fn costs(&self, state: &mut State, entries: &[Entry]) -> Vec<u64> {
-        state.costs.forget_before(self.entries.first().map_or(0, |first| first.binding.order));
+        state.costs.forget_the_gone(self.len(), |orders| bindings(&self.entries[self.places(orders)]).next().is_some());
         let mut learned = state.costs.reader(entries.first().map_or(0, |first| first.binding.order));
         let cost = |Entry { binding, .. }: &Entry| match binding.is_vacant() {
             true => Some(0),

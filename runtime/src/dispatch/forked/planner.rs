@@ -6,7 +6,7 @@ use super::segment::Segment;
 use crate::dispatch::{Registry, Roster};
 use crate::erased::Appendable;
 use crate::policy::{Batching, Estimate, cut};
-use crate::registry::{Group, bindings};
+use crate::registry::{Group, NAMED_OBJECTS, bindings};
 use crate::summary::{Action, Method, Timing, Waits};
 use panini_effects::{Access, EffectSet, Field, Footprint, Profile, stages};
 use smallvec::{SmallVec, smallvec};
@@ -155,6 +155,8 @@ impl Planner<'_> {
     /// A task for each piece, followed by its drain if it leaves anything.
     fn tasks(&self, pieces: Vec<Piece>, is_batched: bool) -> Vec<TaskPlan> {
         let all = Footprint::union(pieces.iter().map(|piece| &piece.profile.closed));
+        // Each piece is compared with this, so its size must not grow with theirs.
+        let outline = Footprint { own: all.own.naming_at_most(NAMED_OBJECTS), announced: all.announced.clone() };
         let (mut tasks, count) = (Vec::new(), pieces.len());
         for (index, piece) in pieces.into_iter().enumerate() {
             let hands_back = self.kind == Kind::UpToAPoster && index + 1 == count;
@@ -168,7 +170,7 @@ impl Planner<'_> {
             let may_leave = !hands_back && !waits_for_all && !posts_local && !piece.profile.closed.registers();
             let mut leaves = Leaves { hands_back, ..Leaves::default() };
             if may_leave && (index > 0 || self.kind == Kind::Stream) {
-                self.leave_posts(&piece, &all, is_batched, &mut leaves);
+                self.leave_posts(&piece, &outline, is_batched, &mut leaves);
             }
             if may_leave && index > 0 && !is_batched {
                 leaves.fields = only_appended(&piece.group.methods);

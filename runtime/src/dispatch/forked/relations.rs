@@ -1,7 +1,7 @@
 //! How the tasks of a partition get on with each other, so that the pool need not ask each time.
 
 use super::partition::{Role, TaskPlan};
-use panini_effects::{Access, Dependencies, EffectSet, Footprint, Owner, Profile};
+use panini_effects::{Access, EffectSet, Footprint, LastUses, Owner, Profile};
 
 /// Whether it may need anything after its start, but for printing, which never waits.
 fn may_wait_late(profile: &Profile) -> bool {
@@ -11,12 +11,26 @@ fn may_wait_late(profile: &Profile) -> bool {
         || profile.closed.sets().any(|set| set.accesses().iter().any(is_late))
 }
 
+/// Adds the task with this `index` to the `uses` of the earlier ones, and gives the last of those that it conflicts
+/// with. Only the accesses that `count` are looked at.
+fn add_task(
+    uses: &mut LastUses<Option<usize>>,
+    index: usize,
+    profile: &Profile,
+    counts: impl Fn(&Access) -> bool,
+) -> Option<usize> {
+    let effects = || profile.closed.sets().chain([&profile.event]);
+    let last_conflict = uses.last_conflict(effects(), &counts);
+    uses.note(effects(), counts, Some(index));
+    last_conflict
+}
+
 pub(super) fn relate(tasks: &mut [TaskPlan]) {
-    let (mut dependencies, mut anyone_speaks) = (Dependencies::default(), false);
+    let (mut uses, mut anyone_speaks) = (LastUses::default(), false);
     for (index, task) in tasks.iter_mut().enumerate() {
         let (profile, closed) = (&task.profile, &task.profile.closed);
-        dependencies.push_only(profile, |access| access.owner != Owner::external());
-        let (conflicts, speaks) = (dependencies.level(index) > 0, closed.prints() || closed.goes_outside());
+        let conflicts = add_task(&mut uses, index, profile, |access| access.owner != Owner::external()).is_some();
+        let speaks = closed.prints() || closed.goes_outside();
         let needs_nothing =
             profile.event.accesses().is_empty() && profile.start.sets().all(|set| set.accesses().is_empty());
         task.is_contended = conflicts || (speaks && anyone_speaks);
@@ -44,10 +58,11 @@ pub(super) fn relate_in_a_stream(tasks: &mut [TaskPlan], all: &Footprint, is_bat
 /// For each task that runs handlers, the last earlier task that it conflicts with on more than
 /// printing. Neighbours with the same can be joined without delaying either.
 pub(super) fn cues(tasks: &[TaskPlan]) -> Vec<Option<usize>> {
-    let mut dependencies = Dependencies::default();
+    let mut uses = LastUses::default();
     let cue = |(index, TaskPlan { profile, role, .. }): (usize, &TaskPlan)| {
-        dependencies.push_only(profile, |access| access.owner != Owner::external() || profile.closed.goes_outside());
-        matches!(role, Role::Run(_)).then(|| dependencies.predecessors(index).pop())
+        let counts = |access: &Access| access.owner != Owner::external() || profile.closed.goes_outside();
+        let last_conflict = add_task(&mut uses, index, profile, counts);
+        matches!(role, Role::Run(_)).then_some(last_conflict)
     };
     tasks.iter().enumerate().filter_map(cue).collect()
 }
