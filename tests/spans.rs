@@ -145,3 +145,20 @@ fn a_subscriber_that_panics_loses_only_its_spans() {
         assert_eq!(rt.read(tally).0, 2, "in method {method}");
     }
 }
+
+/// Announces each log line to a runtime of its own.
+struct Forwarder(Mutex<panini::Runtime>);
+
+impl<S: tracing::Subscriber> Layer<S> for Forwarder {
+    fn on_event(&self, _: &tracing::Event<'_>, _: Context<'_, S>) {
+        self.0.lock().unwrap().announce(Go);
+    }
+}
+
+#[test]
+fn a_subscriber_may_announce() {
+    let (mut rt, meeting) = (eager(2), Rendezvous::of(2));
+    (0..2).for_each(|_| _ = rt.register(Meeter(meeting.clone())));
+    tracing::subscriber::with_default(Registry::default().with(Forwarder(Mutex::new(rt))), || tracing::info!("line"));
+    assert_eq!(meeting.meetings(), 1);
+}

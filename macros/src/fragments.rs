@@ -84,12 +84,15 @@ fn needs_parentheses(fragment: &[TokenTree], before: Option<&TokenTree>, after: 
         true
     } else if let [only] = fragment {
         seems_to_have_needless_braces(only, before, after)
-    } else if fragment.is_empty() {
+    } else if fragment.first().is_none_or(|first| matches!(first, TokenTree::Ident(word) if word == "let")) {
         false
     } else if let Ok(expr) = syn::parse2(tokens()) {
         expression_needs_them(&expr, fragment, before, after)
     } else if let Ok(pattern) = Pat::parse_multi_with_leading_vert.parse2(tokens()) {
-        matches!(pattern, Pat::Or(_) | Pat::Range(_) | Pat::Ident(syn::PatIdent { subpat: Some(_), .. }))
+        match pattern {
+            Pat::Ident(syn::PatIdent { subpat: Some((_, inner)), .. }) => !matches!(*inner, Pat::Rest(_)),
+            other => matches!(other, Pat::Or(_) | Pat::Range(_)),
+        }
     } else {
         match syn::parse2(tokens()) {
             Ok(Type::TraitObject(object)) => object.dyn_token.is_some() && object.bounds.len() > 1,

@@ -1,6 +1,6 @@
 //! What can be registered, and with which settings.
 
-use crate::expansion::{Draft, Ty};
+use crate::expansion::{Addition, Draft, Ty};
 use crate::handle::Handle;
 use crate::handler::{Handler, LocalHandler};
 use crate::summary::{Claim, Settings, Variant};
@@ -150,20 +150,23 @@ registrable!(LocalRegistrable, LocalHandler, Local);
 /// Tells a draft what `cx.register` is given. Only a new object of a known type is no barrier.
 pub trait AskRegistered {
     #[doc(hidden)]
-    fn __panini_registered(&self, draft: &mut Draft, bodies: u64) {
-        draft.registers(bodies);
+    fn __panini_registered(&self) -> Addition {
+        Addition::by(Draft::registers)
     }
 }
 
 impl<T: Handler> AskRegistered for Ty<T> {
-    fn __panini_registered(&self, draft: &mut Draft, bodies: u64) {
-        if T::__VARIANT_OF.is_some() { draft.registers(bodies) } else { draft.adds::<T>(Variant::of::<T>(), bodies) }
+    fn __panini_registered(&self) -> Addition {
+        Addition::by(match T::__VARIANT_OF {
+            Some(_) => Draft::registers,
+            None => |draft, bodies| draft.adds::<T>(Variant::of::<T>(), bodies),
+        })
     }
 }
 
 impl<T: Handler> AskRegistered for Ty<Registration<T>> {
-    fn __panini_registered(&self, draft: &mut Draft, bodies: u64) {
-        Ty::<T>::NEW.__panini_registered(draft, bodies);
+    fn __panini_registered(&self) -> Addition {
+        Ty::<T>::NEW.__panini_registered()
     }
 }
 

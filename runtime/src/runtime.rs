@@ -195,7 +195,7 @@ impl Runtime {
     /// If any handler or deferred closure failed. All the others have run.
     #[inline(always)]
     pub fn try_announce_mut<E: AnyEvent>(&mut self, event: &mut E) -> Result<(), Failures> {
-        match announce_outermost(&self.shared, Payload::new(event)) {
+        match announce_outermost(&mut self.shared, Payload::new(event)) {
             None => Ok(()),
             Some(outbox) => self.conclude(outbox),
         }
@@ -225,7 +225,7 @@ impl Runtime {
     #[inline(always)]
     #[track_caller]
     pub fn try_announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, mut event: E) -> Result<E, Failures> {
-        match announce_outermost_to(&self.shared, target, Payload::new(&mut event)) {
+        match announce_outermost_to(&mut self.shared, target, Payload::new(&mut event)) {
             None => Ok(event),
             Some(outbox) => self.conclude(outbox).map(|()| event),
         }

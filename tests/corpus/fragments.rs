@@ -1,5 +1,7 @@
 //! Fragments from `macro_rules!` keep their grouping and their text, in the method and in its copy.
 
+#![expect(redundant_semicolons, reason = "rustc says so of `$statement;` without `#[handler]` too")]
+
 use crate::Tick;
 use panini::handler;
 use std::fmt::Debug;
@@ -50,7 +52,7 @@ macro_rules! same {
 }
 
 macro_rules! cases {
-    ($sum:expr, $negative:literal, $either:pat, $range:pat_param, $object:ty, $generic:path, $block:block) => {
+    ($sum:expr, $negative:literal, $either:pat, $range:pat_param, $object:ty, $generic:path, $block:block, $statement:stmt, $rest:pat) => {
         same!(an_expression, self, self.five * $sum, "15");
         same!(an_expression_in_a_macro, self, format!("{}", self.five * $sum), "\"15\"");
         same!(its_text, self, (self.five, stringify!($sum)), "(5, \"1 + 2\")");
@@ -85,8 +87,25 @@ macro_rules! cases {
             },
             "7"
         );
+        same!(
+            a_let_statement,
+            self,
+            {
+                $statement;
+                self.five
+            },
+            "5"
+        );
+        same!(
+            the_rest_of_a_slice,
+            self,
+            match [self.five, 1] {
+                [first, $rest] => first,
+            },
+            "5"
+        );
         same!(a_generic_path, self, $generic(self.five), "Some(5)");
     };
 }
 
-cases!(1 + 2, -1_i64, 4 | 5, 0..9, dyn Debug + Send, Some<i64>, { 2 - 1 });
+cases!(1 + 2, -1_i64, 4 | 5, 0..9, dyn Debug + Send, Some<i64>, { 2 - 1 }, let _either = size_of::<u8>() > 1 || size_of::<u16>() > 1, _others @ ..);

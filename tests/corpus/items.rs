@@ -116,3 +116,33 @@ fn the_method_and_its_copy_share_one_static() {
     assert_eq!((&rt.read(numbering).seen[..], by_hand), (&[0, 1201][..], 1100));
     assert!(panini_tests::effects::<Tick>(&rt)[0].contains("external"));
 }
+
+static LOG: std::sync::Mutex<Vec<u32>> = std::sync::Mutex::new(Vec::new());
+
+struct Talker(u32);
+
+#[handler]
+#[expect(unused_variables, reason = "only a method whose items are moved out sets it off")]
+impl Talker {
+    #[when]
+    fn in_a_destructor(&self, tick: &Tick) {
+        struct Note(u32);
+
+        impl Drop for Note {
+            fn drop(&mut self) {
+                LOG.lock().unwrap().push(self.0);
+            }
+        }
+
+        let _note = Note(self.0);
+    }
+}
+
+#[test]
+fn what_an_impl_does_to_the_outside_world_keeps_its_order() {
+    for mut rt in panini_tests::runtimes() {
+        (0..8).for_each(|number| _ = rt.register(Talker(number)));
+        rt.announce(Tick(0));
+        assert_eq!(std::mem::take(&mut *LOG.lock().unwrap()), Vec::from_iter(0..8), "{rt:?}");
+    }
+}

@@ -65,10 +65,22 @@ struct Source {
 impl Source {
     #[when]
     fn emit(&mut self, _: &Tick, cx: &mut Cx) {
+        // This `push` takes values of any two types.
+        let mut path = std::path::PathBuf::new();
+        path.push(self.name());
+        if let Some(other) = &self.other {
+            path.push(other.name());
+        }
         let (own, others) = (self.items(), self.other.iter().flat_map(|other| other.items()));
         for number in own.chain(others) {
             cx.announce(Item(number));
         }
+    }
+
+    /// A probe asks about each temporary here, and must not make its parentheses needless.
+    #[when]
+    fn total(&self, _: &Tick, cx: &mut Cx) {
+        cx.announce(Item((0..self.sum).min().unwrap_or_default()));
     }
 
     #[when]
@@ -78,6 +90,10 @@ impl Source {
 
     fn items(&self) -> impl Iterator<Item = u32> + '_ {
         self.numbers.iter().copied()
+    }
+
+    fn name(&self) -> impl AsRef<std::path::Path> + use<> {
+        self.numbers.len().to_string()
     }
 }
 

@@ -214,6 +214,17 @@ impl Lookalikes {
         *Arc::get_mut(&mut self.3).unwrap() += 1;
     }
 
+    #[when(unordered)]
+    fn declared_unordered(&mut self, _: &Go) {
+        *Arc::get_mut(&mut self.3).unwrap() += 1;
+    }
+
+    #[when]
+    fn by_another_name_in_a_macro(&mut self, _: &Go) {
+        type Shared = Arc<u32>;
+        _ = borrowed!(Shared::get_mut(&mut self.3));
+    }
+
     #[when]
     fn in_a_macro(&self, _: &Go) {
         assert_eq!(self.4.strong_count(), 0);
@@ -239,7 +250,7 @@ fn the_type_decides_whether_a_call_looks_at_a_count() {
     let mut rt = Runtime::new();
     rt.register(Lookalikes(vec![0], 0.into(), Package(0), Arc::new(0), Weak::new()));
     let looks: Vec<_> = effects::<Go>(&rt).iter().map(|own| own.contains("reference count")).collect();
-    assert_eq!(looks, [false, false, true, true, true]);
+    assert_eq!(looks, [false, false, true, true, true, true, true]);
 }
 
 /// What a pool has lent out, and takes back when the event is dropped. `#[handler]` cannot see into it.
@@ -252,9 +263,13 @@ struct Pool(Journal);
 impl Pool {
     #[when]
     fn lend(&mut self, _: &Go, cx: &mut Cx) {
+        cx.post(self.lease());
+    }
+
+    fn lease(&mut self) -> Lease {
         self.0 = self.0.clone();
         self.0.note(1);
-        cx.post(Lease(Guard(self.0.clone())));
+        Lease(Guard(self.0.clone()))
     }
 }
 
@@ -276,5 +291,27 @@ fn a_posted_event_is_dropped_before_its_poster_runs_again() {
         rt.register(Tenant(0));
         rt.announce_all((0..20).map(Go)).unwrap();
         assert_eq!(journals.map(|journal| journal.take()), [[1, 0].repeat(20), [1, 0].repeat(20)], "{rt:?}");
+    }
+}
+
+#[event]
+struct Job(Pool);
+
+struct Customer;
+
+#[handler]
+impl Customer {
+    #[when]
+    fn borrow(&self, job: &mut Job, cx: &mut Cx) {
+        cx.post(job.0.lease());
+    }
+}
+
+#[test]
+fn a_lease_from_the_event_is_dropped_before_its_next_handler() {
+    for mut rt in runtimes() {
+        (0..40).for_each(|_| _ = rt.register(Customer));
+        rt.register(Tenant(0));
+        assert_eq!(rt.announce(Job(Pool(Journal::default()))).0.0.take(), [1, 0].repeat(40), "{rt:?}");
     }
 }

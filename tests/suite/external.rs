@@ -217,3 +217,58 @@ fn a_thread_with_a_lock_in_hand_does_not_help_a_handler_that_wants_it() {
     (0..100).for_each(|_| _ = rt.announce(Go(0)));
     assert_eq!(*rt.read(joiner).0.lock().unwrap(), 5100);
 }
+
+mod a_permit_in_a_post {
+    use crate::Go;
+    use panini::{Cx, Handle, Runtime, Schedule, event, handler};
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+    struct Permit(Arc<AtomicBool>);
+
+    impl Drop for Permit {
+        fn drop(&mut self) {
+            self.0.store(false, SeqCst);
+        }
+    }
+
+    #[event]
+    struct Done(#[expect(dead_code, reason = "it is only dropped")] Permit);
+
+    struct User<const IS_FIRST: bool>(Arc<AtomicBool>, Handle<u32>);
+
+    #[handler]
+    impl User<true> {
+        #[when(unordered)]
+        fn early(&self, _: &Go, cx: &mut Cx) {
+            assert!(!self.0.load(SeqCst), "waiting for the permit here would be a deadlock");
+            *cx.write(self.1) += 1;
+        }
+    }
+
+    #[handler]
+    impl User<false> {
+        #[when]
+        fn late(&self, _: &Go, cx: &mut Cx) {
+            self.0.store(true, SeqCst);
+            cx.post(Done(Permit(self.0.clone())));
+        }
+
+        #[when]
+        fn done(&self, _: &Done, cx: &mut Cx) {
+            *cx.write(self.1) += 1;
+        }
+    }
+
+    #[test]
+    fn is_not_taken_before_an_unordered_handler_that_the_post_waits_for() {
+        for seed in 0..16 {
+            let mut rt = Runtime::builder().schedule(Schedule::Shuffled(seed)).build();
+            let (is_taken, total) = (Arc::<AtomicBool>::default(), rt.insert(0));
+            rt.register(User::<true>(is_taken.clone(), total));
+            rt.register(User::<false>(is_taken, total));
+            rt.announce(Go(0));
+            assert_eq!(*rt.read(total), 2);
+        }
+    }
+}

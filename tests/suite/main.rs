@@ -13,6 +13,7 @@ mod graphs;
 mod handles;
 mod leaving;
 mod lending;
+mod lending_by_type;
 mod local;
 mod loops;
 mod outside_order;

@@ -99,7 +99,7 @@ impl<'a> Visit<'a> for Items<'a> {
 }
 
 /// The names that a statement declares. `None` if they cannot all be seen.
-fn names_of(statement: &Stmt) -> Option<Vec<Ident>> {
+pub(super) fn names_of(statement: &Stmt) -> Option<Vec<Ident>> {
     let mut names = Vec::new();
     match statement {
         Stmt::Item(Item::Use(import)) => imported(&import.tree, None, &mut names)?,
@@ -120,7 +120,7 @@ fn names_of(statement: &Stmt) -> Option<Vec<Ident>> {
     Some(names)
 }
 
-pub(super) fn name_of(item: &Item) -> Option<&Ident> {
+fn name_of(item: &Item) -> Option<&Ident> {
     match item {
         Item::Fn(item) => Some(&item.sig.ident),
         Item::Const(syn::ItemConst { ident, .. })

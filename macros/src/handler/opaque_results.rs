@@ -10,7 +10,7 @@
 
 use super::model::{Block, has_impl_trait};
 use crate::tokens::{bare, last_name, mentions, variable};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
 use syn::{Expr, Ident, Pat, Stmt, Token};
@@ -24,7 +24,8 @@ pub(super) fn must_share_a_type(block: &Block<'_>, body: &syn::Block) -> Option<
     let may_lend = block.functions.iter().any(|function| {
         mentions(&function.item.sig.inputs, "Cx") || function.when.is_some() && function.parameters().count() > 1
     });
-    let mut search = Search { block, may_lend, variables: HashMap::new(), passed_on: Results::new(), shared: None };
+    let (variables, lists, passed_on) = Default::default();
+    let mut search = Search { block, may_lend, variables, lists, passed_on, shared: None };
     search.visit_block(body);
     if !may_lend {
         search.meet(search.passed_on.clone());
@@ -38,6 +39,8 @@ struct Search<'a> {
     may_lend: bool,
     /// The results that each variable has been given.
     variables: HashMap<Ident, Results>,
+    /// The variables that are plainly a `Vec` or a `VecDeque`.
+    lists: HashSet<Ident>,
     /// Those that are not used up where they are made.
     passed_on: Results,
     shared: Option<usize>,
@@ -104,6 +107,12 @@ impl Search<'_> {
         self.meet(results);
     }
 
+    /// Other types have a `push` that takes values of many types.
+    fn adds_to_a_list(&self, call: &syn::ExprMethodCall) -> bool {
+        call.method.to_string().starts_with("push")
+            && variable(&call.receiver).is_some_and(|name| self.lists.contains(name))
+    }
+
     /// Visits an expression whose value goes no further.
     fn used_up(&mut self, expr: &Expr) {
         if self.call(expr).is_some() { self.inside(bare(expr)) } else { self.visit_expr(expr) }
@@ -114,7 +123,7 @@ impl Search<'_> {
             Expr::MethodCall(call) => {
                 self.used_up(&call.receiver);
                 call.args.iter().for_each(|argument| self.visit_expr(argument));
-                if let Some(value) = call.args.last().filter(|_| call.method.to_string().starts_with("push")) {
+                if let Some(value) = call.args.last().filter(|_| self.adds_to_a_list(call)) {
                     self.put_in(&call.receiver, value);
                 }
             }
@@ -144,6 +153,12 @@ impl Visit<'_> for Search<'_> {
         if let Pat::Ident(name) = &local.pat {
             let results = local.init.as_ref().map(|init| self.results(&init.expr));
             self.variables.insert(name.ident.clone(), results.unwrap_or_default());
+            let is_list = local.init.as_ref().is_some_and(|init| match bare(&init.expr) {
+                Expr::Macro(call) => last_name(&call.mac.path) == "vec",
+                Expr::Call(call) => mentions(&call.func, "Vec") || mentions(&call.func, "VecDeque"),
+                _ => false,
+            });
+            _ = if is_list { self.lists.insert(name.ident.clone()) } else { self.lists.remove(&name.ident) };
         }
     }
 

@@ -41,7 +41,7 @@ pub(super) fn without_methods(item: TokenStream, names: &[&Ident]) -> TokenStrea
     if names.is_empty() {
         return item;
     }
-    map_members(item, |members| {
+    map_members(allow_in_place_of_expect(item).into_iter().collect(), |members| {
         let all = take_apart(members);
         let inner_attributes =
             all.chunks(3).take_while(|each| is_punct(each.first(), '#') && is_punct(each.get(1), '!'));
@@ -57,8 +57,25 @@ pub(super) fn without_methods(item: TokenStream, names: &[&Ident]) -> TokenStrea
             member.windows(2).any(|pair| matches!(pair, [TokenTree::Ident(word), TokenTree::Ident(name)] if word == "fn" && names.contains(&name)))
         };
         let kept = tokens.chunk_by(|token, next| !ends_member(token, next)).filter(|member| !is_named(member));
-        head.iter().chain(kept.flatten()).cloned().collect()
+        allow_in_place_of_expect(head.iter().cloned().collect()).into_iter().chain(kept.flatten().cloned()).collect()
     })
+}
+
+/// The lint that a block expects may be set off only by a method that has been taken out of it.
+fn allow_in_place_of_expect(tokens: TokenStream) -> Vec<TokenTree> {
+    let relax = |token: TokenTree| match &token {
+        TokenTree::Group(attribute) if attribute.delimiter() == Delimiter::Bracket => {
+            match &Vec::from_iter(attribute.stream())[..] {
+                [TokenTree::Ident(level), lints @ TokenTree::Group(_)] if level == "expect" => {
+                    let level = Ident::new("allow", level.span());
+                    refill(attribute, quote!(#level #lints))
+                }
+                _ => token,
+            }
+        }
+        _ => token,
+    };
+    take_apart(tokens).into_iter().map(relax).collect()
 }
 
 fn map_members(item: TokenStream, map: impl FnOnce(TokenStream) -> TokenStream) -> TokenStream {

@@ -96,7 +96,8 @@ pub(super) struct Lent<'a> {
 impl Drop for Lent<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.cx.frame.released = self.released;
+        // SAFETY: it is what the frame had before the loan.
+        unsafe { self.cx.frame.set_released(self.released) };
         if let Some(object) = self.whole {
             // SAFETY: it is the address that the frame had before the loan.
             unsafe { self.cx.frame.repoint(object) };
@@ -111,8 +112,9 @@ impl<'a> Lending<'a> {
         // SAFETY: `lending` has checked that it is the running object, which is lent until `Lent` is dropped.
         let whole = self.whole.map(|object| unsafe { frame.repoint(object) });
         // The items of a loop start with what was lent to the loop.
-        let released = frame.released;
-        frame.released = released.and(self.released);
+        let released = frame.released();
+        // SAFETY: the loan keeps what it lends borrowed until `Lent` is dropped.
+        unsafe { frame.set_released(released.and(self.released)) };
         Lent { cx: self.cx, released, whole }
     }
 }

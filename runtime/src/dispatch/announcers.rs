@@ -4,8 +4,6 @@
 //! they are looked at one by one. In a long chain that would take quadratic time, so from some depth on each
 //! announcer adds itself to an [`Index`].
 
-#![forbid(unsafe_code)]
-
 use super::Frame;
 use crate::handle::Key;
 use crate::registry::Binding;
@@ -112,7 +110,8 @@ impl<'a> Frame<'a> {
         // A change to the registry will not find this frame, so it must not point into a roster.
         self.running.keep();
         let (index, mut copy) = (Index::of(self), Frame::new(self.env, self.parent));
-        copy.running.set(self.running());
+        // SAFETY: the copy stands in for this frame.
+        unsafe { copy.running.set(self.running()) };
         (copy.released, copy.run, copy.index) = (self.released, self.run, Some(&index));
         announce(&copy)
     }

@@ -188,7 +188,7 @@ pub(crate) struct Frame<'a> {
     /// Those of the running handler, or none if it cannot have to wait.
     pub(crate) marks: u64,
     /// What the running handler has lent to the announcement or the loop that it is making.
-    pub(crate) released: Released,
+    pub(super) released: Released,
     /// The number of announcements that this one is inside.
     pub(super) depth: u32,
     /// The number of loops in progress in this handler.
@@ -227,13 +227,26 @@ impl<'a> Frame<'a> {
         self.shared().culprit(&self.running())
     }
 
+    #[inline(always)]
+    pub(crate) fn released(&self) -> Released {
+        self.released
+    }
+
+    /// # Safety
+    /// While this stands, the running handler makes no use of what is `released` that it does not allow (rule 3).
+    #[inline(always)]
+    pub(crate) unsafe fn set_released(&mut self, released: Released) {
+        self.released = released;
+    }
+
     /// Has nested code reach the running handler's object through `object`, and returns the address before.
     ///
     /// # Safety
     /// `object` is the address of that same object, and nested code may use it until this is undone.
     pub(crate) unsafe fn repoint(&self, object: Object) -> Object {
         let running = self.running();
-        self.running.set(Binding { object, ..running });
+        // SAFETY: the caller's promise.
+        unsafe { self.running.set(Binding { object, ..running }) };
         running.object
     }
 

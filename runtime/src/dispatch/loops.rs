@@ -225,7 +225,8 @@ impl Loop {
         let bodies = self.bodies[task % self.bodies.len()];
         let run = self.mark.and_then(|mark| self.begin_run(env, mark, task, bodies));
         let mut frame = Frame::new(env, parent);
-        frame.running.set(self.running);
+        // SAFETY: an item runs as a part of its loop's handler.
+        unsafe { frame.running.set(self.running) };
         (frame.bodies, frame.loop_depth, frame.run, frame.released) = (bodies, self.depth, run, self.released);
         if env.overflow.has_happened() {
             frame.give_notice();

@@ -178,7 +178,7 @@ pub struct Appendable {
 }
 
 impl Appendable {
-    pub(crate) fn vec<T>() -> Self {
+    pub(crate) fn vec<T: Send>() -> Self {
         Self { new: empty::<Vec<T>>, join: join::<T>, is_string: false }
     }
 

@@ -7,7 +7,7 @@ use super::{Draft, Part, Room, Scratch, Ty};
 use crate::erased::Appendable;
 use crate::event::Shape;
 use crate::outside::Interior;
-use crate::summary::Timing;
+use crate::summary::{Bodies, Timing};
 use panini_effects::Mode;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
@@ -140,15 +140,28 @@ impl<T: ?Sized + std::fmt::Write> AskIo for Ty<T> {
 
 impl<T: ?Sized> AskIo for &Ty<T> {}
 
+/// Adds a site inside some loop bodies to a draft. No method that a user's trait could stand in for is given
+/// the draft itself, with which it could say anything.
+pub type Addition = Answer<fn(&mut Draft, Bodies)>;
+
+impl Addition {
+    pub(crate) fn by(add: fn(&mut Draft, Bodies)) -> Self {
+        Self(add)
+    }
+}
+
 /// The timing is 0 for now, 1 for last, 2 for a post and 3 for never. The original body already has the error if
 /// the type is no event.
 pub trait AskEvent {
-    fn __panini_announced(&self, _: &mut Draft, _bodies: u64, _timing: u8) {}
+    fn __panini_announced<const TIMING: usize>(&self) -> Addition {
+        Addition::by(|_, _| {})
+    }
 }
 
 impl<E: Shape> AskEvent for Ty<E> {
-    fn __panini_announced(&self, draft: &mut Draft, bodies: u64, timing: u8) {
-        draft.announces::<E>(bodies, [Timing::Now, Timing::Last, Timing::Posted, Timing::Never][usize::from(timing)]);
+    fn __panini_announced<const TIMING: usize>(&self) -> Addition {
+        const TIMINGS: [Timing; 4] = [Timing::Now, Timing::Last, Timing::Posted, Timing::Never];
+        Addition::by(|draft, bodies| draft.announces::<E>(bodies, TIMINGS[TIMING]))
     }
 }
 

@@ -4,7 +4,7 @@ use super::appends::Appends;
 use super::keeping::{Keeping, Reasons};
 use super::lend::conjure;
 use super::uses::{At, Uses};
-use super::{Ask, Dropping, Helper, Part, Room, Scratch, Ty};
+use super::{Addition, Ask, Dropping, Helper, Part, Room, Scratch, Ty};
 use crate::erased::Callback;
 use crate::event::Shape;
 use crate::named::Named;
@@ -45,6 +45,8 @@ pub struct Draft {
     reasons: Reasons,
     /// Whether its twin lends anywhere without `cx.lend`.
     pub lends_unasked: bool,
+    /// Whether its body has an `impl`. That may run where nothing names it, so no statement can wait for it.
+    pub has_unmarked_code: bool,
     pub scratch: Scratch,
     /// Whether the sites being described are in a helper that runs as it was written.
     untwinned: bool,
@@ -67,6 +69,7 @@ impl Draft {
             appends: Appends::default(),
             reasons: Reasons::default(),
             lends_unasked: false,
+            has_unmarked_code: false,
             scratch: Scratch::default(),
             untwinned: false,
         }
@@ -165,10 +168,13 @@ impl Draft {
         _: &Room<T>,
         _: *const F,
         part: Part,
+        mode: Mode,
     ) {
         if !self.untwinned {
             self.borrows_alone(part);
-            self.method.projections.push((projection_id::<T, F, P, N>(), part.field));
+            let id = projection_id::<T, F, P, N>();
+            self.method.projections.push((id, part.field));
+            self.method.writes_usual_projection |= mode == Mode::Write && self.method.projections[0].0 == id;
         }
     }
 
@@ -184,6 +190,10 @@ impl Draft {
         self.names::<T>();
         let (whole, exact) = (target.whole, projected.filter(|_| !self.untwinned));
         self.reaches.push(DraftReach { class: Named::of::<T>(), via, whole, exact, mode, bodies });
+    }
+
+    pub fn add(&mut self, addition: Addition, bodies: Bodies) {
+        addition.0(self, bodies);
     }
 
     pub(super) fn announces<E: Shape>(&mut self, bodies: Bodies, timing: Timing) {
@@ -317,6 +327,9 @@ impl Draft {
             method.sites.push(Site { action: Action::External, bodies: Bodies::MAX });
             method.waits = Waits::AtStartForExternal;
         }
+        if claim != Some(Claim::Isolated) {
+            self.uses.add_counts_to(&mut method);
+        }
         if !method.unordered && claim != Some(Claim::Isolated) {
             self.uses.add_to(&mut method);
         }
@@ -334,9 +347,9 @@ impl Draft {
                 allows_reading: false,
                 event: None,
             }));
-            if method.is_external(0) {
-                method.waits = Waits::AtStartForExternal;
-            }
+        }
+        if (self.twin.is_none() || self.has_unmarked_code) && method.is_external(0) {
+            method.waits = Waits::AtStartForExternal;
         }
         let holds_whole_event = method.event_holds.iter().any(|hold| hold.real.field.is_all());
         method.is_local |= self.has_local_event && (self.holds_local_field || holds_whole_event);

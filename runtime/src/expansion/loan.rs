@@ -23,7 +23,8 @@ pub struct Loan<'a> {
     borrow: PhantomData<&'a mut ()>,
 }
 
-/// A loan counts only if it is from the handler that announces.
+/// A loan counts only if it is from the handler that announces. One of a whole object keeps that borrowed and
+/// cannot be copied, so no other handler can both run on the object and have the loan.
 #[derive(Clone, Copy)]
 pub(crate) enum Source {
     Fields(Lender),
@@ -68,7 +69,11 @@ impl<'a> Loan<'a> {
     /// For a helper, of what its caller has lent.
     #[inline]
     pub fn again(&self) -> Loan<'_> {
-        Loan { released: self.released, from: self.from, borrow: PhantomData }
+        match self.from {
+            Source::Fields(lender) => Loan::new(self.released, lender),
+            // This kind names no handler. With two, one could go to a nested handler that has borrows of its own.
+            Source::Whole(..) => Loan::NONE,
+        }
     }
 
     #[inline]
@@ -89,9 +94,28 @@ pub fn then_unhinted<R: Same>(result: R, (): ()) -> R::Output {
     result.same()
 }
 
-/// Stands before a loan that is possible only if some type has no lifetime. `G` is `()` if so, and
-/// otherwise [`Never`], so that no code can get past.
+/// Chooses between two branches so that rustc checks the borrows of only one. It is open if `G` is `()`, and
+/// shut if it is [`Never`].
 pub struct Gate<G>(PhantomData<fn(G) -> G>);
+
+/// `()` as true and [`Never`] as false.
+pub trait Truth: Nothing {
+    type Not: Truth;
+    type And<B: Truth>: Truth;
+    type Or<B: Truth>: Truth;
+}
+
+impl Truth for () {
+    type Not = Never;
+    type And<B: Truth> = B;
+    type Or<B: Truth> = ();
+}
+
+impl Truth for Never {
+    type Not = ();
+    type And<B: Truth> = Never;
+    type Or<B: Truth> = B;
+}
 
 impl<G> Clone for Gate<G> {
     fn clone(&self) -> Self {
@@ -101,8 +125,16 @@ impl<G> Clone for Gate<G> {
 
 impl<G> Copy for Gate<G> {}
 
-impl<G: Nothing> Gate<G> {
-    pub const NEW: Self = Self(PhantomData);
+impl<G: Truth> Gate<G> {
+    #[inline(always)]
+    pub fn and<B: Truth>(self, _: Gate<B>) -> Gate<G::And<B>> {
+        Gate(PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn or<B: Truth>(self, _: Gate<B>) -> Gate<G::Or<B>> {
+        Gate(PhantomData)
+    }
 
     #[inline(always)]
     pub fn is_open(self) -> bool {
@@ -113,21 +145,34 @@ impl<G: Nothing> Gate<G> {
     #[inline(always)]
     pub fn pass(self, _: G) {}
 
-    /// Gives `event` back, and makes this the gate for its type.
+    /// The same for the other branch, if the gate is open.
     #[inline(always)]
-    pub fn set_by<E: Shape<IfOwned = G>>(self, event: E) -> E {
-        event
-    }
+    pub fn turn_away(self, _: G::Not) {}
 }
 
-/// Is asked of `fn(&()) -> T`, where a lifetime that `T` leaves out is that of the argument.
+/// Gives `event` back, and notes whether its type has a lifetime, without keeping that lifetime alive.
+#[inline(always)]
+pub fn note_if_owned<E: Shape>(event: E, _: Ty<E::IfOwned>) -> E {
+    event
+}
+
+/// Is asked of an event's `IfOwned`, or of `fn(&()) -> T`, where a lifetime that `T` leaves out is that of the
+/// argument. The gate is shut unless rustc can prove that there is no lifetime.
 pub trait AskOwned {
-    type IfOwned: Nothing;
+    type IfOwned: Truth;
 
     #[inline(always)]
     fn __panini_gate_if_owned(&self) -> Gate<Self::IfOwned> {
-        Gate::NEW
+        Gate(PhantomData)
     }
+}
+
+impl AskOwned for Ty<()> {
+    type IfOwned = ();
+}
+
+impl AskOwned for Ty<Never> {
+    type IfOwned = Never;
 }
 
 impl<T> AskOwned for Ty<fn(&()) -> T> {

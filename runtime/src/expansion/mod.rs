@@ -16,7 +16,7 @@ mod probe;
 mod uses;
 
 pub use appends::LastResort;
-pub use autoref::Answer;
+pub use autoref::{Addition, Answer};
 pub use describe::Describer;
 pub use draft::{Draft, Probed, Sites};
 pub use dropping::Dropping;
@@ -25,7 +25,7 @@ pub use lend::{
     Anchor, Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write,
     write_lent, write_own,
 };
-pub use loan::{Gate, Lender, Loan, then, then_unhinted};
+pub use loan::{Gate, Lender, Loan, note_if_owned, then, then_unhinted};
 pub use part::{Part, Room, Scratch};
 pub use probe::{Ask, Helper, L, Never, Probe, R, Ty, discard, given, never, nothing, stop, witness, witness_unhinted};
 pub use uses::Test;

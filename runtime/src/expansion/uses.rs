@@ -74,6 +74,17 @@ impl Uses {
         self.add_typed(&target.label(), target.type_name, verdict, (AT_START, Bodies::MAX, offset));
     }
 
+    pub(super) fn add_counts_to(&self, method: &mut Method) {
+        for &(call, (_, bodies, offset)) in &self.counts {
+            method.sites.push(Site { action: Action::CountReferences, bodies });
+            method.fallbacks.push(format!(
+                "it runs alone, because `{call}` on line {} looks at a reference count, which any handler may change; \
+                 if no other handler or event has that `Arc`, write `#[when(isolated)]`",
+                self.first_line + offset,
+            ));
+        }
+    }
+
     pub(super) fn add_to(mut self, method: &mut Method) {
         let direct = self.found.iter().filter(|each| each.comes_from == 0).fold(0, |marks, each| marks | each.mark);
         self.found.sort_by_key(|each| each.cause.line);
@@ -86,14 +97,6 @@ impl Uses {
                     method.outside_uses.push(cause);
                 }
             }
-        }
-        for &(call, (_, bodies, offset)) in &self.counts {
-            method.sites.push(Site { action: Action::CountReferences, bodies });
-            method.fallbacks.push(format!(
-                "it runs alone, because `{call}` on line {} looks at a reference count, which any handler may change; \
-                 if no other handler or event has that `Arc`, write `#[when(isolated)]`",
-                self.first_line + offset,
-            ));
         }
         let is_of_std = |call: &str| {
             let receiver = call.rsplit_once('.').map(|(receiver, _)| receiver);

@@ -48,10 +48,10 @@ mod imp {
 
         pub(crate) fn within<R>(&self, body: impl FnOnce() -> R) -> R {
             let Some((dispatch, span)) = &self.0.0 else { return body() };
-            dispatcher::with_default(dispatch, || {
-                let _entered = Guarded(survive(|| span.enter()));
-                body()
-            })
+            // This panics if the announcement is made from inside a subscriber.
+            let _default = Guarded(survive(|| dispatcher::set_default(dispatch)));
+            let _entered = Guarded(survive(|| span.enter()));
+            body()
         }
     }
 }

@@ -122,6 +122,7 @@ pub(crate) struct Method {
     pub(crate) projections: Vec<(TypeId, Field)>,
     /// The first of those, which is found here sooner.
     pub(crate) usual_projection: (TypeId, Field),
+    pub(crate) writes_usual_projection: bool,
     /// The first use of a whole object through a handle, likewise: its type, its mode and its `via`.
     pub(crate) usual_reach: Option<(TypeId, Mode, Option<Field>)>,
     /// The marks at which its twin waits for the outside world.
@@ -171,6 +172,7 @@ impl Method {
             is_mortal: false,
             projections: Vec::new(),
             usual_projection: (TypeId::of::<()>(), Field::ALL),
+            writes_usual_projection: false,
             usual_reach: None,
             marks: 0,
             outside_uses: Vec::new(),

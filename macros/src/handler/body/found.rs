@@ -160,8 +160,8 @@ pub(in crate::handler) enum Test {
     Derived(Sources),
     /// No use of the outside world, but a look at the reference count of an `Arc`.
     Count,
-    /// The same, if the function or the result is an `Arc`'s. Without a type, it counts if it `is_likely`.
-    MayCount { is_likely: bool },
+    /// The same, if the function or the result is an `Arc`'s.
+    MayCount,
 }
 
 impl Test {
@@ -172,7 +172,7 @@ impl Test {
     /// What is assumed where no type can be asked for.
     pub(in crate::handler) fn without_a_type(self) -> Option<Self> {
         match self {
-            Self::MayCount { is_likely } => is_likely.then_some(Self::Count),
+            Self::MayCount => Some(Self::Count),
             test => Some(if test.needs_a_type() { Self::Sharing } else { test }),
         }
     }

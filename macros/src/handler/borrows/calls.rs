@@ -45,7 +45,8 @@ impl Walk<'_> {
         }
         self.store(start, if is_common_method(&name) { receivers } else { self.receivers(start, false) });
         // Where a name suggests a number but a type is written, the type knows better.
-        match known::result_type(call).or(annotation.as_ref()).filter(|_| known::gives_a_scalar(call)) {
+        match known::result_type(call).or(annotation.as_ref()).filter(|_| known::gives_a_scalar(call)).map(known::if_ok)
+        {
             Some(ty) if !known::is_scalar(ty) && self.can_ask_about(ty) => self.pass_through(start, ty),
             Some(ty) if known::shows_a_borrow(ty) => {}
             _ if known::gives_its_own(call, Self::is_in_field) => self.forget_value(start),

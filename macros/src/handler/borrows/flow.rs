@@ -3,7 +3,7 @@
 use super::graph::{Kind, Proof, Source, Variable};
 use super::walk::Walk;
 use super::{Origin, known};
-use crate::tokens::{origin, variable};
+use crate::tokens::{mentions, origin, variable};
 use proc_macro2::Span;
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
@@ -90,7 +90,8 @@ impl Walk<'_> {
     }
 
     pub(super) fn can_ask_about(&self, ty: &Type) -> bool {
-        self.can_ask_about_types && !self.in_closure && known::shows_all_its_parts(ty)
+        let is_from_outside = |inner: &Vec<Ident>| inner.iter().all(|name| !mentions(ty, &name.to_string()));
+        self.inner_names.as_ref().is_some_and(is_from_outside) && !self.in_closure && known::shows_all_its_parts(ty)
     }
 
     /// Notes that the expression which began at `start` gives a `ty`, which has a borrow only if it has a lifetime.

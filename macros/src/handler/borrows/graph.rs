@@ -67,31 +67,33 @@ impl Graph {
     pub(super) fn solve(&self) -> Vec<Borrows> {
         let mut found = vec![Vec::new(); self.places.len()];
         for origin in self.origins.iter().filter(|_| !self.places.is_empty()) {
-            let (reached, surely) = (self.reached_by(origin, true), self.reached_by(origin, false));
-            let types = self
-                .variables
-                .iter()
-                .zip(&reached)
-                .filter_map(|(each, &is_reached)| each.written_type.filter(|_| is_reached));
+            let reached = self.reached_by(origin, &[]);
+            let types = self.variables.iter().zip(&reached).filter(|(_, is_reached)| **is_reached);
+            let types: Vec<_> = types.filter_map(|(variable, _)| variable.written_type).collect();
             for (place, borrows) in self.places.iter().zip(&mut found) {
-                borrows.extend(self.borrower(origin, &reached, place).map(|borrower| Borrow {
-                    origin: origin.clone(),
-                    borrower,
-                    through: types.clone().collect(),
-                    if_owned: self.borrower(origin, &surely, place),
-                }));
+                let Some(borrower) = self.borrower(origin, &reached, place) else { continue };
+                let if_owned = |types: &[usize]| self.borrower(origin, &self.reached_by(origin, types), place);
+                let (at_best, mut through) = (if_owned(&types), types.clone());
+                // A type that makes no difference here must not stand in the way if it does have a lifetime.
+                for number in &types {
+                    let others: Vec<_> = through.iter().copied().filter(|other| other != number).collect();
+                    if if_owned(&others).map(|each| each.rank()) == at_best.as_ref().map(Borrower::rank) {
+                        through = others;
+                    }
+                }
+                borrows.push(Borrow { origin: origin.clone(), borrower, through, if_owned: at_best });
             }
         }
         found
     }
 
-    /// Which variables may have a borrow of `origin`, if written types can `pass_borrows` on or if they cannot.
-    fn reached_by(&self, origin: &Origin, pass_borrows: bool) -> Vec<bool> {
+    /// Which variables may have a borrow of `origin`, if the `owned` ones of the written types have no lifetime.
+    fn reached_by(&self, origin: &Origin, owned: &[usize]) -> Vec<bool> {
         let mut reached = vec![false; self.variables.len()];
         while let Some(next) = self.variables.iter().enumerate().position(|(index, variable)| {
             let mut sources = variable.made_from.iter().chain(variable.given.iter().map(|(source, _)| source));
             !reached[index]
-                && (pass_borrows || variable.written_type.is_none())
+                && variable.written_type.is_none_or(|number| !owned.contains(&number))
                 && sources.any(|source| has(source, origin, &reached))
         }) {
             reached[next] = true;

@@ -4,7 +4,7 @@ use crate::handler::model::Function;
 use crate::tokens::{any_token, bare, bare_type, last_name, path_text};
 use proc_macro2::TokenTree;
 use quote::ToTokens;
-use syn::{Expr, ExprMethodCall, Lit, Path, ReturnType, Type};
+use syn::{Expr, ExprMethodCall, GenericArgument, Lit, Path, PathArguments, ReturnType, Type};
 
 #[rustfmt::skip]
 const SCALARS: &[&str] = &[
@@ -49,8 +49,17 @@ pub(super) fn shows_a_borrow(ty: impl ToTokens) -> bool {
 /// The `T` of `sum::<T>()` or `product::<T>()`.
 pub(super) fn result_type(call: &ExprMethodCall) -> Option<&Type> {
     match call.turbofish.as_ref().filter(|_| call.method == "sum" || call.method == "product")?.args.first()? {
-        syn::GenericArgument::Type(ty) => Some(ty),
+        GenericArgument::Type(ty) => Some(ty),
         _ => None,
+    }
+}
+
+/// The `T` of `Result<T, E>`, or else `ty`. An error that is a reference is mostly a `'static` one.
+pub(super) fn if_ok(ty: &Type) -> &Type {
+    let Type::Path(path) = bare_type(ty) else { return ty };
+    match path.path.segments.last().filter(|last| last.ident == "Result").map(|last| &last.arguments) {
+        Some(PathArguments::AngleBracketed(list)) if let Some(GenericArgument::Type(ok)) = list.args.first() => ok,
+        _ => ty,
     }
 }
 

@@ -3,10 +3,12 @@
 use super::flow::Pending;
 use super::graph::{Graph, Kind, Proof};
 use super::{Origin, known};
-use crate::handler::body::{assigns, compares};
+use crate::handler::body::{assigns, compares, is_listed};
+use crate::handler::hoisting;
 use crate::handler::model::{Block, Function};
 use crate::tokens::{bare, field_name, last_name, mentions, variable};
 use syn::spanned::Spanned;
+use syn::visit::{self, Visit};
 use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Expr, Ident, Pat, Stmt, Type, UnOp};
 
@@ -22,8 +24,8 @@ pub(super) struct Walk<'a> {
     pub(super) loops: Vec<usize>,
     pub(super) time: usize,
     pub(super) in_closure: bool,
-    /// Whether a type that the body writes means the same at its start, where the twin asks about it.
-    pub(super) can_ask_about_types: bool,
+    /// The names that mean something else outside the body, where types are asked about. `None` if any may.
+    pub(super) inner_names: Option<Vec<Ident>>,
     /// The type of the `let` whose value is the next method call.
     pub(super) annotation: Option<Type>,
     /// Whether the next pattern is a single name in a `let`.
@@ -33,8 +35,7 @@ pub(super) struct Walk<'a> {
 pub(super) fn body(block: &Block<'_>, function: &Function<'_>, parameters: &[&Pat], body: &mut syn::Block) -> Graph {
     let (graph, (scope, pending, broken, proofs, loops), (time, in_closure, annotation, binds_whole)) =
         Default::default();
-    let may_declare_types = ["enum", "mod", "struct", "type", "union", "use"].iter().any(|word| mentions(&*body, word));
-    let can_ask_about_types = !function.is_generic && (function.hoists || !may_declare_types);
+    let inner_names = inner_names(body).filter(|_| !function.is_generic);
     let mut walk = Walk {
         block,
         graph,
@@ -45,7 +46,7 @@ pub(super) fn body(block: &Block<'_>, function: &Function<'_>, parameters: &[&Pa
         loops,
         time,
         in_closure,
-        can_ask_about_types,
+        inner_names,
         annotation,
         binds_whole,
     };
@@ -53,6 +54,25 @@ pub(super) fn body(block: &Block<'_>, function: &Function<'_>, parameters: &[&Pa
     parameters.iter().for_each(|pattern| walk.bind(pattern, 0, Some(Kind::Inert)));
     walk.visit_block_mut(body);
     walk.graph
+}
+
+fn inner_names(body: &syn::Block) -> Option<Vec<Ident>> {
+    struct Names(Option<Vec<Ident>>);
+
+    impl Visit<'_> for Names {
+        fn visit_stmt(&mut self, statement: &Stmt) {
+            let declared = match statement {
+                Stmt::Item(_) => hoisting::names_of(statement),
+                Stmt::Macro(call) if !is_listed(&last_name(&call.mac.path)) => None,
+                _ => return visit::visit_stmt(self, statement),
+            };
+            self.0 = self.0.take().zip(declared).map(|(before, declared)| [before, declared].concat());
+        }
+    }
+
+    let mut names = Names(Some(Vec::new()));
+    names.visit_block(body);
+    names.0
 }
 
 impl VisitMut for Walk<'_> {
@@ -194,7 +214,9 @@ impl Walk<'_> {
             self.visit_expr_mut(&mut init.expr)
         }
         init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
-        let has_value = self.pending[start..].iter().any(|each| each.is_in_value);
+        // A written type may have overruled what the method's name suggests.
+        let has_value = matches!(bare(&init.expr), Expr::MethodCall(_))
+            && self.pending[start..].iter().any(|each| each.is_in_value);
         let kind = if ty.is_some_and(known::is_scalar) || (known::is_inert(&init.expr) && !has_value) {
             Some(Kind::Inert)
         } else {

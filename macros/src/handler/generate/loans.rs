@@ -3,8 +3,8 @@
 //! The reference to a field that may be lent is borrowed from a lease. A loan borrows the lease again,
 //! so rustc sees to it that nothing made from the reference is left. Then the reference is made anew.
 //!
-//! Some fields can be lent only if a type has no lifetime. That loan stands behind a *gate*: a call that
-//! never returns if the type has one. The code after it is then dead, and rustc does not check its borrows.
+//! Some fields can be lent only if a type has no lifetime. That loan stands behind a *gate*: an `if` in which
+//! the branch that is not taken begins with a call that never returns, so rustc does not check its borrows.
 
 use super::names;
 use crate::handler::body::{Lend, Root};
@@ -14,7 +14,7 @@ use crate::handler::unit::Unit;
 use crate::handler::units::Units;
 use crate::tokens::bare;
 use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
 use std::collections::BTreeSet;
 use syn::{Expr, ExprMethodCall, Ident, Type};
 
@@ -111,7 +111,9 @@ impl Loans<'_> {
         let mut arguments: Vec<_> = call.args.iter().collect();
         let (event, types, loan) = (arguments.pop(), &call.turbofish, self.loan(terms, |_| true));
         let on_event = terms.into_iter().flat_map(Terms::conditions).find(|each| matches!(each, Condition::Event(_)));
-        let event = on_event.map(gate).map_or(quote!(#event), |gate| quote!(__panini::Gate::set_by(#gate, #event)));
+        let event = on_event
+            .map(question)
+            .map_or(quote!(#event), |question| quote!(__panini::note_if_owned(#event, #question)));
         let announcement = if is_last {
             let method = Ident::new("__panini_announce", call.method.span());
             quote!(__panini::Last(#event).#method(#cx, #loan))
@@ -124,39 +126,53 @@ impl Loans<'_> {
     }
 }
 
-/// For the prologue: the gates of the twin of `unit`.
-pub(super) fn gates<'a>(units: &Units<'a>, unit: &Unit<'a>) -> TokenStream {
+/// For the prologue: the variables whose types decide the gates of the twin of `unit`.
+pub(super) fn questions<'a>(units: &Units<'a>, unit: &Unit<'a>) -> TokenStream {
     let all_terms = unit.facts.occasions.iter().filter_map(|occasion| units.terms(unit, occasion));
     let conditions: BTreeSet<_> = all_terms.flat_map(|terms| terms.conditions().collect::<Vec<_>>()).collect();
-    let gates = conditions.into_iter().map(|condition| {
+    let questions = conditions.into_iter().map(|condition| {
         let value = match condition {
-            Condition::Event(_) => quote!(__panini::Gate::NEW),
-            Condition::Written(number) => gate_of(&unit.written_types[number]),
+            Condition::Event(_) => quote!(__panini::Ty::NEW),
+            Condition::Written(number) => question_about(&unit.written_types[number]),
         };
-        let gate = gate(condition);
-        quote!(let #gate = #value;)
+        let name = question(condition);
+        quote!(let #name = #value;)
     });
-    gates.collect()
+    questions.collect()
 }
 
-/// A gate that is open if `ty` leaves out no lifetime. If it does, the result of this function pointer
-/// depends on its argument, which rustc can tell.
-pub(super) fn gate_of(ty: &Type) -> TokenStream {
-    quote!((&__panini::Ty::<fn(&()) -> #ty>::NEW).__panini_gate_if_owned())
+/// If `ty` leaves out a lifetime, the result of this function pointer depends on its argument, which rustc can tell.
+fn question_about(ty: &Type) -> TokenStream {
+    quote!(__panini::Ty::<fn(&()) -> #ty>::NEW)
 }
 
-fn gate(condition: Condition) -> Ident {
+fn question(condition: Condition) -> Ident {
     match condition {
-        Condition::Event(place) => names::numbered("event_gate", place),
-        Condition::Written(number) => names::numbered("type_gate", number),
+        Condition::Event(place) => names::numbered("if_event_is_owned", place),
+        Condition::Written(number) => names::numbered("if_type_is_owned", number),
     }
+}
+
+fn gate(question: impl ToTokens) -> TokenStream {
+    quote!((&#question).__panini_gate_if_owned())
+}
+
+/// A gate that is open if `ty` leaves out no lifetime.
+pub(super) fn gate_of(ty: &Type) -> TokenStream {
+    gate(question_about(ty))
 }
 
 /// `lent` if the field is lent in any of its ways, and else `kept`.
 fn gated(doubtful: &Doubtful<'_>, lent: &TokenStream, kept: &TokenStream) -> TokenStream {
-    let ways = doubtful.ways.iter().map(|way| {
-        let gates: Vec<_> = way.iter().copied().map(gate).collect();
-        quote!(if #(__panini::Gate::is_open(#gates))&&* { #(__panini::Gate::pass(#gates, __panini::nothing());)* #lent } else)
-    });
-    quote!(#(#ways)* { #kept })
+    let all_of = |way: &BTreeSet<Condition>| {
+        way.iter().map(|&each| gate(question(each))).reduce(|all, one| quote!(__panini::Gate::and(#all, #one)))
+    };
+    let any = doubtful.ways.iter().filter_map(all_of).reduce(|any, one| quote!(__panini::Gate::or(#any, #one)));
+    let gate = names::local("gate");
+    quote! {
+        match #any {
+            #gate if __panini::Gate::is_open(#gate) => { __panini::Gate::pass(#gate, __panini::nothing()); #lent }
+            #gate => { __panini::Gate::turn_away(#gate, __panini::nothing()); #kept }
+        }
+    }
 }

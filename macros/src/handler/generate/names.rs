@@ -114,6 +114,12 @@ pub(super) fn witnessed_unhinted(expr: &Expr, witness: &Ident) -> Expr {
 }
 
 fn passed_to(function: &str, expr: &Expr, witness: &Ident) -> Expr {
+    // Around an argument, rustc would warn of them.
+    if let Expr::Paren(parenthesized) = expr
+        && parenthesized.attrs.is_empty()
+    {
+        return passed_to(function, &parenthesized.expr, witness);
+    }
     let spans: Vec<_> = expr.to_token_stream().into_iter().map(|token| token.span()).collect();
     let function = Ident::new(function, spans[0]);
     let function = quote_spanned!(spans[0]=> __panini::#function);

@@ -6,6 +6,7 @@ use crate::handler::facts::FieldUse;
 use crate::handler::numbers::{AT_START, Marks, PRINT};
 use crate::handler::unit::Unit;
 use crate::handler::units::{Units, first_uses};
+use crate::tokens::mentions;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
 use syn::Ident;
@@ -46,6 +47,8 @@ pub(super) fn uses(units: &Units<'_>, unit: &Unit<'_>, splits: [bool; 2]) -> Tok
             }
         }
     }
+    let has_impl = |each: &Unit<'_>| each.function.hoists && mentions(&each.function.item.block, "impl");
+    code.extend(units.leads_to(unit).any(has_impl).then(|| quote!(#draft.has_unmarked_code = true;)));
     let unseen = unseen.join("\n");
     code.extend((!unseen.is_empty()).then(|| quote!(#draft.leaves_through(#unseen);)));
     code
@@ -67,8 +70,7 @@ fn without_types(units: &Units<'_>, unit: &Unit<'_>, outside: &Outside, bodies: 
             let sources = names::number(units.marks_of(unit, *sources));
             note(units, "shares_unknown", *span, quote!(#sources), *mark, bodies)
         }
-        Test::MayCount { is_likely: false } => TokenStream::new(),
-        Test::Count | Test::MayCount { .. } => note(units, "counts", *span, quote!(#name), *mark, bodies),
+        Test::Count | Test::MayCount => note(units, "counts", *span, quote!(#name), *mark, bodies),
         _ => {
             let is_certain = matches!(test, Test::Certain);
             note(units, "calls", *span, quote!(#name, #is_certain), *mark, bodies)

@@ -122,6 +122,6 @@ pub(super) fn common<'a>(units: &Units<'a>, unit: &Unit<'a>) -> TokenStream {
         let parameters = parameters.filter_map(|parameter| parameter.name());
         quote!(#(let _ = &#parameters;)* #rest.__panini_gate(__panini::nothing());)
     });
-    let loan_gates = loans::gates(units, unit);
-    quote!(#unchecked #gate #loan_gates)
+    let questions = loans::questions(units, unit);
+    quote!(#unchecked #gate #questions)
 }

@@ -50,11 +50,12 @@ impl<'a> Witnesses<'a> {
                     call.method = quote::format_ident!("__{}", call.method);
                     call.args.push(Expr::Verbatim(quote!(#witness)));
                 }
-                quote!((&#witness).__panini_announced(#draft, #bodies, 3);)
+                quote!(#draft.add((&#witness).__panini_announced::<3>(), #bodies);)
             }
             Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post => {
                 let (witness, draft) = (self.of_argument(expr), names::local("draft"));
-                let timing: u8 = if let Site::Post = site { 2 } else { matches!(site, Site::AnnounceLast(_)).into() };
+                let timing: usize =
+                    if let Site::Post = site { 2 } else { matches!(site, Site::AnnounceLast(_)).into() };
                 let referent = matches!(site, Site::Announce { by_reference: true, .. }).then(|| quote!(.referent()));
                 let locals = if let Site::AnnounceLast(locals) = site { &locals[..] } else { &[] };
                 let (types, names): (Vec<_>, Vec<_>) = locals.iter().map(|local| (self.add(), &local.name)).unzip();
@@ -63,13 +64,13 @@ impl<'a> Witnesses<'a> {
                 }
                 let from_macros = locals.iter().map(|local| local.is_from_macro);
                 quote! {
-                    (&#witness #referent).__panini_announced(#draft, #bodies, #timing);
+                    #draft.add((&#witness #referent).__panini_announced::<#timing>(), #bodies);
                     #(#draft.drops_last((&#types).__panini_dropping(), #from_macros);)*
                 }
             }
             Site::RegisterTyped if self.unit.types_registrations() => {
                 let (witness, draft) = (self.of_argument(expr), names::local("draft"));
-                quote!((&#witness).__panini_registered(#draft, #bodies);)
+                quote!(#draft.add((&#witness).__panini_registered(), #bodies);)
             }
             Site::Reach(reach) => {
                 let witness = self.of_argument(expr);
@@ -171,8 +172,10 @@ impl<'a> Witnesses<'a> {
             ),
         };
         let number = names::number(self.units.block.numbers.of(Key::Target(Some(field_name(member)))) as u64);
-        let projects = is_split
-            .then(|| quote!(#union_test #draft.projects::<_, _, __panini::#proof, #number>(&#room, #fields.0, #part);));
+        let mode = modes::constant(reach.write);
+        let projects = is_split.then(
+            || quote!(#union_test #draft.projects::<_, _, __panini::#proof, #number>(&#room, #fields.0, #part, #mode);),
+        );
         quote!(#addresses let #part = #described; #projects)
     }
 
@@ -221,7 +224,7 @@ impl<'a> Witnesses<'a> {
                 let sources = names::number(self.units.marks_of(self.unit, *sources));
                 note(self.units, "shares", *span, quote!(#name, #witness, #sources), *mark, bodies)
             }
-            (Test::MayCount { .. }, _) => {
+            (Test::MayCount, _) => {
                 *expr = names::witnessed_unhinted(expr, &witness);
                 note(self.units, "may_count", *span, quote!(#name, #witness), *mark, bodies)
             }

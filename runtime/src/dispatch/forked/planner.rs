@@ -195,7 +195,14 @@ impl Planner<'_> {
             {
                 return;
             }
-            let left = if leaves_a_destructor(&piece.group, last_acts) { &piece.profile.closed } else { &left };
+            let has_destructor = leaves_a_destructor(&piece.group, last_acts);
+            // The event may have something that the piece's next handler wants back, or a lock. With a lock in
+            // hand, a drain must not wait for an earlier task that may want it.
+            let is_wanted_next = piece.group.len > 1 && piece.profile.event.writes();
+            if has_destructor && (is_wanted_next || piece.profile.closed.goes_outside()) {
+                continue;
+            }
+            let left = if has_destructor { &piece.profile.closed } else { &left };
             let direct = || self.registry.group_profile(&piece.group, |timing| !is_left(timing, last_acts)).closed;
             if (piece.group.len == 1 && !is_batched) || !direct().conflicts(left) {
                 return (leaves.posts, leaves.last_acts) = (true, last_acts);

@@ -147,7 +147,7 @@ impl Frame<'_> {
     #[inline(always)]
     fn usual_object<T: 'static>(&self, handle: Handle<T>, mode: Mode) -> Option<NonNull<T>> {
         let (key, (class, usual_mode, via)) = (handle.raw.key, self.running().method.usual_reach.as_ref()?);
-        let is_usual = *class == TypeId::of::<T>() && *usual_mode == mode && self.bodies == 0;
+        let is_usual = *class == TypeId::of::<T>() && *usual_mode == mode && self.loop_depth == 0;
         let is_plain = self.env.clear.get() && self.run.is_none() && !self.is_running(key);
         let object = self.shared().registry(|registry| registry.locate_settled(handle.raw))?;
         // SAFETY: `via` is from the running handler's summary. Only a loop can have been lent it, and this is none.
@@ -185,8 +185,8 @@ impl Frame<'_> {
         unsafe { field.as_mut() }
     }
 
-    /// Outside any fork, a use beyond the summary could only matter if it repointed a handle that
-    /// plans rely on, so only then is it checked.
+    /// Outside any fork, using a listed field of another object than the summary's could only matter if it
+    /// repointed a handle that plans rely on, so only then is that checked.
     #[inline(always)]
     #[track_caller]
     fn reach_field<T: 'static, F: 'static, P: 'static, const N: usize>(
@@ -195,11 +195,11 @@ impl Frame<'_> {
         mode: Mode,
     ) -> NonNull<F> {
         let (id, (usual, field)) = (const { &projection_id::<T, F, P, N>() }, &self.running().method.usual_projection);
+        let is_allowed =
+            mode == Mode::Read || (self.running().method.writes_usual_projection && !may_be_a_handle::<F>());
         let is_alone = self.env.task.is_none() && self.run.is_none() && !self.is_running(handle.raw.key);
         let (object, offset) = match self.shared().registry(|registry| registry.locate_settled(handle.raw)) {
-            Some(object) if usual == id && is_alone && !(mode == Mode::Write && may_be_a_handle::<F>()) => {
-                (object.pointer().cast(), field.offset())
-            }
+            Some(object) if usual == id && is_alone && is_allowed => (object.pointer().cast(), field.offset()),
             _ => self.reach_projection(handle, id, mode),
         };
         // SAFETY: the summary lists a projection only if a `T` has an aligned `F` at that offset.

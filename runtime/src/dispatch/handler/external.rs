@@ -5,7 +5,7 @@ use crate::dispatch::{Env, telemetry};
 use crate::inspect::recording::RunId;
 use crate::registry::Binding;
 use crate::summary::Bodies;
-use panini_effects::{Access, EffectSet, Profile};
+use panini_effects::{Access, EffectSet, Footprint, Profile};
 use std::cell::Cell;
 
 /// The handler or loop item that is running on this thread, if it may use the outside world. Its
@@ -45,8 +45,13 @@ impl<'a> Armed<'a> {
             |earlier: &Profile| earlier.closed.sets().any(|set| set.unordered || set.needs_caller());
         if env.task.is_some_and(|task| task.at.follows(may_need_the_lock)) {
             let (running, bodies) = (self.running, self.bodies);
-            let profile = env.shared.registry(|registry| registry.item_profile(&running, bodies, true));
-            env.wait_for_all(&profile.closed);
+            let closed = env.shared.registry(|registry| {
+                // What it takes may go into an event that it posts, and be given back only when that is dropped.
+                let may_hold = |timing| running.method.timings_with_destructors.contains(&timing);
+                let posted = registry.announced(&[running.method], bodies, may_hold);
+                Footprint::union([&registry.item_profile(&running, bodies, true).closed, &posted].into_iter())
+            });
+            env.wait_for_all(&closed);
         }
     }
 

@@ -15,10 +15,9 @@ impl Frame<'_> {
     #[inline(always)]
     #[track_caller]
     pub(crate) fn announce<E: AnyEvent>(&mut self, event: &mut E) -> Result<(), Failures> {
-        self.announce_if_usual(
-            self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id),
-            event,
-        )
+        let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
+        // SAFETY: a usual event is one of the summary's.
+        unsafe { self.announce_if_usual(is_usual, event) }
     }
 
     /// For an announcement that its handler ends with. A task may leave that for later.
@@ -35,7 +34,8 @@ impl Frame<'_> {
         };
         let is_usual =
             self.running().method.usual_events[Timing::Last as usize] == Some(named.id) && self.loop_depth == 0;
-        if let Err(failures) = self.announce_if_usual(is_usual, &mut event) {
+        // SAFETY: as in `announce`. If this task leaves such announcements, it got here with one that cannot be left.
+        if let Err(failures) = unsafe { self.announce_if_usual(is_usual, &mut event) } {
             failures.stop(self.culprit());
         }
     }
@@ -45,12 +45,17 @@ impl Frame<'_> {
         self.terms.is_some_and(|terms| terms.leaves_last)
     }
 
+    /// # Safety
+    /// It `is_usual` only if the summary has this announcement outside any loop.
     #[inline(always)]
     #[track_caller]
-    fn announce_if_usual<E: AnyEvent>(&mut self, is_usual: bool, event: &mut E) -> Result<(), Failures> {
+    unsafe fn announce_if_usual<E: AnyEvent>(&mut self, is_usual: bool, event: &mut E) -> Result<(), Failures> {
         let payload = Payload::new(event);
-        let outbox =
-            if is_usual && self.is_plain() { announce_nested(self, payload) } else { self.announce_carefully(payload) };
+        let outbox = match is_usual && self.is_plain() {
+            // SAFETY: the caller's promise, and this is in no loop.
+            true => unsafe { announce_nested(self, payload) },
+            false => self.announce_carefully(payload),
+        };
         self.adopt(outbox)
     }
 
@@ -66,7 +71,8 @@ impl Frame<'_> {
         let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
         let payload = Payload::new(event);
         let first = first_handler(self.shared(), target, payload);
-        // SAFETY: it was just found for this event, and the checks in between change nothing.
+        // SAFETY: it was just found for this event, and the checks in between change nothing. It is called
+        // only for the summary's usual event, or if the summary allows it.
         let announce = |parent: &Frame<'_>, first| unsafe { announce_aimed(parent.env, Some(parent), first, payload) };
         let outbox = match first {
             Some(first) if is_usual && self.is_plain() => announce(self, first),
@@ -75,17 +81,20 @@ impl Frame<'_> {
         self.adopt(outbox)
     }
 
-    /// For the last act of the running handler, which was checked when it was left.
+    /// # Safety
+    /// It is the last act of the running handler, which was checked when it was left.
     #[inline]
-    pub(in crate::dispatch) fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    pub(in crate::dispatch) unsafe fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.env.overflow.has_happened();
-        if is_plain { announce_nested(self, payload) } else { self.announce_carefully(payload) }
+        // SAFETY: the caller's promise.
+        if is_plain { unsafe { announce_nested(self, payload) } } else { self.announce_carefully(payload) }
     }
 
     #[inline(never)]
     #[track_caller]
     fn announce_carefully(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
-        self.if_allowed(payload.event(), &|parent| announce_nested(parent, payload))
+        // SAFETY: this is called only if the summary allows it.
+        self.if_allowed(payload.event(), &|parent| unsafe { announce_nested(parent, payload) })
     }
 
     /// Calls `announce` if the summary lists `event` and nesting is not too deep.

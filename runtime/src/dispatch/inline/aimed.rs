@@ -11,7 +11,7 @@ use std::mem::ManuallyDrop;
 #[inline(always)]
 #[track_caller]
 pub(crate) fn announce_outermost_to<T>(
-    shared: &Shared,
+    shared: &mut Shared,
     target: Handle<T>,
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
@@ -44,7 +44,8 @@ pub(in crate::dispatch) fn first_handler<T>(
 /// As `announce_nested`, or without a `parent` as `announce_outermost`, from the object's `first` handler on.
 ///
 /// # Safety
-/// [`first_handler`] has given `first` for this event, and the registry has not changed since.
+/// [`first_handler`] has given `first` for this event, and the registry has not changed since. The
+/// `parent` may make this announcement, as for `announce_nested`.
 #[inline(always)]
 pub(in crate::dispatch) unsafe fn announce_aimed(
     env: &Env<'_>,
@@ -54,9 +55,11 @@ pub(in crate::dispatch) unsafe fn announce_aimed(
 ) -> Option<Box<Outbox>> {
     // What is left in its outbox is always taken.
     let mut frame = ManuallyDrop::new(Frame::new(env, parent));
-    frame.running.set(first);
     // SAFETY: the caller's promise.
-    let is_called = unsafe { frame.call_if_plain(payload) };
+    let is_called = unsafe {
+        frame.running.set(first);
+        frame.call_if_plain(payload)
+    };
     if is_called && frame.outbox.is_none() && !first.method.has_sequel {
         return None;
     }
@@ -71,9 +74,9 @@ unsafe fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>
     let (env, mut collected, mut next) = (frame.env, None, Some(frame.running()));
     let mark = if is_called { None } else { open_announcement(frame, payload) };
     while let Some(binding) = next {
-        frame.running.set(binding);
         // SAFETY: the first binding is the caller's, and each later one was just looked up.
         unsafe {
+            frame.running.set(binding);
             if !std::mem::take(&mut is_called) && !frame.call_if_plain(payload) {
                 frame.call_carefully(payload, binding, None, mark);
             }

@@ -33,25 +33,33 @@ impl Frame<'_> {
 ///
 /// The usual cheap announcement is all here: a lookup and a loop. Anything else goes to a [`Cursor`].
 #[inline(always)]
-pub(crate) fn announce_outermost(shared: &Shared, payload: Payload<'_>) -> Option<Box<Outbox>> {
-    announce::<false>(&Env::outermost(shared), None, payload)
+pub(crate) fn announce_outermost(shared: &mut Shared, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    // SAFETY: `shared` is borrowed exclusively, so no handler is running.
+    unsafe { announce::<false>(&Env::outermost(shared), None, payload) }
 }
 
-/// The same for a running handler, whose summary has this announcement.
+/// The same for a running handler.
+///
+/// # Safety
+/// Its summary has this announcement, or its effects are unknown.
 #[inline(never)]
-pub(in crate::dispatch) fn announce_nested(parent: &Frame<'_>, payload: Payload<'_>) -> Option<Box<Outbox>> {
-    announce::<true>(parent.env, Some(parent), payload)
+pub(in crate::dispatch) unsafe fn announce_nested(parent: &Frame<'_>, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    // SAFETY: the caller's promise.
+    unsafe { announce::<true>(parent.env, Some(parent), payload) }
 }
 
+/// # Safety
+/// As for [`Frame::begin`].
 #[inline(always)]
-fn announce<const NESTED: bool>(
+unsafe fn announce<const NESTED: bool>(
     env: &Env<'_>,
     parent: Option<&Frame<'_>>,
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
     // What is left in its outbox is always taken.
     let mut frame = ManuallyDrop::new(Frame::new(env, parent));
-    let begun = frame.begin::<NESTED>(payload)?;
+    // SAFETY: the caller's promise.
+    let begun = unsafe { frame.begin::<NESTED>(payload) }?;
     Cursor::resume(&mut frame, payload, begun)
 }
 
@@ -64,10 +72,12 @@ pub(super) struct Begun {
 }
 
 impl Frame<'_> {
-    /// Runs as much of an announcement as is plain. The frame must be new, and only with `NESTED` may
-    /// it have a parent or be in a fork. `None` if that was all of it.
+    /// Runs as much of an announcement as is plain, in a new frame. `None` if that was all of it.
+    ///
+    /// # Safety
+    /// Without `NESTED` no handler is running. With it, the announcement is among the effects of this task (rule 2).
     #[inline(always)]
-    pub(super) fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
+    pub(super) unsafe fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
         let (entries, horizon, is_inline) = self.env.shared.registry(|registry| {
             let roster = registry.roster_of(&payload.event().id)?;
             Some((NonNull::from(roster.entries.as_slice()), registry.horizon(), roster.notes.tick()))
@@ -225,7 +235,8 @@ impl Frame<'_> {
     ) {
         let (env, method, was_clear) = (self.env, binding.method, self.env.is_clear());
         binding.object = self.parent.and_then(|parent| parent.address_of(binding.key)).unwrap_or(binding.object);
-        self.running.set(binding);
+        // SAFETY: the caller's promise, and the address is the one that its lender has given.
+        unsafe { self.running.set(binding) };
         if !was_clear {
             self.await_start();
         }
@@ -291,15 +302,19 @@ impl Running {
         Self { in_roster: Cell::new(Some(NonNull::from(&Binding::VACANT))), copy: Cell::new(MaybeUninit::uninit()) }
     }
 
+    /// # Safety
+    /// `binding` is of the handler that runs in this frame, or for which the frame stands in. If it is called,
+    /// or lends, its `object` is an address by which that may be used.
     #[inline]
-    pub(in crate::dispatch) fn set(&self, binding: Binding) {
+    pub(in crate::dispatch) unsafe fn set(&self, binding: Binding) {
         self.copy.set(MaybeUninit::new(binding));
         self.in_roster.set(None);
     }
 
     #[inline]
     pub(in crate::dispatch) fn keep(&self) {
-        self.set(self.get());
+        // SAFETY: it is the same binding.
+        unsafe { self.set(self.get()) };
     }
 
     #[inline]

@@ -83,7 +83,8 @@ impl Post {
     /// `None` if that was all.
     #[inline(always)]
     fn begin(&mut self, frame: &mut Frame<'_>) -> Option<Begun> {
-        if frame.env.overflow.has_happened() { None } else { frame.begin::<true>(self.event.payload()) }
+        // SAFETY: a post is made only if its poster's summary has it, and this task has taken over that effect.
+        if frame.env.overflow.has_happened() { None } else { unsafe { frame.begin::<true>(self.event.payload()) } }
     }
 
     fn cursor(&mut self, frame: &Frame<'_>, begun: Begun) -> Cursor {
@@ -93,9 +94,13 @@ impl Post {
     /// As if that were still running, so that the same handlers are refused, and a failure is its own.
     #[inline(never)]
     fn announce_for_its_poster(&mut self, frame: &mut Frame<'_>, collected: &mut Option<Box<Outbox>>) {
-        frame.running.set(self.poster);
         frame.released = self.released;
-        if let Some(outbox) = frame.announce_left(self.event.payload()) {
+        // SAFETY: the frame stands in for the poster, whose summary was found to have this when it was left.
+        let outbox = unsafe {
+            frame.running.set(self.poster);
+            frame.announce_left(self.event.payload())
+        };
+        if let Some(outbox) = outbox {
             let failures = frame.adopt(Some(outbox)).err();
             frame.outbox.take().into_iter().for_each(|outbox| Outbox::merge(collected, outbox));
             let stop = |failures: Failures| attempt(|| frame.culprit(), || failures.stop(frame.culprit()));
