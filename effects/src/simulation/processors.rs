@@ -14,23 +14,35 @@ impl Processors {
         Self { count, in_use: BTreeMap::from([(0, 0)]) }
     }
 
-    /// Adds work of this `length` that can begin at `time`, and returns when it ends.
-    pub(super) fn work(&mut self, mut time: u64, mut length: u64) -> u64 {
-        while length > 0 {
-            let (_, &used) = self.in_use.range(..=time).next_back().expect("time begins at 0");
-            let until = self.in_use.range(time + 1..).next().map_or(u64::MAX, |(&until, _)| until);
-            if used == self.count {
-                time = until;
+    /// Adds work of this `length`, which is not 0, that can begin at `time`. Returns when it ends.
+    pub(super) fn work(&mut self, time: u64, mut length: u64) -> u64 {
+        let (&since, &used) = self.in_use.range(..=time).next_back().expect("time begins at 0");
+        let start = if used == self.count { since } else { time };
+        if start > since {
+            self.in_use.insert(start, used);
+        }
+        // A search costs far more than a step, so all the stretches that the work covers are taken in one pass.
+        let (mut stretches, mut filled) = (self.in_use.range_mut(start..).peekable(), Vec::new());
+        let (end, used_before) = loop {
+            let (&from, used) = stretches.next().expect("the last stretch is free and endless");
+            if *used == self.count {
                 continue;
             }
-            let end = until.min(time + length);
-            self.in_use.entry(end).or_insert(used);
-            self.in_use.insert(time, used + 1);
-            self.join_if_full(time);
-            self.join_if_full(end);
-            (length, time) = (length - (end - time), end);
-        }
-        time
+            let until = stretches.peek().map_or(u64::MAX, |(until, _)| **until);
+            let end = until.min(from + length);
+            *used += 1;
+            if *used == self.count {
+                filled.extend([from, end]);
+            }
+            length -= end - from;
+            if length == 0 {
+                break (end, *used - 1);
+            }
+        };
+        self.in_use.entry(end).or_insert(used_before);
+        filled.dedup();
+        filled.into_iter().for_each(|time| self.join_if_full(time));
+        end
     }
 
     /// So that later work passes over a full stretch in one step.
