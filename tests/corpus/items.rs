@@ -136,6 +136,21 @@ impl Talker {
 
         let _note = Note(self.0);
     }
+
+    #[when]
+    fn in_a_loop(&self, _: &Word, cx: &mut Cx) {
+        trait Noted {
+            fn note(self);
+        }
+
+        impl Noted for u32 {
+            fn note(self) {
+                LOG.lock().unwrap().push(self);
+            }
+        }
+
+        cx.forall(4 * self.0..4 * self.0 + 4, |number, _| number.note());
+    }
 }
 
 #[test]
@@ -144,5 +159,7 @@ fn what_an_impl_does_to_the_outside_world_keeps_its_order() {
         (0..8).for_each(|number| _ = rt.register(Talker(number)));
         rt.announce(Tick(0));
         assert_eq!(std::mem::take(&mut *LOG.lock().unwrap()), Vec::from_iter(0..8), "{rt:?}");
+        rt.announce(Word);
+        assert_eq!(std::mem::take(&mut *LOG.lock().unwrap()), Vec::from_iter(0..32), "{rt:?}");
     }
 }

@@ -89,6 +89,12 @@ cases! { self, cx, true;
         let total: Duration = self.text.chars().map(|_| Duration::ZERO).sum();
         cx.announce(Owned(count + total.as_secs() as usize));
     }
+    a_sum_between_two_types_that_borrow: {
+        let total: Duration = { let letters: std::str::Chars = self.text.chars(); letters.map(|_| Duration::ZERO).sum() };
+        let report: Borrowed = Borrowed(if total.is_zero() { "none" } else { "some" });
+        cx.announce(Owned(0));
+        std::hint::black_box(report);
+    }
     a_string_from_the_field: { let copy = String::from(&self.text); cx.announce(Owned(0)); drop(copy); }
     a_sum_with_an_error: {
         let sum: Result<u32, &str> = self.text.chars().map(|digit| digit.to_digit(10).ok_or("no digit")).sum();
@@ -100,6 +106,12 @@ cases! { self, cx, true;
 cases! { self, cx, false;
     an_event_that_borrows: { cx.announce(borrowed(&self.text)); self.text.push('1'); }
     a_type_that_borrows: { let letters: std::str::Chars = self.text.chars(); cx.announce(Owned(0)); letters.count(); }
+    a_reference_to_a_written_type: {
+        #[expect(clippy::toplevel_ref_arg, reason = "the pattern is what is tested")]
+        let ref text: String = self.text;
+        cx.announce(Owned(0));
+        assert!(!text.is_empty());
+    }
     a_type_with_a_local_constant: {
         const LENGTH: usize = 1;
         let head: [u8; LENGTH] = self.text.as_bytes()[..LENGTH].try_into().unwrap();

@@ -45,7 +45,7 @@ pub struct Draft {
     reasons: Reasons,
     /// Whether its twin lends anywhere without `cx.lend`.
     pub lends_unasked: bool,
-    /// Whether its body has an `impl`. That may run where nothing names it, so no statement can wait for it.
+    /// Whether its body has an `impl`. That may run where nothing names it: in any statement, and in any loop.
     pub has_unmarked_code: bool,
     pub scratch: Scratch,
     /// Whether the sites being described are in a helper that runs as it was written.
@@ -347,6 +347,11 @@ impl Draft {
                 allows_reading: false,
                 event: None,
             }));
+        }
+        if self.has_unmarked_code {
+            let is_shared =
+                |site: &&mut Site| matches!(site.action, Action::CountReferences | Action::External | Action::Print);
+            method.sites.iter_mut().filter(is_shared).for_each(|site| site.bodies = Bodies::MAX);
         }
         if (self.twin.is_none() || self.has_unmarked_code) && method.is_external(0) {
             method.waits = Waits::AtStartForExternal;

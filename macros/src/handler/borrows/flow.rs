@@ -45,12 +45,9 @@ impl Walk<'_> {
         let mut names = Names(Vec::new(), false);
         names.visit_pat(pattern);
         let (first, aliases) = (self.graph.variables.len(), self.receivers(start, true));
-        // An upper-case name is mostly a constant's, but seldom as a whole pattern that cannot fail.
+        // An upper-case name is mostly a constant's.
         let is_variable = |name: &&syn::PatIdent| {
-            !name.ident.to_string().starts_with(char::is_uppercase)
-                || name.by_ref.is_some()
-                || name.mutability.is_some()
-                || self.binds_whole
+            !name.ident.to_string().starts_with(char::is_uppercase) || name.by_ref.is_some() || self.binds_reference
         };
         for name in names.0.iter().filter(is_variable).collect::<Vec<_>>() {
             let own = if name.mutability.is_some() { Kind::Mutable } else { Kind::Plain };

@@ -68,8 +68,11 @@ impl Graph {
         let mut found = vec![Vec::new(); self.places.len()];
         for origin in self.origins.iter().filter(|_| !self.places.is_empty()) {
             let reached = self.reached_by(origin, &[]);
-            let types = self.variables.iter().zip(&reached).filter(|(_, is_reached)| **is_reached);
-            let types: Vec<_> = types.filter_map(|(variable, _)| variable.written_type).collect();
+            let mut carriers: Vec<_> = self.variables.iter().zip(&reached).filter(|(_, is)| **is).collect();
+            // Of two types that would each do, the later in this list is asked about. That is best the result
+            // of a call like `sum`, which has no name and hardly ever a lifetime.
+            carriers.sort_by_key(|(variable, _)| variable.name.is_empty());
+            let types: Vec<_> = carriers.iter().filter_map(|(variable, _)| variable.written_type).collect();
             for (place, borrows) in self.places.iter().zip(&mut found) {
                 let Some(borrower) = self.borrower(origin, &reached, place) else { continue };
                 let if_owned = |types: &[usize]| self.borrower(origin, &self.reached_by(origin, types), place);

@@ -54,11 +54,14 @@ pub(super) fn result_type(call: &ExprMethodCall) -> Option<&Type> {
     }
 }
 
-/// The `T` of `Result<T, E>`, or else `ty`. An error that is a reference is mostly a `'static` one.
+/// `ty` without any `Option` or `Result` around it. An error that is a reference is mostly a `'static` one.
 pub(super) fn if_ok(ty: &Type) -> &Type {
     let Type::Path(path) = bare_type(ty) else { return ty };
-    match path.path.segments.last().filter(|last| last.ident == "Result").map(|last| &last.arguments) {
-        Some(PathArguments::AngleBracketed(list)) if let Some(GenericArgument::Type(ok)) = list.args.first() => ok,
+    let wrapper = path.path.segments.last().filter(|last| last.ident == "Option" || last.ident == "Result");
+    match wrapper.map(|wrapper| &wrapper.arguments) {
+        Some(PathArguments::AngleBracketed(list)) if let Some(GenericArgument::Type(ok)) = list.args.first() => {
+            if_ok(ok)
+        }
         _ => ty,
     }
 }

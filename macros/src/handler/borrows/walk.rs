@@ -28,12 +28,12 @@ pub(super) struct Walk<'a> {
     pub(super) inner_names: Option<Vec<Ident>>,
     /// The type of the `let` whose value is the next method call.
     pub(super) annotation: Option<Type>,
-    /// Whether the next pattern is a single name in a `let`.
-    pub(super) binds_whole: bool,
+    /// Whether the next pattern is a single name that a `let` gives a reference.
+    pub(super) binds_reference: bool,
 }
 
 pub(super) fn body(block: &Block<'_>, function: &Function<'_>, parameters: &[&Pat], body: &mut syn::Block) -> Graph {
-    let (graph, (scope, pending, broken, proofs, loops), (time, in_closure, annotation, binds_whole)) =
+    let (graph, (scope, pending, broken, proofs, loops), (time, in_closure, annotation, binds_reference)) =
         Default::default();
     let inner_names = inner_names(body).filter(|_| !function.is_generic);
     let mut walk = Walk {
@@ -48,7 +48,7 @@ pub(super) fn body(block: &Block<'_>, function: &Function<'_>, parameters: &[&Pa
         in_closure,
         inner_names,
         annotation,
-        binds_whole,
+        binds_reference,
     };
     // Their lifetimes are not that of `self`, so none can be given a borrow of it.
     parameters.iter().for_each(|pattern| walk.bind(pattern, 0, Some(Kind::Inert)));
@@ -214,10 +214,12 @@ impl Walk<'_> {
             self.visit_expr_mut(&mut init.expr)
         }
         init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
+        // With `ref`, a variable has another type than the one that is written.
+        let variable_type = ty.filter(|_| !mentions(pattern, "ref"));
         // A written type may have overruled what the method's name suggests.
         let has_value = matches!(bare(&init.expr), Expr::MethodCall(_))
             && self.pending[start..].iter().any(|each| each.is_in_value);
-        let kind = if ty.is_some_and(known::is_scalar) || (known::is_inert(&init.expr) && !has_value) {
+        let kind = if variable_type.is_some_and(known::is_scalar) || (known::is_inert(&init.expr) && !has_value) {
             Some(Kind::Inert)
         } else {
             // Such as the two ends of a channel.
@@ -229,10 +231,10 @@ impl Walk<'_> {
             self.declare(None, "let".to_owned(), local.let_token.span, Kind::Plain, start);
         }
         let first = self.graph.variables.len();
-        self.binds_whole = matches!(pattern, Pat::Ident(_)) && init.diverge.is_none();
+        self.binds_reference = matches!((pattern, bare(&init.expr)), (Pat::Ident(_), Expr::Reference(_)));
         self.bind(pattern, start, kind);
-        self.binds_whole = false;
-        ty.filter(|_| kind != Some(Kind::Inert)).into_iter().for_each(|ty| self.give_type(first, ty));
+        self.binds_reference = false;
+        variable_type.filter(|_| kind != Some(Kind::Inert)).into_iter().for_each(|ty| self.give_type(first, ty));
     }
 
     fn scoped(&mut self, walk: impl FnOnce(&mut Self)) {
