@@ -86,11 +86,6 @@ impl<'a> Index<'a> {
         }
         next.map_or(&[], |entry| &entry.holders)
     }
-
-    #[cold]
-    fn is_running(&self, key: Key) -> bool {
-        !self.holders_of(key).is_empty() || self.rest.is_some_and(|rest| rest.is_running(key))
-    }
 }
 
 impl<'a> Frame<'a> {
@@ -121,21 +116,22 @@ impl<'a> Frame<'a> {
         std::iter::successors(Some(self), |frame| frame.index.map_or(frame.parent, |index| index.rest))
     }
 
-    /// Whether this handler or an announcer runs on the object.
+    /// False only if neither this handler nor an announcer runs on the object. It is on the path of every nested
+    /// call, so it makes no call itself, and leaves an index to [`holders_of`](Self::holders_of).
     #[inline(always)]
-    pub(super) fn is_running(&self, key: Key) -> bool {
+    pub(super) fn may_be_running(&self, key: Key) -> bool {
         let mut frame = self;
         while frame.running().key != key {
             let Some(parent) = frame.parent else { return false };
-            if let Some(index) = frame.index {
-                return index.is_running(key);
+            if frame.index.is_some() {
+                break;
             }
             frame = parent;
         }
         true
     }
 
-    /// Those that do, innermost first. One may be left out if an inner one holds and lends the same.
+    /// The handlers that run on the object, innermost first. One may be left out if an inner one holds and lends the same.
     pub(super) fn holders_of(&self, key: Key) -> impl Iterator<Item = Holder> {
         self.unindexed_lineage().flat_map(move |frame| {
             let own = (frame.index.is_none() && frame.running().key == key).then(|| frame.holder());

@@ -89,7 +89,7 @@ impl Frame<'_> {
     /// This frame's own handler has returned, and `outbox` is what it left.
     #[cold]
     pub(in crate::dispatch) unsafe fn carry_out_removals(&self, outbox: &mut Outbox) {
-        let is_idle = |(key, _): &mut (_, _)| !self.parent.is_some_and(|parent| parent.is_running(*key));
+        let is_idle = |(key, _): &mut (_, _)| self.parent.is_none_or(|parent| parent.holders_of(*key).next().is_none());
         for (key, culprit) in outbox.removals.extract_if(.., is_idle) {
             // SAFETY: each removal comes with a notice in the same outbox, and no handler runs on the object.
             let object = unsafe { self.alone(|registry| registry.take(key)) };

@@ -71,12 +71,12 @@ impl Frame<'_> {
         let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
         let payload = Payload::new(event);
         let first = first_handler(self.shared(), target, payload);
-        // SAFETY: it was just found for this event, and the checks in between change nothing. It is called
-        // only for the summary's usual event, or if the summary allows it.
-        let announce = |parent: &Frame<'_>, first| unsafe { announce_aimed(parent.env, Some(parent), first, payload) };
         let outbox = match first {
-            Some(first) if is_usual && self.is_plain() => announce(self, first),
-            _ => self.if_allowed(payload.event(), &|parent| announce(parent, first?)),
+            // SAFETY: it was just found for this event, which is one of the summary's.
+            Some(first) if is_usual && self.is_plain() => unsafe {
+                announce_aimed(self.env, Some(self), first, payload)
+            },
+            _ => self.announce_carefully_to(target, payload),
         };
         self.adopt(outbox)
     }
@@ -95,6 +95,15 @@ impl Frame<'_> {
     fn announce_carefully(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
         // SAFETY: this is called only if the summary allows it.
         self.if_allowed(payload.event(), &|parent| unsafe { announce_nested(parent, payload) })
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn announce_carefully_to<T>(&self, target: Handle<T>, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        let first = first_handler(self.shared(), target, payload);
+        // SAFETY: it was just found for this event, and this is called only if the summary allows that.
+        let announce = |parent: &Frame<'_>| unsafe { announce_aimed(parent.env, Some(parent), first?, payload) };
+        self.if_allowed(payload.event(), &announce)
     }
 
     /// Calls `announce` if the summary lists `event` and nesting is not too deep.

@@ -11,7 +11,7 @@ impl Frame<'_> {
     #[inline(always)]
     #[track_caller]
     pub(super) fn reach(&self, handle: RawHandle, class: Named, borrow: Borrow) {
-        let is_plain = self.env.clear.get() && self.run.is_none() && !self.is_running(handle.key);
+        let is_plain = self.env.clear.get() && self.run.is_none() && !self.may_be_running(handle.key);
         if !(is_plain && self.entry_for(handle, class, &borrow).is_some()) {
             self.reach_carefully(handle, class, borrow);
         }

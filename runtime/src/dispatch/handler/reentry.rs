@@ -42,7 +42,7 @@ impl Frame<'_> {
     /// Whether rule 3 keeps `nested` from running, or from doing so plainly. Mostly its object is not even running.
     #[inline]
     pub(in crate::dispatch) fn refuses(&self, nested: &Binding) -> bool {
-        self.is_running(nested.key) && self.is_in_the_way(nested)
+        self.may_be_running(nested.key) && self.is_in_the_way(nested)
     }
 
     #[inline(never)]
