@@ -1,6 +1,6 @@
 //! The last of the tasks so far that conflicts with a new one.
 
-use crate::{Access, EffectSet, Owner};
+use crate::{Access, EffectSet};
 use std::any::TypeId;
 use std::collections::BTreeMap;
 
@@ -10,13 +10,21 @@ const EXACT_USES: usize = 32;
 
 type Uses<T> = Vec<(Access, T)>;
 
+/// The uses of the objects of one type.
+#[derive(Default)]
+struct Class<T> {
+    /// Those that name no single object.
+    of_all: Uses<T>,
+    by_object: BTreeMap<u64, Uses<T>>,
+    /// Those of all single objects, taken together.
+    of_some: Uses<T>,
+}
+
 /// For each location, the greatest stamp of the tasks that have used it. A stamp is a task's number, or
 /// the time at which it ended. An answer costs the same however many tasks were noted.
 #[derive(Default)]
 pub struct LastUses<T> {
-    by_owner: BTreeMap<Owner, Uses<T>>,
-    /// The uses of all single objects of a class, together.
-    by_class: BTreeMap<TypeId, Uses<T>>,
+    classes: BTreeMap<TypeId, Class<T>>,
     /// Of the tasks that conflict with everything.
     barrier: T,
     /// Of all tasks.
@@ -37,12 +45,15 @@ impl<T: Copy + Ord + Default> LastUses<T> {
                 self.barrier = self.barrier.max(stamp);
             }
             for &access in set.accesses().iter().filter(|access| counts(access)) {
-                let uses = self.by_owner.entry(access.owner).or_default();
-                let is_exact = uses.len() < EXACT_USES;
-                raise(uses, access, stamp, is_exact);
-                if access.owner.instance.is_some() {
-                    raise(self.by_class.entry(access.owner.class).or_default(), access.of_any_object(), stamp, false);
-                }
+                let class = self.classes.entry(access.owner.class).or_default();
+                let uses = match access.owner.instance {
+                    Some(object) => {
+                        raise(&mut class.of_some, access.of_any_object(), stamp, false);
+                        class.by_object.entry(object).or_default()
+                    }
+                    None => &mut class.of_all,
+                };
+                raise(uses, access, stamp, uses.len() < EXACT_USES);
             }
         }
     }
@@ -63,11 +74,9 @@ impl<T: Copy + Ord + Default> LastUses<T> {
     }
 
     fn of(&self, access: &Access) -> T {
-        let objects = match access.owner.instance {
-            Some(_) => self.by_owner.get(&access.owner),
-            None => self.by_class.get(&access.owner.class),
-        };
-        let uses = objects.into_iter().chain(self.by_owner.get(&access.of_any_object().owner)).flatten();
+        let Some(class) = self.classes.get(&access.owner.class) else { return T::default() };
+        let objects = access.owner.instance.map_or(Some(&class.of_some), |object| class.by_object.get(&object));
+        let uses = objects.into_iter().flatten().chain(&class.of_all);
         uses.filter(|(own, _)| own.conflicts(access)).map(|(_, stamp)| *stamp).max().unwrap_or_default()
     }
 }

@@ -1,7 +1,7 @@
 //! Many like objects, and changes to the registry that concern only a few.
 
 use crate::{Counter, Filter, Found, Go, Logger};
-use panini::{Cx, Handle, Runtime, handler};
+use panini::{Cx, Handle, Runtime, event, handler};
 use panini_tests::{Rendezvous, eager, grouping, runtimes};
 
 struct Mortal(Rendezvous);
@@ -259,4 +259,42 @@ fn an_object_unregisters_itself_under_a_handler_that_changes_the_registry() {
         rt.announce(Go(0));
         assert!(!rt.unregister(once), "{rt:?}");
     }
+}
+
+#[event]
+struct Hit(u32);
+
+struct Fighter {
+    damage: u32,
+    seen: u32,
+    target: Option<Handle<Fighter>>,
+}
+
+#[handler]
+impl Fighter {
+    #[when]
+    fn attack(&mut self, _: &Go, cx: &mut Cx) {
+        self.seen = self.seen.wrapping_mul(31).wrapping_add(self.damage);
+        if let Some(target) = self.target {
+            cx.announce_to(target, Hit(self.seen % 7 + 1));
+        }
+    }
+
+    #[when]
+    fn suffer(&mut self, hit: &Hit) {
+        self.damage = self.damage.wrapping_mul(3).wrapping_add(hit.0);
+    }
+}
+
+/// There are more of them than the effects of an event name one by one.
+#[test]
+fn a_crowd_that_announces_to_its_own_members() {
+    let run = |mut rt: Runtime| {
+        let all = Vec::from_iter((0..100).map(|_| rt.register(Fighter { damage: 1, seen: 0, target: None })));
+        (0..100).for_each(|index| rt.write(all[index]).target = Some(all[(index * 37 + 1) % 100]));
+        (0..3).for_each(|_| _ = rt.announce(Go(0)));
+        Vec::from_iter(all.into_iter().map(|fighter| (rt.read(fighter).damage, rt.read(fighter).seen)))
+    };
+    let expected = run(Runtime::builder().threads(1).build());
+    runtimes().for_each(|rt| assert_eq!(run(rt), expected));
 }

@@ -54,7 +54,8 @@ struct Running<'a> {
     task: usize,
     steps: std::slice::Iter<'a, Step>,
     now: Moment,
-    fork: Option<Fork<'a>>,
+    /// Boxed, since a task is moved each time that one of its fork's tasks starts or ends.
+    fork: Option<Box<Fork<'a>>>,
 }
 
 struct Replay<'a> {
@@ -106,7 +107,7 @@ impl<'a> Replay<'a> {
                 Some(&Step::Work(length)) => top.now = self.work(top.task, top.now, length),
                 Some(Step::Touch(effects)) => top.now = top.now.max(self.cleared(effects)),
                 Some(Step::Fork(tasks)) => {
-                    top.fork = Some(Fork { tasks, sharing: self.sharing(tasks), ..Fork::default() })
+                    top.fork = Some(Box::new(Fork { tasks, sharing: self.sharing(tasks), ..Fork::default() }))
                 }
                 None => {
                     let Some(mut parent) = self.ancestors.pop() else { return top.now };
