@@ -158,8 +158,8 @@ fn what_an_impl_does_to_the_outside_world_keeps_its_order() {
     for mut rt in panini_tests::runtimes() {
         (0..8).for_each(|number| _ = rt.register(Talker(number)));
         rt.announce(Tick(0));
-        assert_eq!(std::mem::take(&mut *LOG.lock().unwrap()), Vec::from_iter(0..8), "{rt:?}");
+        assert_eq!(std::mem::take(&mut *LOG.lock().unwrap()), (0..8).collect::<Vec<_>>(), "{rt:?}");
         rt.announce(Word);
-        assert_eq!(std::mem::take(&mut *LOG.lock().unwrap()), Vec::from_iter(0..32), "{rt:?}");
+        assert_eq!(std::mem::take(&mut *LOG.lock().unwrap()), (0..32).collect::<Vec<_>>(), "{rt:?}");
     }
 }
