@@ -125,6 +125,8 @@ mod deep {
         Lends,
         Reads,
         Keeps,
+        /// Holds nothing, so it may come after any other.
+        Passes,
     }
 
     /// The rest of the walk, and the objects whose counts are to be read and changed at its end.
@@ -139,6 +141,9 @@ mod deep {
 
     #[event]
     struct Keep<'a>(Walk<'a>);
+
+    #[event]
+    struct Pass<'a>(Walk<'a>);
 
     #[event]
     struct Bump;
@@ -173,6 +178,11 @@ mod deep {
         }
 
         #[when]
+        fn pass(&self, Pass(Walk(rest, all)): &Pass, cx: &mut Cx) {
+            cx.announce(Walk(rest, all));
+        }
+
+        #[when]
         fn bump(&mut self, _: &Bump) {
             self.0 += 1;
         }
@@ -188,6 +198,7 @@ mod deep {
                 [(stop, Manner::Lends), rest @ ..] => _ = cx.announce_to(*stop, Lend(Walk(rest, all))),
                 [(stop, Manner::Reads), rest @ ..] => _ = cx.announce_to(*stop, Read(Walk(rest, all))),
                 [(stop, Manner::Keeps), rest @ ..] => _ = cx.announce_to(*stop, Keep(Walk(rest, all))),
+                [(stop, Manner::Passes), rest @ ..] => _ = cx.announce_to(*stop, Pass(Walk(rest, all))),
                 [] => {
                     for &stop in all {
                         let (is_read, is_changed) =
@@ -227,7 +238,10 @@ mod deep {
             while walk.len() < 150 {
                 let (stop, wish) = (rng.usize(..all.len()), rng.u8(..16));
                 held[stop] = match held[stop] {
-                    Manner::Keeps => continue,
+                    way if way == Manner::Keeps || wish > 10 => {
+                        walk.push((all[stop], Manner::Passes));
+                        continue;
+                    }
                     Manner::Lends if wish == 0 => Manner::Keeps,
                     Manner::Lends if wish > 1 => Manner::Lends,
                     _ => Manner::Reads,
@@ -239,5 +253,55 @@ mod deep {
             assert_eq!(rt.read(reports).0, expected, "seed {seed}");
             assert!(all.iter().zip(held).all(|(&stop, way)| rt.read(stop).0 == u32::from(way == Manner::Lends)));
         }
+    }
+
+    /// Counts down by nested announcements.
+    #[event]
+    struct Descend(u32);
+
+    #[event]
+    struct Bottom;
+
+    #[event]
+    struct Halfway;
+
+    struct Ladder;
+
+    #[handler]
+    impl Ladder {
+        #[when]
+        fn descend(&self, &Descend(steps): &Descend, cx: &mut Cx) {
+            match steps {
+                0 => _ = cx.forall(0..50, |_, cx| _ = cx.announce(Bottom)),
+                50 => _ = cx.announce(Halfway),
+                _ => _ = cx.announce(Descend(steps - 1)),
+            }
+        }
+    }
+
+    struct Threads(std::cell::RefCell<Vec<std::thread::ThreadId>>);
+
+    #[handler]
+    impl Threads {
+        #[when]
+        fn hold(&self, _: &Halfway, cx: &mut Cx) {
+            let held = &self.0;
+            cx.announce(Descend(49));
+            std::hint::black_box(held);
+        }
+
+        #[when]
+        fn note(&self, _: &Bottom) {
+            std::thread::yield_now();
+            self.0.borrow_mut().push(std::thread::current().id());
+        }
+    }
+
+    #[test]
+    fn a_cell_that_is_held_far_above_keeps_nested_code_on_its_thread() {
+        let mut rt = panini_tests::eager(8);
+        let (threads, _) = (rt.register(Threads(Default::default())), rt.register(Ladder));
+        (0..20).for_each(|_| _ = rt.announce(Descend(100)));
+        assert_eq!(*rt.read(threads).0.borrow(), [std::thread::current().id(); 20 * 50]);
     }
 }
