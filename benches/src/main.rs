@@ -26,6 +26,7 @@ const SECTIONS: &[Section] = &[
     ("crowds", cases::shapes::crowds),
     ("sharing", cases::shapes::sharing),
     ("hosts", cases::hosts::hosts),
+    ("game", cases::game::game),
     ("sweep", cases::sweep::sweep),
     ("announce", cases::dispatch::announce),
     ("targets", cases::targets::targets),
@@ -38,6 +39,7 @@ const SECTIONS: &[Section] = &[
     ("logger", cases::logger::logger),
     ("crowding", cases::grain::crowding),
     ("growth", cases::resources::growth),
+    ("threads", cases::threads::threads),
     ("serial", cases::serial::serial),
     ("programs", cases::programs::programs),
     #[cfg(feature = "rumdl")]

@@ -1,13 +1,24 @@
 //! Handlers that share state in the ways that real programs do, each with its plain equivalent.
 
+use crate::work::PER_ROUND;
 use panini::{Cx, Handle, Runtime, event, handler};
+use std::cell::Cell;
 use std::hint::black_box;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+/// How many objects there are to announce to.
+const TARGETS: usize = 16;
 
 /// A dependent chain of `rounds` multiplications, which take as long as those of [`spin`](crate::work::spin).
 #[inline(never)]
 pub fn mix(rounds: u64, seed: u64) -> u64 {
     (0..black_box(rounds)).fold(seed | 1, |x, _| (x ^ (x >> 29)).wrapping_mul(0x9E37_79B9_7F4A_7C15))
+}
+
+/// Sleeps for as long as [`mix`] would take.
+fn nap(rounds: u64) {
+    std::thread::sleep(Duration::from_nanos((rounds as f64 * *PER_ROUND) as u64));
 }
 
 pub fn fold(sum: u64, value: u64) -> u64 {
@@ -42,17 +53,37 @@ impl Log {
     }
 }
 
+#[event]
+struct Hit(u64);
+
+pub struct Victim(u64);
+
+#[handler]
+impl Victim {
+    #[when]
+    fn hit(&mut self, hit: &Hit) {
+        self.0 = fold(self.0, hit.0);
+    }
+}
+
 /// What plain callbacks share.
 pub struct World {
     sum: u64,
     lock: Arc<Mutex<u64>>,
     loggers: Vec<Box<dyn FnMut(u64)>>,
+    targets: Vec<Box<dyn FnMut(u64)>>,
 }
 
 impl World {
     pub fn new() -> Self {
         let mut log = Log(0);
-        Self { sum: 0, lock: Arc::default(), loggers: vec![black_box(Box::new(move |value| log.note(&Note(value))))] }
+        let target = |mut victim: Victim| black_box(Box::new(move |value| victim.hit(&Hit(value))) as _);
+        Self {
+            sum: 0,
+            lock: Arc::default(),
+            loggers: vec![black_box(Box::new(move |value| log.note(&Note(value))))],
+            targets: (0..TARGETS).map(|_| target(Victim(0))).collect(),
+        }
     }
 
     fn announce(&mut self, value: u64) {
@@ -66,12 +97,33 @@ pub type Plain = Box<dyn FnMut(&mut Job, &mut World)>;
 pub struct Shared {
     sum: Handle<u64>,
     lock: Arc<Mutex<u64>>,
+    targets: [Handle<Victim>; TARGETS],
+    /// The newest member that reads a peer, and the number of members that have been given a target.
+    peer: Cell<Option<Handle<ReadsPeer>>>,
+    aimed: Cell<usize>,
 }
 
 impl Shared {
     pub fn new(rt: &mut Runtime) -> Self {
         rt.register(Log(0));
-        Self { sum: rt.insert(0), lock: Arc::default() }
+        let targets = std::array::from_fn(|_| rt.register(Victim(0)));
+        Self { sum: rt.insert(0), lock: Arc::default(), targets, peer: Cell::new(None), aimed: Cell::new(0) }
+    }
+
+    fn sum(&self) -> Handle<u64> {
+        self.sum
+    }
+
+    fn lock(&self) -> Arc<Mutex<u64>> {
+        Arc::clone(&self.lock)
+    }
+
+    fn peer(&self) -> Option<Handle<ReadsPeer>> {
+        self.peer.get()
+    }
+
+    fn target(&self) -> Handle<Victim> {
+        self.targets[self.aimed.replace(self.aimed.get() + 1) % TARGETS]
     }
 }
 
@@ -92,6 +144,9 @@ pub enum Ticket {
     MayUnregister(Handle<MayUnregister>),
     MayRegister(Handle<MayRegister>),
     MayRemove(Handle<MayRemove>),
+    ReadsPeer(Handle<ReadsPeer>),
+    Aims(Handle<Aims>),
+    Blocks(Handle<Blocks>),
 }
 
 /// Each kind has its description, the field that it shares through, its method, and the same for a callback.
@@ -124,9 +179,13 @@ macro_rules! members {
 
             #[inline]
             pub fn register(self, rt: &mut Runtime, shared: &Shared, weight: u64) -> Ticket {
-                match self {
-                    $(Self::$name => Ticket::$name(rt.register($name { state: 1, weight, $($field: shared.$field.clone())? }))),*
+                let ticket = match self {
+                    $(Self::$name => Ticket::$name(rt.register($name { state: 1, weight, $($field: shared.$field())? }))),*
+                };
+                if let Ticket::ReadsPeer(newest) = ticket {
+                    shared.peer.set(Some(newest));
                 }
+                ticket
             }
 
             #[inline]
@@ -255,6 +314,33 @@ members! {
         if self.state == 0 { cx.remove(self.sum); }
     }
     |state, weight, job, _| { state = mix(job.rounds * weight / 16, state); assert!(state != 0) }
+
+    ReadsPeer "that read the one before" [peer: Option<Handle<ReadsPeer>>]
+    fn(&mut self, job: &Job, cx: &mut Cx) {
+        let seed = match self.peer {
+            Some(peer) if cx.contains(peer) => cx.read(peer).state,
+            _ => 1,
+        };
+        self.state = mix(job.rounds * self.weight / 16, self.state ^ seed);
+    }
+    |state, weight, job, world| {
+        state = mix(job.rounds * weight / 16, state ^ world.sum);
+        world.sum = state;
+    }
+
+    Aims "that announce to a target" [target: Handle<Victim>]
+    fn(&mut self, job: &Job, cx: &mut Cx) {
+        self.state = mix(job.rounds * self.weight / 16, self.state);
+        cx.announce_to(self.target, Hit(self.state));
+    }
+    |state, weight, job, world| {
+        state = mix(job.rounds * weight / 16, state);
+        world.targets[weight as usize % TARGETS](state);
+    }
+
+    Blocks "that sleep"
+    fn(&self, job: &Job) { nap(job.rounds * self.weight / 16) }
+    |state, weight, job, _| { nap(job.rounds * weight / 16) }
 }
 
 /// A runtime with `count` members of the weight 16.

@@ -77,8 +77,10 @@ pub fn spin(rounds: u64) -> u64 {
     black_box((0..rounds).fold(black_box(1), |x: u64, _| (x ^ (x >> 29)).wrapping_mul(0x9E37_79B9_7F4A_7C15)))
 }
 
+/// The nanoseconds that one round of [`spin`] takes.
+pub static PER_ROUND: LazyLock<f64> =
+    LazyLock::new(|| median((0..101).map(|_| timed(|| _ = spin(black_box(200_000))) / 200e3).collect()));
+
 pub fn rounds_for(nanoseconds: f64) -> u64 {
-    static PER_ROUND: LazyLock<f64> =
-        LazyLock::new(|| median((0..101).map(|_| timed(|| _ = spin(black_box(200_000))) / 200e3).collect()));
     (nanoseconds / *PER_ROUND).round() as u64
 }

@@ -6,19 +6,19 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod dependencies;
 mod event_graph;
-mod last_uses;
 mod location;
 mod profile;
 mod set;
 pub mod simulation;
 mod stages;
+mod task_graph;
+mod uses;
 
-pub use dependencies::Dependencies;
 pub use event_graph::{EventGraph, EventId};
-pub use last_uses::LastUses;
 pub use location::{Access, Field, Mode, Owner, Ranks};
 pub use profile::{Footprint, Profile};
 pub use set::EffectSet;
 pub use stages::stages;
+pub use task_graph::{Node, Role, Task, TaskGraph};
+pub use uses::LastUses;

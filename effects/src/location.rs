@@ -140,6 +140,17 @@ impl Ranks {
     /// Any object, registered or not.
     pub const ANY: Self = Self { first: 0, last: u64::MAX };
 
+    /// Whether some rank is in both.
+    #[inline]
+    pub(crate) fn overlaps(self, other: Self) -> bool {
+        self.first.max(other.first) <= self.last.min(other.last)
+    }
+
+    /// Whether each rank of `other` is one of these.
+    pub(crate) fn contains(self, other: Self) -> bool {
+        self.first <= other.first && other.last <= self.last
+    }
+
     /// The fewest that include both.
     pub(crate) fn spanning(self, other: Self) -> Self {
         Self { first: self.first.min(other.first), last: self.last.max(other.last) }
@@ -187,20 +198,12 @@ impl Access {
         self.mode.excludes(other.mode)
             && self.owner.overlaps(&other.owner)
             && self.field.overlaps(&other.field)
-            && self.ranks.first.max(other.ranks.first) <= self.ranks.last.min(other.ranks.last)
+            && self.ranks.overlaps(other.ranks)
     }
 
     /// The same use of every object of the type that has these ranks.
     pub(crate) fn of_any_object(&self) -> Self {
         Self { owner: Owner { instance: None, ..self.owner }, ..*self }
-    }
-
-    /// Whether `self` names every location that `other` does.
-    pub(crate) fn spans(&self, other: &Self) -> bool {
-        self.owner.class == other.owner.class
-            && (self.owner.instance.is_none() || self.owner.instance == other.owner.instance)
-            && self.field.covers(&other.field)
-            && (self.ranks.first <= other.ranks.first && other.ranks.last <= self.ranks.last)
     }
 }
 

@@ -21,6 +21,16 @@ impl Footprint {
         std::iter::once(&self.own).chain(self.announced.iter().map(|set| &**set))
     }
 
+    /// The accesses of all its sets. Some may come more than once.
+    pub fn accesses(&self) -> impl Iterator<Item = &Access> {
+        self.sets().flat_map(EffectSet::accesses)
+    }
+
+    /// Whether it has exactly this access.
+    pub fn has(&self, access: &Access) -> bool {
+        self.sets().any(|set| set.accesses().binary_search(access).is_ok())
+    }
+
     /// The union of `footprints`.
     pub fn union<'a>(footprints: impl Iterator<Item = &'a Self> + Clone) -> Self {
         let mut announced: Vec<_> = footprints.clone().flat_map(|each| &each.announced).collect();
@@ -28,6 +38,12 @@ impl Footprint {
         announced.dedup_by_key(|set| Arc::as_ptr(set));
         let own = EffectSet::union(footprints.map(|each| &each.own));
         Self { own, announced: announced.into_iter().cloned().collect() }
+    }
+
+    /// The same, or more, in a size that does not grow with the number of objects. See [`EffectSet::naming_at_most`].
+    pub fn outline<'a>(footprints: impl Iterator<Item = &'a Self>, most: usize) -> Self {
+        let outline = |each: &Self| Self { own: each.own.naming_at_most(most), announced: each.announced.clone() };
+        outline(&Self::union(Vec::from_iter(footprints.map(outline)).iter()))
     }
 
     /// Whether the registry may change.
@@ -73,8 +89,7 @@ impl Footprint {
 
     /// Whether the two conflict on anything but the outside world.
     pub fn conflicts_inside(&self, other: &Self) -> bool {
-        let mut accesses = self.sets().flat_map(EffectSet::accesses);
-        accesses.any(|access| access.owner != Owner::external() && other.conflicts_with(access))
+        self.accesses().any(|access| access.owner != Owner::external() && other.conflicts_with(access))
     }
 
     /// Whether a closure may be deferred.

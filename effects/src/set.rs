@@ -97,6 +97,9 @@ impl EffectSet {
 
     /// The same, or more: a field that it uses alike in more than `most` objects counts as used in any of their type.
     pub fn naming_at_most(&self, most: usize) -> Self {
+        if self.accesses.len() <= most {
+            return self.clone();
+        }
         let mut accesses = Vec::new();
         for of_class in self.accesses.chunk_by(|first, second| first.owner.class == second.owner.class) {
             let mut by_use = BTreeMap::<_, Vec<&Access>>::new();

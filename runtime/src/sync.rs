@@ -1,8 +1,8 @@
 //! The one source of synchronisation, so that loom can stand in for all of it.
 
 pub(crate) use imp::{
-    AtomicU8, AtomicUsize, Condvar, Deque, JoinHandle, MutexGuard, Stealer, UnsafeCell, fence, spawn, thread_local,
-    with_stack,
+    AtomicU8, AtomicU32, AtomicUsize, Condvar, Deque, JoinHandle, MutexGuard, Stealer, UnsafeCell, fence, spawn,
+    thread_local, with_stack,
 };
 pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
@@ -74,7 +74,7 @@ pub(crate) mod unmodelled {
 mod imp {
     pub(crate) use crate::stack::with_stack;
     pub(crate) use crossbeam_deque::{Stealer, Worker as Deque};
-    pub(crate) use std::sync::atomic::{AtomicU8, AtomicUsize, fence};
+    pub(crate) use std::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, fence};
     pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};
     pub(crate) use std::thread::JoinHandle;
     pub(crate) use std::thread_local;
@@ -113,7 +113,7 @@ mod imp {
     use super::{Acquire, Arc, Release, unmodelled};
     use crossbeam_deque::Steal;
     pub(crate) use loom::cell::UnsafeCell;
-    pub(crate) use loom::sync::atomic::{AtomicU8, AtomicUsize, fence};
+    pub(crate) use loom::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, fence};
     pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard};
     pub(crate) use loom::thread::JoinHandle;
     use std::collections::VecDeque;

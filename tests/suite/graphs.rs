@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use panini_effects::{
-    Access, Dependencies, EffectSet, EventGraph, EventId, Field, LastUses, Mode, Owner, Profile, Ranks,
+    Access, EffectSet, EventGraph, EventId, Field, LastUses, Mode, Owner, Profile, Ranks, Role, TaskGraph,
 };
 use std::any::TypeId;
 use std::collections::BTreeSet;
@@ -32,24 +32,28 @@ fn conflict(a: &EffectSet, b: &EffectSet) -> bool {
     a.registers || b.registers || a.accesses().iter().any(|x| b.accesses().iter().any(|y| x.conflicts(y)))
 }
 
+fn graph_of(sets: impl Iterator<Item = EffectSet>) -> TaskGraph {
+    let task = |set: EffectSet| (Profile { closed: set.into(), ..Profile::default() }, Role::Run);
+    TaskGraph::new(sets.map(task).collect(), false)
+}
+
 #[test]
 fn levels_and_edges_against_all_pairs() {
     for seed in 0..300 {
         let mut rng = Rng::with_seed(seed);
         let sets: Vec<_> = (0..30).map(|_| effects(&mut rng)).collect();
-        let (mut dependencies, mut levels, mut ancestors) =
-            (Dependencies::default(), Vec::new(), Vec::<BTreeSet<usize>>::new());
+        let graph = graph_of(sets.iter().cloned());
+        let (mut levels, mut ancestors) = (Vec::new(), Vec::<BTreeSet<usize>>::new());
         for (index, set) in sets.iter().enumerate() {
-            dependencies.push(&Profile { closed: set.clone().into(), ..Profile::default() });
             let rivals: BTreeSet<_> = (0..index).filter(|&earlier| conflict(set, &sets[earlier])).collect();
             assert!(
                 (0..index).all(|earlier| set.conflicts(&sets[earlier]) == rivals.contains(&earlier)),
                 "seed {seed}"
             );
             levels.push(rivals.iter().map(|&rival| levels[rival] + 1).max().unwrap_or(0));
-            assert_eq!(dependencies.level(index), levels[index], "seed {seed}");
+            assert_eq!(graph.level(index), levels[index], "seed {seed}");
 
-            let edges = BTreeSet::from_iter(dependencies.predecessors(index));
+            let edges = BTreeSet::from_iter(graph.conflicts(index, usize::MAX));
             let reached = edges.iter().flat_map(|&edge| &ancestors[edge]).chain(&edges).copied().collect();
             assert!(edges.is_subset(&rivals) && rivals.is_subset(&reached), "seed {seed}");
             ancestors.push(reached);
@@ -66,9 +70,9 @@ fn the_last_conflict_is_never_missed_and_is_exact_without_ranks() {
             (0..100).map(|_| effects(&mut rng)).map(|set| if has_ranks { set } else { plain(set) }).collect();
         for (index, set) in sets.iter().enumerate() {
             let expected = (0..index).rfind(|&earlier| conflict(set, &sets[earlier]));
-            let found = uses.last_conflict([set].into_iter(), |_| true);
+            let found = uses.last_conflict([set]);
             assert!(found == expected || (has_ranks && found > expected), "seed {seed}");
-            uses.note([set].into_iter(), |_| true, Some(index));
+            uses.note([set], Some(index));
         }
     }
 }
@@ -90,10 +94,8 @@ fn naming_fewer_objects_keeps_every_conflict() {
 
 #[test]
 fn a_chain_has_one_edge_for_each_link() {
-    let writer = Profile { closed: EffectSet::from_iter([Access::external()]).into(), ..Profile::default() };
-    let mut dependencies = Dependencies::default();
-    (0..10_000).for_each(|_| dependencies.push(&writer));
-    assert!((1..10_000).all(|index| dependencies.predecessors(index) == [index - 1]));
+    let graph = graph_of((0..10_000).map(|_| EffectSet::from_iter([Access::external()])));
+    assert!((1..10_000).all(|index| graph.conflicts(index, usize::MAX) == [index - 1]));
 }
 
 struct Registered {

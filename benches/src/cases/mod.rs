@@ -3,6 +3,7 @@
 pub mod changes;
 pub mod compile;
 pub mod dispatch;
+pub mod game;
 pub mod grain;
 pub mod hosts;
 #[cfg(feature = "rumdl")]
@@ -16,6 +17,7 @@ pub mod serial;
 pub mod shapes;
 pub mod sweep;
 pub mod targets;
+pub mod threads;
 
 use crate::measure::{Rhythm, race};
 

@@ -1,5 +1,5 @@
-//! What it costs to register handlers and announce to them once. Making and dropping the empty
-//! runtime or list is not timed.
+//! What it costs to register handlers and announce to them once. Making and dropping the
+//! runtime or the list is timed only where a row says so.
 
 use super::dispatch::{Adder, Announcer, Sum};
 use crate::measure::{Contestant, Rhythm, median, race, timed};
@@ -76,6 +76,21 @@ pub fn register() -> Table {
     };
     table.add_costs("45", LIMIT, &with_peers(45, 4));
     table.add_costs("10,000", LIMIT, &with_peers(10_000, 2));
+    let [plain, panini] = [0, 1].map(|peer| {
+        let (name, new) = peers::all::<Small>()[peer];
+        repeated(name, 10_000, move || {
+            timed(|| {
+                let mut peer = new();
+                peer.register(10_000, &Small::default);
+                peer.drive(Rhythm::Once);
+            })
+        })
+    });
+    table.add_costs(
+        "10,000, with making and dropping the runtime",
+        Target::AtMost(3.0),
+        &race(21, vec![plain, panini]),
+    );
     table.add_costs("10,000 that all conflict", LIMIT, &against_the_loop(10_000, |rt| conflicting(rt, 10_000)));
     table.add_costs(
         "10,000 that all announce one event",

@@ -9,6 +9,7 @@ use disruptor::{BusySpinWithSpinLoopHint, Producer};
 use panini::{Cx, Runtime, event, handler};
 use rayon::prelude::*;
 use std::hint::black_box;
+use std::time::Duration;
 
 const FEW: usize = 8;
 const MANY: usize = 10_000;
@@ -227,6 +228,31 @@ fn announcing_between(
     add(table, case, || events.clone().for_each(|_| fire(&mut plain, rounds)), panini, rayon, None);
 }
 
+/// Ten announcements at a time, which leave the policy little to learn from.
+fn bursts(table: &mut Table) {
+    const COUNT: usize = 3_000;
+    let (rounds, case) = (rounds_for(1.3e3), format!("{COUNT} × 1.3 µs that may register"));
+    let burst = move |announce: &mut dyn FnMut()| {
+        std::thread::sleep(Duration::from_millis(20));
+        timed(|| (0..10).for_each(|_| announce()))
+    };
+    for (is_fresh, text) in [(true, "the first ten announcements"), (false, "in bursts of ten")] {
+        let (mut rt, mut plain, mut shared) = (runtime(Kind::MayRegister, COUNT).0, callbacks(COUNT), callbacks(COUNT));
+        let panini = || {
+            if is_fresh {
+                rt = runtime(Kind::MayRegister, COUNT).0;
+            }
+            burst(&mut || drop(rt.announce(Job::new(rounds))))
+        };
+        let contestants: Vec<Contestant<'_>> = vec![
+            ("loop", Box::new(|| burst(&mut || fire(&mut plain, rounds)))),
+            ("panini", Box::new(panini)),
+            ("rayon", Box::new(|| RAYON.install(|| burst(&mut || fan_out(&mut shared, rounds))))),
+        ];
+        table.add_speed_ups(format!("{case}, {text}"), Target::AtLeast(1.7), &race(11, contestants));
+    }
+}
+
 pub fn crowds() -> Table {
     let mut table = Table::new("Speed-up of crowds");
     for size in [(MANY, 20.0), (MANY, 1e3)] {
@@ -238,6 +264,8 @@ pub fn crowds() -> Table {
     }
     let visit = |rt: &mut Runtime, shared: &Shared| Kind::Independent.register(rt, shared, 16).remove(rt);
     announcing_between(&mut table, (MANY, 1e3), (Kind::Independent, "while one comes and goes"), Goal::Level, visit);
+
+    bursts(&mut table);
 
     let (mut rt, mut plain, mut shared) = (runtime(Kind::Independent, FEW).0, callbacks(FEW), callbacks(FEW));
     let mut rng = fastrand::Rng::with_seed(1);

@@ -15,6 +15,11 @@ const LONGEST_EVENT: f64 = 1e8;
 const SAMPLE: f64 = 1.2e7;
 /// The events of a stream between two changes.
 const STREAM: usize = 4096;
+/// The system cannot sleep for much less than this.
+const SHORTEST_SLEEP: f64 = 1e5;
+/// How many of a runtime's first announcements are timed one by one, and from what length on they count as long.
+const TIMED_SINGLY: usize = 1_000;
+const LONG_EVENT: f64 = 1e6;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Spread {
@@ -46,8 +51,8 @@ impl Shape {
     fn draw(rng: &mut Rng) -> Self {
         loop {
             let (count, cost) = (10_f64.powf(5.0 * rng.f64()) as usize, 10_f64.powf(1.0 + 5.0 * rng.f64()));
-            if count as f64 * cost <= LONGEST_EVENT {
-                let kind = Kind::ALL[rng.usize(..Kind::ALL.len())];
+            let kind = Kind::ALL[rng.usize(..Kind::ALL.len())];
+            if count as f64 * cost <= LONGEST_EVENT && (kind != Kind::Blocks || cost >= SHORTEST_SLEEP) {
                 let spread = [Spread::Even, Spread::Handlers, Spread::Events][rng.usize(..3)];
                 let churn = [Churn::None, Churn::None, Churn::ComesAndGoes, Churn::OldestIsReplaced][rng.usize(..4)];
                 return Self { count, cost, kind, spread, is_stream: rng.bool(), churn };
@@ -67,15 +72,44 @@ impl Shape {
         format!("{} × {} {}{notes}", self.count, duration(self.cost), self.kind.text())
     }
 
-    /// The median times of one handler, in the loop and in panini.
-    fn measure(&self, samples: usize) -> Outcome {
-        let (mut rng, kind, rounds) = (Rng::with_seed(self.count as u64), self.kind, rounds_for(self.cost));
+    /// The weight of each handler, and the rounds of each event of a sample.
+    fn sizes(&self) -> (Vec<u64>, Vec<u64>) {
+        let (mut rng, rounds) = (Rng::with_seed(self.count as u64), rounds_for(self.cost));
         let mut weight = |_| if self.spread == Spread::Handlers { (3.0 * 16_f64.powf(rng.f64())) as u64 } else { 16 };
-        let weights: Vec<_> = (0..self.count).map(&mut weight).collect();
-        let mut size = |_| {
+        let weights = (0..self.count).map(&mut weight).collect();
+        let size = |_| {
             if self.spread == Spread::Events { rounds * [1, 20][usize::from(rng.u8(..10) == 0)] / 3 } else { rounds }
         };
-        let events: Vec<_> = (0..(SAMPLE / (self.count as f64 * self.cost)).max(2.0) as usize).map(&mut size).collect();
+        (weights, (0..(SAMPLE / (self.count as f64 * self.cost)).max(2.0) as usize).map(size).collect())
+    }
+
+    /// The time of each of the first announcements in a new runtime, with that of the loop. Each is the lesser of
+    /// two runs, so that what the system does meanwhile is not counted.
+    fn single_announcements(&self) -> Vec<Outcome> {
+        let ((weights, events), kind) = (self.sizes(), self.kind);
+        let run = || {
+            let (mut world, mut callbacks) =
+                (World::new(), Vec::from_iter(weights.iter().map(|&each| kind.plain(each))));
+            let mut rt = Runtime::new();
+            let shared = Shared::new(&mut rt);
+            weights.iter().for_each(|&weight| _ = kind.register(&mut rt, &shared, weight));
+            let time = |&rounds| {
+                let mut job = Job::new(rounds);
+                let plain = timed(|| callbacks.iter_mut().for_each(|callback| callback(&mut job, &mut world)));
+                Outcome { plain, panini: timed(|| drop(black_box(rt.announce(Job::new(rounds))))) }
+            };
+            Vec::from_iter(events.iter().take(TIMED_SINGLY).map(time))
+        };
+        let lesser = |(one, other): (Outcome, Outcome)| Outcome {
+            plain: one.plain.min(other.plain),
+            panini: one.panini.min(other.panini),
+        };
+        run().into_iter().zip(run()).map(lesser).collect()
+    }
+
+    /// The median times of one handler, in the loop and in panini.
+    fn measure(&self, samples: usize) -> Outcome {
+        let ((weights, events), kind) = (self.sizes(), self.kind);
         let between_changes = match self.churn {
             Churn::None => events.len(),
             _ if self.is_stream => STREAM,
@@ -156,13 +190,38 @@ pub fn sweep() -> Table {
             vec![("loss over the bound", outcome.shortfall()), speed_up, lost],
         );
     }
-    let count = |test: fn(&Outcome) -> bool| all.iter().filter(|(_, outcome)| test(outcome)).count();
+    let past = || all.iter().filter(|(_, outcome)| outcome.shortfall() > 1.0);
     table.remark = format!(
-        "Of {} shapes, {} are past the bound, {} of those with handlers of 1 µs or more; {} gain 1.5 or more.",
+        "Of {} shapes, {} are past the bound (target ≤ 15), {} of those with handlers of 200 ns or more (0); {} gain 1.5 \
+         or more. The least speed-up past the bound is {:.2} (> 0.4).\n{}",
         all.len(),
-        count(|outcome| outcome.shortfall() > 1.0),
-        count(|outcome| outcome.shortfall() > 1.0 && outcome.plain >= 1e3),
-        count(|outcome| outcome.plain >= 1.5 * outcome.panini),
+        past().count(),
+        past().filter(|(_, outcome)| outcome.plain >= 200.0).count(),
+        all.iter().filter(|(_, outcome)| outcome.plain >= 1.5 * outcome.panini).count(),
+        past().map(|(_, outcome)| outcome.plain / outcome.panini).fold(1.0, f64::min),
+        worst_announcements(all.iter().map(|(shape, _)| shape)),
     );
     table
+}
+
+/// A sentence on the long announcement that was slowest beside the loop, and one on the short one that lost most time.
+fn worst_announcements<'a>(shapes: impl Iterator<Item = &'a Shape>) -> String {
+    let singles = shapes.filter(|shape| !shape.is_stream).flat_map(|shape| {
+        let shape = Shape { churn: Churn::None, ..*shape };
+        shape.single_announcements().into_iter().map(move |outcome| (shape, outcome))
+    });
+    let (long, short): (Vec<_>, Vec<_>) = singles.partition(|(_, outcome)| outcome.plain >= LONG_EVENT);
+    let worst = |all: Vec<(Shape, Outcome)>, badness: fn(Outcome) -> f64| {
+        let all = all.into_iter().map(|(shape, outcome)| (badness(outcome), shape));
+        all.max_by(|first, second| first.0.total_cmp(&second.0))
+            .map_or_else(Default::default, |(badness, shape)| (badness, shape.describe()))
+    };
+    let (ratio, slowest) = worst(long, |outcome| outcome.panini / outcome.plain);
+    let (lost, costliest) = worst(short, |outcome| outcome.panini - outcome.plain);
+    format!(
+        "The worst single announcement of {} or more took {ratio:.1} times the loop's ({slowest}). \
+         The worst shorter one lost {} ({costliest}).",
+        duration(LONG_EVENT),
+        duration(lost),
+    )
 }

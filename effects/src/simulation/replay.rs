@@ -112,8 +112,8 @@ impl<'a> Replay<'a> {
                 None => {
                     let Some(mut parent) = self.ancestors.pop() else { return top.now };
                     let (fork, profile) = (parent.fork.as_mut().expect("it forked"), self.program.profile(top.task));
-                    fork.ends.note(profile.closed.sets(), |_| true, top.now);
-                    fork.event_ends.note([&profile.event].into_iter(), |_| true, top.now);
+                    fork.ends.note(profile.closed.sets(), top.now);
+                    fork.event_ends.note([&profile.event], top.now);
                     fork.done += 1;
                     top = parent;
                 }
@@ -153,7 +153,7 @@ impl<'a> Replay<'a> {
             }
         }
         let profile = self.program.profile(task);
-        ready = ready.max(fork.event_ends.last_conflict([&profile.event].into_iter(), |_| true));
+        ready = ready.max(fork.event_ends.last_conflict([&profile.event]));
         self.ancestors.push(parent);
         let needed = if self.waiting == Waiting::AtStart { &profile.closed } else { &profile.start };
         let now = self.work(task, ready, claiming).max(self.cleared(needed));
@@ -172,9 +172,9 @@ impl<'a> Replay<'a> {
     }
 
     /// When the last earlier sibling, at any level, that conflicts with `effects` has ended.
-    fn cleared(&self, effects: &Footprint) -> Moment {
-        let forks = self.ancestors.iter().filter_map(|ancestor| ancestor.fork.as_ref());
-        forks.map(|fork| fork.ends.last_conflict(effects.sets(), |_| true)).max().unwrap_or_default()
+    fn cleared(&mut self, effects: &Footprint) -> Moment {
+        let forks = self.ancestors.iter_mut().filter_map(|ancestor| ancestor.fork.as_mut());
+        forks.map(|fork| fork.ends.last_conflict(effects.sets())).max().unwrap_or_default()
     }
 }
 

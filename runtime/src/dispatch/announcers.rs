@@ -104,7 +104,7 @@ impl<'a> Frame<'a> {
     fn with_index<R>(&self, announce: impl FnOnce(&Frame<'_>) -> R) -> R {
         // A change to the registry will not find this frame, so it must not point into a roster.
         self.running.keep();
-        let (index, mut copy) = (Index::of(self), Frame::new(self.env, self.parent));
+        let (index, mut copy) = (Index::of(self), Frame::new(self.task, self.parent));
         // SAFETY: the copy stands in for this frame.
         unsafe { copy.running.set(self.running()) };
         (copy.released, copy.run, copy.index) = (self.released, self.run, Some(&index));

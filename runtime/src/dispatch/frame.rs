@@ -1,172 +1,36 @@
-//! Where a handler is running: in which runtime, in which task, under which announcers.
+//! Where a handler is running: in which task, and under which announcers.
 
 use super::announcers::Index;
-use super::handler::{Shared, Voice};
+use super::effect_log::{EffectLog, Moment};
 use super::inline::Running;
-use super::outbox::{Backlog, Outbox};
-use super::overflow::Overflow;
-use crate::clock::now;
-use crate::config::Config;
+use super::{Outbox, Shared, Task};
 use crate::erased::{Buffer, Object};
 use crate::failure::{Culprit, Failure};
 use crate::inspect::recording::RunId;
-use crate::inspect::spans;
-use crate::policy::Company;
-use crate::pool::{Parent, Position, Worker};
 use crate::registry::Binding;
 use crate::summary::{Bodies, Released};
-use panini_effects::{Access, Footprint, Profile};
 use std::any::Any;
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 
-/// A task of a fork, as the code in it sees it.
-pub(super) struct Task<'a> {
-    pub(super) worker: &'a Worker,
-    /// The worker's, while this is the task that it runs.
-    pub(super) height: usize,
-    pub(super) at: &'a Position<'a>,
-    /// Where its text goes while it is not clear.
-    pub(super) voice: Option<Voice<'a>>,
-    /// Whether it is the last of each enclosing fork, so that it is alone once all earlier ones are done.
-    pub(super) is_last: bool,
-    /// How many enclosing forks are announcements of posted events.
-    pub(super) post_forks: u8,
-    /// The time that it has spent waiting for earlier tasks.
-    pub(super) waited: Cell<u64>,
-}
-
-/// What all the frames of one task have in common, for one event. Outside any fork, the caller is the one task.
-pub(crate) struct Env<'a> {
-    pub(super) shared: &'a Shared,
-    pub(super) overflow: &'a Overflow,
-    pub(super) task: Option<&'a Task<'a>>,
-    /// Set once it is known that no unfinished earlier task conflicts with anything this one may do.
-    pub(super) clear: Cell<bool>,
-}
-
-impl<'a> Env<'a> {
-    #[inline]
-    pub(super) fn outermost(shared: &'a Shared) -> Self {
-        shared.assert_at_home();
-        Self { shared, overflow: &shared.overflow, task: None, clear: Cell::new(true) }
-    }
-
-    pub(super) fn worker(&self) -> &'a Worker {
-        self.task.map_or_else(|| self.shared.caller(), |task| task.worker)
-    }
-
-    pub(super) fn company(&self) -> Company {
-        if self.task.is_none_or(|task| task.worker.has_company()) { Company::Available } else { Company::Busy }
-    }
-
-    #[inline]
-    pub(super) fn situation(&self) -> Situation {
-        let (company, waited) = (self.company(), self.task.map_or(0, |task| task.waited.get()));
-        Situation { company, waited, ..Situation::outermost(self.shared) }
-    }
-
-    /// A clock that stands still while this task waits.
-    #[inline]
-    pub(super) fn clock(&self) -> u64 {
-        now() - self.task.map_or(0, |task| task.waited.get())
-    }
-
-    /// Whether the registry may be borrowed mutably here, once all earlier tasks are done (rule 5).
-    #[inline]
-    pub(super) fn is_last(&self) -> bool {
-        self.task.is_none_or(|task| task.is_last)
-    }
-
-    /// Whether this task need not wait for anything any more.
-    #[inline]
-    pub(super) fn is_clear(&self) -> bool {
-        if !self.clear.get() && self.task.is_none_or(|task| task.at.is_earliest()) {
-            self.clear.set(true);
-        }
-        self.clear.get()
-    }
-
-    /// Returns once no unfinished earlier task `conflicts`, as in rule 2.
-    #[inline]
-    pub(super) fn wait(&self, conflicts: impl Fn(&Profile) -> bool) {
-        if let Some(task) = self.task
-            && !self.is_clear()
-            && task.at.follows(&conflicts)
-        {
-            let began = now();
-            // A recording has one lane for each thread.
-            task.worker.wait(task.at, conflicts, self.shared.recorder.is_none());
-            task.waited.update(|waited| waited + now().saturating_sub(began));
-        }
-    }
-
-    #[inline]
-    pub(super) fn wait_for(&self, access: &Access) {
-        self.wait(|earlier| earlier.closed.conflicts_with(access));
-    }
-
-    /// Waits for all that the running handler or item may do, so that it never waits again, with a
-    /// lock in hand. Whoever runs it restores `clear` afterwards.
-    pub(super) fn wait_for_all(&self, closed: &Footprint) {
-        let needs_to_be_alone = self.is_last() && closed.alters_registry();
-        self.wait(|earlier| needs_to_be_alone || closed.conflicts(&earlier.closed));
-        if closed.prints() || closed.goes_outside() {
-            self.release_text();
-        }
-        self.clear.set(true);
-    }
-
-    /// Call once no unfinished earlier task may use the outside world.
-    pub(super) fn release_text(&self) {
-        if let Some(voice) = self.task.and_then(|task| task.voice) {
-            voice.take_turn();
-        }
-    }
-
-    /// The position to open a fork at. One that needs nothing from earlier tasks is detached from
-    /// them: its owner, who may hold a lock that they want, then helps only with its own tasks.
-    pub(super) fn parent_of_fork(&self, is_clear: bool) -> Option<Parent<'a>> {
-        self.task.map(|task| Parent { at: task.at, is_detached: is_clear })
-    }
-}
-
-/// What the choice of how to run an announcement depends on, as plain data, which may be used while
-/// the registry is borrowed.
-#[derive(Clone, Copy)]
-pub(super) struct Situation {
-    pub(super) config: Config,
-    pub(super) is_recording: bool,
-    pub(super) company: Company,
-    waited: u64,
-}
-
-impl Situation {
-    #[inline]
-    pub(super) fn outermost(shared: &Shared) -> Self {
-        Self { config: shared.config, is_recording: shared.recorder.is_some(), company: Company::Available, waited: 0 }
-    }
-
-    /// As [`Env::clock`].
-    #[inline]
-    pub(super) fn clock(&self) -> u64 {
-        now() - self.waited
-    }
-
-    /// As [`Shared::is_watched`].
-    pub(super) fn is_watched(&self) -> bool {
-        self.is_recording || spans::is_tracing()
-    }
-}
-
-/// What a task's plan says of its own handlers, and not of those that they announce to.
-pub(super) struct Terms<'a> {
-    /// Whether they need nothing at their start that the task has not waited for.
-    pub(super) is_quick: bool,
-    /// Whether an announcement that ends one is left for later.
-    pub(super) leaves_last: bool,
+/// Shortcuts that the planner has proved safe for a task's own handlers. Nested announcements must not inherit them,
+/// because the proof does not cover their handlers.
+pub(super) struct Shortcuts<'a> {
+    /// Whether the handlers need nothing at their start that the task has not waited for.
+    pub(super) needs_no_wait: bool,
+    /// Whether an announcement that ends a handler is put off, like a post.
+    pub(super) puts_off_last_acts: bool,
+    /// What they append to in place of the fields of their event.
     pub(super) buffers: &'a [Buffer],
-    /// If it leaves their posts.
-    pub(super) backlog: Option<&'a RefCell<Backlog>>,
+    /// Where their posts go if they are put off, and how far the task has come.
+    pub(super) post_log: Option<&'a EffectLog>,
+    pub(super) moment: Cell<Moment>,
+}
+
+impl Shortcuts<'_> {
+    #[inline]
+    pub(super) fn post_log(&self) -> Option<(&EffectLog, Moment)> {
+        self.post_log.map(|log| (log, self.moment.get()))
+    }
 }
 
 /// One announcement or loop in progress on one thread, and the handler that it is running.
@@ -174,12 +38,12 @@ pub(super) struct Terms<'a> {
 #[repr(C)]
 pub(crate) struct Frame<'a> {
     pub(super) running: Running,
-    pub(super) env: &'a Env<'a>,
+    pub(super) task: &'a Task<'a>,
     /// That of the announcer. It is suspended until this one ends.
     pub(super) parent: Option<&'a Frame<'a>>,
     /// If it is deep and announces: itself and its deep announcers.
     pub(super) index: Option<&'a Index<'a>>,
-    pub(super) terms: Option<&'a Terms<'a>>,
+    pub(super) shortcuts: Option<&'a Shortcuts<'a>>,
     /// Made when the running handler leaves anything but a plain return: its presence alone tells
     /// the loop over handlers to stop and look.
     pub(super) outbox: Option<Box<Outbox>>,
@@ -194,19 +58,19 @@ pub(crate) struct Frame<'a> {
     /// The number of loops in progress in this handler.
     pub(super) loop_depth: u32,
     pub(super) run: Option<RunId>,
-    /// Whether posts are left to whoever runs this frame: a task that leaves them, or a chain that must use no stack.
+    /// Whether posts are left to whoever runs this frame: a task that puts them off, or a chain that must use no stack.
     pub(super) holds_posts: bool,
 }
 
 impl<'a> Frame<'a> {
     #[inline]
-    pub(super) fn new(env: &'a Env<'a>, parent: Option<&'a Frame<'a>>) -> Self {
+    pub(super) fn new(task: &'a Task<'a>, parent: Option<&'a Frame<'a>>) -> Self {
         Self {
             running: Running::nothing(),
-            env,
+            task,
             parent,
             index: None,
-            terms: None,
+            shortcuts: None,
             outbox: None,
             bodies: 0,
             marks: 0,
@@ -252,7 +116,7 @@ impl<'a> Frame<'a> {
 
     #[inline]
     pub(crate) fn shared(&self) -> &'a Shared {
-        self.env.shared
+        self.task.shared
     }
 
     /// This frame and those of its announcers.
@@ -274,7 +138,7 @@ impl<'a> Frame<'a> {
     /// What the running handler is to append to in place of `field`, a field of its event.
     #[inline]
     pub(crate) fn buffer_for<F>(&self, field: *mut F) -> *mut F {
-        self.terms.and_then(|terms| terms.buffers.iter().find_map(|buffer| buffer.instead_of(field))).unwrap_or(field)
+        self.shortcuts.and_then(|each| each.buffers.iter().find_map(|buffer| buffer.instead_of(field))).unwrap_or(field)
     }
 
     #[cold]

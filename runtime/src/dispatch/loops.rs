@@ -1,25 +1,22 @@
 //! `forall` and `do_all`.
 
-use super::forked::{Heritage, urgency};
+use super::effect_log::Moment;
+use super::fork::{Batches, Fork, Step, graph_of_items, urgency};
 use super::handler::Armed;
 use super::inline::with_arming;
-use super::outbox::{Moment, Outboxes};
 use super::overflow::Overflow;
-use super::{Env, Frame, Outbox, telemetry};
-use crate::clock::now;
+use super::{Frame, Outbox, Task, telemetry};
 use crate::config::Schedule;
 use crate::erased::{Context, Items};
 use crate::failure::Failures;
 use crate::inspect::recording::{Mark, RunId};
 use crate::policy::{Company, Way, cut};
-use crate::pool::{Job, Position, Worker};
 use crate::registry::Binding;
 use crate::summary::{Bodies, Released};
 use crate::sync::unmodelled::{AtomicU64, Mutex};
 use crate::sync::{Relaxed, with_stack};
-use panini_effects::Profile;
+use panini_effects::{Profile, TaskGraph};
 use smallvec::SmallVec;
-use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// The most tasks that a loop is cut into. Where items wait for each other, a task of several
@@ -27,7 +24,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 const MAX_TASKS: usize = 1 << 12;
 const MAX_BLOCKING_TASKS: usize = 1 << 16;
 
-/// Runs the items of one task. It does not unwind.
+/// Runs the items of the chunk with this number. It does not unwind.
 type Chunk<'a> = dyn Fn(usize, &mut Frame<'_>) + Sync + 'a;
 
 impl Frame<'_> {
@@ -41,9 +38,9 @@ impl Frame<'_> {
             return Vec::new();
         }
         let plan = Loop::new(self, &[body], items.len());
-        let items = Items::new(items, plan.tasks);
-        let outcome = self.run_loop(&plan, &|task, frame| {
-            items.map(task, frame, |item, frame| map(item, frame.as_context()), Frame::fail_by_panic);
+        let items = Items::new(items, plan.chunks);
+        let outcome = self.run_loop(&plan, &|chunk, frame| {
+            items.map(chunk, frame, |item, frame| map(item, frame.as_context()), Frame::fail_by_panic);
         });
         let results = items.into_results();
         if let Err(failures) = outcome {
@@ -60,7 +57,8 @@ impl Frame<'_> {
         second: impl FnOnce(&mut C) -> B + Send,
     ) -> (A, B) {
         let (plan, first, second) = (Loop::new(self, &bodies, 2), Branch::new(first), Branch::new(second));
-        let outcome = self.run_loop(&plan, &|task, frame| if task == 0 { first.run(frame) } else { second.run(frame) });
+        let outcome =
+            self.run_loop(&plan, &|chunk, frame| if chunk == 0 { first.run(frame) } else { second.run(frame) });
         let results = first.into_result().zip(second.into_result());
         if let Err(failures) = outcome {
             drop(results);
@@ -72,32 +70,26 @@ impl Frame<'_> {
     fn run_loop(&mut self, plan: &Loop, chunk: &Chunk<'_>) -> Result<(), Failures> {
         // The items' frames stand in for this one, so a change to the registry would not find it.
         self.running.keep();
-        let (env, config) = (self.env, &self.env.shared.config);
-        let began = config.measures().then(|| env.clock());
+        let (task, config) = (self.task, &self.task.shared.config);
+        let began = config.measures().then(|| task.clock());
         let (mut outbox, mut work) = (None, None);
-        if plan.profiles.is_empty() {
-            let each = |task| plan.run_task(env, self.parent, chunk, task);
-            with_stack(|| (0..plan.tasks).filter_map(each).for_each(|left| Outbox::merge(&mut outbox, left)));
+        if let Some(graph) = &plan.graph {
+            let batches = Chunks { plan, overflow: task.overflow, chunk, work: began.map(|_| AtomicU64::new(0)) };
+            let mut fork = Fork::new(task, self.parent, graph, plan.chunks / plan.bodies.len(), batches);
+            outbox = fork.run_to_outbox(task.worker(), urgency(config.schedule, plan.cost / plan.len as u64));
+            work = fork.batches.work.map(AtomicU64::into_inner);
         } else {
-            let heritage = Heritage::new(env, self.parent, plan.profiles.iter().any(|each| each.closed.prints()));
-            let parent = env.parent_of_fork(heritage.is_clear);
-            let (outboxes, overflow) = (Outboxes::default(), env.overflow);
-            let mut job = Tasks { plan, heritage, overflow, chunk, work: AtomicU64::new(0), outboxes };
-            env.worker().run_all(parent, &job, plan.tasks, urgency(config.schedule, plan.cost / plan.len as u64));
-            (outbox, work) = (job.outboxes.into_merged(), Some(*job.work.get_mut()));
-            job.heritage
-                .take_failures()
-                .into_iter()
-                .for_each(|failure| Outbox::add_failure(&mut outbox, Some(failure)));
+            let each = |number| plan.run_chunk(task, self.parent, chunk, number);
+            with_stack(|| (0..plan.chunks).filter_map(each).for_each(|left| Outbox::merge(&mut outbox, left)));
         }
         if let Some(began) = began {
             let (elapsed, way) =
-                (env.clock().saturating_sub(began), if work.is_some() { Way::Shared } else { Way::Inline });
+                (task.clock().saturating_sub(began), if work.is_some() { Way::Shared } else { Way::Inline });
             let pace = plan.running.method.loop_pace(plan.body, self.loop_depth);
             pace.record(way, plan.len, work.unwrap_or(elapsed), plan.is_judged.then_some(elapsed));
         }
-        telemetry::close_group(env, plan.mark);
-        if plan.profiles.iter().any(|each| each.closed.alters_registry()) {
+        telemetry::close_group(task, plan.mark);
+        if plan.graph.iter().flat_map(TaskGraph::tasks).any(|each| each.profile.closed.alters_registry()) {
             self.carry_out_pending();
         }
         self.adopt(outbox)
@@ -129,7 +121,7 @@ impl<F, R> Branch<F, R> {
     }
 }
 
-/// How one loop is run. With one body its items go in chunks; with more, task `n` alone runs body `n`.
+/// How one loop is run. With one body its items go in chunks; with more, chunk `n` alone runs body `n`.
 struct Loop {
     running: Binding,
     /// What its handler has lent to it.
@@ -142,12 +134,9 @@ struct Loop {
     depth: u32,
     len: usize,
     cost: u64,
-    tasks: usize,
-    /// One for each body, if it is shared.
-    profiles: SmallVec<[Profile; 1]>,
-    /// Whether items conflict, and whether they may then have to wait.
-    is_contended: bool,
-    may_block: bool,
+    chunks: usize,
+    /// If it is shared.
+    graph: Option<TaskGraph>,
     /// Whether how it goes says anything about the worth of sharing it.
     is_judged: bool,
     mark: Option<Mark>,
@@ -155,8 +144,8 @@ struct Loop {
 
 impl Loop {
     fn new(frame: &Frame<'_>, bodies: &[Bodies], len: usize) -> Self {
-        let (env, running) = (frame.env, frame.running());
-        let (mark, config) = (telemetry::open_loop(env, frame.run, bodies.len() > 1), &env.shared.config);
+        let (task, running) = (frame.task, frame.running());
+        let (mark, config) = (telemetry::open_loop(task, frame.run, bodies.len() > 1), &task.shared.config);
         let mut plan = Self {
             running,
             released: frame.released,
@@ -166,10 +155,8 @@ impl Loop {
             depth: frame.loop_depth + 1,
             len,
             cost: 0,
-            tasks: if mark.is_some() { len.min(MAX_TASKS) } else { bodies.len() },
-            profiles: SmallVec::new(),
-            is_contended: false,
-            may_block: false,
+            chunks: if mark.is_some() { len.min(MAX_TASKS) } else { bodies.len() },
+            graph: None,
             is_judged: false,
             mark,
         };
@@ -181,7 +168,7 @@ impl Loop {
                 let pace = running.method.loop_pace(bodies[0], frame.loop_depth);
                 plan.cost = pace.cost(len);
                 pace.way(len, || {
-                    plan.is_judged = env.company() == Company::Available;
+                    plan.is_judged = task.company() == Company::Available;
                     if plan.is_judged { Company::Available } else { Company::Busy }
                 })
             }
@@ -204,82 +191,70 @@ impl Loop {
         {
             return self.is_judged = false;
         }
-        self.is_contended = last.conflicts(first);
-        self.may_block =
-            self.is_contended && (last.closed.goes_outside() || last.closed.conflicts_inside(&first.closed));
-        if self.bodies.len() == 1 {
+        let graph = graph_of_items(profiles, self.bodies.len() == 1);
+        if graph.repeats() {
             let wanted = if config.measures() { cut::loop_tasks(self.cost, config.threads) } else { u64::MAX };
-            let most = self.len.min(if self.may_block { MAX_BLOCKING_TASKS } else { MAX_TASKS });
-            self.tasks = self.tasks.max(wanted.min(most as u64) as usize);
+            let most = self.len.min(if graph.tasks()[0].may_wait_late { MAX_BLOCKING_TASKS } else { MAX_TASKS });
+            self.chunks = self.chunks.max(wanted.min(most as u64) as usize);
         }
-        self.profiles = profiles;
+        self.graph = Some(graph);
     }
 
-    fn run_task(
+    fn run_chunk(
         &self,
-        env: &Env<'_>,
+        task: &Task<'_>,
         parent: Option<&Frame<'_>>,
         chunk: &Chunk<'_>,
-        task: usize,
+        number: usize,
     ) -> Option<Box<Outbox>> {
-        let bodies = self.bodies[task % self.bodies.len()];
-        let run = self.mark.and_then(|mark| self.begin_run(env, mark, task, bodies));
-        let mut frame = Frame::new(env, parent);
+        let bodies = self.bodies[number % self.bodies.len()];
+        let run = self.mark.and_then(|mark| self.begin_run(task, mark, number, bodies));
+        let mut frame = Frame::new(task, parent);
         // SAFETY: an item runs as a part of its loop's handler.
         unsafe { frame.running.set(self.running) };
         (frame.bodies, frame.loop_depth, frame.run, frame.released) = (bodies, self.depth, run, self.released);
-        if env.overflow.has_happened() {
+        if task.overflow.has_happened() {
             frame.give_notice();
         }
-        let armed = self.running.method.is_external(bodies).then(|| Armed::new(env, run, self.running, bodies));
-        let was_clear = env.clear.get();
-        with_arming(self.running.method.anchor, armed.as_ref(), || chunk(task, &mut frame));
-        env.clear.set(was_clear);
-        telemetry::end_run(env, run);
+        let armed = self.running.method.is_external(bodies).then(|| Armed::new(task, run, self.running, bodies));
+        task.with_own_clearance(|| {
+            with_arming(self.running.method.anchor, armed.as_ref(), || chunk(number, &mut frame))
+        });
+        telemetry::end_run(task, run);
         frame.outbox
     }
 
     #[cold]
-    fn begin_run(&self, env: &Env<'_>, mark: Mark, task: usize, bodies: Bodies) -> Option<RunId> {
-        let profile = || env.shared.registry(|registry| registry.item_profile(&self.running, bodies, self.is_marked));
-        telemetry::begin_run(env, mark, &self.running, Some((task, bodies)), profile)
+    fn begin_run(&self, task: &Task<'_>, mark: Mark, number: usize, bodies: Bodies) -> Option<RunId> {
+        let profile = || task.shared.registry(|registry| registry.item_profile(&self.running, bodies, self.is_marked));
+        telemetry::begin_run(task, mark, &self.running, Some((number, bodies)), profile)
     }
 }
 
-struct Tasks<'a> {
+/// A `forall` has a batch for each chunk. A `do_all` is one batch, with a task for each body.
+struct Chunks<'a> {
     plan: &'a Loop,
-    heritage: Heritage<'a>,
     overflow: &'a Overflow,
     chunk: &'a Chunk<'a>,
-    work: AtomicU64,
-    outboxes: Outboxes,
+    /// The time of all its tasks, if they are timed.
+    work: Option<AtomicU64>,
 }
 
-impl Job for Tasks<'_> {
-    fn profile(&self, task: usize) -> &Profile {
-        &self.plan.profiles[task.min(self.plan.profiles.len() - 1)]
+impl Batches for Chunks<'_> {
+    fn run(&self, task: &Task<'_>, step: &Step<'_>) {
+        let run = |task: &Task<'_>| self.plan.run_chunk(task, step.parent, self.chunk, step.batch + step.index);
+        step.log.add_outbox(Moment::default(), task.for_event(self.overflow, run));
     }
 
-    /// Items that would are not shared.
-    fn starts_after(&self, _: usize, _: usize) -> bool {
-        false
+    fn overflows(&self, _: usize) -> &[Overflow] {
+        std::slice::from_ref(self.overflow)
     }
 
-    fn is_free(&self, _: usize) -> bool {
-        true
+    fn is_timed(&self) -> bool {
+        self.work.is_some()
     }
 
-    fn may_block(&self, _: usize) -> bool {
-        self.plan.may_block
-    }
-
-    fn run(&self, worker: &Worker, at: &Position<'_>) {
-        self.heritage.enter((worker, at), self.profile(at.task), self.plan.is_contended, |task, is_clear| {
-            let (shared, began) = (self.heritage.shared, now());
-            let env = Env { shared, overflow: self.overflow, task: Some(task), clear: Cell::new(is_clear) };
-            let outbox = self.plan.run_task(&env, self.heritage.parent, self.chunk, at.task);
-            self.work.fetch_add(env.clock().saturating_sub(began), Relaxed);
-            self.outboxes.put(Moment { place: at.task as u64, ..Moment::default() }, outbox);
-        });
+    fn note_time(&self, _: &Step<'_>, time: u64) {
+        self.work.iter().for_each(|work| _ = work.fetch_add(time, Relaxed));
     }
 }

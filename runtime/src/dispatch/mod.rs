@@ -1,7 +1,12 @@
-//! Running handlers: [`inline`], [`forked`], in a [`stream`] and in [`loops`]; and what a running
-//! [`handler`] may do. The access rules that all this keeps are numbered in [`crate::erased`].
+//! Running handlers, and what a running [`handler`] may do.
+//!
+//! An announcement runs [`inline`] unless it is worth sharing. Then it is [`forked`], as are a [`stream`] and the items
+//! of [`loops`]. All three open a [`fork`], whose tasks each have a [`task`] context and an [`effect_log`]. The access
+//! rules that all this keeps are numbered in [`crate::erased`].
 
 mod announcers;
+mod effect_log;
+mod fork;
 mod forked;
 mod frame;
 mod handler;
@@ -10,13 +15,15 @@ mod loops;
 mod outbox;
 mod overflow;
 mod stream;
+mod task;
 mod telemetry;
 
-pub(crate) use frame::{Env, Frame};
+pub(crate) use frame::Frame;
 pub(crate) use handler::Shared;
 pub(crate) use inline::{announce_outermost, announce_outermost_to, with_armed};
 pub(crate) use outbox::{Deferred, Outbox, attempt};
 pub(crate) use stream::{Host, Stream};
+use task::Task;
 
 pub(crate) type Registry = crate::registry::Registry<forked::Pacing>;
 type Roster = crate::registry::Roster<forked::Pacing>;

@@ -6,10 +6,12 @@ use crate::handle::Key;
 use crate::inspect::recording::RunId;
 use crate::registry::Binding;
 use crate::summary::Released;
-use crate::sync::Mutex;
 use std::any::Any;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// An outbox that has grown larger than this is not kept for the next post, so that one burst does not hold memory for good.
+const MOST_RECYCLED_POSTS: usize = 64;
 
 /// Each list is in sequential order.
 #[derive(Default)]
@@ -84,8 +86,8 @@ impl Outbox {
 
     /// It must be blank.
     #[inline]
-    fn recycle(self: Box<Self>) {
-        if self.posts.capacity() <= 64 {
+    pub(super) fn recycle(self: Box<Self>) {
+        if self.posts.capacity() <= MOST_RECYCLED_POSTS {
             _ = SPARE.try_with(|spare| spare.set(Some(self)));
         }
     }
@@ -101,75 +103,4 @@ impl Outbox {
 #[inline]
 pub(crate) fn attempt(handler: impl FnOnce() -> Culprit, code: impl FnOnce()) -> Option<Failure> {
     catch_unwind(AssertUnwindSafe(code)).err().map(|payload| Failure::from_panic(handler(), payload))
-}
-
-/// Where in a fork something happened. These sort in sequential order.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Moment {
-    pub(super) batch: usize,
-    pub(super) event: usize,
-    /// The first order of a run of handlers, or the number of a loop's task.
-    pub(super) place: u64,
-}
-
-/// The outboxes of a fork's tasks. Most tasks have none.
-#[derive(Default)]
-pub(super) struct Outboxes(Mutex<Vec<(Moment, Box<Outbox>)>>);
-
-impl Outboxes {
-    #[inline]
-    pub(super) fn put(&self, moment: Moment, outbox: Option<Box<Outbox>>) {
-        if let Some(outbox) = outbox {
-            self.0.lock().push((moment, outbox));
-        }
-    }
-
-    #[inline]
-    pub(super) fn into_merged(mut self) -> Option<Box<Outbox>> {
-        let (all, mut merged) = (self.0.get_mut(), None);
-        all.sort_by_key(|(moment, _)| *moment);
-        all.drain(..).for_each(|(_, outbox)| Outbox::merge(&mut merged, outbox));
-        merged
-    }
-
-    /// Takes those of one batch, in order.
-    pub(super) fn take(&self, batch: usize) -> Vec<(Moment, Box<Outbox>)> {
-        let mut taken: Vec<_> = self.0.lock().extract_if(.., |(moment, _)| moment.batch == batch).collect();
-        taken.sort_by_key(|(moment, _)| *moment);
-        taken
-    }
-}
-
-pub(super) enum Left {
-    Post(Post),
-    /// All else that a handler has left, until it is taken.
-    News(Option<Box<Outbox>>),
-}
-
-/// The outboxes that a task leaves for its drain, in sequential order.
-#[derive(Default)]
-pub(super) struct Backlog {
-    pub(super) items: Vec<(Moment, Left)>,
-    /// Where the task is.
-    pub(super) moment: Moment,
-    /// How many calls it makes.
-    pub(super) calls: usize,
-}
-
-impl Backlog {
-    #[inline]
-    pub(super) fn add(&mut self, mut outbox: Box<Outbox>) {
-        let moment = self.moment;
-        if outbox.has_news() {
-            let posts = std::mem::take(&mut outbox.posts);
-            self.items.push((moment, Left::News(Some(outbox))));
-            return self.items.extend(posts.into_iter().map(|post| (moment, Left::Post(post))));
-        }
-        // Where several calls post, mostly all do.
-        if self.items.len() == 4 {
-            self.items.reserve(self.calls.min(1024));
-        }
-        self.items.extend(outbox.posts.drain(..).map(|post| (moment, Left::Post(post))));
-        outbox.recycle();
-    }
 }

@@ -1,6 +1,6 @@
 //! Tells the recorder what dispatch does. All of it is free while there is none.
 
-use super::Env;
+use super::Task;
 use crate::inspect::recording::{GroupKind, Mark, ProfileKey, RunId, RunStart};
 use crate::registry::Binding;
 use crate::summary::Bodies;
@@ -15,9 +15,9 @@ pub(super) enum Origin {
 }
 
 #[inline]
-pub(super) fn open_announcement(env: &Env<'_>, origin: Origin, roster: EventId) -> Option<Mark> {
-    let recorder = env.shared.recorder.as_ref()?;
-    let event = env.shared.registry(|registry| registry.roster(roster).event);
+pub(super) fn open_announcement(task: &Task<'_>, origin: Origin, roster: EventId) -> Option<Mark> {
+    let recorder = task.shared.recorder.as_ref()?;
+    let event = task.shared.registry(|registry| registry.roster(roster).event);
     match origin {
         Origin::Within(run) => recorder.open_group(run, GroupKind::Announcement(event)),
         Origin::After(run) => recorder.open_group(run, GroupKind::Post),
@@ -25,49 +25,49 @@ pub(super) fn open_announcement(env: &Env<'_>, origin: Origin, roster: EventId) 
 }
 
 #[inline]
-pub(super) fn open_loop(env: &Env<'_>, run: Option<RunId>, is_do_all: bool) -> Option<Mark> {
-    env.shared.recorder.as_ref()?.open_group(run, if is_do_all { GroupKind::DoAll } else { GroupKind::Forall })
+pub(super) fn open_loop(task: &Task<'_>, run: Option<RunId>, is_do_all: bool) -> Option<Mark> {
+    task.shared.recorder.as_ref()?.open_group(run, if is_do_all { GroupKind::DoAll } else { GroupKind::Forall })
 }
 
 #[inline]
-pub(super) fn close_group(env: &Env<'_>, mark: Option<Mark>) {
-    if let Some((mark, recorder)) = mark.zip(env.shared.recorder.as_ref()) {
+pub(super) fn close_group(task: &Task<'_>, mark: Option<Mark>) {
+    if let Some((mark, recorder)) = mark.zip(task.shared.recorder.as_ref()) {
         recorder.close_group(mark);
     }
 }
 
-/// `item` is the number of a loop's task, and the bodies that it is inside.
+/// `item` is the number of a loop's chunk, and the bodies that it is inside.
 #[cold]
 pub(super) fn begin_run(
-    env: &Env<'_>,
+    task: &Task<'_>,
     mark: Mark,
     binding: &Binding,
     item: Option<(usize, Bodies)>,
     profile: impl FnOnce() -> Profile,
 ) -> Option<RunId> {
-    let version = env.shared.registry(|registry| registry.version);
+    let version = task.shared.registry(|registry| registry.version);
     let start = RunStart {
         mark,
-        place: item.map_or(binding.order, |(task, _)| task as u64),
-        handler: env.shared.culprit(binding),
+        place: item.map_or(binding.order, |(chunk, _)| chunk as u64),
+        handler: task.shared.culprit(binding),
         // The thread that steps in for a shuffled stream's caller counts as the caller.
-        thread: env.task.map_or(0, |task| task.worker.index() % env.shared.config.threads),
+        thread: task.thread() % task.shared.config.threads,
     };
     let key = ProfileKey { order: binding.order, bodies: item.map(|(_, bodies)| bodies), version };
-    env.shared.recorder.as_ref()?.begin_run(start, key, profile)
+    task.shared.recorder.as_ref()?.begin_run(start, key, profile)
 }
 
 #[inline]
-pub(super) fn end_run(env: &Env<'_>, run: Option<RunId>) {
-    if let Some((run, recorder)) = run.zip(env.shared.recorder.as_ref()) {
+pub(super) fn end_run(task: &Task<'_>, run: Option<RunId>) {
+    if let Some((run, recorder)) = run.zip(task.shared.recorder.as_ref()) {
         recorder.end_run(run);
     }
 }
 
 /// Calls `wait`, which holds `run` up until it may use `effects`.
 #[inline]
-pub(super) fn pause(env: &Env<'_>, run: Option<RunId>, wait: impl FnOnce(), effects: impl FnOnce() -> EffectSet) {
-    match run.zip(env.shared.recorder.as_ref()) {
+pub(super) fn pause(task: &Task<'_>, run: Option<RunId>, wait: impl FnOnce(), effects: impl FnOnce() -> EffectSet) {
+    match run.zip(task.shared.recorder.as_ref()) {
         Some((run, recorder)) => recorder.pause(run, wait, effects()),
         None => wait(),
     }

@@ -67,6 +67,12 @@ impl<'a> Payloads<'a> {
         Some(Payload { pointer, ..self.first })
     }
 
+    /// The first so many of them.
+    #[inline]
+    pub(crate) fn first(self, len: usize) -> Self {
+        Self { len: self.len.min(len), ..self }
+    }
+
     pub(crate) fn iter(self) -> impl Iterator<Item = Payload<'a>> {
         (0..self.len).filter_map(move |index| self.get(index))
     }

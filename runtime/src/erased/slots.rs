@@ -115,7 +115,12 @@ impl<E: AnyEvent> Batch<E> {
 
     pub(crate) fn fill(&self) -> Filling<'_, E> {
         let guard = self.filling.lock();
-        Filling { batch: self, len: self.state.load(Relaxed) & LEN, _guard: guard }
+        Filling { batch: self, len: self.len(), _guard: guard }
+    }
+
+    /// The number of events so far.
+    pub(crate) fn len(&self) -> usize {
+        self.state.load(Relaxed) & LEN
     }
 
     /// The number of events so far, unless it is final.

@@ -4,7 +4,7 @@ use super::{FULL_TASK, GRAIN, LONG_TASK, UNKNOWN};
 use std::ops::Range;
 
 /// About what it takes to plan one task.
-pub(super) const PLANNING: u64 = 1_000;
+pub(super) const PLANNING: u64 = 3_000;
 
 /// The running time that pays for planning one task, which then adds about 3%.
 const TIME_PER_TASK: u64 = 32 * PLANNING;
@@ -15,21 +15,36 @@ const EXPECTED_RUNS: u64 = 4;
 /// So many tasks take under a millisecond to plan.
 const PLANNED_ON_A_GUESS: u64 = 256;
 
-/// The most shares for each thread. In a stream, the other events make up for an uneven one.
-pub(crate) const SHARES: u64 = 32;
-pub(crate) const SHARES_IN_A_STREAM: u64 = 2;
+/// So few tasks are planned whatever they cost.
+const ALWAYS_PLANNED: usize = 16;
+
+/// The most shares for each thread. More even out the threads' ends better, but each has its cost. In a stream, the
+/// other events make up for an uneven one.
+const SHARES: u64 = 32;
+const SHARES_IN_A_STREAM: u64 = 2;
+
+/// In a list of at most this many items, each long one gets a task, since it may be asleep and so need a thread of
+/// its own. The limit bounds the planning when the costs are only guessed.
+const MOST_LONG_ITEMS: usize = 1024;
+
+/// The most runs that cheap items are cut into for a closer look.
+const MOST_CHEAP_GRAINS: u64 = 64;
+
+/// Tasks are cut anew if so much of their time is in other tasks than was planned, counting both gains and losses.
+const LOPSIDED: f64 = 0.2;
 
 /// As few equal shares as keep the `threads` busy: each task moves cache lines between cores, and so
 /// does each object that changes threads. An item that `stands_alone` gets a range of its own.
 pub(crate) fn shares(
     costs: &[u64],
     threads: usize,
-    most: u64,
+    is_stream: bool,
     stands_alone: impl Fn(usize) -> bool,
 ) -> Vec<Range<usize>> {
     let (total, threads) = (costs.iter().sum::<u64>(), threads as u64);
-    let count = total.div_ceil(FULL_TASK).clamp(1, most * threads).next_multiple_of(threads);
-    let is_few = costs.len() <= 1024;
+    let most = threads * if is_stream { SHARES_IN_A_STREAM } else { SHARES };
+    let count = total.div_ceil(FULL_TASK).clamp(1, most).next_multiple_of(threads);
+    let is_few = costs.len() <= MOST_LONG_ITEMS;
     equal(costs, count, |index| (is_few && costs[index] >= LONG_TASK) || stands_alone(index))
 }
 
@@ -61,7 +76,7 @@ pub(crate) fn equal(costs: &[u64], count: u64, stands_alone: impl Fn(usize) -> b
 /// The smallest ranges that are worth a task: one heavy item, or a run of cheap ones.
 pub(crate) fn grains(costs: &[u64], stands_alone: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
     let total = costs.iter().sum::<u64>();
-    equal(costs, (total / GRAIN).clamp(1, 64), |index| costs[index] >= GRAIN || stands_alone(index))
+    equal(costs, (total / GRAIN).clamp(1, MOST_CHEAP_GRAINS), |index| costs[index] >= GRAIN || stands_alone(index))
 }
 
 /// Joins neighbouring stages of a stream. Those without state are split by events, so they become
@@ -95,6 +110,27 @@ pub(crate) fn can_afford(tasks: usize, time: u64) -> bool {
     time >= TIME_PER_TASK * tasks as u64
 }
 
+/// When a plan can be paid for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Affordable {
+    Now,
+    /// Once the handlers have run for longer.
+    Later,
+    /// Making it would take longer than one announcement, which would show as a stall. Tasks that are so short gain
+    /// little anyway.
+    Never,
+}
+
+/// For a plan of so many `tasks` that `cost` so much together, given the running time that is its `budget`.
+pub(crate) fn affordable(tasks: usize, cost: u64, budget: u64) -> Affordable {
+    match tasks {
+        ..=ALWAYS_PLANNED => Affordable::Now,
+        _ if PLANNING * tasks as u64 > cost => Affordable::Never,
+        _ if can_afford(tasks, budget) => Affordable::Now,
+        _ => Affordable::Later,
+    }
+}
+
 /// The running time to come that planning may draw on, for handlers that `cost` so much together. A cost that was
 /// guessed, or taken from the first handlers alone, may be far too high, so it pays only for a few tasks.
 pub(crate) fn planning_credit(cost: u64, is_measured: bool) -> u64 {
@@ -106,7 +142,7 @@ pub(crate) fn planning_credit(cost: u64, is_measured: bool) -> u64 {
 pub(crate) fn is_lopsided(tasks: impl Iterator<Item = (u64, u64)> + Clone) -> bool {
     let (planned, measured) = tasks.clone().fold((0, 0), |(a, b), (planned, measured)| (a + planned, b + measured));
     let share = |part: u64, whole: u64| part as f64 / whole.max(1) as f64;
-    tasks.map(|(part, time)| (share(part, planned) - share(time, measured)).abs()).sum::<f64>() > 0.2
+    tasks.map(|(part, time)| (share(part, planned) - share(time, measured)).abs()).sum::<f64>() > LOPSIDED
 }
 
 /// How many tasks to make of a loop's items, which cost `total`.

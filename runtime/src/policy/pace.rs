@@ -12,6 +12,9 @@ const MEMORY: u32 = 256;
 /// More handlers than this that have never run are tried before they are planned.
 const MOST_UNTRIED: usize = 256;
 
+/// After so many samples in a row far above the mean, the mean starts afresh. Uneven events would often give fewer.
+const SURPRISES_IN_A_JUMP: u32 = 3;
+
 /// How to run one announcement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Decision {
@@ -133,6 +136,11 @@ impl Pace {
         self.samples == 0 && self.is_long() && handlers > MOST_UNTRIED
     }
 
+    /// Whether the next sample or two will show if the cost has jumped.
+    pub(super) fn may_have_jumped(&self) -> bool {
+        (1..SURPRISES_IN_A_JUMP).contains(&self.surprises)
+    }
+
     pub(super) fn is_long(&self) -> bool {
         self.each >= LONG_TASK as f64
     }
@@ -168,7 +176,7 @@ impl Pace {
             if !self.watch.alarm(work) {
                 return false;
             }
-            if self.surprises == 3 {
+            if self.surprises == SURPRISES_IN_A_JUMP {
                 self.samples = 0;
             }
             if work >= WORTH_WAKING {

@@ -1,10 +1,12 @@
 //! Whether to overlap the events of a stream, and how many go into one task.
 
 use super::contest::{Lap, Way};
-use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, SHAREABLE};
+use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, SHAREABLE, WORTH_WAKING};
 
 /// An event that costs less than this could not pay for its way to another core.
 const CHEAPEST_EVENT: u64 = 3 * EVENT_HANDOVER;
+/// The most events that run inline between two decisions, which take about 200 ns each.
+const LONGEST_STRETCH: u64 = 1024;
 const LARGEST_BATCH: u64 = 512;
 const BATCH_BYTES: usize = 32 << 10;
 const MOST_IN_FLIGHT: usize = 4096;
@@ -31,16 +33,21 @@ impl Stretch {
     /// An iterator that takes this long has blocked.
     pub(crate) const STARVATION: u64 = 1_000_000;
 
+    /// Whether inline events that were `expected` to take so long have mostly waited for the iterator.
+    pub(crate) fn is_mostly_waiting(elapsed: u64, expected: u64) -> bool {
+        elapsed > Self::STARVATION + 4 * expected
+    }
+
     /// How many events of this `cost` to run inline before the next decision.
     pub(crate) fn inline_events(cost: u64) -> usize {
-        (Self::LENGTH / cost.max(1)).clamp(1, 64) as usize
+        (Self::LENGTH / cost.max(1)).clamp(1, LONGEST_STRETCH) as usize
     }
 }
 
 impl Pace {
     pub(crate) fn stream_way(&mut self, handlers: usize) -> Way {
         match self.cost(handlers) {
-            _ if self.is_untried_crowd(handlers) => Way::Inline,
+            _ if self.is_untried_crowd(handlers) || self.may_have_jumped() => Way::Inline,
             _ if self.is_long() => Way::Shared,
             ..CHEAPEST_EVENT => Way::Inline,
             cost => self.stream_contest.way((cost >= FULL_TASK).then_some(8 * cost)),
@@ -87,6 +94,15 @@ pub(crate) struct Batching {
 }
 
 impl Batching {
+    /// A thread that runs many cheap events in a row reads the clock after so many, in case they have turned slow.
+    /// That adds about 3 ns to each, and bounds how many slow ones run one after another.
+    pub(crate) const EVENTS_BETWEEN_LOOKS: usize = 8;
+
+    /// What each has cost, if that many events have taken so long that the rest of their batch should be shared.
+    pub(crate) fn slow_events(elapsed: u64) -> Option<u64> {
+        (elapsed >= WORTH_WAKING).then_some(elapsed / Self::EVENTS_BETWEEN_LOOKS as u64)
+    }
+
     /// Whether events of this `cost` should go in batches, through stages.
     pub(crate) fn is_wanted(cost: u64) -> bool {
         cost < FULL_TASK

@@ -242,12 +242,12 @@ fn a_loop_that_loses_by_sharing_stays_inline() {
 
 #[test]
 fn shares_are_few_and_equal() {
-    assert_eq!(cut::shares(&[1_000; 8], 2, cut::SHARES, |_| false), [0..4, 4..8]);
-    assert_eq!(cut::shares(&[100_000; 3], 2, cut::SHARES, |_| false), [0..1, 1..2, 2..3]);
-    assert_eq!(cut::shares(&[1_000; 8], 2, cut::SHARES, |index| index == 5), [0..4, 4..5, 5..6, 6..8]);
-    assert_eq!(cut::shares(&[10, 10, 9_000, 10], 2, cut::SHARES, |_| false), [0..2, 2..3, 3..4]);
+    assert_eq!(cut::shares(&[1_000; 8], 2, false, |_| false), [0..4, 4..8]);
+    assert_eq!(cut::shares(&[100_000; 3], 2, false, |_| false), [0..1, 1..2, 2..3]);
+    assert_eq!(cut::shares(&[1_000; 8], 2, false, |index| index == 5), [0..4, 4..5, 5..6, 6..8]);
+    assert_eq!(cut::shares(&[10, 10, 9_000, 10], 2, false, |_| false), [0..2, 2..3, 3..4]);
     assert_eq!(cut::split_where_unlike(vec![0..3, 3..5], &[0, 1, 1, 1, 1]), [0..1, 1..3, 3..5]);
-    let crowd = cut::shares(&[1_000; 10_000], 2, cut::SHARES, |_| false);
+    let crowd = cut::shares(&[1_000; 10_000], 2, false, |_| false);
     assert!(crowd.len() == 64 && crowd.iter().all(|share| (156..=157).contains(&share.len())));
 }
 

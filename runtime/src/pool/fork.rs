@@ -1,116 +1,92 @@
-//! Forks: numbered tasks that any thread may claim, once no earlier one stands in the way.
+//! A fork: one run of a task graph, on one batch or on many.
 //!
-//! A thread may lock a fork's ancestors while it holds that fork's lock, never the reverse.
+//! A task goes through four steps, and none of them takes a lock.
+//!
+//! 1. It gets an *input* from each predecessor in the graph, or from the opening of its batch if it has none.
+//!    The thread that brings the last input *releases* it, by putting it into the ready set.
+//! 2. One thread *claims* it, by taking it out of that set.
+//! 3. That thread runs it, and then gives an input to each of its successors.
+//! 4. That thread marks it finished. This comes last, because the fork's owner may then return.
 
 use super::absence::Absence;
-use super::board::Board;
-use super::signal::glance;
-use super::{Urgency, Worker};
+use super::position::{Parent, Position};
+use super::ready::{ReadySet, Slots};
+use super::status::{MOST_TASKS, Status};
+use super::{CALLER, Urgency, Worker};
 use crate::os::prefetch;
-use crate::sync::{AbortOnUnwind, Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Release, with_stack};
-use panini_effects::Profile;
+use crate::sync::{AbortOnUnwind, AcqRel, Acquire, Arc, AtomicU32, AtomicUsize, Relaxed, Release, with_stack};
+use crossbeam_utils::atomic::AtomicCell;
+use panini_effects::{Node, Task, TaskGraph};
+use smallvec::SmallVec;
 use std::cell::Cell;
+use std::ops::Range;
 use std::ptr::NonNull;
 
-/// What the tasks of a fork are.
+/// A thread stays with one stage of a stream for at most this many batches beyond the oldest unfinished one.
+/// Running further ahead would only keep that batch from ending, and so the next one from being pulled.
+const MOST_BATCHES_AHEAD: usize = 4;
+
+/// The shuffled schedule picks among this many ready tasks. With no limit, a fork would take quadratic time.
+const SHUFFLED_AMONG: usize = 64;
+
+/// The code of a fork's tasks.
 pub(crate) trait Job: Sync {
-    fn profile(&self, task: usize) -> &Profile;
-
-    /// Whether `task` must not start before the `earlier` one is done.
-    fn starts_after(&self, task: usize, earlier: usize) -> bool;
-
-    /// Whether that is so for no earlier task at all, which saves asking under the fork's lock.
-    fn is_free(&self, task: usize) -> bool;
-
-    /// Whether `task`, once started, may have to wait for an earlier task of this fork.
-    fn may_block(&self, task: usize) -> bool;
-
-    /// Whether only the thread that calls the runtime may run `task`. That thread then owns the fork.
-    fn needs_caller(&self, _task: usize) -> bool {
-        false
-    }
-
-    fn any_needs_caller(&self) -> bool {
-        false
-    }
-
-    /// The task that is best run by the thread which has just run `task`.
-    fn successor(&self, _task: usize) -> Option<usize> {
-        None
-    }
-
-    /// Is called once for each task, when no unfinished earlier task conflicts with its start.
-    /// Must not unwind.
+    /// Is called once for each task, when no unfinished earlier task conflicts with its start. Must not unwind.
     fn run(&self, worker: &Worker, at: &Position<'_>);
+}
+
+/// What a fork is to do.
+#[derive(Clone, Copy)]
+pub(crate) struct Work<'a> {
+    pub(crate) graph: &'a TaskGraph,
+    pub(crate) job: &'a dyn Job,
+    pub(crate) urgency: Urgency,
 }
 
 /// The part of a fork that lives on its owner's stack.
 pub(super) struct Scope<'a> {
-    pub(super) job: &'a dyn Job,
-    /// The nearest enclosing task that had an unfinished earlier sibling when this fork opened.
-    outer: Option<&'a Position<'a>>,
+    pub(super) graph: &'a TaskGraph,
+    job: &'a dyn Job,
+    /// The nearest enclosing task that had an unfinished earlier sibling when this fork was opened.
+    pub(super) outer: Option<&'a Position<'a>>,
 }
 
-/// The task that opens a fork.
-#[derive(Clone, Copy)]
-pub(crate) struct Parent<'a> {
-    pub(crate) at: &'a Position<'a>,
-    /// Whether the fork's tasks can have nothing to wait for outside it.
-    pub(crate) is_detached: bool,
-}
-
-/// A running task's place in the tree of forks.
-pub(crate) struct Position<'a> {
-    pub(super) fork: &'a Arc<Fork>,
-    pub(super) scope: &'a Scope<'a>,
-    pub(crate) task: usize,
-}
-
-impl Position<'_> {
-    /// This and the enclosing positions, as far as they still have unfinished earlier siblings.
-    pub(super) fn unsettled(&self) -> impl Iterator<Item = &Position<'_>> {
-        std::iter::successors(Some(self), |at| at.scope.outer).filter(|at| at.fork.settled() < at.task)
-    }
-
-    /// Whether everything before this task in sequential order is done, but for its announcers.
-    pub(crate) fn is_earliest(&self) -> bool {
-        self.unsettled().next().is_none()
-    }
-
-    /// Whether any unfinished earlier task passes `test`.
-    pub(crate) fn follows(&self, test: impl Fn(&Profile) -> bool) -> bool {
-        self.obstacle(test).is_some()
-    }
-
-    /// The locked fork of an unfinished earlier task that `conflicts`.
-    pub(super) fn obstacle(&self, conflicts: impl Fn(&Profile) -> bool) -> Option<MutexGuard<'_, Board>> {
-        self.unsettled().find_map(|at| {
-            let board = at.fork.board.lock();
-            let blocked = board.unfinished_before(at.task).any(|earlier| conflicts(at.scope.job.profile(earlier)));
-            blocked.then_some(board)
-        })
+impl Scope<'_> {
+    #[inline]
+    pub(super) fn task(&self, task: usize) -> &Task {
+        let tasks = self.graph.tasks();
+        tasks.get(task).unwrap_or_else(|| &tasks[task % tasks.len()])
     }
 }
 
-/// The part of a fork that tickets keep alive.
+/// The part of a fork that other threads may keep after its owner has returned.
 pub(super) struct Fork {
-    pub(super) board: Mutex<Board>,
-    /// [`Board::settled`], for reading without the lock. Acquiring it acquires those tasks' work.
-    settled: AtomicUsize,
-    pub(super) urgency: Urgency,
-    absence: Absence,
+    ready: ReadySet,
+    /// The ready tasks that only the runtime's caller may run, if the graph has such tasks.
+    ready_for_caller: Option<Box<ReadySet>>,
+    /// No task before this one is unfinished. It may lag, since only threads that ask move it on.
+    known_finished: AtomicUsize,
+    statuses: SmallVec<[Status; 2]>,
+    slots: Slots,
+    /// How many inputs each node has had so far: a row of nodes for each batch in progress.
+    inputs: Box<[AtomicU32]>,
+    /// Whether its tasks can run in any order. If not, they are started in order, so that few have to wait.
+    pub(super) is_independent: bool,
+    urgency: AtomicCell<Urgency>,
+    pub(super) absence: Absence,
     /// Valid while a task is unfinished (rule 7).
     scope: NonNull<Scope<'static>>,
     /// The address and size of the scope's job, only to prefetch it.
     job: (*const (), usize),
 }
 
-// SAFETY: `job` is never read through, so only `scope` is in question. It leads to `Job`s, which are `Sync`, and to other forks.
+// SAFETY: `job` is never read through, so only `scope` is in question. It leads to graphs and jobs, which are `Sync`,
+// and to other forks.
 unsafe impl Send for Fork {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Fork {}
 
-/// A task that this thread has claimed and must run.
+/// A task that this thread has taken out of a ready set, and must run.
 #[must_use]
 pub(super) struct Claim {
     fork: *const Fork,
@@ -118,232 +94,269 @@ pub(super) struct Claim {
 }
 
 /// An open fork, in its owner's hands. Dropping it waits for all its tasks.
-pub(crate) struct Forked<'a> {
-    fork: &'a Arc<Fork>,
+pub(crate) struct OpenFork<'a> {
+    fork: Arc<Fork>,
+    scope: &'a Scope<'a>,
     worker: &'a Worker,
     parent: Option<&'a Position<'a>>,
-    outer: Option<&'a Position<'a>>,
-    len: Cell<usize>,
+    /// The most batches that may be unfinished at once, and how many have been opened.
+    window: usize,
+    opened: Cell<usize>,
 }
 
 impl Worker {
-    /// Runs tasks `0..len` of `job`, from within the task at `parent`.
-    pub(crate) fn run_all(&self, parent: Option<Parent<'_>>, job: &dyn Job, len: usize, urgency: Urgency) {
-        self.open(parent, job, len, urgency, |forked| {
-            forked.fork.serve(self, forked.fork.board.lock());
-            // Tasks of equal size end close together, and waiting properly costs several cache misses.
-            glance(|| forked.settled() == len);
+    /// Runs the graph on so many `batches`, from within the task `parent`.
+    pub(crate) fn run_batches(&self, work: Work<'_>, parent: Option<Parent<'_>>, batches: usize) {
+        let slots = Slots::one_for_each(batches * work.graph.tasks().len());
+        self.with_fork(work, parent, (batches, slots), |open| {
+            (0..batches).for_each(|_| _ = open.release_next_batch());
+            if let Some(at) = open.parent {
+                at.fork.status(at.task).open_child(&open.fork, self);
+            }
+            self.serve(&open.fork, 0..slots.len());
         });
     }
 
-    /// Opens a fork of `len` tasks, to which `owner` may add more, and waits for them all.
-    pub(crate) fn open<R>(
-        &self,
-        parent: Option<Parent<'_>>,
-        job: &dyn Job,
-        len: usize,
-        urgency: Urgency,
-        owner: impl FnOnce(&Forked<'_>) -> R,
-    ) -> R {
-        let urgency = if self.may_share() { urgency } else { Urgency::Never };
-        let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
-        let (scope, parent) = (Scope { job, outer }, parent.map(|parent| parent.at));
-        let (absence, scope) = (Absence::default(), NonNull::from(&scope).cast());
-        // SAFETY: the scope outlives the `Forked` below, which waits for all the tasks when it is dropped.
-        let (board, settled) = (Mutex::new(unsafe { Board::new(scope, len) }), AtomicUsize::new(0));
-        let job = (std::ptr::from_ref(job).cast(), size_of_val(job));
-        let fork = Arc::new(Fork { board, settled, urgency, absence, scope, job });
-        if let Some(at) = parent {
-            let mut board = at.fork.board.lock();
-            board.children.push((at.task, Arc::clone(&fork)));
-            self.alert_watchers(board);
-        }
-        owner(&Forked { fork: &fork, worker: self, parent, outer, len: Cell::new(len) })
+    /// Lets `owner` open batches one by one, of which at most a `window` are unfinished at once. Then waits for all.
+    pub(crate) fn run_stream<R>(&self, work: Work<'_>, window: usize, owner: impl FnOnce(&OpenFork<'_>) -> R) -> R {
+        // A blocked task may claim any task of the window before it. With a ring of twice that size, none of
+        // their slots can pass to a task after the blocked one.
+        let slots = Slots::ring(2 * window * work.graph.tasks().len());
+        self.with_fork(work, None, (window, slots), owner)
     }
 
-    fn alert_watchers(&self, mut board: MutexGuard<'_, Board>) {
-        let watchers = std::mem::take(&mut board.watchers);
-        drop(board);
-        watchers.into_iter().for_each(|watcher| self.crew.signal(watcher.into()).raise());
+    fn with_fork<R>(
+        &self,
+        Work { graph, job, urgency }: Work<'_>,
+        parent: Option<Parent<'_>>,
+        (window, slots): (usize, Slots),
+        owner: impl FnOnce(&OpenFork<'_>) -> R,
+    ) -> R {
+        let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
+        let scope = Scope { graph, job, outer };
+        // The last batch of a window already gives inputs to the one after it.
+        let rows = if graph.is_independent() { 0 } else { window + usize::from(graph.repeats()) };
+        let needs_caller = graph.tasks().iter().any(|task| task.needs_caller);
+        let fork = Arc::new(Fork {
+            ready: ReadySet::new(slots),
+            ready_for_caller: needs_caller.then(|| Box::new(ReadySet::new(slots))),
+            known_finished: AtomicUsize::new(0),
+            statuses: (0..slots.len()).map(Status::new).collect(),
+            slots,
+            inputs: (0..rows * graph.node_count()).map(|_| AtomicU32::new(0)).collect(),
+            is_independent: graph.is_independent() && !slots.is_ring(),
+            urgency: AtomicCell::new(if self.may_share() { urgency } else { Urgency::Never }),
+            absence: Absence::default(),
+            // The scope outlives the `OpenFork` below, which waits for all the tasks when it is dropped.
+            scope: NonNull::from(&scope).cast(),
+            job: (std::ptr::from_ref(job).cast(), size_of_val(job)),
+        });
+        let parent = parent.map(|parent| parent.at);
+        owner(&OpenFork { fork, scope: &scope, worker: self, parent, window, opened: Cell::new(0) })
     }
 }
 
-impl Forked<'_> {
-    /// Adds tasks, for other threads to start on.
-    pub(crate) fn extend(&self, more: usize) {
-        let mut board = self.fork.board.lock();
-        board.len += more;
-        self.len.set(board.len);
-        self.fork.unlock_and_offer(self.worker, board);
+impl OpenFork<'_> {
+    /// How many leading batches have finished.
+    pub(crate) fn finished_batches(&self) -> usize {
+        self.fork.first_unfinished() / self.scope.graph.tasks().len()
+    }
+
+    /// Whether the numbers of its tasks are running out, so that a stream should go on in a new fork.
+    pub(crate) fn is_nearly_used_up(&self) -> bool {
+        self.opened.get() * self.scope.graph.tasks().len() >= MOST_TASKS / 2
+    }
+
+    /// Follows a change in what the tasks cost. A fork that is not shared at all stays so.
+    pub(crate) fn set_urgency(&self, urgency: Urgency) {
+        if ![urgency, Urgency::Never].contains(&self.fork.urgency()) {
+            self.fork.urgency.store(urgency);
+        }
+    }
+
+    /// Adds the tasks of one more batch, for other threads to start on.
+    pub(crate) fn open_batch(&self) {
+        assert!(self.opened.get() < self.finished_batches() + self.window, "the window has room");
+        self.worker.offer(&self.fork, self.release_next_batch());
+    }
+
+    /// Returns a range that has the tasks which are ready at once.
+    fn release_next_batch(&self) -> Range<usize> {
+        let (batch, graph) = (self.opened.replace(self.opened.get() + 1), self.scope.graph);
+        self.fork.give_inputs(self.worker, graph, graph.roots().iter().map(|&root| (root, batch)))
     }
 
     /// Runs `errand`, which may block and must not unwind. Also says whether another thread has had
     /// to step in for the owner, now or before.
     pub(crate) fn away<R>(&self, errand: impl FnOnce() -> R) -> (R, bool) {
-        if self.fork.urgency == Urgency::IfOwnerIsStuck { self.fork.absence.during(errand) } else { (errand(), false) }
+        if self.fork.urgency() == Urgency::IfOwnerIsStuck {
+            self.fork.absence.during(errand)
+        } else {
+            (errand(), false)
+        }
     }
 
-    /// The number of leading tasks that are all done.
-    pub(crate) fn settled(&self) -> usize {
-        self.fork.settled()
-    }
-
-    /// Works until the first `count` tasks are done.
-    pub(crate) fn settle(&self, count: usize) {
-        self.worker.help_until(Some(self.fork), self.outer, false, || self.settled() >= count);
+    /// Helps with the fork's tasks, or sleeps, until the first so many `batches` have finished.
+    pub(crate) fn finish(&self, batches: usize) {
+        let tasks = |batches| batches * self.scope.graph.tasks().len();
+        self.worker.wait_as_owner(&self.fork, (tasks(batches), tasks(self.opened.get())), self.scope.outer);
     }
 }
 
-impl Drop for Forked<'_> {
+impl Drop for OpenFork<'_> {
     fn drop(&mut self) {
-        self.settle(self.len.get());
+        self.finish(self.opened.get());
         if let Some(at) = self.parent {
-            at.fork.board.lock().children.retain(|(task, _)| *task != at.task);
+            at.fork.status(at.task).close_child();
         }
-        if !self.worker.tickets.is_empty() && self.fork.board.lock().offered {
-            self.worker.withdraw(self.fork);
-        }
+        self.worker.withdraw_stale_offers();
     }
 }
 
 impl Fork {
-    fn settled(&self) -> usize {
-        self.settled.load(Acquire)
+    #[inline]
+    pub(super) fn urgency(&self) -> Urgency {
+        self.urgency.load()
     }
 
-    /// Trades a ticket for all the tasks that can be had.
-    pub(super) fn redeem(self: &Arc<Self>, worker: &Worker) {
-        if self.urgency == Urgency::IfOwnerIsStuck {
-            return self.stand_by(worker);
-        }
-        prefetch(Arc::as_ptr(self), size_of::<Self>());
-        prefetch(self.scope.as_ptr(), size_of::<Scope<'_>>());
-        prefetch(self.job.0, self.job.1);
-        let mut board = self.board.lock();
-        board.offered = false;
-        self.serve(worker, board);
+    #[inline]
+    pub(super) fn status(&self, task: usize) -> &Status {
+        &self.statuses[self.slots.of(task)]
     }
 
-    /// Keeps the ticket while there are tasks to start, and starts them only if the owner is stuck.
-    #[cold]
-    fn stand_by(self: &Arc<Self>, worker: &Worker) {
-        let mut watch = self.absence.watch();
-        loop {
-            let is_stuck = watch.finds_owner_stuck();
-            let mut board = self.board.lock();
-            if is_stuck || !board.has_unstarted() {
-                board.offered = false;
-                if is_stuck {
-                    self.serve(worker, board);
-                }
-                return;
-            }
-        }
+    #[inline]
+    pub(super) fn has_finished(&self, task: usize) -> bool {
+        self.status(task).has_finished(task)
     }
 
-    fn serve<'a>(self: &'a Arc<Self>, worker: &Worker, mut board: MutexGuard<'a, Board>) {
-        loop {
-            let claim = if worker.is_surplus() { None } else { self.claim(worker, &mut board, usize::MAX) };
-            self.unlock_and_offer(worker, board);
-            let Some(claim) = claim else { return };
-            board = self.run(worker, claim);
-        }
+    /// All the tasks of a fork that is not a stream. No stream is opened from within a task.
+    pub(super) fn all_tasks(&self) -> Range<usize> {
+        0..self.slots.len()
     }
 
-    /// Takes a task before `limit` that can start now, if possible one that will not block.
-    pub(super) fn claim(self: &Arc<Self>, worker: &Worker, board: &mut Board, limit: usize) -> Option<Claim> {
-        let task = self.choose(worker, board, limit)?;
-        board.start(task);
-        Some(Claim { fork: Arc::as_ptr(self), task })
+    /// All that the tasks before this one have done is visible to this thread.
+    #[inline]
+    pub(super) fn first_unfinished(&self) -> usize {
+        let known = self.known_finished.load(Acquire);
+        let has_finished = |task| self.statuses.get(self.slots.of(task)).is_some_and(|each| each.has_finished(task));
+        let mut first = known;
+        while has_finished(first) {
+            first += 1;
+        }
+        if first > known {
+            self.known_finished.fetch_max(first, Release);
+        }
+        first
     }
 
-    fn choose(self: &Arc<Self>, worker: &Worker, board: &Board, limit: usize) -> Option<usize> {
-        let scope = board.scope()?;
-        let (is_picky, is_caller) = (scope.job.any_needs_caller(), worker.index == 0);
-        let is_reserved = |task: &usize| is_picky && scope.job.needs_caller(*task);
-        let can_start = |task: &usize| (is_caller || !is_reserved(task)) && self.can_start(scope, board, *task);
-        let mut unstarted = board.candidates(limit);
-        if worker.shuffles {
-            let choices: Vec<_> = unstarted.filter(can_start).collect();
-            return worker.random.borrow_mut().choice(choices);
-        }
-        if is_picky
-            && is_caller
-            && let Some(reserved) = board.candidates(limit).filter(is_reserved).find(can_start)
-        {
-            return Some(reserved);
-        }
-        // A stage may run a few batches ahead. Any more would only keep the oldest from ending.
-        let last = worker.last_task.get();
-        let successor = scope.job.successor(last).filter(|&next| next < board.settled() + 4 * (next - last));
-        let is_unstarted = |&next: &usize| board.candidates(limit.min(next + 1)).last() == Some(next);
-        if let Some(successor) = successor.filter(is_unstarted).filter(can_start) {
-            return Some(successor);
-        }
-        let first = unstarted.find(can_start)?;
-        if first == board.settled() || !scope.job.may_block(first) {
-            return Some(first);
-        }
-        unstarted.filter(|&task| !scope.job.may_block(task)).find(can_start).or(Some(first))
+    fn unfinished_part(&self, tasks: &Range<usize>) -> Range<usize> {
+        tasks.start.max(self.known_finished.load(Relaxed))..tasks.end
     }
 
-    fn can_start(self: &Arc<Self>, scope: &Scope<'_>, board: &Board, task: usize) -> bool {
-        let job = scope.job;
-        if !job.is_free(task)
-            && let Some(earlier) = board.unfinished_before(task).find(|&earlier| job.starts_after(task, earlier))
-        {
-            board.note_wait(task, earlier);
-            return false;
-        }
-        let obstacle =
-            scope.outer.and_then(|outer| outer.obstacle(|earlier| job.profile(task).starts_after(earlier, false)));
-        let Some(mut ancestor) = obstacle else { return true };
-        if !ancestor.dependents.iter().any(|dependent| Arc::ptr_eq(dependent, self)) {
-            ancestor.dependents.push(Arc::clone(self));
-        }
-        false
+    /// Those of `tasks` that any thread could claim now.
+    #[inline]
+    pub(super) fn ready_among(&self, tasks: &Range<usize>) -> impl Iterator<Item = usize> + use<'_> {
+        self.ready.among(self.unfinished_part(tasks))
     }
 
-    /// Runs a task and marks it done. Pass the guard on to [`unlock_and_offer`](Self::unlock_and_offer).
-    pub(super) fn run<'a>(self: &'a Arc<Self>, worker: &Worker, Claim { fork, task }: Claim) -> MutexGuard<'a, Board> {
+    /// Takes one of `tasks` that is ready, usually the earliest.
+    pub(super) fn claim(&self, worker: &Worker, tasks: &Range<usize>) -> Option<Claim> {
+        let tasks = self.unfinished_part(tasks);
+        let for_caller = self.ready_for_caller.as_deref().filter(|_| worker.index == CALLER);
+        let sets = || for_caller.into_iter().chain([&self.ready]);
+        let task = if worker.shuffles {
+            std::iter::from_fn(|| {
+                let ready = sets().flat_map(|set| set.among(tasks.clone()).map(move |task| (set, task)));
+                worker.random.borrow_mut().choice(Vec::from_iter(ready.take(SHUFFLED_AMONG)))
+            })
+            .find_map(|(set, task)| set.take(task).then_some(task))
+        } else {
+            let warm = worker.warm_task.get().filter(|task| tasks.contains(task) && self.ready.take(*task));
+            warm.or_else(|| sets().find_map(|set| set.among(tasks.clone()).find(|&task| set.take(task))))
+        }?;
+        // In a ring, a later task may have had the slot by now. The status knows which.
+        Some(Claim { fork: self, task: self.status(task).start() })
+    }
+
+    /// Runs a task and marks it finished. Returns a range that has the tasks which that has released. The caller
+    /// must claim them or offer them, before it does anything that may block.
+    #[must_use]
+    pub(super) fn run(self: &Arc<Self>, worker: &Worker, Claim { fork, task }: Claim) -> Range<usize> {
         assert!(fork == Arc::as_ptr(self), "a claim goes back to the fork that gave it");
         let abort = AbortOnUnwind;
-        // SAFETY: the task is unfinished, so the scope is valid (rule 7).
+        // SAFETY: the task is unfinished, so the scope is valid (rule 7). It is not used after `finish`.
         let scope = unsafe { self.scope.as_ref() };
+        let (graph, len) = (scope.graph, scope.graph.tasks().len());
+        let at = Position { fork: self, scope, task, batch: task / len, index: task % len };
         worker.height.update(|height| height + 1);
-        with_stack(|| scope.job.run(worker, &Position { fork: self, scope, task }));
+        with_stack(|| {
+            worker.wait_outside_fork(&at);
+            scope.job.run(worker, &at);
+        });
         worker.height.update(|height| height - 1);
-        worker.last_task.set(task);
-        std::mem::forget(abort);
 
-        let mut board = self.board.lock();
-        board.finish(task);
-        // From here on the owner may return, and with it goes the scope.
-        self.settled.store(board.settled(), Release);
-        if board.watchers.is_empty() && board.dependents.is_empty() {
-            return board;
-        }
-        let dependents = std::mem::take(&mut board.dependents);
-        worker.alert_watchers(board);
-        for dependent in dependents {
-            worker.alert_watchers(dependent.board.lock());
-            dependent.unlock_and_offer(worker, dependent.board.lock());
-        }
-        self.board.lock()
+        let is_warm = at.node().is_stateful && task + len < self.first_unfinished() + MOST_BATCHES_AHEAD * len;
+        worker.warm_task.set(is_warm.then_some(task + len));
+        let successors = graph.successors(graph.node_of(at.index));
+        let released = self.give_inputs(worker, graph, successors.map(|(node, later)| (node, at.batch + later)));
+        self.status(task).finish(task + self.slots.len(), worker);
+        std::mem::forget(abort);
+        released
     }
 
-    /// Sees to it that there is a ticket out if there is a task to be had.
-    pub(super) fn unlock_and_offer(self: &Arc<Self>, worker: &Worker, mut board: MutexGuard<'_, Board>) {
-        let any_startable = |scope: &Scope<'_>| {
-            board
-                .candidates(usize::MAX)
-                .any(|task| !scope.job.needs_caller(task) && self.can_start(scope, &board, task))
-        };
-        let is_wanted = self.urgency != Urgency::Never && !worker.crew.is_empty();
-        if is_wanted && !board.offered && board.scope().is_some_and(any_startable) {
-            board.offered = true;
-            drop(board);
-            worker.offer(Arc::clone(self));
+    /// Gives an input to each of `nodes`, in the batch that goes with it, and releases the tasks that then have all
+    /// of theirs. Returns a range that has those.
+    fn give_inputs(
+        &self,
+        worker: &Worker,
+        graph: &TaskGraph,
+        mut nodes: impl Iterator<Item = (Node, usize)>,
+    ) -> Range<usize> {
+        let (mut passed_on, mut first, mut end) = (SmallVec::<[_; 4]>::new(), usize::MAX, 0);
+        while let Some((node, batch)) = passed_on.pop().or_else(|| nodes.next()) {
+            if !self.has_all_inputs_now(graph, node, batch) {
+                continue;
+            }
+            let Some(index) = graph.task_at(node) else {
+                passed_on.extend(graph.successors(node).map(|(next, later)| (next, batch + later)));
+                continue;
+            };
+            let task = batch * graph.tasks().len() + index;
+            match self.ready_for_caller.as_deref().filter(|_| graph.tasks()[index].needs_caller) {
+                Some(for_caller) => {
+                    for_caller.insert(task);
+                    worker.workers.signal(CALLER).raise();
+                }
+                None => self.ready.insert(task),
+            }
+            self.status(task).note_ready(worker);
+            (first, end) = (first.min(task), end.max(task + 1));
         }
+        // A task that may have to wait is started only after the earlier ones that are ready.
+        if self.is_independent { first.min(end)..end } else { 0..end }
+    }
+
+    /// Counts one more input of `node`. True if that was the last.
+    #[inline]
+    fn has_all_inputs_now(&self, graph: &TaskGraph, node: Node, batch: usize) -> bool {
+        let needed = graph.inputs(node, batch == 0);
+        if needed == 1 {
+            return true;
+        }
+        let count = &self.inputs[(batch * graph.node_count() + node.index()) % self.inputs.len()];
+        // The last thread here acquires the work of all the others, and passes it on through the ready set.
+        let is_last = count.fetch_add(1, AcqRel) + 1 == needed;
+        if is_last {
+            // The next batch that uses this row is opened only after this one has finished.
+            count.store(0, Relaxed);
+        }
+        is_last
+    }
+
+    /// Asks for the cache lines that a thief is about to need, so that they come all at once.
+    pub(super) fn prefetch(&self) {
+        prefetch(self, size_of::<Self>());
+        prefetch(self.scope.as_ptr(), size_of::<Scope<'_>>());
+        prefetch(self.job.0, self.job.1);
     }
 }

@@ -1,68 +1,89 @@
-//! The work-stealing pool.
+//! The work-stealing pool. It runs task graphs, and knows nothing of events.
 //!
-//! A thread with work to share opens a [fork](fork): numbered tasks that must seem to run in
-//! order. It pushes a ticket for the fork on its deque and starts on the tasks itself, so what
-//! nobody else takes costs little. Idle workers steal tickets. Blocked threads never do: they may
-//! only [help](waiting) with earlier tasks, which they find through the tree of open forks.
+//! A thread that has work to share opens a [fork](fork), which is one run of a task graph. The fork counts
+//! each task's unfinished predecessors, and a task without any is *ready*. Its owner starts on the ready tasks
+//! itself, so those that nobody else takes cost little. Other threads come to a task in two ways:
+//!
+//! - An idle worker [steals](stealing) a range of ready tasks from another thread's deque.
+//! - A thread that is blocked inside a task never steals. While it [waits](waiting), it helps only with tasks
+//!   that come before its own, which it finds through the forks themselves.
+//!
+//! Either way, a thread runs a task only after it has taken it out of the fork's [ready set](ready).
 
 mod absence;
-mod board;
 mod cores;
-mod crew;
 mod fork;
+mod position;
 mod process;
+mod ready;
 mod signal;
-mod tickets;
+mod status;
+mod stealing;
 mod waiting;
+mod workers;
 
 pub(crate) use cores::cores;
-pub(crate) use crew::Urgency;
-pub(crate) use fork::{Job, Parent, Position};
+pub(crate) use fork::{Job, OpenFork, Work};
+pub(crate) use position::{Parent, Position};
 pub(crate) use signal::dawdle;
+pub(crate) use workers::Urgency;
 
 use crate::config::WorkerSetup;
 use crate::sync::{Arc, Deque};
-use crew::Crew;
-use crossbeam_deque::Steal;
-use fork::Fork;
 use process::Process;
 use std::cell::{Cell, OnceCell, RefCell};
+use stealing::{LocalDeque, Offer};
+use workers::Workers;
+
+/// The most threads that stand in for blocked ones, for each thread that the user has asked for and in all.
+/// Each costs a stack. Both numbers are guesses.
+const SPARES_PER_THREAD: usize = 2;
+const MOST_SPARES: usize = 16;
 
 /// The threads of one runtime. Dropping it joins them.
 pub(crate) struct Pool {
     caller: Worker,
-    /// The one that has its threads.
+    /// The process that has its threads.
     process: Process,
-    /// Stands in for it in a child of that process, where they are gone and may have left locks taken.
-    heir: OnceCell<Box<Pool>>,
+    /// Replaces this pool in a child of that process, where the threads are gone and may have left locks taken.
+    in_child: OnceCell<Box<Pool>>,
 }
 
-/// One thread's end of the pool. Number 0 is whichever thread calls the runtime.
+/// One thread's end of the pool.
 pub(crate) struct Worker {
+    /// [`CALLER`], or the number of a thread that the pool has started.
     index: usize,
-    crew: Arc<Crew>,
-    tickets: Deque<Arc<Fork>>,
+    workers: Arc<Workers>,
+    deque: LocalDeque,
     random: RefCell<fastrand::Rng>,
-    /// Whether to pick at random among the tasks that can start.
+    /// Whether to pick at random among the ready tasks.
     shuffles: bool,
-    /// The number of the task that it last finished, in whichever fork.
-    last_task: Cell<usize>,
+    /// The task that would find its state in this core's cache: the stage that this thread has last run, on the
+    /// next batch. It is only a hint, and may be left over from another fork.
+    warm_task: Cell<Option<usize>>,
     /// How many tasks it has begun and not finished.
     height: Cell<usize>,
 }
 
+/// The index of whichever thread calls the runtime.
+const CALLER: usize = 0;
+
 impl Pool {
     /// Starts no thread yet.
     pub(crate) fn new(threads: usize, shuffle_seed: Option<u64>, setup: WorkerSetup) -> Self {
-        let (crew, tickets) = Crew::new(threads, if shuffle_seed.is_some() { 0 } else { spares_for(threads) }, setup);
-        Self { caller: Worker::new(0, crew, tickets, shuffle_seed), process: Process::current(), heir: OnceCell::new() }
+        // loom allows only a few threads.
+        let has_spares = shuffle_seed.is_none() && !cfg!(panini_loom);
+        let spares = if has_spares { (SPARES_PER_THREAD * threads).min(MOST_SPARES) } else { 0 };
+        let (workers, deque) = Workers::new(threads, spares, setup);
+        let caller = Worker::new(CALLER, workers, deque, shuffle_seed);
+        Self { caller, process: Process::current(), in_child: OnceCell::new() }
     }
 
-    /// That of `pool` or its heir, either of which is made if need be.
+    /// The caller's end of `pool`, or of its replacement in this process. Either is made if need be.
     pub(crate) fn caller_in(pool: &OnceCell<Box<Self>>, make: impl Fn() -> Self) -> &Worker {
         match pool.get_or_init(|| Box::new(make())) {
             pool if pool.process.is_current() => &pool.caller,
-            pool => Self::caller_in(&pool.heir, make),
+            pool => Self::caller_in(&pool.in_child, make),
         }
     }
 
@@ -71,29 +92,23 @@ impl Pool {
     }
 }
 
-/// How many more threads may stand in for blocked ones. loom allows few threads, and has them sleep at once.
-fn spares_for(threads: usize) -> usize {
-    if cfg!(panini_loom) { 0 } else { (2 * threads).min(16) }
-}
-
 impl Drop for Pool {
     fn drop(&mut self) {
         if self.process.is_current() {
-            self.caller.crew.dismiss();
+            self.caller.workers.shut_down();
         }
     }
 }
 
 impl Worker {
-    fn new(index: usize, crew: Arc<Crew>, tickets: Deque<Arc<Fork>>, shuffle_seed: Option<u64>) -> Self {
-        let random = RefCell::new(fastrand::Rng::with_seed(shuffle_seed.unwrap_or(index as u64)));
+    fn new(index: usize, workers: Arc<Workers>, deque: Deque<Offer>, shuffle_seed: Option<u64>) -> Self {
         Self {
             index,
-            crew,
-            tickets,
-            random,
+            deque: LocalDeque::new(deque),
+            workers,
+            random: RefCell::new(fastrand::Rng::with_seed(shuffle_seed.unwrap_or(index as u64))),
             shuffles: shuffle_seed.is_some(),
-            last_task: Cell::new(0),
+            warm_task: Cell::new(None),
             height: Cell::new(0),
         }
     }
@@ -112,64 +127,36 @@ impl Worker {
     }
 
     /// Whether another thread has nothing to do.
-    pub(crate) fn has_company(&self) -> bool {
-        self.crew.has_idle_hands()
+    pub(crate) fn sees_an_idle_thread(&self) -> bool {
+        self.workers.any_is_idle()
     }
 
-    /// Starts a worker unless one was started. False if there can be none.
-    pub(crate) fn recruit(&self) -> bool {
-        self.may_share() && self.crew.recruit()
+    /// Starts a worker, unless one was started before. False if there can be none.
+    pub(crate) fn ensure_a_worker(&self) -> bool {
+        self.may_share() && self.workers.ensure_one()
     }
 
     /// Not on a thread of rayon's. A handler on a worker may wait for rayon, whose threads could all be waiting for us.
     pub(crate) fn may_share(&self) -> bool {
-        self.index > 0 || (self.crew.setup.rayon_thread)().or_else(rayon_core::current_thread_index).is_none()
+        self.index != CALLER || (self.workers.setup.rayon_thread)().or_else(rayon_core::current_thread_index).is_none()
     }
 
     /// The life of a worker thread.
     fn work(&self) {
         loop {
             while !self.is_surplus()
-                && let Some(fork) = self.take_ticket()
+                && let Some(offer) = self.take_offer()
             {
-                fork.redeem(self);
+                self.accept(offer);
             }
-            if !self.crew.await_tickets(self.index) {
+            if !self.workers.await_offers(self.index) {
                 return;
             }
         }
     }
 
-    /// Whether it should rest, now that a thread which was stood in for has gone back to work.
+    /// Whether it should sleep, because a thread that a spare has stood in for is back at work.
     fn is_surplus(&self) -> bool {
-        self.index > 0 && self.crew.is_overstaffed()
-    }
-
-    fn take_ticket(&self) -> Option<Arc<Fork>> {
-        if !self.tickets.is_empty()
-            && let Some(own) = (self.crew.deques.pop)(&self.tickets)
-        {
-            return Some(own);
-        }
-        loop {
-            match self.crew.others(self.index).map(self.crew.deques.steal).collect() {
-                Steal::Success(fork) => return Some(fork),
-                Steal::Empty => return None,
-                Steal::Retry => {}
-            }
-        }
-    }
-
-    fn offer(&self, fork: Arc<Fork>) {
-        let urgency = fork.urgency;
-        (self.crew.deques.push)(&self.tickets, fork);
-        self.crew.notify(urgency);
-    }
-
-    /// Removes the ticket of a finished fork, so that such tickets neither pile up nor lure thieves.
-    fn withdraw(&self, finished: &Arc<Fork>) {
-        if let Some(other) = (self.crew.deques.pop)(&self.tickets).filter(|top| !Arc::ptr_eq(top, finished)) {
-            self.offer(other);
-        }
+        self.index != CALLER && self.workers.are_too_many()
     }
 }

@@ -45,7 +45,7 @@ impl Signal {
 }
 
 /// Polls `ready` for a microsecond or two, and says whether it came true.
-pub(super) fn glance(ready: impl Fn() -> bool) -> bool {
+pub(super) fn spin_briefly(ready: impl Fn() -> bool) -> bool {
     if !MAY_SPIN {
         return false;
     }
@@ -61,7 +61,7 @@ pub(super) fn glance(ready: impl Fn() -> bool) -> bool {
 /// Polls `ready` for at most `limit`, and says whether it came true.
 pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
     let mut start = None;
-    while !glance(&ready) {
+    while !spin_briefly(&ready) {
         if start.get_or_insert_with(Instant::now).elapsed() >= limit {
             return false;
         }
@@ -73,7 +73,7 @@ pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
 pub(crate) fn dawdle(count: impl Fn() -> Option<usize>) {
     let Some(mut before) = count().filter(|_| MAY_SPIN) else { return };
     for _ in 0..8 {
-        glance(|| false);
+        spin_briefly(|| false);
         match count() {
             Some(now) if now > before => before = now,
             _ => return,

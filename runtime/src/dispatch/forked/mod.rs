@@ -1,17 +1,18 @@
 //! Running the handlers of an event as the tasks of a fork.
+//!
+//! [`pacing`] decides whether an announcement is worth sharing, and keeps the [`partition`] that the [`planner`]
+//! has made of its handlers. [`share`] opens the fork, and each task runs its [`handlers`].
 
-mod heritage;
+mod handlers;
 mod pacing;
 mod partition;
 mod planner;
-mod relations;
+mod put_off;
 mod segment;
 mod share;
-mod tasks;
-mod timing;
+mod stopwatch;
 
-pub(super) use heritage::{Heritage, urgency};
+pub(super) use handlers::{Events, Handlers};
 pub(crate) use pacing::Pacing;
-pub(super) use partition::Partition;
-pub(super) use tasks::{Batches, Events, Handlers, Source};
-pub(super) use timing::Timing;
+pub(super) use partition::{Kind, Partition};
+pub(super) use stopwatch::Stopwatch;

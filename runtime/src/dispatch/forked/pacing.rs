@@ -3,9 +3,9 @@
 use super::partition::{Kind, Partition, Request, Stamp};
 use super::planner::Planner;
 use super::segment::Segment;
-use super::timing::Timing;
+use super::stopwatch::Stopwatch;
 use crate::config::Schedule;
-use crate::dispatch::frame::Situation;
+use crate::dispatch::task::Situation;
 use crate::dispatch::{Registry, Roster};
 use crate::policy::{
     self, Company, Costs, Decision, FULL_TASK, Pace, Replanning, Round, SAMPLE_PERIOD, SHAREABLE, Stretch, Way,
@@ -15,6 +15,13 @@ use crate::summary::Method;
 use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard, OnceLock};
 use crate::sync::{Arc, Relaxed};
 use std::collections::BTreeMap;
+
+/// To change its plan, a stream first lets the events finish that it has pulled. That is taken to lose the time of
+/// this many, which is a guess.
+const EVENTS_IN_A_STALL: u64 = 8;
+
+/// An inline announcement passes its cost on to the methods of only this many handlers, so that this stays cheap in a crowd.
+const MOST_TAUGHT: usize = 256;
 
 #[derive(Default)]
 #[repr(C)]
@@ -35,6 +42,7 @@ struct State {
     costs: Costs,
     replanning: Replanning,
     inline_rounds: u32,
+    has_used_an_old_plan: bool,
     /// By their kinds and first orders.
     partitions: BTreeMap<(Kind, u64), Arc<Partition>>,
 }
@@ -99,7 +107,7 @@ impl Roster {
 
     /// Call when [`Pacing::tick`] has returned false.
     #[inline]
-    pub(in crate::dispatch) fn decide(&self, situation: &Situation) -> (Decision, Option<Timing>) {
+    pub(in crate::dispatch) fn decide(&self, situation: &Situation) -> (Decision, Option<Stopwatch>) {
         let notes = &self.notes;
         // Tasks read this cache line, so it is written only once.
         let is_first_look = situation.config.measures() && !notes.was_looked_at.load(Relaxed);
@@ -124,22 +132,21 @@ impl Roster {
         if matches!(decision, Decision::Rest | Decision::Sample) {
             notes.rest(SAMPLE_PERIOD - 1, situation);
         }
-        let (forked_work, in_forks, expected) = (Some(0), Some(0), state.pace.measured_cost(1).unwrap_or(0));
-        let timing = Timing { decision, company, began, done: 0, expected, surprise: None, forked_work, in_forks };
-        (decision, (decision != Decision::Rest).then_some(timing))
+        let stopwatch = Stopwatch::start(decision, company, began, state.pace.measured_cost(1).unwrap_or(0));
+        (decision, (decision != Decision::Rest).then_some(stopwatch))
     }
 
     /// The handlers cannot overlap, so how they run says nothing about sharing.
-    pub(super) fn give_up(&self, situation: &Situation, timing: &mut Timing) {
-        (timing.decision, timing.company, timing.began) = (Decision::Time, Company::Busy, situation.clock());
+    pub(super) fn give_up(&self, situation: &Situation, stopwatch: &mut Stopwatch) {
+        (stopwatch.decision, stopwatch.company, stopwatch.began) = (Decision::Time, Company::Busy, situation.clock());
         if self.state().pace.cost(self.len()) < FULL_TASK {
-            timing.decision = Decision::Sample;
+            stopwatch.decision = Decision::Sample;
             self.notes.rest(SAMPLE_PERIOD - 1, situation);
         }
     }
 
-    pub(in crate::dispatch) fn record(&self, situation: &Situation, timing: &Timing) {
-        let &Timing { decision, company, began, forked_work, in_forks, .. } = timing;
+    pub(in crate::dispatch) fn record(&self, situation: &Situation, stopwatch: &Stopwatch) {
+        let &Stopwatch { decision, company, began, forked_work, in_forks, .. } = stopwatch;
         let (elapsed, handlers) = (situation.clock().saturating_sub(began), self.len());
         let work = forked_work.map(|work| work + elapsed.saturating_sub(in_forks.unwrap_or(elapsed)));
         let mut state = self.state();
@@ -163,7 +170,7 @@ impl Roster {
     /// Lets new objects, in any runtime, start from what an inline announcement has cost.
     fn teach_methods(&self, elapsed: u64) {
         let each = elapsed / self.len().max(1) as u64;
-        self.bindings().take(256).for_each(|binding| binding.method.cost.lower_to(each));
+        self.bindings().take(MOST_TAUGHT).for_each(|binding| binding.method.cost.lower_to(each));
     }
 
     /// Also says whether its tasks must be timed.
@@ -194,10 +201,8 @@ impl Roster {
             None => situation.config.measures().then(|| self.costs(&mut state, segment.entries)),
         };
         let is_measured = request.each.is_none() && state.pace.measured_cost(1).is_some();
-        let budget = match situation.config.measures() {
-            true => budget + policy::cut::planning_credit(costs.iter().flatten().sum(), is_measured),
-            false => u64::MAX,
-        };
+        let credit = policy::cut::planning_credit(costs.iter().flatten().sum(), is_measured);
+        let budget = situation.config.measures().then_some(budget + credit);
         let (kind, threads) = (request.kind, situation.config.pool_size());
         let planner = Planner { registry, roster: self, segment, kind, costs, threads, budget, stamp };
         let partition = Arc::new(planner.plan(request.start));
@@ -209,24 +214,25 @@ impl Roster {
 
     fn is_outdated(&self, state: &mut State, kept: &Partition, kind: Kind, now: Stamp, situation: &Situation) -> bool {
         let has_changed = kept.stamp.roster != now.roster;
-        if kept.stamp.is_watched != now.is_watched
-            || (has_changed && (kind == Kind::Stream || !situation.config.measures()))
-        {
+        if kept.stamp.is_watched != now.is_watched || (has_changed && kind.is_stream()) {
             return true;
+        }
+        if !situation.config.measures() {
+            // These schedules exist to show every path to tests, so they too use an old plan once after a change.
+            return has_changed && std::mem::replace(&mut state.has_used_an_old_plan, true);
         }
         let newcomers =
             if kept.is_final && has_changed { &self.entries[self.places(&(kept.end..u64::MAX))] } else { &[] };
         let doubts = policy::Doubts {
-            tasks: kept.tasks.len(),
+            tasks: kept.plans.len(),
             handlers: self.len(),
             drift: now.each / kept.stamp.each,
             unplanned: newcomers.iter().map(|entry| entry.binding.method.cost.get()).sum(),
             has_changed,
             is_rough: kept.is_rough,
-            stall: if kind == Kind::Stream { 8 * state.pace.cost(self.len()) } else { 0 },
+            stall: if kind.is_stream() { EVENTS_IN_A_STALL * state.pace.cost(self.len()) } else { 0 },
         };
-        situation.config.measures()
-            && state.replanning.is_due(doubts, || kept.is_typical(now.each) && kept.is_lopsided())
+        state.replanning.is_due(doubts, || kept.is_typical(now.each) && kept.is_lopsided())
     }
 
     fn costs(&self, state: &mut State, entries: &[Entry]) -> Vec<u64> {
@@ -245,6 +251,7 @@ impl Roster {
         &self,
         registry: &Registry,
         situation: &Situation,
+        kind: Kind,
     ) -> (u64, Option<Arc<Partition>>) {
         let (cost, way) = match situation.config.measures() {
             true => {
@@ -253,7 +260,7 @@ impl Roster {
             }
             false => (situation.config.assumed_cost.unwrap_or(0) * self.len() as u64, Way::Shared),
         };
-        let request = Request { start: 0, kind: Kind::Stream, each: None };
+        let request = Request { start: 0, kind, each: None };
         let partition =
             (way == Way::Shared && self.may_stream(registry)).then(|| self.partition(registry, situation, request).0);
         (cost, partition.filter(|partition| partition.overlaps && partition.is_final))
@@ -286,10 +293,11 @@ impl State {
     /// Keeps what they have measured.
     fn forget_partitions(&mut self) {
         let partitions = std::mem::take(&mut self.partitions);
-        for kind in [Kind::Announcement, Kind::Stream] {
-            let of_kind = partitions.range((kind, 0)..(kind, u64::MAX));
-            let of_kind = of_kind.filter(|(_, partition)| partition.is_typical(self.pace.each()));
-            self.costs.learn(of_kind.flat_map(|(_, partition)| partition.costs()).collect());
+        self.has_used_an_old_plan = false;
+        let typical = Vec::from_iter(partitions.iter().filter(|(_, partition)| partition.is_typical(self.pace.each())));
+        // Only the partitions of one kind are known to have no handler in common.
+        for of_kind in typical.chunk_by(|((first, _), _), ((second, _), _)| first == second) {
+            self.costs.learn(of_kind.iter().flat_map(|(_, partition)| partition.costs()).collect());
         }
     }
 }

@@ -3,59 +3,57 @@
 use crate::erased::Appendable;
 use crate::policy::{Estimate, cut};
 use crate::summary::Method;
-use panini_effects::{EventId, Field, Footprint, Profile};
+use panini_effects::{EventId, Field, Footprint, Role, TaskGraph};
 use smallvec::SmallVec;
 use std::ops::Range;
 
-/// What a task leaves, rather than wait for earlier tasks.
+/// A run is typical unless it took less than this part of the usual time.
+const TYPICAL: f64 = 0.25;
+
+/// What a task puts into its effect log, apart from text, rather than wait for earlier tasks.
 #[derive(Default)]
-pub(super) struct Leaves {
-    /// To its drain: its handlers' posts, and with them its failures and deferred closures.
+pub(super) struct PutOff {
+    /// Its handlers' posts.
     pub(super) posts: bool,
     /// With those, the announcements that its handlers end with.
     pub(super) last_acts: bool,
-    /// To its drain: what it appends to these fields of the event.
+    /// What it appends to these fields of the event.
     pub(super) fields: Vec<(Field, Appendable)>,
-    /// To the fork's owner: its posts.
-    pub(super) hands_back: bool,
+    /// Its posts, for the fork's owner rather than for a commit.
+    pub(super) posts_to_owner: bool,
 }
 
-pub(super) enum Role {
-    Run(Leaves),
-    /// Carries out what the task before it has left.
-    Drain,
-}
-
+/// What dispatch knows of one task of the graph. A commit has the handlers of the task before it.
 pub(in crate::dispatch) struct TaskPlan {
     /// Ascending. Only a stage of a stream has more than one range.
     pub(super) orders: SmallVec<[Range<u64>; 1]>,
-    pub(super) role: Role,
-    pub(super) profile: Profile,
-    /// Whether it starts after no other task.
-    pub(super) is_free: bool,
-    /// Whether it may conflict with an earlier task, and whether it may then have to wait after its start.
-    pub(super) is_contended: bool,
-    pub(super) may_block: bool,
-    /// Whether its handlers need nothing at their start that it has not waited for at its own.
-    pub(super) is_quick: bool,
-    /// Whether only the thread that calls the runtime may run it (rule 8).
-    pub(super) needs_caller: bool,
-    /// Whether it starts after itself on the batch before.
-    pub(super) is_stateful: bool,
+    pub(super) put_off: PutOff,
+    /// Whether its handlers need nothing at their start that the task has not waited for at its own.
+    pub(super) needs_no_wait: bool,
     pub(super) methods: SmallVec<[&'static Method; 2]>,
     pub(super) handlers: usize,
-    /// Its cost for one event, with that of its drain.
+    /// Its cost for one event, with that of its commit.
     pub(super) planned: u64,
     /// The same, without.
-    pub(super) measured: Estimate,
+    pub(in crate::dispatch) measured: Estimate,
 }
 
+/// What a partition is for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Kind {
+pub(in crate::dispatch) enum Kind {
     Announcement,
-    /// It also ends with the first handler that may post.
+    /// An announcement whose fork ends with the first handler that may post.
     UpToAPoster,
-    Stream,
+    /// The graph repeats. If the stream gives its events back, each batch has one more task for that.
+    Stream {
+        gives_back: bool,
+    },
+}
+
+impl Kind {
+    pub(super) fn is_stream(self) -> bool {
+        matches!(self, Self::Stream { .. })
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -63,7 +61,7 @@ pub(super) struct Request {
     /// The first order to plan.
     pub(super) start: u64,
     pub(super) kind: Kind,
-    /// What each handler costs on this one event, if that is not as usual.
+    /// What each handler costs, if that has only just been found by running the first few.
     pub(super) each: Option<u64>,
 }
 
@@ -71,25 +69,26 @@ pub(super) struct Request {
 /// rule 5 demands, and before any that may announce to what an earlier one has registered.
 ///
 /// It goes by orders, so it stays right when handlers leave, and when others join after its end.
-// Apart from its reference count, which each announcement writes.
+// The alignment keeps it apart from its reference count, which each announcement writes.
 #[repr(align(64))]
 pub(in crate::dispatch) struct Partition {
-    pub(in crate::dispatch) tasks: Vec<TaskPlan>,
+    pub(in crate::dispatch) graph: TaskGraph,
+    /// One for each task of the graph, but for the one that gives events back.
+    pub(in crate::dispatch) plans: Vec<TaskPlan>,
     pub(super) roster: EventId,
     /// The order after its last handler, and whether that was the last of the roster.
     pub(super) end: u64,
     pub(super) is_final: bool,
-    /// All that the tasks may do.
+    /// All that the handlers may do.
     pub(in crate::dispatch) closed: Footprint,
     /// Whether any two tasks can run at once.
     pub(in crate::dispatch) overlaps: bool,
-    /// Whether any of them needs the caller.
-    pub(super) needs_caller: bool,
     /// Whether a task may take many events at a time.
     pub(in crate::dispatch) is_batched: bool,
-    /// Whether conflicting handlers share tasks, because planning each would have taken too long.
+    /// Whether conflicting handlers share tasks, only because they have not yet run long enough to pay for a finer plan.
     pub(super) is_rough: bool,
-    pub(super) cost: u64,
+    /// The mean cost of the tasks that run handlers.
+    pub(super) task_cost: u64,
     pub(super) stamp: Stamp,
 }
 
@@ -104,16 +103,26 @@ pub(super) struct Stamp {
 }
 
 impl Partition {
-    pub(in crate::dispatch) fn may_block(&self) -> bool {
-        self.tasks.iter().any(|task| task.may_block && matches!(task.role, Role::Run(_)))
+    /// Whether a task may have to wait, after its start, for all of the batch before it.
+    pub(in crate::dispatch) fn may_wait_for_a_batch(&self) -> bool {
+        self.graph.tasks().iter().any(|task| task.role == Role::Run && task.may_wait_late && !task.is_stateful)
     }
 
-    /// Each task that runs handlers and has been timed, with its cost and that of its drain.
+    /// Whether the events of a batch could go through the task at `index` on several threads, in a nested fork.
+    /// Such a fork cannot have commits for text, since those would also deliver the posts that the task puts off.
+    pub(in crate::dispatch) fn can_split(&self, index: usize) -> bool {
+        let task = &self.graph.tasks()[index];
+        let prints_and_posts = task.profile.closed.prints() && self.plans[index].put_off.posts;
+        !task.is_stateful && !prints_and_posts
+    }
+
+    /// Each task that runs handlers and has been timed, with its cost and that of its commit.
     fn measurements(&self) -> impl Iterator<Item = (&TaskPlan, u64)> + Clone {
-        self.tasks.iter().enumerate().filter_map(|(index, task)| {
-            let drain = self.tasks.get(index + 1).filter(|next| matches!(next.role, Role::Drain));
-            let measured = task.measured.known().filter(|_| matches!(task.role, Role::Run(_)))?;
-            Some((task, measured + drain.and_then(|drain| drain.measured.known()).unwrap_or(0)))
+        let time_as = |role, index: usize| {
+            self.plans.get(index).filter(|_| self.graph.tasks()[index].role == role)?.measured.known()
+        };
+        self.plans.iter().enumerate().filter_map(move |(index, plan)| {
+            Some((plan, time_as(Role::Run, index)? + time_as(Role::Commit, index + 1).unwrap_or(0)))
         })
     }
 
@@ -121,26 +130,26 @@ impl Partition {
     /// Light ones, such as the leaves of a recursion, say nothing of where the time goes.
     pub(super) fn is_typical(&self, each: f64) -> bool {
         let total: u64 = self.measurements().map(|(_, measured)| measured).sum();
-        4.0 * total as f64 >= each * self.measurements().map(|(task, _)| task.handlers).sum::<usize>() as f64
+        total as f64 >= TYPICAL * each * self.measurements().map(|(plan, _)| plan.handlers).sum::<usize>() as f64
     }
 
     /// Whether cutting it anew, by what was measured, could even it out.
     pub(super) fn is_lopsided(&self) -> bool {
-        self.tasks.iter().any(|task| task.handlers > 1)
-            && cut::is_lopsided(self.measurements().map(|(task, measured)| (task.planned, measured)))
+        self.plans.iter().any(|plan| plan.handlers > 1)
+            && cut::is_lopsided(self.measurements().map(|(plan, measured)| (plan.planned, measured)))
     }
 
     /// The measured cost of each handler, by its orders.
     pub(super) fn costs(&self) -> impl Iterator<Item = (Range<u64>, u64)> {
-        self.measurements().flat_map(|(task, measured)| {
-            task.orders.iter().map(move |orders| (orders.clone(), measured / task.handlers.max(1) as u64))
+        self.measurements().flat_map(|(plan, measured)| {
+            plan.orders.iter().map(move |orders| (orders.clone(), measured / plan.handlers.max(1) as u64))
         })
     }
 
     /// Lets new objects, in any runtime, start from what these have cost.
     pub(in crate::dispatch) fn teach_methods(&self) {
-        for (task, measured) in self.measurements() {
-            task.methods.iter().for_each(|method| method.cost.suggest(measured / task.handlers.max(1) as u64));
+        for (plan, measured) in self.measurements() {
+            plan.methods.iter().for_each(|method| method.cost.suggest(measured / plan.handlers.max(1) as u64));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Where a fork must end, because of a change to the registry that a later handler could tell.
 
-use super::partition::Kind;
+use super::Kind;
 use crate::dispatch::Registry;
 use crate::registry::Entry;
 use panini_effects::Footprint;

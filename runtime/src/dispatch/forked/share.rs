@@ -1,31 +1,65 @@
 //! Sharing the next handlers of one announcement.
 
-use super::partition::{Kind, Request};
-use super::{Events, Handlers, Heritage, Source, urgency};
+use super::partition::{Kind, Partition, Request};
+use super::{Events, Handlers};
+use crate::dispatch::fork::{Batches, Fork, Step, urgency};
 use crate::dispatch::inline::Cursor;
-use crate::dispatch::{Frame, Outbox};
+use crate::dispatch::overflow::Overflow;
+use crate::dispatch::{Frame, Task};
 use crate::erased::Payloads;
 use crate::policy::{self, Decision};
 use crate::registry::Subject;
+use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
+use std::ops::Range;
 
-/// A task runs its own posts, so a chain of posts that forks at each link would use stack. Past
-/// this many such forks, a poster ends its fork and hands its posts back.
+/// A task runs its own posts, so a chain of posts that forks at each link would use stack. Past this many such
+/// forks, a poster ends its fork and hands its posts back. A tree of posts this deep has work for every core.
 const MAX_POST_FORKS: u8 = 16;
+
+/// One announcement is one batch of one event.
+struct Announcement<'a> {
+    partition: &'a Partition,
+    /// Only the handlers with these are run.
+    orders: Range<u64>,
+    event: Events<'a>,
+    /// The time of all its tasks, if they are timed.
+    work: Option<AtomicU64>,
+}
+
+impl Batches for Announcement<'_> {
+    #[inline]
+    fn run(&self, task: &Task<'_>, step: &Step<'_>) {
+        Handlers::of(task, self.partition, step.index, &self.orders).run(task, step, self.event, 0..1);
+    }
+
+    fn overflows(&self, _: usize) -> &[Overflow] {
+        self.event.overflows
+    }
+
+    fn is_timed(&self) -> bool {
+        self.work.is_some()
+    }
+
+    fn note_time(&self, step: &Step<'_>, time: u64) {
+        self.work.iter().for_each(|work| _ = work.fetch_add(time, Relaxed));
+        self.partition.plans[step.index].measured.blend(time);
+    }
+}
 
 impl Cursor {
     /// Runs the next handlers as a fork, or else marks them to be run inline.
     #[inline(never)]
     pub(in crate::dispatch) fn share(&mut self, frame: &mut Frame<'_>, subject: Subject<'_>) {
-        let (env, is_first) = (frame.env, self.inline_until == 0 && self.orders.start <= 1);
-        let hands_back = self.is_posted && env.task.is_some_and(|task| task.post_forks >= MAX_POST_FORKS);
+        let (task, is_first) = (frame.task, self.inline_until == 0 && self.orders.start <= 1);
+        let hands_posts_back = self.is_posted && task.post_forks() >= MAX_POST_FORKS;
         let request = Request {
             start: self.orders.start,
-            kind: if hands_back { Kind::UpToAPoster } else { Kind::Announcement },
-            each: self.timing.as_ref().and_then(|timing| timing.surprise),
+            kind: if hands_posts_back { Kind::UpToAPoster } else { Kind::Announcement },
+            each: self.stopwatch.as_ref().and_then(|stopwatch| stopwatch.probed_cost),
         };
-        let situation = env.situation();
-        let (partition, wants_times) = env.shared.registry(|registry| {
+        let situation = task.situation();
+        let (partition, wants_times) = task.shared.registry(|registry| {
             let roster = registry.roster(subject.roster());
             roster.partition(registry, &situation, request)
         });
@@ -33,42 +67,36 @@ impl Cursor {
         // Handlers that have joined since it was planned run after it.
         self.inline_until = if partition.is_final { self.orders.end } else { end };
         if !partition.overlaps || frame.parent.is_some_and(|parent| parent.pins(&partition.closed)) {
-            if let Some(timing) = self.timing.as_mut().filter(|_| is_first && partition.is_final) {
-                env.shared.registry(|registry| registry.roster(subject.roster()).give_up(&situation, timing));
+            if let Some(stopwatch) = self.stopwatch.as_mut().filter(|_| is_first && partition.is_final) {
+                task.shared.registry(|registry| registry.roster(subject.roster()).give_up(&situation, stopwatch));
             }
             return;
         }
 
-        let (worker, tasks) = (env.worker(), partition.tasks.len());
-        let task_cost = partition.cost / tasks as u64;
-        let is_timed = self.timing.as_ref().is_some_and(|timing| {
+        let (worker, task_cost) = (task.worker(), partition.task_cost);
+        let is_timed = self.stopwatch.as_ref().is_some_and(|stopwatch| {
             wants_times
-                || timing.decision != Decision::Share
+                || stopwatch.decision != Decision::Share
                 || policy::times_tasks(task_cost, |odds| worker.one_in(odds))
         });
-        let mut work = AtomicU64::new(0);
-        let events = Events {
-            payloads: Payloads::one(subject.payload()),
-            overflows: std::slice::from_ref(env.overflow),
-            mark: self.mark,
-            work: is_timed.then_some(&work),
+        let (payloads, overflows) = (Payloads::one(subject.payload()), std::slice::from_ref(task.overflow));
+        let announcement = Announcement {
+            partition: &partition,
+            orders: self.orders.clone(),
+            event: Events { payloads, overflows, mark: self.mark },
+            work: is_timed.then(AtomicU64::default),
         };
-        let mut heritage = Heritage::new(env, frame.parent, partition.closed.prints());
-        heritage.post_forks += u8::from(self.is_posted && !hands_back);
-        let parent = env.parent_of_fork(heritage.is_clear);
-        let job = Handlers::new(heritage, &partition, self.orders.clone(), Source::One(events));
+        let mut fork = Fork::new(task, frame.parent, &partition.graph, 1, announcement);
+        fork.context.post_forks += u8::from(self.is_posted && !hands_posts_back);
 
         let is_all = is_first && end == self.orders.end;
-        let began = self.timing.as_ref().filter(|_| is_timed && !is_all).map(|_| env.clock());
+        let began = (is_timed && !is_all).then(|| task.clock());
         frame.running.clear();
-        worker.run_all(parent, &job, tasks, urgency(env.shared.config.schedule, task_cost));
-        let failures = job.heritage.take_failures();
-        frame.outbox = job.outboxes.into_merged();
-        failures.into_iter().for_each(|failure| Outbox::add_failure(&mut frame.outbox, Some(failure)));
+        frame.outbox = fork.run_to_outbox(worker, urgency(task.shared.config.schedule, task_cost));
         self.orders.start = end;
-        if let Some(timing) = &mut self.timing {
-            let elapsed = began.map(|began| env.clock().saturating_sub(began));
-            timing.add_fork(is_timed.then(|| *work.get_mut()), elapsed);
+        if let Some(stopwatch) = &mut self.stopwatch {
+            let elapsed = began.map(|began| task.clock().saturating_sub(began));
+            stopwatch.add_fork(fork.batches.work.as_mut().map(|work| *work.get_mut()), elapsed);
         }
         if wants_times {
             partition.teach_methods();

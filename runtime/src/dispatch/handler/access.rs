@@ -148,7 +148,7 @@ impl Frame<'_> {
     fn usual_object<T: 'static>(&self, handle: Handle<T>, mode: Mode) -> Option<NonNull<T>> {
         let (key, (class, usual_mode, via)) = (handle.raw.key, self.running().method.usual_reach.as_ref()?);
         let is_usual = *class == TypeId::of::<T>() && *usual_mode == mode && self.loop_depth == 0;
-        let is_plain = self.env.clear.get() && self.run.is_none() && !self.may_be_running(key);
+        let is_plain = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(key);
         let object = self.shared().registry(|registry| registry.locate_settled(handle.raw))?;
         // SAFETY: `via` is from the running handler's summary. Only a loop can have been lent it, and this is none.
         let is_its_handle = |via| unsafe { self.is_handle_in(via, key) };
@@ -197,7 +197,7 @@ impl Frame<'_> {
         let (id, (usual, field)) = (const { &projection_id::<T, F, P, N>() }, &self.running().method.usual_projection);
         let is_allowed =
             mode == Mode::Read || (self.running().method.writes_usual_projection && !may_be_a_handle::<F>());
-        let is_alone = self.env.task.is_none() && self.run.is_none() && !self.may_be_running(handle.raw.key);
+        let is_alone = !self.task.is_forked() && self.run.is_none() && !self.may_be_running(handle.raw.key);
         let (object, offset) = match self.shared().registry(|registry| registry.locate_settled(handle.raw)) {
             Some(object) if usual == id && is_alone && is_allowed => (object.pointer().cast(), field.offset()),
             _ => self.reach_projection(handle, id, mode),
@@ -242,8 +242,8 @@ impl Frame<'_> {
     /// This frame leaves a notice for its announcers, which may be walking a roster that the change
     /// moves. `change` removes no object of which a running handler holds or lends any part.
     pub(super) unsafe fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
-        self.env.wait(|_| true);
-        assert!(self.env.task.is_none_or(|task| task.is_last && task.at.is_earliest()), "rule 5 is kept");
+        self.task.wait(|_| true);
+        assert!(self.task.is_alone(), "rule 5 is kept");
         self.unindexed_lineage().for_each(|frame| frame.running.keep());
         self.shared().registry.with_mut(|registry| {
             // SAFETY: this task is the last of each enclosing fork, and all earlier ones are done (rule 5).

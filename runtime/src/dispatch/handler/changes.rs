@@ -29,13 +29,13 @@ impl Frame<'_> {
         if !self.may(|action| matches!(action, Action::Announce(listed, _) if listed.id == event.id)) {
             self.exceeded("announces", *event);
         }
-        if !self.env.is_clear()
+        if !self.task.is_clear()
             && let Some(closed) = self.shared().registry(|registry| registry.closed_effects(*event))
         {
             // Of all that its handlers need, only whether they are still registered matters here.
             let needs = closed.accesses().iter().filter(|access| access.field == Field::REGISTRATION);
             let needs = needs.copied().collect::<EffectSet>().into();
-            self.env.wait(|earlier| earlier.closed.conflicts(&needs));
+            self.task.wait(|earlier| earlier.closed.conflicts(&needs));
         }
         self.shared().registry(|registry| registry.roster_of(&event.id).is_some_and(|roster| registry.has_any(roster)))
     }
@@ -107,7 +107,7 @@ impl Frame<'_> {
             return unsafe { self.change_registry(|registry| registry.add(value, enrolment)) };
         }
         self.pause_for(Access::addition());
-        if self.env.is_last() {
+        if self.task.is_last() {
             // SAFETY: it removes nothing.
             unsafe { self.when_alone(|registry| registry.add(value, enrolment)) }
         } else {
@@ -123,10 +123,10 @@ impl Frame<'_> {
             return unsafe { self.change_registry(|registry| _ = registry.unregister(running.key)) };
         }
         self.pause_for(running.unregistering(self.loop_depth > 0));
-        match self.env.task {
+        match self.task.is_forked() {
             // SAFETY: the object stays where it is.
-            None => unsafe { self.when_alone(|registry| _ = registry.unregister(running.key)) },
-            Some(_) => self.shared().registry(|registry| registry.unregister_later(running.key)),
+            false => unsafe { self.when_alone(|registry| _ = registry.unregister(running.key)) },
+            true => self.shared().registry(|registry| registry.unregister_later(running.key)),
         }
     }
 
@@ -144,14 +144,14 @@ impl Frame<'_> {
             self.running().method.name,
         );
         let everything = || EffectSet::default().registering();
-        telemetry::pause(self.env, self.run, || self.env.wait(|_| true), everything);
+        telemetry::pause(self.task, self.run, || self.task.wait(|_| true), everything);
         // SAFETY: the caller's promise.
         unsafe { self.when_alone(change) }
     }
 
     /// Call after a fork whose tasks may have noted changes to the registry.
     pub(in crate::dispatch) fn carry_out_pending(&mut self) {
-        if self.env.is_last() && self.shared().registry(Registry::has_pending) {
+        if self.task.is_last() && self.shared().registry(Registry::has_pending) {
             // SAFETY: what was noted removes nothing.
             unsafe { self.when_alone(|_| {}) };
         }

@@ -1,7 +1,7 @@
 //! Waiting for the world outside the runtime.
 
-use super::Text;
-use crate::dispatch::{Env, telemetry};
+use crate::dispatch::effect_log::Text;
+use crate::dispatch::{Task, telemetry};
 use crate::inspect::recording::RunId;
 use crate::registry::Binding;
 use crate::summary::Bodies;
@@ -11,7 +11,7 @@ use std::cell::Cell;
 /// The handler or loop item that is running on this thread, if it may use the outside world. Its
 /// uses are marked in helpers and closures that have no `Cx`, so they find it through the thread.
 pub(crate) struct Armed<'a> {
-    env: &'a Env<'a>,
+    task: &'a Task<'a>,
     run: Option<RunId>,
     running: Binding,
     /// Those that an item is inside.
@@ -20,13 +20,13 @@ pub(crate) struct Armed<'a> {
 }
 
 impl<'a> Armed<'a> {
-    pub(in crate::dispatch) fn new(env: &'a Env<'a>, run: Option<RunId>, running: Binding, bodies: Bodies) -> Self {
-        Self { env, run, running, bodies, has_waited: Cell::new(false) }
+    pub(in crate::dispatch) fn new(task: &'a Task<'a>, run: Option<RunId>, running: Binding, bodies: Bodies) -> Self {
+        Self { task, run, running, bodies, has_waited: Cell::new(false) }
     }
 
     /// Whether its thread is running another task meanwhile, which clears no plugin's anchor.
     pub(in crate::dispatch) fn is_suspended(&self) -> bool {
-        self.env.task.is_some_and(|task| task.height != task.worker.height())
+        self.task.is_suspended()
     }
 
     /// Returns once no unfinished earlier handler may use the outside world, and all earlier text is out.
@@ -35,45 +35,35 @@ impl<'a> Armed<'a> {
     /// that wants it may keep the caller from an earlier task that no other thread can run. Then it
     /// also waits now for all that it could have to wait for later.
     pub(in crate::dispatch) fn wait(&self) {
-        let env = self.env;
-        env.wait_for(&Access::external());
-        if env.is_clear() {
-            return;
-        }
-        env.release_text();
+        let task = self.task;
+        task.wait_for_the_outside_world();
         let may_need_the_lock =
             |earlier: &Profile| earlier.closed.sets().any(|set| set.unordered || set.needs_caller());
-        if env.task.is_some_and(|task| task.at.follows(may_need_the_lock)) {
+        if !task.is_clear() && task.follows(may_need_the_lock) {
             let (running, bodies) = (self.running, self.bodies);
-            let closed = env.shared.registry(|registry| {
+            let closed = task.shared.registry(|registry| {
                 // What it takes may go into an event that it posts, and be given back only when that is dropped.
                 let may_hold = |timing| running.method.timings_with_destructors.contains(&timing);
                 let posted = registry.announced(&[running.method], bodies, may_hold);
                 Footprint::union([&registry.item_profile(&running, bodies, true).closed, &posted].into_iter())
             });
-            env.wait_for_all(&closed);
+            task.wait_for_all(&closed);
         }
     }
 
     /// The same, before a statement that has these `marks`.
     pub(crate) fn wait_at(&self, marks: u64) {
         if self.running.method.marks & marks != 0 && !self.has_waited.replace(true) {
-            telemetry::pause(self.env, self.run, || self.wait(), || EffectSet::from_iter([Access::external()]));
+            telemetry::pause(self.task, self.run, || self.wait(), || EffectSet::from_iter([Access::external()]));
         }
     }
 
     /// Whether what is printed at this `mark` must be given to [`say`](Self::say).
     pub(crate) fn holds_text(&self, mark: u64) -> bool {
-        self.running.method.marks & mark != 0 && !self.has_waited.get() && !self.env.is_clear()
+        self.running.method.marks & mark != 0 && !self.has_waited.get() && self.task.holds_text()
     }
 
     pub(crate) fn say(&self, text: String, print: fn(&str)) {
-        match self.env.task.and_then(|task| task.voice) {
-            Some(voice) => voice.say(Text { handler: self.running.method.name, text, print }),
-            None => {
-                self.wait();
-                print(&text);
-            }
-        }
+        self.task.print(Text { handler: self.running.method.name, text, print });
     }
 }

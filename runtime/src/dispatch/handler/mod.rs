@@ -7,9 +7,6 @@ mod external;
 mod nested;
 mod permits;
 mod reentry;
-mod transcript;
 
 pub(crate) use access::Shared;
 pub(super) use external::Armed;
-use transcript::Text;
-pub(super) use transcript::{Transcript, Voice};

@@ -25,7 +25,7 @@ impl Frame<'_> {
     #[track_caller]
     pub(crate) fn announce_last<E: AnyEvent>(&mut self, event: E) {
         let named = Named::of_event::<E>();
-        let mut event = match self.leaves_last() && self.lists_event(named, Timing::Last) {
+        let mut event = match self.puts_off_last_acts() && self.lists_event(named, Timing::Last) {
             false => event,
             true => match Parcel::try_new(event) {
                 Ok(event) => return self.leave(event, true),
@@ -41,8 +41,8 @@ impl Frame<'_> {
     }
 
     #[inline(always)]
-    fn leaves_last(&self) -> bool {
-        self.terms.is_some_and(|terms| terms.leaves_last)
+    fn puts_off_last_acts(&self) -> bool {
+        self.shortcuts.is_some_and(|shortcuts| shortcuts.puts_off_last_acts)
     }
 
     /// # Safety
@@ -74,7 +74,7 @@ impl Frame<'_> {
         let outbox = match first {
             // SAFETY: it was just found for this event, which is one of the summary's.
             Some(first) if is_usual && self.is_plain() => unsafe {
-                announce_aimed(self.env, Some(self), first, payload)
+                announce_aimed(self.task, Some(self), first, payload)
             },
             _ => self.announce_carefully_to(target, payload),
         };
@@ -85,7 +85,7 @@ impl Frame<'_> {
     /// It is the last act of the running handler, which was checked when it was left.
     #[inline]
     pub(in crate::dispatch) unsafe fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
-        let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.env.overflow.has_happened();
+        let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.task.overflow.has_happened();
         // SAFETY: the caller's promise.
         if is_plain { unsafe { announce_nested(self, payload) } } else { self.announce_carefully(payload) }
     }
@@ -102,7 +102,7 @@ impl Frame<'_> {
     fn announce_carefully_to<T>(&self, target: Handle<T>, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let first = first_handler(self.shared(), target, payload);
         // SAFETY: it was just found for this event, and this is called only if the summary allows that.
-        let announce = |parent: &Frame<'_>| unsafe { announce_aimed(parent.env, Some(parent), first?, payload) };
+        let announce = |parent: &Frame<'_>| unsafe { announce_aimed(parent.task, Some(parent), first?, payload) };
         self.if_allowed(payload.event(), &announce)
     }
 
@@ -110,14 +110,14 @@ impl Frame<'_> {
     #[inline(never)]
     #[track_caller]
     fn if_allowed(&self, event: &Named, announce: &dyn Fn(&Frame<'_>) -> Option<Box<Outbox>>) -> Option<Box<Outbox>> {
-        let env = self.env;
-        let may_be_last = self.loop_depth == 0 && !self.leaves_last();
+        let task = self.task;
+        let may_be_last = self.loop_depth == 0 && !self.puts_off_last_acts();
         let is_listed = self.lists_event(event, Timing::Now) || (may_be_last && self.lists_event(event, Timing::Last));
         if !is_listed && !self.running().method.unknown {
             self.exceeded("announces", *event);
         }
-        if self.depth + 1 >= env.shared.config.max_depth || env.overflow.has_happened() {
-            let failures = vec![env.overflow.refuse(self, *event)];
+        if self.depth + 1 >= task.shared.config.max_depth || task.overflow.has_happened() {
+            let failures = vec![task.overflow.refuse(self, *event)];
             return Some(Box::new(Outbox { failures, is_notice: true, ..Outbox::default() }));
         }
         with_stack(|| self.as_announcer(announce))

@@ -11,7 +11,7 @@ impl Frame<'_> {
     #[inline(always)]
     #[track_caller]
     pub(super) fn reach(&self, handle: RawHandle, class: Named, borrow: Borrow) {
-        let is_plain = self.env.clear.get() && self.run.is_none() && !self.may_be_running(handle.key);
+        let is_plain = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(handle.key);
         if !(is_plain && self.entry_for(handle, class, &borrow).is_some()) {
             self.reach_carefully(handle, class, borrow);
         }
@@ -32,7 +32,7 @@ impl Frame<'_> {
 
     /// Waits for the earlier tasks that conflict with `access`, where a recording sees it.
     pub(super) fn pause_for(&self, access: Access) {
-        telemetry::pause(self.env, self.run, || self.env.wait_for(&access), || EffectSet::from_iter([access]));
+        telemetry::pause(self.task, self.run, || self.task.wait_for(&access), || EffectSet::from_iter([access]));
     }
 
     /// How the summary schedules `borrow`, if it allows it, and whether that is local. Only the entry for a

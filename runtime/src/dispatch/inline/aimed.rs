@@ -1,7 +1,7 @@
 //! Announcing to the handlers of one object.
 
 use crate::dispatch::telemetry::{self, Origin};
-use crate::dispatch::{Env, Frame, Outbox, Registry, Shared};
+use crate::dispatch::{Frame, Outbox, Registry, Shared, Task};
 use crate::erased::Payload;
 use crate::handle::Handle;
 use crate::inspect::recording::Mark;
@@ -15,10 +15,10 @@ pub(crate) fn announce_outermost_to<T>(
     target: Handle<T>,
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
-    let env = Env::outermost(shared);
+    let task = Task::outermost(shared);
     let first = first_handler(shared, target, payload)?;
     // SAFETY: it was just found for this event.
-    unsafe { announce_aimed(&env, None, first, payload) }
+    unsafe { announce_aimed(&task, None, first, payload) }
 }
 
 /// # Panics
@@ -48,13 +48,13 @@ pub(in crate::dispatch) fn first_handler<T>(
 /// `parent` may make this announcement, as for `announce_nested`.
 #[inline(always)]
 pub(in crate::dispatch) unsafe fn announce_aimed(
-    env: &Env<'_>,
+    task: &Task<'_>,
     parent: Option<&Frame<'_>>,
     first: Binding,
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
     // What is left in its outbox is always taken.
-    let mut frame = ManuallyDrop::new(Frame::new(env, parent));
+    let mut frame = ManuallyDrop::new(Frame::new(task, parent));
     // SAFETY: the caller's promise.
     let is_called = unsafe {
         frame.running.set(first);
@@ -71,7 +71,7 @@ pub(in crate::dispatch) unsafe fn announce_aimed(
 /// Unless it `is_called` already, the frame's running binding is fit for [`Frame::call_if_plain`].
 #[inline(never)]
 unsafe fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>) -> Option<Box<Outbox>> {
-    let (env, mut collected, mut next) = (frame.env, None, Some(frame.running()));
+    let (task, mut collected, mut next) = (frame.task, None, Some(frame.running()));
     let mark = if is_called { None } else { open_announcement(frame, payload) };
     while let Some(binding) = next {
         // SAFETY: the first binding is the caller's, and each later one was just looked up.
@@ -84,20 +84,20 @@ unsafe fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>
         if let Some(outbox) = frame.outbox.take() {
             frame.deliver(outbox, &mut collected);
         }
-        if env.overflow.has_happened() {
+        if task.overflow.has_happened() {
             collected.get_or_insert_with(Outbox::blank).is_notice = true;
             break;
         }
         // If the object was registered anew meanwhile, it is a newcomer.
         let from = binding.method.index as usize + 1;
-        next = env.shared.registry(|registry| registry.binding_of(binding.key, &payload.event().id, from));
+        next = task.shared.registry(|registry| registry.binding_of(binding.key, &payload.event().id, from));
         next = next.filter(|next| next.rank() == binding.rank());
     }
-    telemetry::close_group(env, mark);
+    telemetry::close_group(task, mark);
     collected
 }
 
 fn open_announcement(frame: &Frame<'_>, payload: Payload<'_>) -> Option<Mark> {
     let roster = frame.shared().registry(|registry| Some(registry.roster_of(&payload.event().id)?.id))?;
-    telemetry::open_announcement(frame.env, Origin::Within(frame.parent.and_then(|parent| parent.run)), roster)
+    telemetry::open_announcement(frame.task, Origin::Within(frame.parent.and_then(|parent| parent.run)), roster)
 }

@@ -2,7 +2,7 @@
 
 use super::Cursor;
 use crate::dispatch::handler::{Armed, Shared};
-use crate::dispatch::{Env, Frame, Outbox, telemetry};
+use crate::dispatch::{Frame, Outbox, Task, telemetry};
 use crate::erased::{Anchor, Context, Payload, Payloads};
 use crate::failure::Failure;
 use crate::inspect::recording::Mark;
@@ -35,7 +35,7 @@ impl Frame<'_> {
 #[inline(always)]
 pub(crate) fn announce_outermost(shared: &mut Shared, payload: Payload<'_>) -> Option<Box<Outbox>> {
     // SAFETY: `shared` is borrowed exclusively, so no handler is running.
-    unsafe { announce::<false>(&Env::outermost(shared), None, payload) }
+    unsafe { announce::<false>(&Task::outermost(shared), None, payload) }
 }
 
 /// The same for a running handler.
@@ -45,19 +45,19 @@ pub(crate) fn announce_outermost(shared: &mut Shared, payload: Payload<'_>) -> O
 #[inline(never)]
 pub(in crate::dispatch) unsafe fn announce_nested(parent: &Frame<'_>, payload: Payload<'_>) -> Option<Box<Outbox>> {
     // SAFETY: the caller's promise.
-    unsafe { announce::<true>(parent.env, Some(parent), payload) }
+    unsafe { announce::<true>(parent.task, Some(parent), payload) }
 }
 
 /// # Safety
 /// As for [`Frame::begin`].
 #[inline(always)]
 unsafe fn announce<const NESTED: bool>(
-    env: &Env<'_>,
+    task: &Task<'_>,
     parent: Option<&Frame<'_>>,
     payload: Payload<'_>,
 ) -> Option<Box<Outbox>> {
     // What is left in its outbox is always taken.
-    let mut frame = ManuallyDrop::new(Frame::new(env, parent));
+    let mut frame = ManuallyDrop::new(Frame::new(task, parent));
     // SAFETY: the caller's promise.
     let begun = unsafe { frame.begin::<NESTED>(payload) }?;
     Cursor::resume(&mut frame, payload, begun)
@@ -78,11 +78,11 @@ impl Frame<'_> {
     /// Without `NESTED` no handler is running. With it, the announcement is among the effects of this task (rule 2).
     #[inline(always)]
     pub(super) unsafe fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
-        let (entries, horizon, is_inline) = self.env.shared.registry(|registry| {
+        let (entries, horizon, is_inline) = self.task.shared.registry(|registry| {
             let roster = registry.roster_of(&payload.event().id)?;
             Some((NonNull::from(roster.entries.as_slice()), registry.horizon(), roster.notes.tick()))
         })?;
-        if !is_inline || (NESTED && !self.env.clear.get()) || spans::is_tracing() {
+        if !is_inline || (NESTED && !self.task.is_known_clear()) || spans::is_tracing() {
             std::hint::cold_path();
             return Some(Begun { horizon, is_inline });
         }
@@ -103,8 +103,8 @@ impl Frame<'_> {
         places: Range<usize>,
         mark: Option<Mark>,
     ) -> Option<u64> {
-        let (env, place) = (self.env, places.start);
-        let (entries, first) = env.shared.registry(|registry| {
+        let (task, place) = (self.task, places.start);
+        let (entries, first) = task.shared.registry(|registry| {
             let entries = &registry.roster(subject.roster()).entries[places];
             Some((NonNull::from(entries), entries.first()?.binding))
         })?;
@@ -128,9 +128,9 @@ impl Frame<'_> {
         first: usize,
         places: Range<usize>,
     ) -> (usize, Option<u64>) {
-        let (env, mut event) = (self.env, first);
+        let (task, mut event) = (self.task, first);
         let entries = payloads.get(first).and_then(|payload| {
-            env.shared
+            task.shared
                 .registry(|registry| Some(NonNull::from(&registry.roster_of(&payload.event().id)?.entries[places])))
         });
         if let Some(entries) = entries.filter(|_| self.parent.is_none() && self.need_not_wait()) {
@@ -148,7 +148,8 @@ impl Frame<'_> {
     /// Whether this frame's handlers can be called without waiting and without being watched.
     #[inline]
     fn need_not_wait(&self) -> bool {
-        (self.terms.is_some_and(|terms| terms.is_quick) || self.env.is_clear()) && !self.env.shared.is_watched()
+        (self.shortcuts.is_some_and(|shortcuts| shortcuts.needs_no_wait) || self.task.is_clear())
+            && !self.task.shared.is_watched()
     }
 
     /// # Safety
@@ -210,8 +211,8 @@ impl Frame<'_> {
     /// It is a handler of the event, and the registry has not changed since it was found there.
     #[inline(always)]
     pub(super) unsafe fn call_if_plain(&mut self, payload: Payload<'_>) -> bool {
-        let (env, binding @ Binding { method, .. }) = (self.env, self.running());
-        let is_plain = env.clear.get() && !env.shared.is_watched() && (env.task.is_none() || !method.is_mortal);
+        let (task, binding @ Binding { method, .. }) = (self.task, self.running());
+        let is_plain = task.is_known_clear() && !task.shared.is_watched() && (!task.is_forked() || !method.is_mortal);
         if !is_plain || self.parent.is_some_and(|parent| parent.refuses(&binding)) {
             return false;
         }
@@ -229,19 +230,33 @@ impl Frame<'_> {
     pub(super) unsafe fn call_carefully(
         &mut self,
         payload: Payload<'_>,
+        binding: Binding,
+        place: Option<(EventId, usize)>,
+        mark: Option<Mark>,
+    ) {
+        // SAFETY: the caller's promise.
+        self.task.with_own_clearance(|| unsafe { self.wait_and_call(payload, binding, place, mark) });
+    }
+
+    /// # Safety
+    /// As for [`call_carefully`](Self::call_carefully).
+    #[inline]
+    unsafe fn wait_and_call(
+        &mut self,
+        payload: Payload<'_>,
         mut binding: Binding,
         place: Option<(EventId, usize)>,
         mark: Option<Mark>,
     ) {
-        let (env, method, was_clear) = (self.env, binding.method, self.env.is_clear());
+        let (task, method) = (self.task, binding.method);
         binding.object = self.parent.and_then(|parent| parent.address_of(binding.key)).unwrap_or(binding.object);
         // SAFETY: the caller's promise, and the address is the one that its lender has given.
         unsafe { self.running.set(binding) };
-        if !was_clear {
+        if !task.is_known_clear() {
             self.await_start();
         }
         // Only now is it known whether an earlier task has unregistered the object.
-        let is_on = env.shared.registry(|registry| match place {
+        let is_on = task.shared.registry(|registry| match place {
             Some((roster, place)) => registry.roster(roster).entries[place].is_on(),
             None => registry.is_on(&binding),
         });
@@ -252,35 +267,34 @@ impl Frame<'_> {
                 self.outbox().failures.push(failure);
             }
             None => {
-                let profile = || env.shared.registry(|registry| registry.profile(&binding));
-                self.run = mark.and_then(|mark| telemetry::begin_run(env, mark, &binding, None, profile));
+                let profile = || task.shared.registry(|registry| registry.profile(&binding));
+                self.run = mark.and_then(|mark| telemetry::begin_run(task, mark, &binding, None, profile));
                 let (run, _span) = (self.run, spans::enter_handler(method, || self.culprit().object));
                 self.marks = method.marks;
                 // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no roster (rule 5).
                 let call = || unsafe { method.callback.call(binding.object, payload, self.erased()) };
-                let armed = method.is_external(0).then(|| Armed::new(env, run, binding, 0));
+                let armed = method.is_external(0).then(|| Armed::new(task, run, binding, 0));
                 if let Err(payload) =
                     with_arming(method.anchor, armed.as_ref(), || catch_unwind(AssertUnwindSafe(call)))
                 {
                     self.fail_by_panic(payload);
                 }
                 (self.marks, self.run) = (0, None);
-                telemetry::end_run(env, run);
+                telemetry::end_run(task, run);
             }
         }
-        env.clear.set(was_clear);
     }
 
     fn await_start(&self) {
-        let (env, binding) = (self.env, &self.running());
+        let (task, binding) = (self.task, &self.running());
         if binding.method.waits == Waits::AtStartForAll {
-            return env.wait_for_all(&env.shared.registry(|registry| registry.profile(binding)).closed);
+            return task.wait_for_all(&task.shared.registry(|registry| registry.profile(binding)).closed);
         }
         if binding.held().next().is_some() {
-            env.wait(|earlier| binding.held().any(|access| earlier.closed.conflicts_with(&access)));
+            task.wait(|earlier| binding.held().any(|access| earlier.closed.conflicts_with(&access)));
         }
         if binding.method.waits == Waits::AtStartForExternal {
-            Armed::new(env, None, *binding, 0).wait();
+            Armed::new(task, None, *binding, 0).wait();
         }
     }
 }

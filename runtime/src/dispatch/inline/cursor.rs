@@ -1,9 +1,9 @@
 //! An announcement that can be interrupted: by a failure, a post or a change to the registry.
 
 use super::call::Begun;
-use crate::dispatch::forked::Timing;
+use crate::dispatch::forked::Stopwatch;
 use crate::dispatch::telemetry::{self, Origin};
-use crate::dispatch::{Env, Frame, Outbox};
+use crate::dispatch::{Frame, Outbox, Task};
 use crate::erased::Payload;
 use crate::inspect::recording::Mark;
 use crate::policy::Decision;
@@ -29,7 +29,7 @@ pub(in crate::dispatch) struct Cursor {
     pub(in crate::dispatch) inline_until: u64,
     /// Where the next of those stand, unless the roster has changed.
     places: Range<usize>,
-    pub(in crate::dispatch) timing: Option<Timing>,
+    pub(in crate::dispatch) stopwatch: Option<Stopwatch>,
     pub(in crate::dispatch) mark: Option<Mark>,
     pub(in crate::dispatch) is_posted: bool,
 }
@@ -38,7 +38,7 @@ impl Cursor {
     #[inline]
     pub(in crate::dispatch) fn inline(orders: Range<u64>, places: Range<usize>, mark: Option<Mark>) -> Self {
         let (inline_until, search_length) = (orders.end, FIRST_SEARCH);
-        Self { inline_until, orders, horizons: None, search_length, places, timing: None, mark, is_posted: false }
+        Self { inline_until, orders, horizons: None, search_length, places, stopwatch: None, mark, is_posted: false }
     }
 
     /// For the handlers from the order `start` on that joined before the `horizon`.
@@ -55,13 +55,13 @@ impl Cursor {
         begun: Begun,
         origin: Origin,
     ) -> (Self, Subject<'p>) {
-        let (env, start) = (frame.env, frame.running.take().order + 1);
-        let (subject, len) = subject_of(env, payload);
+        let (task, start) = (frame.task, frame.running.take().order + 1);
+        let (subject, len) = subject_of(task, payload);
         let mut cursor = Self::whole(start, begun.horizon, usize::from(start > 1)..len, None);
-        cursor.mark = telemetry::open_announcement(env, origin, subject.roster());
+        cursor.mark = telemetry::open_announcement(task, origin, subject.roster());
         cursor.is_posted = matches!(origin, Origin::After(_));
         if !begun.is_inline {
-            cursor.choose(env, subject.roster());
+            cursor.choose(task, subject.roster());
         }
         (cursor, subject)
     }
@@ -72,14 +72,14 @@ impl Cursor {
         let origin = Origin::Within(frame.parent.and_then(|parent| parent.run));
         let (mut cursor, subject) = Self::after(frame, payload, begun, origin);
         let outbox = cursor.finish(frame, subject);
-        telemetry::close_group(frame.env, cursor.mark);
+        telemetry::close_group(frame.task, cursor.mark);
         outbox
     }
 
-    pub(in crate::dispatch) fn choose(&mut self, env: &Env<'_>, roster: EventId) {
-        let situation = env.situation();
+    pub(in crate::dispatch) fn choose(&mut self, task: &Task<'_>, roster: EventId) {
+        let situation = task.situation();
         let decision;
-        (decision, self.timing) = env.shared.registry(|registry| registry.roster(roster).decide(&situation));
+        (decision, self.stopwatch) = task.shared.registry(|registry| registry.roster(roster).decide(&situation));
         if decision == Decision::Share {
             self.inline_until = 0;
         }
@@ -92,7 +92,7 @@ impl Cursor {
         while let Some(outbox) = self.next_outbox(frame, subject) {
             frame.deliver(outbox, &mut collected);
         }
-        self.retire(frame.env, subject.roster());
+        self.retire(frame.task, subject.roster());
         collected
     }
 
@@ -103,7 +103,7 @@ impl Cursor {
         frame: &mut Frame<'_>,
         subject: Subject<'_>,
     ) -> Option<Box<Outbox>> {
-        while frame.outbox.is_none() && self.finds_stretch(frame.env, subject.roster()) {
+        while frame.outbox.is_none() && self.finds_stretch(frame.task, subject.roster()) {
             self.advance(frame, subject);
         }
         frame.outbox.take()
@@ -111,9 +111,9 @@ impl Cursor {
 
     /// Whether `orders` has any left.
     #[inline]
-    fn finds_stretch(&mut self, env: &Env<'_>, roster: EventId) -> bool {
+    fn finds_stretch(&mut self, task: &Task<'_>, roster: EventId) -> bool {
         if let Some((horizon, seen)) = &mut self.horizons {
-            env.shared.registry(|registry| {
+            task.shared.registry(|registry| {
                 let has_changed = *seen != registry.horizon();
                 if registry.has_priorities() && (self.orders.is_empty() || has_changed) {
                     self.search_length =
@@ -127,9 +127,9 @@ impl Cursor {
         !self.orders.is_empty()
     }
 
-    pub(super) fn has_more(&mut self, env: &Env<'_>, roster: EventId) -> bool {
-        while self.finds_stretch(env, roster) {
-            if env
+    pub(super) fn has_more(&mut self, task: &Task<'_>, roster: EventId) -> bool {
+        while self.finds_stretch(task, roster) {
+            if task
                 .shared
                 .registry(|registry| !registry.roster(roster).places_near(&self.orders, &self.places).is_empty())
             {
@@ -142,8 +142,8 @@ impl Cursor {
 
     #[inline]
     fn advance(&mut self, frame: &mut Frame<'_>, subject: Subject<'_>) {
-        let env = frame.env;
-        if env.overflow.has_happened() {
+        let task = frame.task;
+        if task.overflow.has_happened() {
             (self.orders.start, self.horizons) = (self.orders.end, None);
             return frame.give_notice();
         }
@@ -151,10 +151,10 @@ impl Cursor {
             return self.share(frame, subject);
         }
         let orders = self.orders.start..self.inline_until.min(self.orders.end);
-        let (places, pause) = env.shared.registry(|registry| {
+        let (places, pause) = task.shared.registry(|registry| {
             let roster = registry.roster(subject.roster());
             self.places = roster.places_near(&orders, &self.places);
-            let step = self.timing.as_ref().and_then(Timing::step).filter(|&step| step < self.places.len());
+            let step = self.stopwatch.as_ref().and_then(Stopwatch::step).filter(|&step| step < self.places.len());
             match step.map(|step| self.places.start + step) {
                 Some(end) => (self.places.start..end, roster.entries[end].binding.order),
                 None => (self.places.clone(), orders.end),
@@ -164,26 +164,26 @@ impl Cursor {
         // Where one handler stops the loop, mostly the next does too.
         self.places.start = if stop.is_some() { places.start + 1 } else { places.end };
         self.orders.start = stop.unwrap_or(pause);
-        if let Some(timing) = &mut self.timing
-            && timing.calls_for_help(env, self.places.start - places.start, self.places.len())
+        if let Some(stopwatch) = &mut self.stopwatch
+            && stopwatch.calls_for_help(task, self.places.start - places.start, self.places.len())
         {
             self.inline_until = self.orders.start;
         }
     }
 
     #[inline]
-    pub(super) fn retire(&mut self, env: &Env<'_>, roster: EventId) {
-        if let Some(timing) = self.timing.take() {
-            let situation = env.situation();
-            env.shared.registry(|registry| registry.roster(roster).record(&situation, &timing));
+    pub(super) fn retire(&mut self, task: &Task<'_>, roster: EventId) {
+        if let Some(stopwatch) = self.stopwatch.take() {
+            let situation = task.situation();
+            task.shared.registry(|registry| registry.roster(roster).record(&situation, &stopwatch));
         }
     }
 }
 
 /// Of an event whose announcement has begun. Also gives the length of its roster.
 #[inline]
-pub(in crate::dispatch) fn subject_of<'p>(env: &Env<'_>, payload: Payload<'p>) -> (Subject<'p>, usize) {
-    let found = env
+pub(in crate::dispatch) fn subject_of<'p>(task: &Task<'_>, payload: Payload<'p>) -> (Subject<'p>, usize) {
+    let found = task
         .shared
         .registry(|registry| registry.subject(payload).map(|(subject, roster)| (subject, roster.entries.len())));
     found.expect("a roster is never removed")

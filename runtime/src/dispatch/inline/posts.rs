@@ -3,9 +3,10 @@
 use super::Cursor;
 use super::call::Begun;
 use super::cursor::subject_of;
+use crate::dispatch::frame::Shortcuts;
 use crate::dispatch::outbox::{Outbox, Post, attempt};
 use crate::dispatch::telemetry::Origin;
-use crate::dispatch::{Env, Frame};
+use crate::dispatch::{Frame, Task};
 use crate::failure::Failures;
 use std::mem::ManuallyDrop;
 
@@ -23,9 +24,9 @@ impl Frame<'_> {
             self.settle(&mut outbox);
             let mut posts = std::mem::take(&mut outbox.posts);
             Outbox::merge(collected, outbox);
-            return posts.iter_mut().for_each(|post| post.deliver(self.env, self.parent, collected));
+            return posts.iter_mut().for_each(|post| post.deliver(self.task, self.parent, collected));
         }
-        outbox.posts.iter_mut().for_each(|post| post.deliver(self.env, self.parent, collected));
+        outbox.posts.iter_mut().for_each(|post| post.deliver(self.task, self.parent, collected));
         outbox.posts.clear();
         Outbox::merge(collected, outbox);
     }
@@ -40,13 +41,13 @@ impl Frame<'_> {
         }
     }
 
-    /// Delivers or leaves the running handler's posts between two calls, if it may. True if no outbox is left then.
+    /// Delivers or puts off the running handler's posts between two calls, if it may. True if no outbox is left then.
     #[inline(never)]
     pub(super) fn deliver_at_once(&mut self) -> bool {
-        if let Some(backlog) = self.terms.and_then(|terms| terms.backlog)
+        if let Some((log, moment)) = self.shortcuts.and_then(Shortcuts::post_log)
             && let Some(outbox) = self.outbox.take_if(|outbox| !outbox.has_news())
         {
-            backlog.borrow_mut().add(outbox);
+            log.add_posts(moment, outbox);
             return true;
         }
         let Some(outbox) = self.outbox.take_if(|_| !self.holds_posts) else { return false };
@@ -64,18 +65,18 @@ impl Post {
     #[inline(always)]
     pub(in crate::dispatch) fn deliver(
         &mut self,
-        env: &Env<'_>,
+        task: &Task<'_>,
         parent: Option<&Frame<'_>>,
         collected: &mut Option<Box<Outbox>>,
     ) {
         // What is left in its outbox is always taken.
-        let mut frame = ManuallyDrop::new(Frame::new(env, parent));
+        let mut frame = ManuallyDrop::new(Frame::new(task, parent));
         if self.is_last_act {
             return self.announce_for_its_poster(&mut frame, collected);
         }
         frame.holds_posts = true;
         match self.begin(&mut frame) {
-            None => self.discard(env, collected),
+            None => self.discard(task, collected),
             Some(begun) => follow(self, begun, &mut frame, collected),
         }
     }
@@ -84,7 +85,7 @@ impl Post {
     #[inline(always)]
     fn begin(&mut self, frame: &mut Frame<'_>) -> Option<Begun> {
         // SAFETY: a post is made only if its poster's summary has it, and this task has taken over that effect.
-        if frame.env.overflow.has_happened() { None } else { unsafe { frame.begin::<true>(self.event.payload()) } }
+        if frame.task.overflow.has_happened() { None } else { unsafe { frame.begin::<true>(self.event.payload()) } }
     }
 
     fn cursor(&mut self, frame: &Frame<'_>, begun: Begun) -> Cursor {
@@ -106,18 +107,18 @@ impl Post {
             let stop = |failures: Failures| attempt(|| frame.culprit(), || failures.stop(frame.culprit()));
             Outbox::add_failure(collected, failures.and_then(stop));
         }
-        self.discard(frame.env, collected);
+        self.discard(frame.task, collected);
     }
 
     #[inline(always)]
-    fn discard(&mut self, env: &Env<'_>, collected: &mut Option<Box<Outbox>>) {
+    fn discard(&mut self, task: &Task<'_>, collected: &mut Option<Box<Outbox>>) {
         if self.event.has_destructor() {
-            self.drop_event(env, collected);
+            self.drop_event(task, collected);
         }
     }
 
-    fn drop_event(&mut self, env: &Env<'_>, collected: &mut Option<Box<Outbox>>) {
-        Outbox::add_failure(collected, attempt(|| env.shared.culprit(&self.poster), || drop(self.event.take())));
+    fn drop_event(&mut self, task: &Task<'_>, collected: &mut Option<Box<Outbox>>) {
+        Outbox::add_failure(collected, attempt(|| task.shared.culprit(&self.poster), || drop(self.event.take())));
     }
 }
 
@@ -125,22 +126,22 @@ impl Post {
 #[inline(never)]
 fn follow(post: &mut Post, begun: Begun, frame: &mut Frame<'_>, collected: &mut Option<Box<Outbox>>) {
     let first = Delivery { cursor: Some(post.cursor(frame, begun)), post: Post { event: post.event.take(), ..*post } };
-    let (env, mut pending, mut first) = (frame.env, Vec::new(), Some(first));
+    let (task, mut pending, mut first) = (frame.task, Vec::new(), Some(first));
     while let Some(Delivery { mut post, cursor }) = first.take().or_else(|| pending.pop()) {
         frame.running.clear();
         let Some(mut cursor) = cursor.or_else(|| post.begin(frame).map(|begun| post.cursor(frame, begun))) else {
-            post.discard(env, collected);
+            post.discard(task, collected);
             continue;
         };
-        let (subject, _) = subject_of(env, post.event.payload());
+        let (subject, _) = subject_of(task, post.event.payload());
         let (roster, mut outbox) = (subject.roster(), cursor.next_outbox(frame, subject));
         outbox.iter_mut().for_each(|outbox| frame.settle(outbox));
         // A chain of posts need not remember its links, unless they have handlers or a destructor still to run.
-        if outbox.is_some() && (post.event.shows_when_dropped() || cursor.has_more(env, roster)) {
+        if outbox.is_some() && (post.event.shows_when_dropped() || cursor.has_more(task, roster)) {
             pending.push(Delivery { post, cursor: Some(cursor) });
         } else {
-            cursor.retire(env, roster);
-            post.discard(env, collected);
+            cursor.retire(task, roster);
+            post.discard(task, collected);
         }
         if let Some(mut outbox) = outbox {
             pending.extend(outbox.posts.drain(..).rev().map(|post| Delivery { post, cursor: None }));

@@ -2,14 +2,16 @@
 
 mod meter;
 mod sink;
+mod splitting;
 mod window;
 
-use super::forked::{Handlers, Heritage, Partition, Source, urgency};
-use super::frame::Situation;
+use super::fork::{Fork, urgency};
+use super::forked::{Kind, Partition};
 use super::inline::Cursor;
 use super::outbox::Outbox;
+use super::task::Situation;
 use super::telemetry::{self, Origin};
-use super::{Env, Frame, Registry, Roster, Shared, announce_outermost};
+use super::{Frame, Registry, Roster, Shared, Task, announce_outermost};
 use crate::clock::now;
 use crate::config::Schedule;
 use crate::erased::Payload;
@@ -22,10 +24,12 @@ use crate::pool::Urgency;
 use crate::sync::{Arc, Relaxed};
 use crate::unwind::Panic;
 use meter::Meter;
-use panini_effects::{Access, EffectSet, Profile};
 use sink::{Each, Sink, Tally};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use window::Window;
+
+/// The size of a batch on the schedules that measure nothing. It is small, so that tests meet many ends of batches.
+const UNMEASURED_BATCH: usize = 3;
 
 /// The runtime, as a stream needs it.
 pub(crate) trait Host {
@@ -66,14 +70,14 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         each.finish();
     }
 
-    fn run(host: &mut impl Host, events: I, sink: &mut (impl Sink<I::Item> + Send)) {
+    fn run<S: Sink<I::Item> + Send>(host: &mut impl Host, events: I, sink: &mut S) {
         host.shared().assert_at_home();
         let (events, mark) = (Some(events), Self::open_group(host.shared()));
         let mut stream = Self { events, count: 0, mark, blocks: false, is_watchful: false };
         while stream.events.is_some() && !sink.has_ended() {
-            match Self::decide(host.shared()) {
+            match Self::decide(host.shared(), S::IS_HANDLER) {
                 // With no worker, a pulled event would lie unhandled while the iterator blocks.
-                (cost, Some(partition)) if !stream.blocks && host.shared().caller().recruit() => {
+                (cost, Some(partition)) if !stream.blocks && host.shared().caller().ensure_a_worker() => {
                     let panic = stream.overlap(host.shared(), &partition, cost, sink);
                     host.shared().registry_mut().carry_out_pending();
                     if let Some(payload) = panic {
@@ -83,7 +87,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
                 (cost, _) => stream.one_by_one(host, cost, sink),
             }
         }
-        telemetry::close_group(&Env::outermost(host.shared()), stream.mark);
+        telemetry::close_group(&Task::outermost(host.shared()), stream.mark);
     }
 
     fn with_roster<R>(shared: &Shared, body: impl FnOnce(&Registry, &Roster) -> R + Send) -> Option<R> {
@@ -93,12 +97,12 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     fn open_group(shared: &Shared) -> Option<Mark> {
         shared.recorder.as_ref().filter(|_| !I::Item::IS_LOCAL)?;
         let roster = Self::with_roster(shared, |registry, roster| roster.may_stream(registry).then_some(roster.id))??;
-        telemetry::open_announcement(&Env::outermost(shared), Origin::Within(None), roster)
+        telemetry::open_announcement(&Task::outermost(shared), Origin::Within(None), roster)
     }
 
-    fn decide(shared: &Shared) -> (u64, Option<Arc<Partition>>) {
-        let situation = Situation::outermost(shared);
-        let decide = || Self::with_roster(shared, |registry, roster| roster.decide_stream(registry, &situation));
+    fn decide(shared: &Shared, gives_back: bool) -> (u64, Option<Arc<Partition>>) {
+        let (situation, kind) = (Situation::outermost(shared), Kind::Stream { gives_back });
+        let decide = || Self::with_roster(shared, |registry, roster| roster.decide_stream(registry, &situation, kind));
         (shared.config.schedule != Schedule::Sequential && !I::Item::IS_LOCAL)
             .then(decide)
             .flatten()
@@ -116,11 +120,11 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
 
     /// Announces the next few events, which cost so much each, and times the first.
     fn one_by_one(&mut self, host: &mut impl Host, cost: u64, sink: &mut impl Sink<I::Item>) {
-        let began = host.shared().config.measures().then(now);
+        let start = host.shared().config.measures().then(now);
         let (first, mut sample) = (self.count, None);
         for turn in 0..if self.is_watchful { 1 } else { Stretch::inline_events(cost) } {
             let Some(mut event) = self.pull() else { break };
-            let began = began.filter(|_| turn == 0).map(|_| now());
+            let began = start.filter(|_| turn == 0).map(|_| now());
             let outbox = match self.mark {
                 None => announce_outermost(host.shared(), Payload::new(&mut event)),
                 Some(mark) => announce_in_group(host.shared(), Payload::new(&mut event), mark.later_by(self.count)),
@@ -131,13 +135,15 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
                 sink.note(failures.into_iter().collect());
             }
             sink.take(event);
-            if sink.has_ended() {
+            // The events may have turned slow. If so, the rest of them should not run here.
+            let is_time_to_look = turn % Batching::EVENTS_BETWEEN_LOOKS == 0;
+            if sink.has_ended() || (is_time_to_look && start.is_some_and(|start| now() >= start + Stretch::LENGTH)) {
                 break;
             }
         }
-        if let Some(began) = began {
-            let (events, elapsed) = (self.count - first, now().saturating_sub(began));
-            let was_starved = elapsed > Stretch::STARVATION + 4 * cost * events as u64;
+        if let Some(start) = start {
+            let (events, elapsed) = (self.count - first, now().saturating_sub(start));
+            let was_starved = Stretch::is_mostly_waiting(elapsed, cost * events as u64);
             let stretch =
                 |handlers| Stretch { way: Way::Inline, events, handlers, elapsed, work: 0, pulling: 0, was_starved };
             let record = |_: &Registry, roster: &Roster| roster.record_stretch(stretch(roster.len()), sample);
@@ -154,46 +160,45 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         cost: u64,
         sink: &mut S,
     ) -> Option<Panic> {
-        let (env, config, closed) = (Env::outermost(shared), shared.config, &partition.closed);
+        let (task, config) = (Task::outermost(shared), shared.config);
         // Such a sink comes between one event's uses of the outside world and the next one's.
-        let is_single = S::IS_HANDLER && (closed.prints() || closed.goes_outside());
-        let batching = |cost| batching::<I::Item>(shared, partition, cost, is_single);
-        let window = Window::new(sink, batching(cost), self.mark, config.measures());
-        let (heritage, last_task) = (Heritage::new(&env, None, closed.prints()), S::IS_HANDLER.then(going_outside));
-        let job =
-            Handlers::new(heritage, partition, 0..u64::MAX, Source::Stream(&window)).giving_back(last_task.as_ref());
-        let tasks = job.tasks();
-        let urgency = match config.schedule {
+        let is_single = S::IS_HANDLER && (partition.closed.prints() || partition.closed.goes_outside());
+        let batching_at = |cost| batching::<I::Item>(shared, partition, cost, is_single);
+        let urgency_at = |cost| match config.schedule {
             Schedule::Shuffled(_) => Urgency::IfOwnerIsStuck,
-            schedule => urgency(schedule, cost / tasks as u64),
+            schedule => urgency(schedule, cost / partition.graph.tasks().len() as u64),
         };
-        let is_still_wanted = || match Self::decide(shared) {
-            (cost, Some(wanted)) => Arc::ptr_eq(&wanted, partition) && batching(cost).is_near(window.batching),
-            _ => false,
-        };
+        let batching = batching_at(cost);
+        let window = Window::new(partition, sink, batching, self.mark, config.measures());
+        let fork = Fork::new(&task, None, &partition.graph, batching.window, window);
+        let (window, mut panic) = (&fork.batches, None);
 
-        let mut panic = None;
-        env.worker().open(None, &job, 0, urgency, |fork| {
+        fork.stream(task.worker(), urgency_at(cost), |fork, logs| {
             let (mut opened, mut retired, mut is_pulling) = (0, 0, true);
             let (mut meter, mut refused) = (Meter::new(config.measures()), None);
             while is_pulling || refused.is_some() || retired < opened {
-                while retired < fork.settled() / tasks {
-                    meter.add(window.retire(retired, &job));
+                while retired < fork.finished_batches() {
+                    meter.add(window.retire(retired, logs));
                     retired += 1;
                 }
-                is_pulling &= !window.has_ended();
+                is_pulling &= !window.has_ended() && !fork.is_nearly_used_up();
                 if let Some(stretch) = meter.take(retired == opened && !is_pulling) {
                     Self::with_roster(shared, |_, roster| {
                         roster.record_stretch(Stretch { handlers: roster.len(), ..stretch }, None)
                     });
-                    is_pulling = is_pulling && is_still_wanted();
-                } else if (is_pulling || refused.is_some()) && opened < retired + window.slots.len() {
-                    let fill = || self.fill(&window, &mut opened, &mut refused, is_pulling, || fork.extend(tasks));
+                    if is_pulling {
+                        let (cost, wanted) = Self::decide(shared, S::IS_HANDLER);
+                        let is_same = wanted.is_some_and(|wanted| Arc::ptr_eq(&wanted, partition));
+                        is_pulling = is_same && batching_at(cost).is_near(batching);
+                        fork.set_urgency(urgency_at(cost));
+                    }
+                } else if (is_pulling || refused.is_some()) && opened < retired + batching.window {
+                    let fill = || self.fill(window, &mut opened, &mut refused, is_pulling, || fork.open_batch());
                     let (outcome, was_stuck) = meter.away(|| fork.away(|| catch_unwind(AssertUnwindSafe(fill))));
                     (panic, self.blocks) = (outcome.err(), was_stuck);
                     is_pulling &= self.events.is_some() && panic.is_none() && !was_stuck;
                 } else if retired < opened {
-                    fork.settle((retired + 1) * tasks);
+                    fork.finish(retired + 1);
                 }
             }
         });
@@ -212,9 +217,9 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         offer: impl FnOnce(),
     ) {
         let Some(first) = refused.take().or_else(|| self.pull()) else { return };
-        let slot = window.slot(*opened);
-        slot.first.store(self.count, Relaxed);
-        let mut filling = slot.batch.fill();
+        let place = window.place(*opened);
+        place.first.store(self.count, Relaxed);
+        let mut filling = place.batch.fill();
         assert!(filling.push(first).is_ok(), "a batch without tasks is not sealed");
         (*opened, self.count) = (*opened + 1, self.count + 1);
         offer();
@@ -230,27 +235,21 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     }
 }
 
-fn going_outside() -> Profile {
-    let mut effects = EffectSet::from_iter([Access::external()]);
-    effects.goes_outside = true;
-    Profile { start: effects.clone().into(), closed: effects.into(), ..Profile::default() }
-}
-
 #[cold]
 fn announce_in_group(shared: &Shared, payload: Payload<'_>, mark: Mark) -> Option<Box<Outbox>> {
-    let env = Env::outermost(shared);
+    let task = Task::outermost(shared);
     let (subject, horizon) = shared.registry(|registry| Some((registry.subject(payload)?.0, registry.horizon())))?;
     let mut cursor = Cursor::whole(1, horizon, 0..0, Some(mark));
-    cursor.choose(&env, subject.roster());
-    cursor.finish(&mut Frame::new(&env, None), subject)
+    cursor.choose(&task, subject.roster());
+    cursor.finish(&mut Frame::new(&task, None), subject)
 }
 
 fn batching<E>(shared: &Shared, partition: &Partition, cost: u64, is_single: bool) -> Batching {
-    let (config, tasks) = (&shared.config, partition.tasks.len());
+    let (config, tasks) = (&shared.config, partition.plans.len());
     match partition.is_batched && !is_single {
         is_batched if cfg!(panini_loom) => Batching { size: 1 + usize::from(is_batched), window: 2 },
         false => Batching::of(1, tasks, config.threads),
-        true if !config.measures() => Batching::of(3, tasks, config.threads),
-        true => Batching::new(cost, size_of::<E>(), tasks, partition.may_block(), config.threads),
+        true if !config.measures() => Batching::of(UNMEASURED_BATCH, tasks, config.threads),
+        true => Batching::new(cost, size_of::<E>(), tasks, partition.may_wait_for_a_batch(), config.threads),
     }
 }

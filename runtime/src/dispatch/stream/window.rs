@@ -1,7 +1,10 @@
 //! The events of a stream that have been pulled and are not yet done.
 
 use super::sink::Sink;
-use crate::dispatch::forked::{Batches, Events, Handlers};
+use super::splitting::run_or_split;
+use crate::dispatch::Task;
+use crate::dispatch::fork::{Batches, Logs, Step};
+use crate::dispatch::forked::{Events, Partition};
 use crate::dispatch::overflow::Overflow;
 use crate::erased::Batch;
 use crate::event::AnyEvent;
@@ -12,39 +15,47 @@ use crate::sync::unmodelled::{AtomicBool, AtomicU64, AtomicUsize};
 use crate::sync::{Mutex, Relaxed};
 use crossbeam_utils::CachePadded;
 
-pub(super) struct Slot<E> {
+/// The place of one batch in the window.
+pub(super) struct Place<E> {
     pub(super) batch: Batch<E>,
-    pub(super) overflows: Box<[Overflow]>,
+    overflows: Box<[Overflow]>,
     /// The number of its first event.
     pub(super) first: AtomicUsize,
-    pub(super) work: AtomicU64,
+    /// The time of its tasks so far.
+    work: AtomicU64,
 }
 
 /// A ring of the batches in progress.
 pub(super) struct Window<'a, E, S> {
+    partition: &'a Partition,
     /// Only one thread at a time wants it.
     sink: Mutex<&'a mut S>,
     has_ended: AtomicBool,
-    pub(super) slots: Box<[CachePadded<Slot<E>>]>,
-    pub(super) batching: Batching,
+    places: Box<[CachePadded<Place<E>>]>,
     mark: Option<Mark>,
     is_timed: bool,
 }
 
 impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
-    pub(super) fn new(sink: &'a mut S, batching: Batching, mark: Option<Mark>, is_timed: bool) -> Self {
-        let slot = |_| Slot {
+    pub(super) fn new(
+        partition: &'a Partition,
+        sink: &'a mut S,
+        batching: Batching,
+        mark: Option<Mark>,
+        is_timed: bool,
+    ) -> Self {
+        let place = |_| Place {
             batch: Batch::new(batching.size),
             overflows: (0..batching.size).map(|_| Overflow::default()).collect(),
             first: AtomicUsize::new(0),
             work: AtomicU64::new(0),
         };
-        let slots = (0..batching.window).map(slot).map(CachePadded::new).collect();
-        Self { sink: Mutex::new(sink), has_ended: AtomicBool::new(false), slots, batching, mark, is_timed }
+        let places = (0..batching.window).map(place).map(CachePadded::new).collect();
+        Self { partition, sink: Mutex::new(sink), has_ended: AtomicBool::new(false), places, mark, is_timed }
     }
 
-    pub(super) fn slot(&self, batch: usize) -> &Slot<E> {
-        &self.slots[batch % self.slots.len()]
+    pub(super) fn place(&self, batch: usize) -> &Place<E> {
+        &self.places[batch % self.places.len()]
     }
 
     /// Whether the sink wants no more events.
@@ -52,28 +63,27 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
         self.has_ended.load(Relaxed)
     }
 
-    /// Frees the slot of a batch that is done. Returns its number of events, and their work.
-    pub(super) fn retire(&self, batch: usize, job: &Handlers<'_>) -> (usize, u64) {
-        let slot = self.slot(batch);
-        let events = if S::IS_HANDLER { slot.batch.drain(|_, _| {}) } else { self.feed_sink(batch, job) };
-        (events, slot.work.swap(0, Relaxed))
+    /// Frees the place of a batch that is done. Returns its number of events, and their work.
+    pub(super) fn retire(&self, batch: usize, logs: &Logs) -> (usize, u64) {
+        let place = self.place(batch);
+        let events = if S::IS_HANDLER { place.batch.drain(|_, _| {}) } else { self.feed_sink(batch, logs) };
+        (events, place.work.swap(0, Relaxed))
     }
 
     /// Returns the number of events.
-    fn feed_sink(&self, batch: usize, job: &Handlers<'_>) -> usize {
-        let (slot, mut outboxes) = (self.slot(batch), job.outboxes.take(batch).into_iter().peekable());
+    fn feed_sink(&self, batch: usize, logs: &Logs) -> usize {
+        let (place, mut outboxes) = (self.place(batch), logs.take_outboxes(batch).into_iter().peekable());
         let mut sink = self.sink.lock();
-        sink.note(job.heritage.take_failures());
         let take = |index, event| {
             if outboxes.peek().is_some_and(|(moment, _)| moment.event == index) {
                 let own = std::iter::from_fn(|| outboxes.next_if(|(moment, _)| moment.event == index));
                 let mut failures = own.flat_map(|(_, outbox)| outbox.failures).collect();
-                slot.overflows[index].report(&mut failures);
+                place.overflows[index].report(&mut failures);
                 sink.note(failures);
             }
             sink.take(event);
         };
-        let events = if S::IS_HANDLER { slot.batch.give(take) } else { slot.batch.drain(take) };
+        let events = if S::IS_HANDLER { place.batch.give(take) } else { place.batch.drain(take) };
         if sink.has_ended() {
             self.has_ended.store(true, Relaxed);
         }
@@ -82,16 +92,29 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
 }
 
 impl<E: AnyEvent, S: Sink<E> + Send> Batches for Window<'_, E, S> {
-    fn give_back(&self, batch: usize, job: &Handlers<'_>) {
-        self.feed_sink(batch, job);
+    fn run(&self, task: &Task<'_>, step: &Step<'_>) {
+        if step.index == self.partition.plans.len() {
+            self.feed_sink(step.batch, step.logs);
+            return;
+        }
+        let place = self.place(step.batch);
+        // A batch that is still growing fast is worth a few microseconds more.
+        dawdle(|| place.batch.len_if_growing());
+        let (mark, overflows) = (self.mark.map(|mark| mark.later_by(place.first.load(Relaxed))), &place.overflows);
+        place.batch.lend(|payloads| run_or_split(task, step, self.partition, Events { payloads, overflows, mark }));
     }
 
-    fn lend(&self, batch: usize, handle: &mut dyn FnMut(Events<'_>)) {
-        let slot = self.slot(batch);
-        // A batch that is still growing fast is worth a few microseconds more.
-        dawdle(|| slot.batch.len_if_growing());
-        let (mark, work) =
-            (self.mark.map(|mark| mark.later_by(slot.first.load(Relaxed))), self.is_timed.then_some(&slot.work));
-        slot.batch.lend(|payloads| handle(Events { payloads, overflows: &slot.overflows, mark, work }));
+    fn overflows(&self, batch: usize) -> &[Overflow] {
+        &self.place(batch).overflows
+    }
+
+    fn is_timed(&self) -> bool {
+        self.is_timed
+    }
+
+    fn note_time(&self, step: &Step<'_>, time: u64) {
+        let place = self.place(step.batch);
+        place.work.fetch_add(time, Relaxed);
+        self.partition.plans[step.index].measured.blend(time / place.batch.len() as u64);
     }
 }

@@ -36,7 +36,7 @@ impl Plan {
             statements.push(format!("h{index} [label={}]", label(&name)));
             let mut drawn = BTreeSet::new();
             let edges = group.iter().flat_map(|&later| {
-                self.dependencies.predecessors(later).into_iter().map(move |earlier| (later, earlier))
+                self.predecessors(later, later == index).into_iter().map(move |earlier| (later, earlier))
             });
             for (later, earlier) in edges.filter(|(_, earlier)| drawn.insert(firsts[earlier])) {
                 let causes = self.causes(later, earlier);

@@ -13,7 +13,7 @@ impl Plan {
         let method = |handler: usize| ptr::from_ref(self.handlers()[handler].method);
         let mut groups = HashMap::<_, Vec<usize>>::new();
         for handler in 0..self.handlers().len() {
-            let mut followed: Vec<_> = self.dependencies.predecessors(handler).into_iter().map(method).collect();
+            let mut followed: Vec<_> = self.predecessors(handler, false).into_iter().map(method).collect();
             followed.sort_unstable();
             followed.dedup();
             groups.entry((method(handler), followed)).or_default().push(handler);

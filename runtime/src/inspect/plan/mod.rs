@@ -11,8 +11,11 @@ pub(crate) use dot::event_graph;
 use crate::named::Named;
 use crate::registry::{Notes, Registry};
 use crate::summary::{Action, Timing};
-use panini_effects::{Access, Dependencies, Profile};
+use panini_effects::{Access, Profile, Role, TaskGraph};
 use snapshot::{Node, Snapshot};
+
+/// Enough to tell which methods a handler follows, unless a crowd has more kinds of member than this.
+const NEAREST_PREDECESSORS: usize = 32;
 
 /// The handlers of one event as they were registered when [`Runtime::plan`](crate::Runtime::plan)
 /// was called, and which of them keep their order.
@@ -56,7 +59,8 @@ pub struct Plan {
     profiles: Vec<Profile>,
     /// For each, whether it prints, posts or ends with an announcement.
     leaves: Vec<bool>,
-    dependencies: Dependencies,
+    /// Has a task for each handler.
+    graph: TaskGraph,
     /// How many of the handlers may use the outside world, through what they announce too.
     external_handlers: usize,
 }
@@ -72,12 +76,12 @@ impl Plan {
                 |action: &Action| matches!(action, Action::Print | Action::Announce(_, Timing::Posted | Timing::Last));
             binding.method.actions(0).any(is_left)
         });
-        let (leaves, mut dependencies) = (leaves.collect(), Dependencies::default());
-        profiles.iter().for_each(|profile| dependencies.push(&as_in_the_paper(profile)));
+        let leaves = leaves.collect();
+        let graph = TaskGraph::new(profiles.iter().map(|each| (as_in_the_paper(each), Role::Run)).collect(), false);
         let external_handlers = profiles.iter().filter(|each| each.closed.conflicts_with(&Access::external())).count();
         // SAFETY: the caller's promise.
         let snapshot = unsafe { Snapshot::new(registry, event) };
-        Self { event, snapshot, profiles, leaves, dependencies, external_handlers }
+        Self { event, snapshot, profiles, leaves, graph, external_handlers }
     }
 
     /// The handlers as `Type::method`, each one level below the deepest earlier handler that it
@@ -89,11 +93,17 @@ impl Plan {
     pub fn levels(&self) -> Vec<Vec<String>> {
         let mut levels = Vec::new();
         for (index, handler) in self.handlers().iter().enumerate() {
-            let level = self.dependencies.level(index);
+            let level = self.graph.level(index);
             levels.resize(levels.len().max(level + 1), Vec::new());
             levels[level].push(handler.method.name.to_owned());
         }
         levels
+    }
+
+    /// The handlers that `handler` directly follows. Looking at all of them for each member of a crowd would take
+    /// quadratic time, so unless it `is_shown`, only the nearest few of many like ones are given.
+    fn predecessors(&self, handler: usize, is_shown: bool) -> Vec<usize> {
+        self.graph.conflicts(handler, if is_shown { usize::MAX } else { NEAREST_PREDECESSORS })
     }
 
     fn handlers(&self) -> &[Node] {

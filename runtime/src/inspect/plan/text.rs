@@ -44,7 +44,7 @@ impl Plan {
     }
 
     fn write_likes(&self, out: &mut String, others: &[usize]) -> fmt::Result {
-        let levels = others.iter().map(|&handler| self.dependencies.level(handler) + 1);
+        let levels = others.iter().map(|&handler| self.graph.level(handler) + 1);
         let Some((first, last)) = levels.clone().min().zip(levels.max()) else { return Ok(()) };
         let levels = if first == last { format!("level {first}") } else { format!("levels {first} to {last}") };
         writeln!(out, "   and {} more like it, on {levels}: {}", others.len(), self.objects_of(others, SHOWN))
@@ -52,7 +52,7 @@ impl Plan {
 
     fn write_handler(&self, out: &mut String, index: usize, node: &Node) -> fmt::Result {
         let (method, profile) = (node.method, &self.profiles[index]);
-        let (object, level) = (self.snapshot.name_of(node.owner), self.dependencies.level(index) + 1);
+        let (object, level) = (self.snapshot.name_of(node.owner), self.graph.level(index) + 1);
         write!(out, "\n{}. {} of {object}, level {level}", index + 1, method.name)?;
         if node.priority != 0 {
             write!(out, ", priority {}", node.priority)?;
@@ -83,7 +83,7 @@ impl Plan {
         fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
         self.outside(node).try_for_each(|line| writeln!(out, "   {line}"))?;
 
-        let predecessors = self.dependencies.predecessors(index);
+        let predecessors = self.predecessors(index, true);
         for &earlier in predecessors.iter().take(SHOWN) {
             let causes = self.causes(index, earlier);
             if causes.is_empty() {

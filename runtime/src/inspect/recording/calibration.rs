@@ -4,9 +4,9 @@ use super::recorder::{Mark, ProfileKey, Recorder, RunStart};
 use crate::clock::now;
 use crate::config::WorkerSetup;
 use crate::policy::{EVENT_HANDOVER, FULL_TASK, GRAIN};
-use crate::pool::{Job, Pool, Position, Urgency, Worker, cores};
-use panini_effects::Profile;
+use crate::pool::{Job, Pool, Position, Urgency, Work, Worker, cores};
 use panini_effects::simulation::Overhead;
+use panini_effects::{Profile, Role, TaskGraph};
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -38,30 +38,13 @@ pub(super) fn empty_run() -> u64 {
 
 /// Empty tasks, of which the first two wait for each other, so that both threads take part.
 struct Meeting {
-    profile: Profile,
     arrivals: AtomicUsize,
     deadline: u64,
 }
 
 impl Job for Meeting {
-    fn profile(&self, _: usize) -> &Profile {
-        &self.profile
-    }
-
-    fn starts_after(&self, _: usize, _: usize) -> bool {
-        false
-    }
-
-    fn is_free(&self, _: usize) -> bool {
-        true
-    }
-
-    fn may_block(&self, _: usize) -> bool {
-        false
-    }
-
     fn run(&self, _: &Worker, at: &Position<'_>) {
-        if at.task < 2 && self.arrivals.fetch_add(1, Relaxed) == 0 {
+        if at.batch < 2 && self.arrivals.fetch_add(1, Relaxed) == 0 {
             while self.arrivals.load(Relaxed) < 2 && now() < self.deadline {
                 std::hint::spin_loop();
             }
@@ -78,12 +61,12 @@ pub(super) fn sharing() -> Overhead {
         return overhead(GRAIN, GRAIN / 4);
     }
     *OVERHEAD.get_or_init(|| {
-        let deadline = now() + PATIENCE;
+        let (deadline, graph) = (now() + PATIENCE, TaskGraph::new(vec![(Profile::default(), Role::Run)], true));
         let time_of = |tasks| {
             let sample = |_| {
-                let job = Meeting { profile: Profile::default(), arrivals: AtomicUsize::new(0), deadline };
+                let job = Meeting { arrivals: AtomicUsize::new(0), deadline };
                 let began = now();
-                pool.caller().run_all(None, &job, tasks, Urgency::Always);
+                pool.caller().run_batches(Work { graph: &graph, job: &job, urgency: Urgency::Always }, None, tasks);
                 Some(now()).filter(|&end| end < deadline).map(|end| end - began)
             };
             lower_quartile((0..SAMPLES).map_while(sample).collect())

@@ -2,14 +2,14 @@
 //!
 //! # The sleep protocol
 //!
-//! A ticket must not lie in a deque while every worker sleeps: its owner may be stuck in a stream's
+//! An offer must not lie in a deque while every worker sleeps: its owner may be stuck in a stream's
 //! iterator, or in a handler that waits for another. The two sides run
 //!
 //! ```text
 //! offering                     going to sleep
-//! 1. push the ticket           1. count itself as resting
+//! 1. push the offer           1. count itself as resting
 //! 2. fence(SeqCst)             2. fence(SeqCst)
-//! 3. wake one, if any rests    3. sleep, unless there is a ticket
+//! 3. wake one, if any rests    3. sleep, unless there is an offer
 //! ```
 //!
 //! Without the fences each could miss the other's first step, and the wake-up would be lost. With
@@ -18,13 +18,13 @@
 //! # Spare threads
 //!
 //! A thread that sleeps until an earlier task is done leaves its place to one more worker, which may
-//! start later tasks. When it is back, the next worker to finish a task rests, tickets or not. It
-//! does so only while others are at work, and each of those looks for tickets before it sleeps.
+//! start later tasks. When it is back, the next worker to finish a task rests, offers or not. It
+//! does so only while others are at work, and each of those looks for offers before it sleeps.
 
+use super::Worker;
 use super::cores::{Steering, cores};
 use super::signal::{Signal, spin};
-use super::tickets::Operations;
-use super::{Fork, Worker};
+use super::stealing::{Offer, Operations};
 use crate::config::WorkerSetup;
 use crate::os::Thread;
 use crate::sync::{Arc, AtomicUsize, Deque, JoinHandle, Mutex, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled};
@@ -37,9 +37,9 @@ const PATIENCE: Duration = Duration::from_micros(100);
 /// How much a fork wants another thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Urgency {
-    /// There is no ticket.
+    /// There is no offer.
     Never,
-    /// Only if the owner stays [away](super::Forked::away) for long.
+    /// Only if the owner stays [away](super::fork::OpenFork::away) for long.
     IfOwnerIsStuck,
     /// The tasks are short: more threads than cores would only be in each other's way.
     IfCoreIsFree,
@@ -48,22 +48,22 @@ pub(crate) enum Urgency {
 }
 
 struct Seat {
-    tickets: Stealer<Arc<Fork>>,
+    deque: Stealer<Offer>,
     signal: CachePadded<Signal>,
 }
 
 #[derive(Default)]
-struct Roll {
+struct Threads {
     /// Each with its thread, if that is to be steered.
     asleep: Vec<(usize, Option<Thread>)>,
     waking: Vec<(usize, Steering)>,
-    unstarted: Vec<(usize, Deque<Arc<Fork>>)>,
+    unstarted: Vec<(usize, Deque<Offer>)>,
     started: Vec<JoinHandle<()>>,
-    dismissed: bool,
+    are_shut_down: bool,
 }
 
 /// What the threads of a pool share.
-pub(super) struct Crew {
+pub(super) struct Workers {
     seats: Box<[Seat]>,
     /// How many workers may be at work, and how many of those fit on the cores beside the caller.
     limit: usize,
@@ -75,21 +75,21 @@ pub(super) struct Crew {
     lingering: CachePadded<unmodelled::AtomicUsize>,
     /// The workers that there are or may yet be.
     size: unmodelled::AtomicUsize,
-    /// The number of `asleep` and `unstarted`. Written under the lock on `roll`.
+    /// The number of `asleep` and `unstarted`. Written under the lock on `threads`.
     resting: AtomicUsize,
-    roll: CachePadded<Mutex<Roll>>,
+    threads: CachePadded<Mutex<Threads>>,
     pub(super) setup: WorkerSetup,
     pub(super) deques: Operations,
 }
 
-impl Crew {
+impl Workers {
     /// Also returns the caller's deque.
-    pub(super) fn new(threads: usize, spares: usize, setup: WorkerSetup) -> (Arc<Self>, Deque<Arc<Fork>>) {
+    pub(super) fn new(threads: usize, spares: usize, setup: WorkerSetup) -> (Arc<Self>, Deque<Offer>) {
         let mut unstarted: Vec<_> = (0..threads + spares).rev().map(|index| (index, Deque::new_lifo())).collect();
-        let seat = |(_, deque): &(_, Deque<_>)| Seat { tickets: deque.stealer(), signal: CachePadded::default() };
+        let seat = |(_, deque): &(_, Deque<_>)| Seat { deque: deque.stealer(), signal: CachePadded::default() };
         let seats = unstarted.iter().rev().map(seat).collect();
         let (_, callers) = unstarted.pop().expect("the caller is a thread");
-        let crew = Self {
+        let workers = Self {
             seats,
             limit: threads - 1,
             room: (cores() - 1).max(1).min(threads - 1),
@@ -98,11 +98,11 @@ impl Crew {
             lingering: CachePadded::default(),
             size: unstarted.len().into(),
             resting: AtomicUsize::new(unstarted.len()),
-            roll: Mutex::new(Roll { unstarted, ..Roll::default() }).into(),
+            threads: Mutex::new(Threads { unstarted, ..Threads::default() }).into(),
             setup,
             deques: Operations::HERE,
         };
-        (Arc::new(crew), callers)
+        (Arc::new(workers), callers)
     }
 
     pub(super) fn signal(&self, worker: usize) -> &Signal {
@@ -110,9 +110,9 @@ impl Crew {
     }
 
     /// The deques of all but `worker`, starting with its neighbour's.
-    pub(super) fn others(&self, worker: usize) -> impl Iterator<Item = &Stealer<Arc<Fork>>> {
+    pub(super) fn deques_of_others(&self, worker: usize) -> impl Iterator<Item = &Stealer<Offer>> {
         let seats = self.taken_seats();
-        seats[worker + 1..].iter().chain(&seats[..worker]).map(|seat| &seat.tickets)
+        seats[worker + 1..].iter().chain(&seats[..worker]).map(|seat| &seat.deque)
     }
 
     /// Those of the spares only once one was started, since looking at each takes a fence.
@@ -120,7 +120,7 @@ impl Crew {
         if self.has_spares.load(Relaxed) { &self.seats } else { &self.seats[..=self.limit] }
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(super) fn are_none(&self) -> bool {
         self.size.load(Relaxed) == 0
     }
 
@@ -129,11 +129,11 @@ impl Crew {
         self.size.load(Relaxed).saturating_sub(self.resting.load(Relaxed) + self.blocked.load(Relaxed))
     }
 
-    pub(super) fn is_overstaffed(&self) -> bool {
+    pub(super) fn are_too_many(&self) -> bool {
         !cfg!(panini_loom) && self.at_work() > self.limit
     }
 
-    pub(super) fn has_idle_hands(&self) -> bool {
+    pub(super) fn any_is_idle(&self) -> bool {
         self.at_work() < self.room || self.lingering.load(Relaxed) > 0
     }
 
@@ -149,23 +149,23 @@ impl Crew {
     }
 
     /// Calls `sleep`, and lets a spare thread have the core meanwhile.
-    pub(super) fn with_stand_in(self: &Arc<Self>, sleep: impl FnOnce()) {
+    pub(super) fn with_spare(self: &Arc<Self>, sleep: impl FnOnce()) {
         if self.seats.len() == self.limit + 1 {
             return sleep();
         }
         self.blocked.fetch_add(1, Relaxed);
-        if self.any_ticket() {
+        if self.any_offer() {
             self.notify(Urgency::IfCoreIsFree);
         }
         sleep();
         self.blocked.fetch_sub(1, Relaxed);
     }
 
-    fn any_ticket(&self) -> bool {
-        self.taken_seats().iter().any(|seat| !seat.tickets.is_empty())
+    fn any_offer(&self) -> bool {
+        self.taken_seats().iter().any(|seat| !seat.deque.is_empty())
     }
 
-    /// Call after pushing a ticket.
+    /// Call after pushing an offer.
     pub(super) fn notify(self: &Arc<Self>, urgency: Urgency) {
         fence(SeqCst);
         let resting = self.resting.load(Relaxed);
@@ -177,93 +177,93 @@ impl Crew {
 
     #[cold]
     fn wake_one(self: &Arc<Self>) {
-        let mut roll = self.roll.lock();
+        let mut threads = self.threads.lock();
         // Spares come last, so that a recording, which allows none, sees the same few threads.
-        let first = (0..roll.asleep.len()).min_by_key(|&place| roll.asleep[place].0);
-        let Some((worker, sleeper)) = first.map(|place| roll.asleep.swap_remove(place)) else {
-            return self.start_one(&mut roll);
+        let first = (0..threads.asleep.len()).min_by_key(|&place| threads.asleep[place].0);
+        let Some((worker, sleeper)) = first.map(|place| threads.asleep.swap_remove(place)) else {
+            return self.start_one(&mut threads);
         };
-        self.count(&roll);
+        self.count(&threads);
         // Under the lock, so that the sleeper restores its mask after this and not before.
-        roll.waking.extend(sleeper.and_then(Steering::begin).map(|steering| (worker, steering)));
-        drop(roll);
+        threads.waking.extend(sleeper.and_then(Steering::begin).map(|steering| (worker, steering)));
+        drop(threads);
         self.signal(worker).raise();
     }
 
-    pub(super) fn recruit(self: &Arc<Self>) -> bool {
-        let mut roll = self.roll.lock();
-        if roll.started.is_empty() {
-            self.start_one(&mut roll);
+    pub(super) fn ensure_one(self: &Arc<Self>) -> bool {
+        let mut threads = self.threads.lock();
+        if threads.started.is_empty() {
+            self.start_one(&mut threads);
         }
-        !roll.started.is_empty()
+        !threads.started.is_empty()
     }
 
-    fn start_one(self: &Arc<Self>, roll: &mut Roll) {
-        let Some((index, tickets)) = roll.unstarted.pop() else { return };
+    fn start_one(self: &Arc<Self>, threads: &mut Threads) {
+        let Some((index, deque)) = threads.unstarted.pop() else { return };
         if index > self.limit {
             self.has_spares.store(true, Relaxed);
         }
-        let worker = Worker::new(index, Arc::clone(self), tickets, None);
+        let worker = Worker::new(index, Arc::clone(self), deque, None);
         let live = move || {
-            worker.crew.setup.start();
+            worker.workers.setup.start();
             worker.work();
         };
         match spawn(format!("panini-{index}"), self.setup.stack_size(), live) {
-            Ok(thread) => roll.started.push(thread),
+            Ok(thread) => threads.started.push(thread),
             Err(_) => {
-                roll.unstarted.clear();
-                self.size.store(roll.started.len(), Relaxed);
+                threads.unstarted.clear();
+                self.size.store(threads.started.len(), Relaxed);
             }
         }
-        self.count(roll);
+        self.count(threads);
     }
 
-    fn count(&self, roll: &Roll) {
-        self.resting.store(roll.asleep.len() + roll.unstarted.len(), Relaxed);
+    fn count(&self, threads: &Threads) {
+        self.resting.store(threads.asleep.len() + threads.unstarted.len(), Relaxed);
     }
 
-    /// Returns true when there may be a ticket to steal, or false when the pool is dropped.
-    pub(super) fn await_tickets(&self, worker: usize) -> bool {
+    /// Returns true when there may be an offer to steal, or false when the pool is dropped.
+    pub(super) fn await_offers(&self, worker: usize) -> bool {
         let signal = self.signal(worker);
         signal.clear();
-        if self.linger(|| self.any_ticket() || signal.is_raised()) && !signal.is_raised() {
+        if self.linger(|| self.any_offer() || signal.is_raised()) && !signal.is_raised() {
             return true;
         }
 
         let sleeper = self.setup.steers.then(Thread::current).flatten();
-        let mut roll = self.roll.lock();
-        if roll.dismissed {
+        let mut threads = self.threads.lock();
+        if threads.are_shut_down {
             return false;
         }
-        let is_surplus = self.is_overstaffed();
-        roll.asleep.push((worker, sleeper));
-        self.count(&roll);
-        drop(roll);
+        let is_surplus = self.are_too_many();
+        threads.asleep.push((worker, sleeper));
+        self.count(&threads);
+        drop(threads);
 
         fence(SeqCst);
-        if is_surplus || !self.any_ticket() {
+        if is_surplus || !self.any_offer() {
             signal.sleep();
         }
 
-        let mut roll = self.roll.lock();
-        if let Some(place) = roll.asleep.iter().position(|&(other, _)| other == worker) {
-            roll.asleep.remove(place);
-            self.count(&roll);
-        } else if let Some(place) = roll.waking.iter().position(|&(other, _)| other == worker) {
-            let (_, steering) = roll.waking.swap_remove(place);
-            drop(roll);
+        let mut threads = self.threads.lock();
+        if let Some(place) = threads.asleep.iter().position(|&(other, _)| other == worker) {
+            threads.asleep.remove(place);
+            self.count(&threads);
+        } else if let Some(place) = threads.waking.iter().position(|&(other, _)| other == worker) {
+            let (_, steering) = threads.waking.swap_remove(place);
+            drop(threads);
             steering.end();
         }
         true
     }
 
     /// Ends and joins the workers.
-    pub(super) fn dismiss(&self) {
-        let mut roll = self.roll.lock();
-        roll.dismissed = true;
-        roll.unstarted.clear();
-        let started = std::mem::take(&mut roll.started);
-        drop(roll);
+    pub(super) fn shut_down(&self) {
+        let mut threads = self.threads.lock();
+        threads.are_shut_down = true;
+        threads.unstarted.clear();
+        let started = std::mem::take(&mut threads.started);
+        drop(threads);
         (1..=started.len()).for_each(|worker| self.signal(worker).raise());
         for thread in started {
             thread.join().expect("workers catch users' panics");

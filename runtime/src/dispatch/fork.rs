@@ -1,0 +1,166 @@
+//! The one way in which dispatch uses the pool: a task graph is run on some batches.
+//!
+//! | | A batch is | A task that is not a commit runs |
+//! |---|---|---|
+//! | Announcement | its one event | some of its handlers |
+//! | Stream | some events | the handlers of one stage, on each of those events |
+//! | Loop | some items | the loop's body, on each of those items |
+
+use super::effect_log::{Effect, EffectLog, Moment, printing};
+use super::inline::with_arming;
+use super::overflow::Overflow;
+use super::task::ParentContext;
+use super::{Frame, Outbox, Task};
+use crate::config::Schedule;
+use crate::erased::Anchor;
+use crate::policy::LONG_TASK;
+use crate::pool::{Job, OpenFork, Parent, Position, Urgency, Work, Worker};
+use panini_effects::{Profile, Role, TaskGraph};
+use smallvec::SmallVec;
+
+/// What the tasks of a fork do.
+pub(super) trait Batches: Sync {
+    /// Runs a task that is not a commit. It must not unwind.
+    fn run(&self, task: &Task<'_>, step: &Step<'_>);
+
+    /// One for each event of the batch.
+    fn overflows(&self, batch: usize) -> &[Overflow];
+
+    /// Whether to [`note_time`](Self::note_time).
+    fn is_timed(&self) -> bool {
+        false
+    }
+
+    /// Notes how long a task has worked, without its waits.
+    fn note_time(&self, _step: &Step<'_>, _time: u64) {}
+}
+
+/// One task of the graph, on one batch.
+pub(super) struct Step<'a> {
+    pub(super) batch: usize,
+    /// The task's place in the graph.
+    pub(super) index: usize,
+    /// The announcer of the fork's handlers.
+    pub(super) parent: Option<&'a Frame<'a>>,
+    pub(super) log: &'a EffectLog,
+    pub(super) logs: &'a Logs,
+}
+
+/// An effect log for each task of the batches in progress.
+pub(super) struct Logs {
+    logs: SmallVec<[EffectLog; 2]>,
+    per_batch: usize,
+}
+
+impl Logs {
+    #[inline]
+    fn of_batch(&self, batch: usize) -> &[EffectLog] {
+        &self.logs[batch * self.per_batch % self.logs.len()..][..self.per_batch]
+    }
+
+    /// Takes what the tasks of a `batch` have left for the fork's owner, in sequential order.
+    pub(super) fn take_outboxes(&self, batch: usize) -> Vec<(Moment, Box<Outbox>)> {
+        let effects = self.of_batch(batch).iter().flat_map(EffectLog::take);
+        let mut outboxes: Vec<_> = effects.map(|(moment, effect)| (moment, effect.into_outbox())).collect();
+        // A stage runs on all the events of its batch before the next stage runs on the first.
+        outboxes.sort_by_key(|(moment, _)| *moment);
+        outboxes
+    }
+}
+
+/// A fork that is about to be opened.
+pub(super) struct Fork<'a, B> {
+    pub(super) batches: B,
+    pub(super) context: ParentContext<'a>,
+    graph: &'a TaskGraph,
+    parent: Option<Parent<'a>>,
+    logs: Logs,
+}
+
+impl<'a, B: Batches> Fork<'a, B> {
+    /// For `task` to open, in the announcement that `announcer` has made. It has at most `count` batches at a time.
+    #[inline]
+    pub(super) fn new(
+        task: &Task<'a>,
+        announcer: Option<&'a Frame<'a>>,
+        graph: &'a TaskGraph,
+        count: usize,
+        batches: B,
+    ) -> Self {
+        let ((context, parent), per_batch) = (task.as_parent(announcer), graph.tasks().len());
+        let logs = Logs { logs: (0..count * per_batch).map(|_| EffectLog::default()).collect(), per_batch };
+        Self { batches, context, graph, parent, logs }
+    }
+
+    fn count(&self) -> usize {
+        self.logs.logs.len() / self.logs.per_batch
+    }
+
+    /// Runs all the batches, and returns what is then left in their logs, in sequential order.
+    #[inline]
+    pub(super) fn run_to_end(&mut self, worker: &Worker, urgency: Urgency) -> impl Iterator<Item = (Moment, Effect)> {
+        worker.run_batches(Work { graph: self.graph, job: self, urgency }, self.parent, self.count());
+        self.logs.logs.iter_mut().flat_map(EffectLog::take_mut)
+    }
+
+    /// The same for a fork in which each task that may put anything off has a commit.
+    #[inline]
+    pub(super) fn run_to_outbox(&mut self, worker: &Worker, urgency: Urgency) -> Option<Box<Outbox>> {
+        let mut merged = None;
+        self.run_to_end(worker, urgency).for_each(|(_, effect)| Outbox::merge(&mut merged, effect.into_outbox()));
+        merged
+    }
+
+    /// Lets `owner` open batches one by one. It must empty the logs of each before it uses their place again.
+    pub(super) fn stream<R>(
+        &self,
+        worker: &Worker,
+        urgency: Urgency,
+        owner: impl FnOnce(&OpenFork<'_>, &Logs) -> R,
+    ) -> R {
+        worker.run_stream(Work { graph: self.graph, job: self, urgency }, self.count(), |open| owner(open, &self.logs))
+    }
+}
+
+impl<B: Batches> Job for Fork<'_, B> {
+    fn run(&self, worker: &Worker, at: &Position<'_>) {
+        let (batch, index, role) = (at.batch, at.index, at.node().role);
+        let (logs, parent) = (self.logs.of_batch(batch), self.context.frame);
+        let step = Step { batch, index, parent, log: &logs[index], logs: &self.logs };
+        self.context.enter(worker, at, step.log, |task| {
+            let began = (self.batches.is_timed() && role != Role::Finish).then(|| task.clock());
+            // The thread may be helping from within a handler, whose uses of the outside world are not this task's.
+            with_arming(Anchor::HERE, None, || match role {
+                // SAFETY: a commit starts after the task before it, and a batch's events are lent until all its tasks
+                // have finished (rules 6 and 7).
+                Role::Commit => unsafe {
+                    logs[index - 1].commit(task, step.log, parent, self.batches.overflows(batch))
+                },
+                Role::Run | Role::Finish => self.batches.run(task, &step),
+            });
+            if let Some(began) = began {
+                self.batches.note_time(&step, task.clock().saturating_sub(began));
+            }
+        });
+    }
+}
+
+/// The graph for batches that are alike and put off nothing but text. Each has a task for each of the `profiles`.
+pub(super) fn graph_of_items(profiles: impl IntoIterator<Item = Profile>, repeats: bool) -> TaskGraph {
+    let mut tasks = Vec::new();
+    for profile in profiles {
+        let has_commit = profile.closed.prints() && (repeats || !tasks.is_empty());
+        tasks.push((profile, Role::Run));
+        tasks.extend(has_commit.then(|| (printing(Profile::default()), Role::Commit)));
+    }
+    TaskGraph::new(tasks, repeats)
+}
+
+/// How much a fork wants other threads, if its tasks cost so much each.
+pub(super) fn urgency(schedule: Schedule, task_cost: u64) -> Urgency {
+    match schedule {
+        Schedule::Shuffled(_) => Urgency::Never,
+        Schedule::Adaptive if task_cost < LONG_TASK => Urgency::IfCoreIsFree,
+        _ => Urgency::Always,
+    }
+}

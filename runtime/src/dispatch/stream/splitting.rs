@@ -1,0 +1,60 @@
+//! Splitting a batch whose events turn out to be slow.
+//!
+//! Batches are sized for what the latest events have cost. If a run of cache hits is followed by misses that block,
+//! one batch may hold hundreds of them. So a stage that has no state looks at the clock now and then, and once its
+//! events are slow it makes the rest of them the tasks of a nested fork.
+
+use crate::dispatch::Task;
+use crate::dispatch::fork::{Batches, Fork, Step, graph_of_items, urgency};
+use crate::dispatch::forked::{Events, Handlers, Partition};
+use crate::dispatch::overflow::Overflow;
+use crate::policy::Batching;
+use std::ops::Range;
+
+/// Runs one stage on all the events of a batch.
+pub(super) fn run_or_split(task: &Task<'_>, step: &Step<'_>, partition: &Partition, events: Events<'_>) {
+    let (handlers, len) = (Handlers::of(task, partition, step.index, &(0..u64::MAX)), events.payloads.len());
+    if len == 1 || !partition.can_split(step.index) {
+        return handlers.run(task, step, events, 0..len);
+    }
+    let split = |rest: Range<usize>, each| {
+        let graph = graph_of_items([partition.graph.tasks()[step.index].profile.clone()], true);
+        let batches = SingleEvents { handlers: &handlers, events, first: rest.start };
+        let mut fork = Fork::new(task, step.parent, &graph, rest.len(), batches);
+        let effects = fork.run_to_end(task.worker(), urgency(task.shared.config.schedule, each));
+        step.log.extend(effects);
+    };
+    if !task.shared.config.measures() {
+        // These schedules exist to show every path to tests.
+        return if step.batch % 2 == 1 { split(0..len, 0) } else { handlers.run(task, step, events, 0..len) };
+    }
+    let mut began = task.clock();
+    for start in (0..len).step_by(Batching::EVENTS_BETWEEN_LOOKS) {
+        let end = len.min(start + Batching::EVENTS_BETWEEN_LOOKS);
+        handlers.run(task, step, events, start..end);
+        if len - end > 1 {
+            let before = std::mem::replace(&mut began, task.clock());
+            if let Some(each) = Batching::slow_events(began.saturating_sub(before)) {
+                return split(end..len, each);
+            }
+        }
+    }
+}
+
+/// The rest of a batch, as batches of one event each.
+struct SingleEvents<'a> {
+    handlers: &'a Handlers<'a>,
+    events: Events<'a>,
+    first: usize,
+}
+
+impl Batches for SingleEvents<'_> {
+    fn run(&self, task: &Task<'_>, step: &Step<'_>) {
+        let event = self.first + step.batch;
+        self.handlers.run(task, step, self.events, event..event + 1);
+    }
+
+    fn overflows(&self, _: usize) -> &[Overflow] {
+        self.events.overflows
+    }
+}

@@ -1,0 +1,66 @@
+//! Where a running task stands in the tree of open forks, and which earlier tasks are unfinished.
+
+use super::fork::{Fork, Scope};
+use crate::sync::Arc;
+use panini_effects::{Profile, Role, Task};
+
+/// A running task's place in the tree of forks.
+pub(crate) struct Position<'a> {
+    pub(super) fork: &'a Arc<Fork>,
+    pub(super) scope: &'a Scope<'a>,
+    /// Its number in the fork. The tasks of a batch follow those of the batch before.
+    pub(super) task: usize,
+    pub(crate) batch: usize,
+    /// Its place in the graph.
+    pub(crate) index: usize,
+}
+
+/// The task that opens a fork.
+#[derive(Clone, Copy)]
+pub(crate) struct Parent<'a> {
+    pub(crate) at: &'a Position<'a>,
+    /// Whether the fork's tasks can have nothing to wait for outside it. Its owner, who may hold a lock that
+    /// earlier tasks want, then helps only with the tasks of this fork.
+    pub(crate) is_detached: bool,
+}
+
+impl<'a> Position<'a> {
+    #[inline]
+    pub(crate) fn node(&self) -> &'a Task {
+        &self.scope.graph.tasks()[self.index]
+    }
+
+    /// Whether the next task is its commit.
+    #[inline]
+    pub(crate) fn has_commit(&self) -> bool {
+        self.scope.graph.tasks().get(self.index + 1).is_some_and(|next| next.role == Role::Commit)
+    }
+
+    /// This and the enclosing positions, as far as their forks still have unfinished earlier tasks.
+    pub(super) fn unsettled(&self) -> impl Iterator<Item = &Position<'_>> {
+        std::iter::successors(Some(self), |at| at.scope.outer).filter(|at| at.fork.first_unfinished() < at.task)
+    }
+
+    /// The nearest enclosing task that had unfinished earlier siblings when this task's fork was opened.
+    pub(super) fn outer(&self) -> Option<&'a Position<'a>> {
+        self.scope.outer
+    }
+
+    /// Whether everything before this task in sequential order is done, but for the tasks that enclose it.
+    pub(crate) fn is_earliest(&self) -> bool {
+        self.unsettled().next().is_none()
+    }
+
+    /// Whether any unfinished earlier task passes `test`.
+    pub(crate) fn follows(&self, test: impl Fn(&Profile) -> bool) -> bool {
+        self.nearest_unfinished(&test).is_some()
+    }
+
+    /// The nearest unfinished earlier task that passes `test`, with its fork.
+    pub(super) fn nearest_unfinished(&self, test: &impl Fn(&Profile) -> bool) -> Option<(&Arc<Fork>, usize)> {
+        std::iter::successors(Some(self), |at| at.scope.outer).find_map(|Position { fork, scope, task, .. }| {
+            let mut unfinished = (fork.first_unfinished()..*task).rev().filter(|&earlier| !fork.has_finished(earlier));
+            Some((*fork, unfinished.find(|&earlier| test(&scope.task(earlier).profile))?))
+        })
+    }
+}
