@@ -4,11 +4,12 @@
 //! accesses instead, at a cost that does not depend on how many tasks came before it.
 
 use crate::{Access, EffectSet, Field, Mode, Ranks};
+use hashbrown::HashMap;
 use smallvec::SmallVec;
 use std::any::TypeId;
 use std::collections::BTreeMap;
 
-/// A list of uses keeps this many different ranks apart, and merges any further ones with its last entry. That may
+/// A list of uses keeps this many different ranks apart, and then merges each further use with its last entry. That may
 /// find a conflict where there is none, but never misses one, and it keeps every lookup short.
 const MOST_RANKS: usize = 32;
 
@@ -20,7 +21,7 @@ struct FieldUses<T> {
     mode: Mode,
     /// Those that name no single object.
     of_all: ByRanks<T>,
-    by_object: BTreeMap<u64, ByRanks<T>>,
+    by_object: HashMap<u64, ByRanks<T>>,
     /// All of `by_object` again, so that an access to every object need not visit them one by one.
     of_some: ByRanks<T>,
 }
@@ -74,7 +75,8 @@ impl<T: Default> Uses<T> {
                     forget(&mut uses.of_all);
                     forget(&mut uses.of_some);
                     if write.ranks == Ranks::ANY {
-                        uses.by_object.clear();
+                        // `clear` would take time in proportion to the most that it has ever held.
+                        uses.by_object = HashMap::new();
                     }
                 }
             }
@@ -83,13 +85,15 @@ impl<T: Default> Uses<T> {
 }
 
 fn entry<T: Default>(entries: &mut ByRanks<T>, ranks: Ranks) -> &mut T {
-    let place = entries.iter().rposition(|(own, _)| *own == ranks).unwrap_or_else(|| {
-        match entries.get_mut(MOST_RANKS - 1) {
-            Some((last, _)) => *last = last.spanning(ranks),
-            None => entries.push((ranks, T::default())),
-        }
-        entries.len() - 1
-    });
+    let place = if let Some((last, _)) = entries.get_mut(MOST_RANKS - 1) {
+        *last = last.spanning(ranks);
+        MOST_RANKS - 1
+    } else {
+        entries.iter().rposition(|(own, _)| *own == ranks).unwrap_or_else(|| {
+            entries.push((ranks, T::default()));
+            entries.len() - 1
+        })
+    };
     &mut entries[place].1
 }
 

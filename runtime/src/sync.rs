@@ -12,6 +12,15 @@ use std::sync::PoisonError;
 /// Whether a thread may spin before it sleeps. loom would explore every turn.
 pub(crate) const MAY_SPIN: bool = !cfg!(panini_loom);
 
+/// Reads a count of finished work, which only grows. A reader that gets an old value only waits or looks again.
+///
+/// loom would try every old value at each such read, and no model would end. So there it gets the newest value,
+/// with no more synchronisation than `order` asks for.
+#[inline]
+pub(crate) fn load_progress(count: &AtomicUsize, order: std::sync::atomic::Ordering) -> usize {
+    if cfg!(panini_loom) { count.fetch_add(0, order) } else { count.load(order) }
+}
+
 /// A mutex without poisoning: no panic of users' code passes through one of ours.
 #[derive(Default)]
 pub(crate) struct Mutex<T>(imp::Mutex<T>);

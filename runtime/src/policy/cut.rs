@@ -3,11 +3,11 @@
 use super::{FULL_TASK, GRAIN, LONG_TASK, UNKNOWN};
 use std::ops::Range;
 
-/// About what it takes to plan one task.
+/// About what it takes to plan one task, as measured on handlers with a few effects each.
 pub(super) const PLANNING: u64 = 3_000;
 
-/// The running time that pays for planning one task, which then adds about 3%.
-const TIME_PER_TASK: u64 = 32 * PLANNING;
+/// Handlers must run for this many times as long as it takes to plan them, so that planning adds about 3%.
+const RUNNING_PER_PLANNING: u64 = 32;
 
 /// How often a new plan is taken to be used. This is a guess.
 const EXPECTED_RUNS: u64 = 4;
@@ -29,6 +29,9 @@ const MOST_LONG_ITEMS: usize = 1024;
 
 /// The most runs that cheap items are cut into for a closer look.
 const MOST_CHEAP_GRAINS: u64 = 64;
+
+/// The least work in one task of a loop. Its overhead is then under a tenth.
+const SHORTEST_CHUNK: u64 = 4 * GRAIN;
 
 /// Tasks are cut anew if so much of their time is in other tasks than was planned, counting both gains and losses.
 const LOPSIDED: f64 = 0.2;
@@ -105,9 +108,9 @@ pub(crate) fn scaled(costs: impl Iterator<Item = Option<u64>>, usual: Option<u64
     costs
 }
 
-/// Whether to plan so many `tasks` now, if the handlers have run for this long since they last were.
-pub(crate) fn can_afford(tasks: usize, time: u64) -> bool {
-    time >= TIME_PER_TASK * tasks as u64
+/// Whether to spend this long on `planning` now, if the handlers have been `running` for this long since their last plan.
+pub(super) fn can_afford(planning: u64, running: u64) -> bool {
+    running >= RUNNING_PER_PLANNING * planning
 }
 
 /// When a plan can be paid for.
@@ -126,7 +129,7 @@ pub(crate) fn affordable(tasks: usize, cost: u64, budget: u64) -> Affordable {
     match tasks {
         ..=ALWAYS_PLANNED => Affordable::Now,
         _ if PLANNING * tasks as u64 > cost => Affordable::Never,
-        _ if can_afford(tasks, budget) => Affordable::Now,
+        _ if can_afford(PLANNING * tasks as u64, budget) => Affordable::Now,
         _ => Affordable::Later,
     }
 }
@@ -135,7 +138,7 @@ pub(crate) fn affordable(tasks: usize, cost: u64, budget: u64) -> Affordable {
 /// guessed, or taken from the first handlers alone, may be far too high, so it pays only for a few tasks.
 pub(crate) fn planning_credit(cost: u64, is_measured: bool) -> u64 {
     let credit = EXPECTED_RUNS * cost;
-    if is_measured { credit } else { credit.min(TIME_PER_TASK * PLANNED_ON_A_GUESS) }
+    if is_measured { credit } else { credit.min(RUNNING_PER_PLANNING * PLANNING * PLANNED_ON_A_GUESS) }
 }
 
 /// Whether tasks, each with its planned and its measured cost, should be cut anew.
@@ -145,7 +148,8 @@ pub(crate) fn is_lopsided(tasks: impl Iterator<Item = (u64, u64)> + Clone) -> bo
     tasks.map(|(part, time)| (share(part, planned) - share(time, measured)).abs()).sum::<f64>() > LOPSIDED
 }
 
-/// How many tasks to make of a loop's items, which cost `total`.
+/// How many tasks to make of a loop's items, which cost `total`. Items differ more than a crowd's handlers do, and
+/// have no state that would move between cores, so a short loop is cut finer than an announcement.
 pub(crate) fn loop_tasks(total: u64, threads: usize) -> u64 {
-    (total / (4 * GRAIN)).clamp(2, 32 * threads as u64).max(total / (32 * GRAIN))
+    (total / SHORTEST_CHUNK).clamp(2, SHARES * threads as u64).max(total / FULL_TASK)
 }

@@ -5,7 +5,7 @@
 
 #![forbid(unsafe_code)]
 
-mod contest;
+mod comparison;
 mod costs;
 pub(crate) mod cut;
 mod estimate;
@@ -17,7 +17,7 @@ mod stream;
 mod tests;
 mod watch;
 
-pub(crate) use contest::Way;
+pub(crate) use comparison::Way;
 pub(crate) use costs::Costs;
 pub(crate) use estimate::Estimate;
 pub(crate) use loops::LoopPace;

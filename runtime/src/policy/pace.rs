@@ -1,6 +1,6 @@
 //! Whether to share the handlers of one event.
 
-use super::contest::{Contest, Lap, Way};
+use super::comparison::{Comparison, Measurement, Way};
 use super::watch::Watch;
 use super::{COARSE, Company, FULL_TASK, GRAIN, LONG_TASK, SHAREABLE, WORTH_WAKING};
 
@@ -12,6 +12,17 @@ const MEMORY: u32 = 256;
 /// More handlers than this that have never run are tried before they are planned.
 const MOST_UNTRIED: usize = 256;
 
+/// The fewest samples that the mean is trusted with. Until then every task is timed.
+const TRUSTED_SAMPLES: u32 = 4;
+/// A sample is a surprise if it is more than this many times the mean.
+pub(super) const SURPRISE: u64 = 2;
+/// Announcements are mostly light if more than this share of about the last so many were.
+const MOSTLY: f64 = 0.75;
+const LIGHT_MEMORY: f64 = 8.0;
+/// A heavy event that was shared has gained if its work was this many times its length.
+const CLEAR_GAIN: f64 = 1.25;
+/// Short tasks are timed in one fork of so many, because reading the clock would slow them by several percent.
+const TIMED_FORKS: u32 = 8;
 /// After so many samples in a row far above the mean, the mean starts afresh. Uneven events would often give fewer.
 const SURPRISES_IN_A_JUMP: u32 = 3;
 
@@ -45,14 +56,14 @@ pub(crate) struct Pace {
     /// The mean cost of one handler, and the number of samples in it.
     pub(super) each: f64,
     samples: u32,
-    /// How many in a row were far above it.
+    /// How many in a row were surprises.
     surprises: u32,
     /// The share of the latest announcements that were too light for a fork.
     light: f64,
     last_look: u64,
     pub(super) watch: Watch,
-    contest: Contest,
-    pub(super) stream_contest: Contest,
+    comparison: Comparison,
+    pub(super) stream_comparison: Comparison,
     /// Whether an announcement was a trial since the last stretch of a stream, which it then says little of.
     pub(super) had_trial: bool,
 }
@@ -78,8 +89,8 @@ impl Pace {
         if added > before / 2 {
             (self.each, self.samples) = ((before + added) as f64 / handlers.max(1) as f64, 0);
             if added >= WORTH_WAKING {
-                self.contest = Contest::default();
-                self.stream_contest = Contest::default();
+                self.comparison = Comparison::default();
+                self.stream_comparison = Comparison::default();
             }
         }
     }
@@ -91,7 +102,7 @@ impl Pace {
 
     /// Whether the tasks of a fork must be timed, whatever that costs.
     pub(crate) fn wants_times(&self) -> bool {
-        self.samples < 4 || self.watch.is_on()
+        self.samples < TRUSTED_SAMPLES || self.watch.is_on()
     }
 
     pub(crate) fn decide(&mut self, now: u64, handlers: usize, company: Company) -> Decision {
@@ -113,12 +124,12 @@ impl Pace {
             _ if self.is_long() => true,
             Company::Busy => cost >= FULL_TASK,
             Company::Available if self.is_mostly_light() => false,
-            Company::Available => self.contest.way(promising) == Way::Shared,
+            Company::Available => self.comparison.way(promising) == Way::Shared,
         };
         match is_shared {
             true => Decision::Share,
             false if self.watch.is_on() => self.watchfully(),
-            false if cost >= FULL_TASK || self.contest.is_on_trial() => Decision::Time,
+            false if cost >= FULL_TASK || self.comparison.is_on_trial() => Decision::Time,
             false => Decision::Sample,
         }
     }
@@ -129,7 +140,7 @@ impl Pace {
 
     /// Forking all those would cost more than finding a heavy one out by its first handler.
     fn is_mostly_light(&self) -> bool {
-        self.light > 0.75 && self.each < COARSE as f64
+        self.light > MOSTLY && self.each < COARSE as f64
     }
 
     pub(super) fn is_untried_crowd(&self, handlers: usize) -> bool {
@@ -150,8 +161,8 @@ impl Pace {
         let counts = work.is_none_or(|work| self.observe(work, handlers));
         if let Some(work) = work.filter(|&work| decision == Decision::Probe && work != elapsed) {
             self.watch.helped(work, elapsed);
-            if 4 * work > 5 * elapsed && !self.is_mostly_light() {
-                self.contest.challenge();
+            if work as f64 > CLEAR_GAIN * elapsed as f64 && !self.is_mostly_light() {
+                self.comparison.try_sharing();
             }
         }
         if counts
@@ -163,15 +174,15 @@ impl Pace {
             let way = if decision == Decision::Share { Way::Shared } else { Way::Inline };
             let weight = if decision == Decision::Sample { SAMPLE_PERIOD.into() } else { 1 };
             let (units, work) = (handlers as u64 * weight, work.filter(|_| way == Way::Shared));
-            self.had_trial |= self.contest.is_on_trial();
-            self.contest.record(Lap { way, elapsed: elapsed * weight, units, work });
+            self.had_trial |= self.comparison.is_on_trial();
+            self.comparison.record(Measurement { way, elapsed: elapsed * weight, units, work });
         }
     }
 
     /// Notes the work of one announcement. False if it may have been a preemption: it takes a second to count.
     pub(super) fn observe(&mut self, work: u64, handlers: usize) -> bool {
-        self.light += (f64::from(work < SHAREABLE) - self.light) / 8.0;
-        if self.samples > 0 && work > 2 * self.cost(handlers).max(SHAREABLE) {
+        self.light += (f64::from(work < SHAREABLE) - self.light) / LIGHT_MEMORY;
+        if self.samples > 0 && work > SURPRISE * self.cost(handlers).max(SHAREABLE) {
             self.surprises += 1;
             if !self.watch.alarm(work) {
                 return false;
@@ -180,8 +191,8 @@ impl Pace {
                 self.samples = 0;
             }
             if work >= WORTH_WAKING {
-                self.contest.reconsider();
-                self.stream_contest.reconsider();
+                self.comparison.reconsider();
+                self.stream_comparison.reconsider();
             }
         } else {
             self.surprises = 0;
@@ -205,10 +216,10 @@ impl Pace {
 /// where each was `expected` to take much less.
 pub(crate) fn calls_for_help(elapsed: u64, done: usize, left: usize, expected: u64) -> bool {
     let each = elapsed / done.max(1) as u64;
-    left > 1 && elapsed >= COARSE && each >= GRAIN.max(2 * expected) && each * left as u64 >= WORTH_WAKING
+    left > 1 && elapsed >= COARSE && each >= GRAIN.max(SURPRISE * expected) && each * left as u64 >= WORTH_WAKING
 }
 
-/// Whether to time tasks of this cost. `one_in` draws lots.
+/// Whether to time tasks of this cost. `one_in` is true at random, once in so many calls.
 pub(crate) fn times_tasks(cost: u64, one_in: impl FnOnce(u32) -> bool) -> bool {
-    cost >= COARSE || one_in(8)
+    cost >= COARSE || one_in(TIMED_FORKS)
 }

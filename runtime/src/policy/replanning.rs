@@ -2,10 +2,18 @@
 
 use super::cut::{PLANNING, can_afford};
 
+/// A plan is renewed at once if the handlers' cost has changed by the first factor, and when that is paid for if by the second.
+const LARGE_DRIFT: f64 = 8.0;
+const SMALL_DRIFT: f64 = 2.0;
+/// After so many lopsided plans in a row, each further one doubles the time until the next check, up to the second number.
+const FREE_CORRECTIONS: u32 = 3;
+const MOST_CORRECTIONS: u32 = 13;
+
 /// Why a kept partition may no longer be the best.
 #[derive(Clone, Copy)]
 pub(crate) struct Doubts {
-    pub(crate) tasks: usize,
+    /// How long it took to make.
+    pub(crate) planning: u64,
     pub(crate) handlers: usize,
     /// The mean cost now, over that when it was planned.
     pub(crate) drift: f64,
@@ -38,25 +46,23 @@ impl Replanning {
 
     /// Planning then takes a few percent of the running time at most, unless it saves more at once.
     pub(crate) fn is_due(&mut self, doubts: Doubts, is_lopsided: impl FnOnce() -> bool) -> bool {
-        let Doubts { tasks, handlers, drift, unplanned, has_changed, is_rough, stall } = doubts;
-        let (size, has_drifted) = (tasks + handlers / 100, |by: f64| !(1.0 / by..=by).contains(&drift));
-        let mut is_due = has_drifted(8.0) || unplanned > 2 * PLANNING * size as u64;
-        if !is_due
-            && can_afford(
-                size.max(1) + (stall / PLANNING) as usize,
-                self.since_check >> self.corrections.saturating_sub(3),
-            )
-        {
+        let Doubts { planning, handlers, drift, unplanned, has_changed, is_rough, stall } = doubts;
+        let has_drifted = |by: f64| !(1.0 / by..=by).contains(&drift);
+        // Sharing the newcomers saves half of their time, or more.
+        let mut is_due = has_drifted(LARGE_DRIFT) || unplanned / 2 > planning;
+        let can_be_finer = is_rough && can_afford(PLANNING * handlers as u64, self.since_plan);
+        let time = self.since_check >> self.corrections.saturating_sub(FREE_CORRECTIONS);
+        if !is_due && can_afford(planning + stall, time) {
             self.since_check = 0;
             let is_lopsided = is_lopsided();
-            self.corrections = if is_lopsided { (self.corrections + 1).min(13) } else { self.corrections / 2 };
-            is_due =
-                is_lopsided || has_changed || has_drifted(2.0) || (is_rough && can_afford(handlers, self.since_plan));
+            self.corrections =
+                if is_lopsided { MOST_CORRECTIONS.min(self.corrections + 1) } else { self.corrections / 2 };
+            is_due = is_lopsided || has_changed || has_drifted(SMALL_DRIFT) || can_be_finer;
         }
         if is_due {
             self.since_check = 0;
             // A rough plan is still waiting for its time.
-            self.since_plan = if is_rough && !can_afford(handlers, self.since_plan) { self.since_plan } else { 0 };
+            self.since_plan = if is_rough && !can_be_finer { self.since_plan } else { 0 };
         }
         is_due
     }

@@ -1,15 +1,27 @@
 //! Whether to overlap the events of a stream, and how many go into one task.
 
-use super::contest::{Lap, Way};
+use super::comparison::{Measurement, Way};
+use super::pace::SURPRISE;
 use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, SHAREABLE, WORTH_WAKING};
 
 /// An event that costs less than this could not pay for its way to another core.
 const CHEAPEST_EVENT: u64 = 3 * EVENT_HANDOVER;
 /// The most events that run inline between two decisions, which take about 200 ns each.
 const LONGEST_STRETCH: u64 = 1024;
+/// The most events in a batch, and their most bytes, which is what a core's first-level cache holds.
 const LARGEST_BATCH: u64 = 512;
 const BATCH_BYTES: usize = 32 << 10;
-const MOST_IN_FLIGHT: usize = 4096;
+/// A window has about so many tasks, but for very cheap events no more than so many events. It always has a few
+/// batches for each thread, so that a slow batch does not leave the others idle.
+const TASKS_IN_FLIGHT: usize = 64;
+const EVENTS_IN_FLIGHT: usize = 4096;
+const BATCHES_PER_THREAD: usize = 4;
+/// Measured times that differ by less than this factor are not worth acting on.
+const NEAR: u64 = 4;
+/// Sharing needs about so many events to fill its pipeline, so a new stream is judged as if they were one.
+const PIPELINE: u64 = 4;
+/// A shared stretch counts as at most so many samples, since one stall slows all its events.
+const SAMPLES_PER_STRETCH: usize = 16;
 
 /// Some events of a stream, one after another or overlapped.
 #[derive(Clone, Copy)]
@@ -28,14 +40,14 @@ pub(crate) struct Stretch {
 }
 
 impl Stretch {
-    /// About how long one should be.
+    /// About how long one should be: long enough that deciding after each costs nothing.
     pub(crate) const LENGTH: u64 = 100_000;
     /// An iterator that takes this long has blocked.
     pub(crate) const STARVATION: u64 = 1_000_000;
 
     /// Whether inline events that were `expected` to take so long have mostly waited for the iterator.
     pub(crate) fn is_mostly_waiting(elapsed: u64, expected: u64) -> bool {
-        elapsed > Self::STARVATION + 4 * expected
+        elapsed > Self::STARVATION + NEAR * expected
     }
 
     /// How many events of this `cost` to run inline before the next decision.
@@ -50,7 +62,7 @@ impl Pace {
             _ if self.is_untried_crowd(handlers) || self.may_have_jumped() => Way::Inline,
             _ if self.is_long() => Way::Shared,
             ..CHEAPEST_EVENT => Way::Inline,
-            cost => self.stream_contest.way((cost >= FULL_TASK).then_some(8 * cost)),
+            cost => self.stream_comparison.way((cost >= FULL_TASK).then_some(PIPELINE * cost)),
         }
     }
 
@@ -62,7 +74,7 @@ impl Pace {
         if stretch.handlers == 1 || self.cost(stretch.handlers) < SHAREABLE {
             self.observe(sample, stretch.handlers);
         }
-        if !self.watch.is_on() && mean > 2 * self.cost(stretch.handlers) {
+        if !self.watch.is_on() && mean > SURPRISE * self.cost(stretch.handlers) {
             self.watch.suspect(stretch.elapsed);
         }
         sample
@@ -72,14 +84,14 @@ impl Pace {
         let Stretch { way, events, handlers, elapsed, work, pulling, was_starved } = stretch;
         let units = (events * handlers).max(1) as u64;
         if way == Way::Shared && events > 0 {
-            self.add_samples(work as f64 / units as f64, events.min(16) as u32);
+            self.add_samples(work as f64 / units as f64, events.min(SAMPLES_PER_STRETCH) as u32);
         }
         let cost = self.cost(handlers);
         if !std::mem::take(&mut self.had_trial) && cost >= CHEAPEST_EVENT && events > 0 {
             // A server with heavy handlers loses nothing by sharing while it idles.
             let elapsed = if was_starved && cost >= FULL_TASK { cost * events as u64 } else { elapsed };
             let work = (way == Way::Shared && !was_starved).then_some(work + pulling);
-            self.stream_contest.record(Lap { way, elapsed, units, work });
+            self.stream_comparison.record(Measurement { way, elapsed, units, work });
         }
     }
 }
@@ -119,10 +131,13 @@ impl Batching {
 
     /// Whether the two differ too little to empty the window for.
     pub(crate) fn is_near(self, other: Self) -> bool {
-        self.size <= 4 * other.size && other.size <= 4 * self.size
+        self.size.max(other.size) <= NEAR as usize * self.size.min(other.size)
     }
 
     pub(crate) fn of(size: usize, tasks: usize, threads: usize) -> Self {
-        Self { size, window: (64 / tasks.max(1)).min(MOST_IN_FLIGHT / size).max(4 * threads) }
+        Self {
+            size,
+            window: (TASKS_IN_FLIGHT / tasks.max(1)).min(EVENTS_IN_FLIGHT / size).max(BATCHES_PER_THREAD * threads),
+        }
     }
 }

@@ -106,6 +106,27 @@ fn a_crowd_that_has_never_run_is_tried_before_it_is_planned() {
 }
 
 #[test]
+fn a_crowd_that_gains_at_once_is_shared_for_a_whole_burst() {
+    let (mut pace, handlers, work) = (Pace::default(), 3_000, 3_900_000);
+    pace.expect(handlers as u64 * UNKNOWN, handlers);
+    let decisions = Vec::from_iter((0..10).map(|number| {
+        let (decision, company) = (pace.decide(number * work, handlers, Company::Available), Company::Available);
+        let elapsed = if decision == Decision::Probe { work * 3 / 4 } else { NEAR(work, 0) };
+        pace.record(Round { decision, company, handlers, elapsed, work: Some(work) });
+        decision
+    }));
+    assert_eq!((decisions[0], &decisions[1..]), (Decision::Probe, &[Decision::Share; 9][..]));
+}
+
+#[test]
+fn a_plan_is_never_made_if_it_takes_longer_than_an_announcement() {
+    use cut::Affordable::{Later, Never, Now};
+    assert_eq!([0, u64::MAX].map(|budget| cut::affordable(5_000, 5_000 * 1_700, budget)), [Never, Never]);
+    assert_eq!([0, u64::MAX].map(|budget| cut::affordable(5_000, 5_000 * 10_000, budget)), [Later, Now]);
+    assert_eq!(cut::affordable(8, 8_000, 0), Now);
+}
+
+#[test]
 fn near_cores_are_used_at_every_size_that_gains() {
     for (each, count, least) in
         [(500, 100_000, 1.6), (1_000, 50_000, 1.75), (20_000, 2_000, 1.95), (1_000_000, 20, 1.99)]
@@ -268,7 +289,7 @@ fn a_batch_is_a_full_task_and_bounded() {
 #[test]
 fn a_plan_is_renewed_at_once_only_if_that_saves_more_than_it_costs() {
     let changed = Doubts {
-        tasks: 64,
+        planning: 500_000,
         handlers: 10_000,
         drift: 1.0,
         unplanned: 1_000,
@@ -279,10 +300,10 @@ fn a_plan_is_renewed_at_once_only_if_that_saves_more_than_it_costs() {
     let mut replanning = Replanning::default();
     assert!(!replanning.is_due(changed, || false));
     assert!(replanning.is_due(Doubts { unplanned: UNKNOWN, ..changed }, || false));
-    replanning.run_for(10_000_000);
-    assert!(!replanning.is_due(Doubts { stall: 1_000_000, ..changed }, || true));
+    replanning.run_for(30_000_000);
+    assert!(!replanning.is_due(Doubts { stall: 3_000_000, ..changed }, || true));
     assert!(replanning.is_due(changed, || false));
-    replanning.run_for(10_000_000);
+    replanning.run_for(30_000_000);
     assert!(!replanning.is_due(Doubts { has_changed: false, ..changed }, || false));
 }
 

@@ -14,7 +14,9 @@ use super::ready::{ReadySet, Slots};
 use super::status::{MOST_TASKS, Status};
 use super::{CALLER, Urgency, Worker};
 use crate::os::prefetch;
-use crate::sync::{AbortOnUnwind, AcqRel, Acquire, Arc, AtomicU32, AtomicUsize, Relaxed, Release, with_stack};
+use crate::sync::{
+    AbortOnUnwind, AcqRel, Acquire, Arc, AtomicU32, AtomicUsize, Relaxed, Release, load_progress, with_stack,
+};
 use crossbeam_utils::atomic::AtomicCell;
 use panini_effects::{Node, Task, TaskGraph};
 use smallvec::SmallVec;
@@ -237,7 +239,7 @@ impl Fork {
     /// All that the tasks before this one have done is visible to this thread.
     #[inline]
     pub(super) fn first_unfinished(&self) -> usize {
-        let known = self.known_finished.load(Acquire);
+        let known = load_progress(&self.known_finished, Acquire);
         let has_finished = |task| self.statuses.get(self.slots.of(task)).is_some_and(|each| each.has_finished(task));
         let mut first = known;
         while has_finished(first) {
@@ -250,7 +252,9 @@ impl Fork {
     }
 
     fn unfinished_part(&self, tasks: &Range<usize>) -> Range<usize> {
-        tasks.start.max(self.known_finished.load(Relaxed))..tasks.end
+        // Only in a ring does this do more than save time, so loom need not see it elsewhere.
+        let is_needed = self.slots.is_ring() || !cfg!(panini_loom);
+        tasks.start.max(if is_needed { load_progress(&self.known_finished, Relaxed) } else { 0 })..tasks.end
     }
 
     /// Those of `tasks` that any thread could claim now.

@@ -4,6 +4,11 @@ use crate::sync::{AcqRel, Acquire, AtomicU8, Condvar, MAY_SPIN, Mutex, Relaxed};
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
+/// So many pauses of the processor take a microsecond or two.
+const BRIEF_SPINS: u32 = 64;
+/// How many brief spins a growing batch is waited for. That is under half of the time of a full task.
+const MOST_DAWDLES: u32 = 8;
+
 const CLEAR: u8 = 0;
 const RAISED: u8 = 1;
 const ASLEEP: u8 = 2;
@@ -49,7 +54,7 @@ pub(super) fn spin_briefly(ready: impl Fn() -> bool) -> bool {
     if !MAY_SPIN {
         return false;
     }
-    for _ in 0..64 {
+    for _ in 0..BRIEF_SPINS {
         if ready() {
             return true;
         }
@@ -72,7 +77,7 @@ pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
 /// Lets a few microseconds pass, while a `count` that is not final keeps growing.
 pub(crate) fn dawdle(count: impl Fn() -> Option<usize>) {
     let Some(mut before) = count().filter(|_| MAY_SPIN) else { return };
-    for _ in 0..8 {
+    for _ in 0..MOST_DAWDLES {
         spin_briefly(|| false);
         match count() {
             Some(now) if now > before => before = now,

@@ -9,7 +9,7 @@
 
 use super::Worker;
 use super::fork::Fork;
-use crate::sync::{AcqRel, Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Relaxed};
+use crate::sync::{AcqRel, Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Relaxed, load_progress};
 use smallvec::SmallVec;
 
 const WATCHED: usize = 1;
@@ -50,7 +50,7 @@ impl Status {
     /// If so, all that `task` did is visible to this thread.
     #[inline]
     pub(super) fn has_finished(&self, task: usize) -> bool {
-        self.state.load(Acquire) >> TASK_SHIFT > task
+        load_progress(&self.state, Acquire) >> TASK_SHIFT > task
     }
 
     /// Call after putting the task into a ready set.

@@ -74,7 +74,9 @@ impl<N: Notes> Registry<N> {
             class.events.push(event);
             class.links.extend(method.announced().map(|announced| (event, self.event_id(announced))));
             class.keeps_handles |= method.reaches().any(|reach| reach.via.is_some());
-            self.reached.extend(method.reaches().map(|reach| (reach.class.id, ())));
+            for reach in method.reaches() {
+                self.reached.entry(reach.class.id).or_default().extend(reach.via.map(|_| reach.hold.scheduled));
+            }
             let own = method.holds.iter().map(|hold| (method.class, hold.real));
             for (owner, borrow) in own.chain(method.reaches().map(|reach| (reach.class, reach.hold.real))) {
                 if borrow.mode == Mode::Write {

@@ -1,7 +1,8 @@
 //! From the summaries of methods to the effects of objects' handlers, as things stand.
 
-use super::{Binding, Notes, Registry};
+use super::{Binding, Notes, Registration, Registry};
 use crate::erased::Closure;
+use crate::handle::Key;
 use crate::named::Named;
 use crate::summary::{Action, Bodies, Borrow, Method, Reach, Timing, Variant, Waits};
 use crate::sync::Arc;
@@ -58,8 +59,8 @@ struct Like {
     method: &'static Method,
     ranks: Ranks,
     count: usize,
-    /// Whether they are looked at one by one for what they hold, and for the handles that they keep.
-    is_named: bool,
+    /// What they use of their own objects for which each object is named, with whether they hold it from their start.
+    named: SmallVec<[(Borrow, bool); 4]>,
     keeps_handles: bool,
 }
 
@@ -87,7 +88,7 @@ impl Likes {
         let place = near.unwrap_or_else(far);
         if place == next {
             let ranks = Ranks { first: binding.rank(), last: binding.rank() };
-            self.all.push(Like { method, ranks, count: 0, is_named: false, keeps_handles: false });
+            self.all.push(Like { method, ranks, count: 0, named: SmallVec::new(), keeps_handles: false });
         }
         place
     }
@@ -104,7 +105,8 @@ impl<N: Notes> Registry<N> {
         binding.method.location.unwrap_or_else(of_closure)
     }
 
-    /// `bindings` are ascending. Objects that no handle may lead to are taken as ranges of ranks.
+    /// `bindings` are ascending. Like objects are taken as a range of ranks, but for the fields on which they may clash
+    /// with a kept handle, which leads to only one of them.
     pub(crate) fn group<'a>(&self, bindings: impl Iterator<Item = &'a Binding> + Clone) -> Group {
         self.group_naming(bindings, 1)
     }
@@ -118,22 +120,25 @@ impl<N: Notes> Registry<N> {
         let (mut own, mut held, mut accesses) = (EffectSet::default(), Vec::new(), Vec::new());
         for like in &mut likes.all {
             let Like { method, ranks, count, .. } = *like;
-            like.is_named = count <= most_named || self.reached.contains_key(&method.class.id);
             like.keeps_handles = method.reaches().any(|reach| self.fixed_handle(method, reach).is_some());
             self.add_common_effects(method, 0, &mut own, &mut accesses);
-            if !like.is_named {
-                let of_all =
-                    |borrow: Borrow| Access { ranks, ..borrow.of(Owner { class: method.class.id, instance: None }) };
-                held.extend(method.held().map(of_all).chain(method.is_local.then(Access::local)));
-                accesses.extend(unregisters_itself(method, 0).then(|| of_all(UNREGISTERING)));
+            held.extend(method.is_local.then(Access::local));
+            let through_handles = self.reached.get(&method.class.id).map_or(&[][..], Vec::as_slice);
+            let unregistering = unregisters_itself(method, 0).then_some((UNREGISTERING, false));
+            for (borrow, is_held) in method.held().map(|borrow| (borrow, true)).chain(unregistering) {
+                if count <= most_named || through_handles.iter().any(|other| other.clashes(&borrow)) {
+                    like.named.push((borrow, is_held));
+                } else {
+                    let of_all = Access { ranks, ..borrow.of(Owner { class: method.class.id, instance: None }) };
+                    if is_held { &mut held } else { &mut accesses }.push(of_all);
+                }
             }
         }
-        if likes.all.iter().any(|like| like.is_named || like.keeps_handles) {
+        if likes.all.iter().any(|like| !like.named.is_empty() || like.keeps_handles) {
             for binding in bindings {
                 let like = likes.of(binding);
-                if like.is_named {
-                    held.extend(binding.held());
-                    accesses.extend(unregisters_itself(binding.method, 0).then(|| binding.unregistering(false)));
+                for &(borrow, is_held) in &like.named {
+                    if is_held { &mut held } else { &mut accesses }.push(binding.own(borrow));
                 }
                 if like.keeps_handles {
                     self.add_fixed_targets(binding, 0, &mut accesses);
@@ -179,6 +184,14 @@ impl<N: Notes> Registry<N> {
                 Action::Reach(_) | Action::UnregisterSelf | Action::PostLocal => {}
             }
         }
+    }
+
+    /// An access to one object as it is registered now. With its rank, it conflicts only with the task that has its
+    /// handlers, even where plans name a crowd by its ranks alone.
+    pub(crate) fn access_to(&self, key: Key, class: Named, borrow: Borrow) -> Access {
+        let rank = self.objects.tagged(key).map(|(_, &Registration { order, .. })| order.get());
+        let ranks = rank.map_or(Ranks::ANY, |rank| Ranks { first: rank, last: rank });
+        Access { ranks, ..borrow.of(Owner { class: class.id, instance: Some(key.0) }) }
     }
 
     /// Whether it may borrow something that must stay on the caller's thread (rule 8).

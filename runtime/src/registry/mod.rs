@@ -15,7 +15,7 @@ pub(crate) use roster::{Binding, Entry, Notes, Roster, Subject, bindings};
 use crate::erased::{Boxed, Object, Objects, Payload};
 use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::handler::Handler;
-use crate::summary::Settings;
+use crate::summary::{Borrow, Settings};
 use crate::sync::Arc;
 use crate::sync::unmodelled::Mutex;
 use classes::Class;
@@ -54,8 +54,9 @@ pub(crate) struct Registry<N> {
     graph: Mutex<EventGraph>,
     /// The fields that a method of any class so far may write, by the type that has them.
     written: TypeMap<SmallVec<[Field; 2]>>,
-    /// The types that a method of any class so far may use through a handle.
-    reached: TypeMap<()>,
+    /// The types that a method of any class so far may use through a handle. Each comes with those uses whose handle
+    /// a plan can follow, because it is kept in a field.
+    reached: TypeMap<Vec<Borrow>>,
     /// The types of the local objects so far.
     local_types: TypeMap<()>,
     /// Of the objects that were given any.

@@ -4,6 +4,7 @@ use super::partition::{Kind, Partition, Request, Stamp};
 use super::planner::Planner;
 use super::segment::Segment;
 use super::stopwatch::Stopwatch;
+use crate::clock::now;
 use crate::config::Schedule;
 use crate::dispatch::task::Situation;
 use crate::dispatch::{Registry, Roster};
@@ -194,6 +195,7 @@ impl Roster {
             state.forget_partitions();
         }
 
+        let began = situation.config.measures().then(now);
         let entries = &self.entries[self.places(&(request.start..u64::MAX))];
         let segment = Segment::first_of(registry, entries, request.kind);
         let costs = match request.each.or(situation.config.assumed_cost) {
@@ -205,16 +207,25 @@ impl Roster {
         let budget = situation.config.measures().then_some(budget + credit);
         let (kind, threads) = (request.kind, situation.config.pool_size());
         let planner = Planner { registry, roster: self, segment, kind, costs, threads, budget, stamp };
-        let partition = Arc::new(planner.plan(request.start));
+        let partition = planner.plan(request.start);
+        let planning_time = began.map_or(0, |began| now().saturating_sub(began));
+        let partition = Arc::new(Partition { planning_time, ..partition });
         if request.each.is_none() {
             state.partitions.insert(key, Arc::clone(&partition));
         }
         (partition, situation.config.measures())
     }
 
-    fn is_outdated(&self, state: &mut State, kept: &Partition, kind: Kind, now: Stamp, situation: &Situation) -> bool {
-        let has_changed = kept.stamp.roster != now.roster;
-        if kept.stamp.is_watched != now.is_watched || (has_changed && kind.is_stream()) {
+    fn is_outdated(
+        &self,
+        state: &mut State,
+        kept: &Partition,
+        kind: Kind,
+        stamp: Stamp,
+        situation: &Situation,
+    ) -> bool {
+        let has_changed = kept.stamp.roster != stamp.roster;
+        if kept.stamp.is_watched != stamp.is_watched || (has_changed && kind.is_stream()) {
             return true;
         }
         if !situation.config.measures() {
@@ -224,15 +235,15 @@ impl Roster {
         let newcomers =
             if kept.is_final && has_changed { &self.entries[self.places(&(kept.end..u64::MAX))] } else { &[] };
         let doubts = policy::Doubts {
-            tasks: kept.plans.len(),
+            planning: kept.planning_time,
             handlers: self.len(),
-            drift: now.each / kept.stamp.each,
+            drift: stamp.each / kept.stamp.each,
             unplanned: newcomers.iter().map(|entry| entry.binding.method.cost.get()).sum(),
             has_changed,
             is_rough: kept.is_rough,
             stall: if kind.is_stream() { EVENTS_IN_A_STALL * state.pace.cost(self.len()) } else { 0 },
         };
-        state.replanning.is_due(doubts, || kept.is_typical(now.each) && kept.is_lopsided())
+        state.replanning.is_due(doubts, || kept.is_typical(stamp.each) && kept.is_lopsided())
     }
 
     fn costs(&self, state: &mut State, entries: &[Entry]) -> Vec<u64> {

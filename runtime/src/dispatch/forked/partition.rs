@@ -89,6 +89,8 @@ pub(in crate::dispatch) struct Partition {
     pub(super) is_rough: bool,
     /// The mean cost of the tasks that run handlers.
     pub(super) task_cost: u64,
+    /// How long it took to make, if the schedule measures time.
+    pub(super) planning_time: u64,
     pub(super) stamp: Stamp,
 }
 

@@ -92,6 +92,7 @@ impl Planner<'_> {
             plans: tasks.plans,
             is_batched,
             is_rough,
+            planning_time: 0,
             stamp: self.stamp,
         }
     }

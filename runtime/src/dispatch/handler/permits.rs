@@ -4,7 +4,7 @@ use crate::dispatch::{Frame, telemetry};
 use crate::handle::RawHandle;
 use crate::named::Named;
 use crate::summary::{Action, Borrow, Reach, Released, Site};
-use panini_effects::{Access, EffectSet, Field, Mode, Owner};
+use panini_effects::{Access, EffectSet, Field, Mode};
 
 impl Frame<'_> {
     /// Returns when the handler may take `borrow` of the object, until its next `&mut` use of `Cx`.
@@ -27,7 +27,7 @@ impl Frame<'_> {
         if is_local {
             self.pause_for(Access::local());
         }
-        self.pause_for(scheduled.of(Owner { class: class.id, instance: Some(handle.key.0) }));
+        self.pause_for(self.shared().registry(|registry| registry.access_to(handle.key, class, scheduled)));
     }
 
     /// Waits for the earlier tasks that conflict with `access`, where a recording sees it.
