@@ -85,7 +85,7 @@ impl Outbox {
     }
 
     /// It must be blank.
-    #[inline]
+    #[inline(always)]
     pub(super) fn recycle(self: Box<Self>) {
         if self.posts.capacity() <= MOST_RECYCLED_POSTS {
             _ = SPARE.try_with(|spare| spare.set(Some(self)));

@@ -32,6 +32,9 @@ const HASTE: u64 = 16;
 
 /// Times that differ by less than this factor are taken as noise.
 const MARGIN: f64 = 1.05;
+/// Sharing has overlapped nothing of worth unless the threads' work is this many times the time that has passed.
+/// Its own overhead counts as work too, and can make up that much where the tasks only wait for each other.
+pub(super) const LEAST_OVERLAP: f64 = 1.2;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Way {
@@ -99,7 +102,7 @@ impl Total {
 
     /// Whether hardly anything overlapped. Unlike a comparison of rates, this holds however uneven the work is.
     fn was_serial(self) -> bool {
-        self.time_of_work > 0 && (self.work as f64) < MARGIN * self.time_of_work as f64
+        self.time_of_work > 0 && (self.work as f64) < LEAST_OVERLAP * self.time_of_work as f64
     }
 
     /// The time of one unit.

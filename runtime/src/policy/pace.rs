@@ -1,6 +1,6 @@
 //! Whether to share the handlers of one event.
 
-use super::comparison::{Comparison, Measurement, Way};
+use super::comparison::{Comparison, LEAST_OVERLAP, Measurement, Way};
 use super::watch::Watch;
 use super::{COARSE, Company, FULL_TASK, GRAIN, LONG_TASK, SHAREABLE, WORTH_WAKING};
 
@@ -19,8 +19,6 @@ pub(super) const SURPRISE: u64 = 2;
 /// Announcements are mostly light if more than this share of about the last so many were.
 const MOSTLY: f64 = 0.75;
 const LIGHT_MEMORY: f64 = 8.0;
-/// A heavy event that was shared has gained if its work was this many times its length.
-const CLEAR_GAIN: f64 = 1.25;
 /// Short tasks are timed in one fork of so many, because reading the clock would slow them by several percent.
 const TIMED_FORKS: u32 = 8;
 /// After so many samples in a row far above the mean, the mean starts afresh. Uneven events would often give fewer.
@@ -128,8 +126,9 @@ impl Pace {
         };
         match is_shared {
             true => Decision::Share,
-            false if self.watch.is_on() => self.watchfully(),
-            false if cost >= FULL_TASK || self.comparison.is_on_trial() => Decision::Time,
+            // Where most announcements are heavy enough to share, the comparison has found that it does not pay.
+            false if self.watch.is_on() && self.is_mostly_light() => self.watchfully(),
+            false if self.watch.is_on() || cost >= FULL_TASK || self.comparison.is_on_trial() => Decision::Time,
             false => Decision::Sample,
         }
     }
@@ -160,8 +159,9 @@ impl Pace {
         let is_guess = self.samples == 0 && self.is_long();
         let counts = work.is_none_or(|work| self.observe(work, handlers));
         if let Some(work) = work.filter(|&work| decision == Decision::Probe && work != elapsed) {
-            self.watch.helped(work, elapsed);
-            if work as f64 > CLEAR_GAIN * elapsed as f64 && !self.is_mostly_light() {
+            let loss = ((LEAST_OVERLAP * elapsed as f64) as u64).saturating_sub(work);
+            self.watch.helped(work, loss);
+            if loss == 0 && !self.is_mostly_light() {
                 self.comparison.try_sharing();
             }
         }

@@ -289,7 +289,7 @@ fn a_batch_is_a_full_task_and_bounded() {
 #[test]
 fn a_plan_is_renewed_at_once_only_if_that_saves_more_than_it_costs() {
     let changed = Doubts {
-        planning: 500_000,
+        planning: 400_000,
         handlers: 10_000,
         drift: 1.0,
         unplanned: 1_000,

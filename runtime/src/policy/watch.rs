@@ -68,9 +68,9 @@ impl Watch {
         self.unhelped_left == 0
     }
 
-    /// That was done, and so much `work` took this long.
-    pub(super) fn helped(&mut self, work: u64, elapsed: u64) {
-        self.unhelped_left = (INLINE_PER_LOSS * elapsed.saturating_sub(work) / work.max(1)).min(MOST_UNHELPED) as u32;
+    /// That was done for so much `work`, at this `loss`.
+    pub(super) fn helped(&mut self, work: u64, loss: u64) {
+        self.unhelped_left = (INLINE_PER_LOSS * loss / work.max(1)).min(MOST_UNHELPED) as u32;
     }
 
     /// One announcement took what was expected.

@@ -124,9 +124,13 @@ impl Workers {
         self.size.load(Relaxed) == 0
     }
 
+    fn not_resting(&self) -> usize {
+        self.size.load(Relaxed).saturating_sub(self.resting.load(Relaxed))
+    }
+
     /// The workers that do not rest, less the threads that they stand in for.
     fn at_work(&self) -> usize {
-        self.size.load(Relaxed).saturating_sub(self.resting.load(Relaxed) + self.blocked.load(Relaxed))
+        self.not_resting().saturating_sub(self.blocked.load(Relaxed))
     }
 
     pub(super) fn are_too_many(&self) -> bool {
@@ -137,9 +141,10 @@ impl Workers {
         self.at_work() < self.room || self.lingering.load(Relaxed) > 0
     }
 
-    /// Waits a moment for `ready`, unless that would keep a working thread from a core.
+    /// Waits a moment for `ready`, unless that could keep another thread from a core. A blocked thread counts too:
+    /// this one may have just woken it, and the system often starts it on the waker's core.
     pub(super) fn linger(&self, ready: impl Fn() -> bool) -> bool {
-        if !crate::sync::MAY_SPIN || self.at_work() > self.room {
+        if !crate::sync::MAY_SPIN || self.not_resting() > self.room {
             return false;
         }
         self.lingering.fetch_add(1, Relaxed);

@@ -165,11 +165,9 @@ impl Frame<'_> {
 
     #[inline(always)]
     fn leave(&mut self, event: Parcel, is_last_act: bool) {
+        let post = Post { poster: self.running.get(), run: self.run, event, is_last_act, released: self.released };
         let posts = &mut self.outbox.get_or_insert_with(Outbox::blank).posts;
-        // With room made first, the post is built in its place.
-        posts.reserve(1);
-        let (run, released) = (self.run, self.released);
-        posts.extend(std::iter::once_with(|| Post { poster: self.running.get(), run, event, is_last_act, released }));
+        posts.push(post);
         if is_last_act && posts.len() > 1 {
             // It would have been announced before any post was.
             posts.rotate_right(1);

@@ -28,7 +28,7 @@ impl Frame<'_> {
         }
         outbox.posts.iter_mut().for_each(|post| post.deliver(self.task, self.parent, collected));
         outbox.posts.clear();
-        Outbox::merge(collected, outbox);
+        outbox.recycle();
     }
 
     /// Removes the objects that asked for it. A running handler has its frame borrowed, so the one that
