@@ -110,7 +110,7 @@ impl Builder {
         self
     }
 
-    /// Whether a worker that is woken is kept off its waker's core until it runs, which is the default.
+    /// Whether a worker that is started or woken is kept off its waker's core until it runs, which is the default.
     /// On Linux that sets its affinity for a moment. With `false`, no thread's affinity is ever set.
     pub fn steer_workers(mut self, steers: bool) -> Self {
         self.workers.steers = steers;

@@ -183,7 +183,8 @@ impl Comparison {
         }
         self.lead.add(new);
         let is_slower = self.other.is_some_and(|other| self.lead.rate() > MARGIN * MARGIN * other.rate());
-        let is_in_doubt = self.leader == Way::Shared && (is_slower || self.lead.was_serial());
+        // One measurement is no evidence. The first has the planning in it, and the start of the threads.
+        let is_in_doubt = self.leader == Way::Shared && self.lead.count > 1 && (is_slower || self.lead.was_serial());
         let spent = new.elapsed * if is_in_doubt { HASTE } else { 1 };
         // Sharing that proves its gain earns its time back, and so is never put on trial.
         let before = self.time_left.unwrap_or(WARM_UP);

@@ -20,7 +20,7 @@ pub(crate) fn cores() -> usize {
 /// Keeps a worker off its waker's core until it runs.
 ///
 /// When the waker has itself just slept, Linux usually starts the woken thread on the waker's core, and the two take
-/// turns while another core idles.
+/// turns while another core idles. The same happens to a new thread.
 pub(super) struct Steering {
     sleeper: Thread,
     before: Mask,
@@ -30,12 +30,19 @@ pub(super) struct Steering {
 impl Steering {
     pub(super) fn begin(sleeper: Thread) -> Option<Self> {
         let before = sleeper.mask()?;
-        let narrowed = before.without_this_core();
-        (narrowed != before && narrowed.len() > 0 && sleeper.set_mask(&narrowed)).then_some(Self {
-            sleeper,
-            before,
-            narrowed,
-        })
+        Self::narrow(sleeper, before, before.without_this_core())
+    }
+
+    /// For a thread that is about to be started: returns a function that moves whoever calls it off this core.
+    pub(super) fn for_new_thread() -> Option<impl FnOnce() + Send> {
+        let inherited = Mask::of_this_thread()?;
+        let narrowed = inherited.without_this_core();
+        Some(move || Thread::current().and_then(|own| Self::narrow(own, inherited, narrowed)).map_or((), Self::end))
+    }
+
+    fn narrow(sleeper: Thread, before: Mask, narrowed: Mask) -> Option<Self> {
+        let is_narrowed = narrowed != before && narrowed.len() > 0 && sleeper.set_mask(&narrowed);
+        is_narrowed.then_some(Self { sleeper, before, narrowed })
     }
 
     /// Leaves a mask that someone else has set meanwhile.

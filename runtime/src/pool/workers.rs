@@ -209,7 +209,10 @@ impl Workers {
             self.has_spares.store(true, Relaxed);
         }
         let worker = Worker::new(index, Arc::clone(self), deque, None);
+        let move_away = (self.setup.steers && index <= self.room).then(Steering::for_new_thread).flatten();
+        let is_steered = move_away.is_some();
         let live = move || {
+            move_away.into_iter().for_each(|move_away| move_away());
             worker.workers.setup.start();
             worker.work();
         };
@@ -221,6 +224,10 @@ impl Workers {
             }
         }
         self.count(threads);
+        if is_steered {
+            // If it was put on this core, it could otherwise not move until the end of this thread's time slice.
+            std::thread::yield_now();
+        }
     }
 
     fn count(&self, threads: &Threads) {

@@ -1,7 +1,7 @@
 //! Announcing, posting and deferring.
 
 use crate::dispatch::Frame;
-use crate::dispatch::inline::{announce_aimed, announce_nested, first_handler};
+use crate::dispatch::inline::{announce_aimed, first_handler};
 use crate::dispatch::outbox::{Deferred, Errand, Outbox, Post};
 use crate::erased::{Parcel, Payload};
 use crate::event::AnyEvent;
@@ -53,7 +53,7 @@ impl Frame<'_> {
         let payload = Payload::new(event);
         let outbox = match is_usual && self.is_plain() {
             // SAFETY: the caller's promise, and this is in no loop.
-            true => unsafe { announce_nested(self, payload) },
+            true => unsafe { self.announce_nested(payload) },
             false => self.announce_carefully(payload),
         };
         self.adopt(outbox)
@@ -87,14 +87,14 @@ impl Frame<'_> {
     pub(in crate::dispatch) unsafe fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
         let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.task.overflow.has_happened();
         // SAFETY: the caller's promise.
-        if is_plain { unsafe { announce_nested(self, payload) } } else { self.announce_carefully(payload) }
+        if is_plain { unsafe { self.announce_nested(payload) } } else { self.announce_carefully(payload) }
     }
 
     #[inline(never)]
     #[track_caller]
     fn announce_carefully(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
         // SAFETY: this is called only if the summary allows it.
-        self.if_allowed(payload.event(), &|parent| unsafe { announce_nested(parent, payload) })
+        self.if_allowed(payload.event(), &|parent| unsafe { parent.announce_nested(payload) })
     }
 
     #[inline(never)]

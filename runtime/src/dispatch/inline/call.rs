@@ -38,16 +38,6 @@ pub(crate) fn announce_outermost(shared: &mut Shared, payload: Payload<'_>) -> O
     unsafe { announce::<false>(&Task::outermost(shared), None, payload) }
 }
 
-/// The same for a running handler.
-///
-/// # Safety
-/// Its summary has this announcement, or its effects are unknown.
-#[inline(never)]
-pub(in crate::dispatch) unsafe fn announce_nested(parent: &Frame<'_>, payload: Payload<'_>) -> Option<Box<Outbox>> {
-    // SAFETY: the caller's promise.
-    unsafe { announce::<true>(parent.task, Some(parent), payload) }
-}
-
 /// # Safety
 /// As for [`Frame::begin`].
 #[inline(always)]
@@ -72,6 +62,18 @@ pub(super) struct Begun {
 }
 
 impl Frame<'_> {
+    /// As [`announce_outermost`], for this frame's running handler.
+    ///
+    /// # Safety
+    /// Its summary has this announcement, or its effects are unknown.
+    // As a free function it is the only user of `catch_unwind` in its codegen unit, and LLVM then leaves the loop
+    // in a function of its own. That adds 30 instructions to each nested announcement.
+    #[inline(never)]
+    pub(in crate::dispatch) unsafe fn announce_nested(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        // SAFETY: the caller's promise.
+        unsafe { announce::<true>(self.task, Some(self), payload) }
+    }
+
     /// Runs as much of an announcement as is plain, in a new frame. `None` if that was all of it.
     ///
     /// # Safety
