@@ -14,7 +14,8 @@ pub enum Schedule {
     Adaptive,
     /// One by one on the calling thread.
     Sequential,
-    /// Shares all that may be shared, however small.
+    /// Shares all that may be shared, however small. As on the default schedule, handlers that are new since the
+    /// last announcement of their event may run after the others, but here for only one announcement.
     Eager,
     /// On the calling thread, in a random order among those that the effects allow. The same seed
     /// gives the same order. If a test's result depends on the seed, its handlers share something

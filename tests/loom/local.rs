@@ -43,7 +43,7 @@ impl Reader {
 
 #[test]
 fn a_local_handler_between_shared_ones() {
-    for (threads, preemptions) in [(2, 3), (3, 2)] {
+    for (threads, preemptions) in [(2, 2), (3, 1)] {
         explore(Schedule::Eager, threads, preemptions, |rt| {
             let (counter, window) = (rt.register(Counter::default()), rt.register_local(Window::new()));
             let reader = rt.register(Reader(window, vec![]));

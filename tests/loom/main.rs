@@ -4,6 +4,7 @@
 #![cfg(panini_loom)]
 
 mod changes;
+mod forks;
 mod leaving;
 mod local;
 mod order;

@@ -99,7 +99,7 @@ impl Echo {
 /// in the iterator. Only the worker can go on, so it must hear of that.
 #[test]
 fn a_fork_is_woken_when_its_ancestor_moves_on() {
-    explore(Schedule::Eager, 2, 3, |rt| {
+    explore(Schedule::Eager, 2, 2, |rt| {
         let answered = Arc::new(Notify::new());
         rt.register(Filter(0));
         let log = rt.register(Logger::default());

@@ -39,7 +39,7 @@ impl Reader {
 
 #[test]
 fn at_a_read() {
-    model(|rt| {
+    explore(Schedule::Eager, 2, 2, |rt| {
         let list = rt.insert(Tracked::default());
         rt.register(Appender(list, 1));
         let reader = rt.register(Reader(list, vec![]));

@@ -1,8 +1,8 @@
 //! Many like objects, and changes to the registry that concern only a few.
 
 use crate::{Counter, Filter, Found, Go, Logger};
-use panini::{Cx, Handle, Runtime, event, handler};
-use panini_tests::{Rendezvous, eager, grouping, runtimes};
+use panini::{Cx, Handle, Registration, Runtime, Schedule, event, handler};
+use panini_tests::{Journal, Rendezvous, eager, grouping, runtimes};
 
 struct Mortal(Rendezvous);
 
@@ -196,37 +196,119 @@ fn an_object_that_has_unregistered_itself_hears_nothing_more() {
     }
 }
 
-/// The default schedule keeps its plan, and runs those that have joined since after it.
+/// Meets the other member that has a meeting, and then reports.
+struct Reporter(u32, Option<Rendezvous>);
+
+#[handler]
+impl Reporter {
+    #[when]
+    fn report(&self, _: &Go, cx: &mut Cx) {
+        self.1.iter().for_each(Rendezvous::meet);
+        cx.announce(Found(self.0));
+    }
+}
+
+/// The first and the last of the old members meet in every announcement, so it must be a fork.
 #[test]
 fn newcomers_and_leavers_under_a_kept_plan() {
-    struct Slow(u32);
-
-    #[handler]
-    impl Slow {
-        #[when]
-        fn work(&self, _: &Go, cx: &mut Cx) {
-            (0..20_000).for_each(|turn| _ = std::hint::black_box(turn));
-            cx.announce(Found(self.0));
-        }
-    }
-
-    let mut rt = Runtime::builder().threads(2).build();
-    let log = rt.register(Logger::default());
-    let mut slow = Vec::from_iter((0..6).map(|number| rt.register(Slow(number))));
-    let (mut expected, mut numbers) = (Vec::<u32>::new(), Vec::from_iter(0..6));
-    for round in 6..60 {
-        let newcomer = rt.register(Filter(100));
+    for mut rt in [eager(2), grouping(12_000)] {
+        let (log, meeting) = (rt.register(Logger::default()), Rendezvous::of(2));
+        let reporter = |number| Reporter(number, (number % 5 == 0).then(|| meeting.clone()));
+        let mut members = Vec::from_iter((0..6).map(|number| (number, rt.register(reporter(number)))));
         rt.announce(Go(0));
-        expected.extend(numbers.iter().chain([&100]));
-        rt.remove(newcomer);
-        if round % 9 == 0 {
-            rt.remove(slow.remove(2));
-            numbers.remove(2);
-            slow.push(rt.register(Slow(round)));
-            numbers.push(round);
+        let mut expected = Vec::from_iter(0..6);
+        for round in 6..30 {
+            let visitor = rt.register(Reporter(100, None));
+            rt.announce(Go(0));
+            expected.extend(members.iter().map(|(number, _)| *number).chain([100]));
+            rt.remove(visitor);
+            if round % 9 == 0 {
+                rt.remove(members.remove(2).1);
+                members.push((round, rt.register(Reporter(round, None))));
+            }
+        }
+        assert_eq!((&rt.read(log).0, meeting.meetings()), (&expected, 25));
+    }
+}
+
+/// Notes when it runs, where `#[handler]` cannot see it.
+struct Witness(u32, Journal);
+
+#[handler]
+impl Witness {
+    #[when]
+    fn note(&self, _: &Go) {
+        self.1.note(self.0);
+    }
+}
+
+#[test]
+fn a_shuffled_schedule_uses_an_old_plan_once_and_then_shuffles_the_newcomer_too() {
+    let last_of_two_announcements = |seed| {
+        let (mut rt, journal) = (Runtime::builder().schedule(Schedule::Shuffled(seed)).build(), Journal::default());
+        (0..4).for_each(|number| _ = rt.register(Witness(number, journal.clone())));
+        rt.announce(Go(0));
+        rt.register(Witness(4, journal.clone()));
+        [(); 2].map(|()| (rt.announce(Go(0)), journal.take().pop()).1)
+    };
+    let lasts = Vec::from_iter((0..20).map(last_of_two_announcements));
+    assert!(lasts.iter().all(|[first, _]| *first == Some(4)) && lasts.iter().any(|[_, second]| *second != Some(4)));
+}
+
+/// Looks at another member, which no plan can know beforehand.
+struct Follower {
+    position: u32,
+    leader: Option<Handle<Follower>>,
+}
+
+#[handler]
+impl Follower {
+    #[when]
+    fn follow(&mut self, _: &Go, cx: &mut Cx) {
+        if let Some(leader) = self.leader {
+            self.position = self.position.wrapping_mul(3).wrapping_add(cx.read(leader).position);
         }
     }
-    assert_eq!(rt.read(log).0, expected);
+}
+
+/// Plans name such a crowd by its ranks alone, also once some of it has been registered anew.
+#[test]
+fn a_crowd_whose_members_read_each_other() {
+    let run = |mut rt: Runtime| {
+        let all = Vec::from_iter((0..90).map(|position| rt.register(Follower { position, leader: None })));
+        (0..90).for_each(|index| rt.write(all[index]).leader = Some(all[(index * 37 + 1) % 90]));
+        for round in 0..6 {
+            rt.announce(Go(0));
+            rt.unregister(all[round * 7]);
+            rt.register(Registration::new(all[round * 11 + 1]).priority(round as i32 % 3 - 1));
+        }
+        Vec::from_iter(all.into_iter().map(|follower| rt.read(follower).position))
+    };
+    let expected = run(Runtime::builder().threads(1).build());
+    runtimes().for_each(|rt| assert_eq!(run(rt), expected));
+}
+
+struct Scout(Option<Handle<Member>>, Rendezvous);
+
+#[handler]
+impl Scout {
+    #[when]
+    fn look(&self, _: &Go, cx: &mut Cx) {
+        if let Some(member) = self.0 {
+            assert_eq!(cx.read(member).0, 2);
+        }
+        self.1.meet();
+    }
+}
+
+#[test]
+fn reading_one_member_of_a_crowd_waits_only_for_its_share() {
+    let (mut rt, meeting) = (grouping(1_000), Rendezvous::of(2));
+    let members =
+        Vec::from_iter((0..1000).map(|number| rt.register(Member(0, (number == 500).then(|| meeting.clone())))));
+    rt.register(Scout(Some(members[10]), meeting.clone()));
+    rt.announce(Go(0));
+    assert_eq!(meeting.meetings(), 1);
 }
 
 struct Once;

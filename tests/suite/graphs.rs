@@ -5,7 +5,7 @@ use panini_effects::{
     Access, EffectSet, EventGraph, EventId, Field, LastUses, Mode, Owner, Profile, Ranks, Role, TaskGraph,
 };
 use std::any::TypeId;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 fn effects(rng: &mut Rng) -> EffectSet {
     let fields =
@@ -59,6 +59,94 @@ fn levels_and_edges_against_all_pairs() {
             ancestors.push(reached);
         }
     }
+}
+
+/// A profile that holds some of its closed effects from its start.
+fn profile(rng: &mut Rng) -> Profile {
+    let closed = effects(rng);
+    let mut start: EffectSet = closed.accesses().iter().copied().filter(|_| rng.bool()).collect();
+    start.registers = closed.registers && rng.bool();
+    let of_event = |access: &Access| Access::new(Owner::event(), access.field, access.mode);
+    let event = effects(rng).accesses().iter().take(1).map(of_event).collect();
+    Profile { start: start.into(), closed: closed.into(), event }
+}
+
+/// Runs a graph as the pool does, in a random order. No task may be released early, and all must be in the end.
+#[test]
+fn a_task_is_released_only_after_all_that_it_must_follow() {
+    for seed in 0..300 {
+        let (mut rng, batches) = (Rng::with_seed(seed), 1 + seed as usize % 4);
+        let role = |rng: &mut Rng, index| match rng.u8(..20) {
+            0 if index > 0 => Role::Commit,
+            1 => Role::Finish,
+            _ => Role::Run,
+        };
+        let tasks = Vec::from_iter((0..rng.usize(1..25)).map(|index| (profile(&mut rng), role(&mut rng, index))));
+        let graph = TaskGraph::new(tasks.clone(), batches > 1);
+        let must_follow = |(batch, index): (usize, usize), (other_batch, other): (usize, usize)| {
+            let (profile, role) = &tasks[index];
+            let is_named = *role == Role::Finish || (*role == Role::Commit && other + 1 == index);
+            (batch == other_batch && is_named) || profile.starts_after(&tasks[other].0, batch == other_batch)
+        };
+
+        let mut unfinished =
+            BTreeSet::from_iter((0..batches).flat_map(|batch| (0..tasks.len()).map(move |index| (batch, index))));
+        let mut inputs =
+            Vec::from_iter((0..batches).flat_map(|batch| graph.roots().iter().map(move |&root| (batch, root))));
+        let (mut counts, mut ready) = (BTreeMap::new(), Vec::new());
+        while !inputs.is_empty() || !ready.is_empty() {
+            let (batch, node) = match inputs.pop() {
+                Some(input)
+                    if *counts.entry(input).and_modify(|count| *count += 1).or_insert(1)
+                        < graph.inputs(input.1, input.0 == 0) =>
+                {
+                    continue;
+                }
+                Some((batch, node)) => match graph.task_at(node) {
+                    Some(index) => {
+                        assert!(
+                            !unfinished.range(..(batch, index)).any(|&earlier| must_follow((batch, index), earlier)),
+                            "seed {seed}"
+                        );
+                        ready.push((batch, index));
+                        continue;
+                    }
+                    None => (batch, node),
+                },
+                None => {
+                    let (batch, index) = ready.swap_remove(rng.usize(..ready.len()));
+                    assert!(unfinished.remove(&(batch, index)), "seed {seed}");
+                    (batch, graph.node_of(index))
+                }
+            };
+            inputs.extend(
+                graph.successors(node).map(|(next, later)| (batch + later, next)).filter(|(batch, _)| *batch < batches),
+            );
+        }
+        assert!(unfinished.is_empty(), "seed {seed}");
+        for (index, task) in graph.tasks().iter().enumerate() {
+            let mut earlier = tasks.iter().take(if batches > 1 { usize::MAX } else { index });
+            assert!(
+                task.is_contended || !earlier.any(|(other, _)| task.profile.closed.conflicts(&other.closed)),
+                "seed {seed}"
+            );
+        }
+    }
+}
+
+/// Each member reads every object and writes its own, so each conflicts with all the others.
+#[test]
+fn a_crowd_whose_members_all_conflict_has_a_graph_of_linear_size() {
+    let member = |key| {
+        let access = |instance, mode| Access::new(Owner { class: TypeId::of::<u8>(), instance }, Field::ALL, mode);
+        let start = EffectSet::from_iter([access(Some(key), Mode::Write)]);
+        let closed = start.clone().with([access(None, Mode::Read)]).into();
+        (Profile { start: start.into(), closed, ..Profile::default() }, Role::Run)
+    };
+    let graph = TaskGraph::new((0..10_000).map(member).collect(), false);
+    let edges: usize = (0..10_000).map(|task| graph.successors(graph.node_of(task)).count()).sum();
+    assert!(graph.node_count() < 20_000 && edges < 60_000, "{} nodes, {edges} edges", graph.node_count());
+    assert_eq!((graph.level(9_999), graph.conflicts(9_999, usize::MAX).len()), (9_999, 9_999));
 }
 
 #[test]

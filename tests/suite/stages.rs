@@ -3,7 +3,7 @@
 use crate::{Found, Go, Logger, handlers};
 use panini::{Cx, Handle, Runtime, event, handler};
 use panini_tests::{Journal, Rendezvous, grouping, runtimes};
-use std::sync::mpsc;
+use std::sync::{Arc, Condvar, Mutex, mpsc};
 use std::time::Duration;
 
 #[event]
@@ -91,6 +91,52 @@ fn stages_with_state_overlap_on_different_events() {
     let stages = [5, 1].map(|event| rt.register(Stage(0, event, meeting.clone())));
     rt.announce_all((0..6).map(Go)).unwrap();
     assert_eq!((stages.map(|stage| rt.read(stage).0), meeting.meetings()), ([6, 6], 1));
+}
+
+/// Counts the misses that are in progress at once. `#[handler]` cannot see its lock.
+#[derive(Clone, Default)]
+struct Disk(Arc<(Mutex<(usize, usize)>, Condvar)>);
+
+impl Disk {
+    /// Takes two milliseconds, unless enough others come meanwhile or have met before.
+    fn read(&self, enough: usize) {
+        let (counts, changed) = &*self.0;
+        let mut counts = counts.lock().unwrap();
+        *counts = (counts.0 + 1, counts.1.max(counts.0 + 1));
+        changed.notify_all();
+        changed.wait_timeout_while(counts, Duration::from_millis(2), |(_, most)| *most < enough).unwrap().0.0 -= 1;
+    }
+}
+
+struct Cache {
+    hits: u32,
+    steps: u32,
+    disk: Disk,
+}
+
+#[handler]
+impl Cache {
+    #[when(isolated)]
+    fn look_up(&self, go: &Go, cx: &mut Cx) {
+        (0..self.steps).for_each(|step| _ = std::hint::black_box(step));
+        if go.0 >= self.hits {
+            self.disk.read(6);
+            cx.post(Found(go.0));
+        }
+    }
+}
+
+/// The misses fit in one of the batches that the hits have led to, or in one run of inline events.
+#[test]
+fn slow_events_after_many_cheap_ones_overlap() {
+    for steps in [0, 20] {
+        let (mut rt, disk) = (Runtime::builder().threads(8).build(), Disk::default());
+        rt.register(Cache { hits: 30_000, steps, disk: disk.clone() });
+        let log = rt.register(Logger::default());
+        rt.announce_all((0..30_000 + 120).map(Go)).unwrap();
+        assert_eq!(rt.read(log).0, Vec::from_iter(30_000..30_120));
+        assert!(disk.0.0.lock().unwrap().1 >= 6, "with {steps} steps");
+    }
 }
 
 #[event]

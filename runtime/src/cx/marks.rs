@@ -1,7 +1,7 @@
 //! Where a twin waits for the outside world, or holds its text back.
 
 use super::Cx;
-use crate::dispatch::with_armed;
+use crate::dispatch::with_current_handler;
 use std::any::Any;
 
 /// The marks at which a twin may have to wait for the outside world. Mostly there is none, and a
@@ -51,12 +51,12 @@ pub struct Holding<R>(R);
 impl<R: 'static> Holding<R> {
     #[cold]
     fn new(mark: u64) -> Option<Self> {
-        with_armed(|armed| {
-            let armed = armed.filter(|armed| armed.holds_text(mark))?;
+        with_current_handler(|current| {
+            let current = current.filter(|current| current.holds_text(mark))?;
             let nothing = (&mut Some(()) as &mut dyn Any).downcast_mut::<Option<R>>().and_then(Option::take);
             // Someone's own macro of that name, whose result is needed now.
             if nothing.is_none() {
-                armed.wait_at(mark);
+                current.wait_at(mark);
             }
             nothing.map(Self)
         })
@@ -65,8 +65,8 @@ impl<R: 'static> Holding<R> {
     /// Has `text` printed once all before it is.
     #[cold]
     pub fn hold(self, text: String, print: fn(&str)) -> R {
-        with_armed(|armed| match armed {
-            Some(armed) => armed.say(text, print),
+        with_current_handler(|current| match current {
+            Some(current) => current.say(text, print),
             None => print(&text),
         });
         self.0
@@ -81,5 +81,5 @@ pub fn print_or_fail(print: impl FnOnce() -> Result<(), Box<dyn std::error::Erro
 
 #[cold]
 fn wait_at(marks: u64) {
-    with_armed(|armed| armed.into_iter().for_each(|armed| armed.wait_at(marks)));
+    with_current_handler(|current| current.into_iter().for_each(|current| current.wait_at(marks)));
 }

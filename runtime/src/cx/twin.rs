@@ -17,7 +17,7 @@ pub fn appended<F>(cx: &Cx, field: *mut F) -> *mut F {
 pub struct Last<E>(pub E);
 
 impl<E: AnyEvent> Last<E> {
-    /// Announces it, or leaves that to the task's drain.
+    /// Announces it, or puts that off until the task's commit.
     #[inline(always)]
     #[track_caller]
     pub fn __panini_announce(self, cx: &mut Cx, loan: Loan<'_>) {

@@ -102,7 +102,7 @@ impl<'a> Frame<'a> {
     /// Gives `announce` a copy of this frame that has an index.
     #[inline(never)]
     fn with_index<R>(&self, announce: impl FnOnce(&Frame<'_>) -> R) -> R {
-        // A change to the registry will not find this frame, so it must not point into a roster.
+        // A change to the registry will not find this frame, so it must not point into a handler list.
         self.running.keep();
         let (index, mut copy) = (Index::of(self), Frame::new(self.task, self.parent));
         // SAFETY: the copy stands in for this frame.
@@ -131,7 +131,8 @@ impl<'a> Frame<'a> {
         true
     }
 
-    /// The handlers that run on the object, innermost first. One may be left out if an inner one holds and lends the same.
+    /// The handlers that run on the object, innermost first. One may be left out if an inner one holds and lends the
+    /// same.
     pub(super) fn holders_of(&self, key: Key) -> impl Iterator<Item = Holder> {
         self.unindexed_lineage().flat_map(move |frame| {
             let own = (frame.index.is_none() && frame.running().key == key).then(|| frame.holder());

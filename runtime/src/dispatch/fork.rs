@@ -7,7 +7,7 @@
 //! | Loop | some items | the loop's body, on each of those items |
 
 use super::effect_log::{Effect, EffectLog, Moment, printing};
-use super::inline::with_arming;
+use super::inline::as_current_handler;
 use super::overflow::Overflow;
 use super::task::ParentContext;
 use super::{Frame, Outbox, Task};
@@ -130,7 +130,7 @@ impl<B: Batches> Job for Fork<'_, B> {
         self.context.enter(worker, at, step.log, |task| {
             let began = (self.batches.is_timed() && role != Role::Finish).then(|| task.clock());
             // The thread may be helping from within a handler, whose uses of the outside world are not this task's.
-            with_arming(Anchor::HERE, None, || match role {
+            as_current_handler(Anchor::HERE, None, || match role {
                 // SAFETY: a commit starts after the task before it, and a batch's events are lent until all its tasks
                 // have finished (rules 6 and 7).
                 Role::Commit => unsafe {

@@ -2,8 +2,8 @@
 
 use super::effect_log::Moment;
 use super::fork::{Batches, Fork, Step, graph_of_items, urgency};
-use super::handler::Armed;
-use super::inline::with_arming;
+use super::handler::CurrentHandler;
+use super::inline::as_current_handler;
 use super::overflow::Overflow;
 use super::{Frame, Outbox, Task, telemetry};
 use crate::config::Schedule;
@@ -216,9 +216,10 @@ impl Loop {
         if task.overflow.has_happened() {
             frame.give_notice();
         }
-        let armed = self.running.method.is_external(bodies).then(|| Armed::new(task, run, self.running, bodies));
+        let current =
+            self.running.method.is_external(bodies).then(|| CurrentHandler::new(task, run, self.running, bodies));
         task.with_own_clearance(|| {
-            with_arming(self.running.method.anchor, armed.as_ref(), || chunk(number, &mut frame))
+            as_current_handler(self.running.method.anchor, current.as_ref(), || chunk(number, &mut frame))
         });
         telemetry::end_run(task, run);
         frame.outbox

@@ -20,10 +20,10 @@ mod telemetry;
 
 pub(crate) use frame::Frame;
 pub(crate) use handler::Shared;
-pub(crate) use inline::{announce_outermost, announce_outermost_to, with_armed};
+pub(crate) use inline::{announce_outermost, announce_outermost_to, with_current_handler};
 pub(crate) use outbox::{Deferred, Outbox, attempt};
 pub(crate) use stream::{Host, Stream};
 use task::Task;
 
 pub(crate) type Registry = crate::registry::Registry<forked::Pacing>;
-type Roster = crate::registry::Roster<forked::Pacing>;
+type HandlerList = crate::registry::HandlerList<forked::Pacing>;

@@ -10,7 +10,8 @@ use std::any::Any;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-/// An outbox that has grown larger than this is not kept for the next post, so that one burst does not hold memory for good.
+/// An outbox that has grown larger than this is not kept for the next post, so that one burst does not hold memory
+/// for good.
 const MOST_RECYCLED_POSTS: usize = 64;
 
 /// Each list is in sequential order.

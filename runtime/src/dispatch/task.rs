@@ -271,7 +271,8 @@ impl<'a> Task<'a> {
         }
     }
 
-    /// Prints all that this task and those around it have held back. No unfinished earlier task may use the outside world.
+    /// Prints all that this task and those around it have held back. No unfinished earlier task may use the outside
+    /// world.
     #[inline]
     fn release_text(&self) {
         if let Some((held, forked)) = self.held_text().zip(self.forked) {

@@ -15,9 +15,9 @@ pub(super) enum Origin {
 }
 
 #[inline]
-pub(super) fn open_announcement(task: &Task<'_>, origin: Origin, roster: EventId) -> Option<Mark> {
+pub(super) fn open_announcement(task: &Task<'_>, origin: Origin, list: EventId) -> Option<Mark> {
     let recorder = task.shared.recorder.as_ref()?;
-    let event = task.shared.registry(|registry| registry.roster(roster).event);
+    let event = task.shared.registry(|registry| registry.handler_list(list).event);
     match origin {
         Origin::Within(run) => recorder.open_group(run, GroupKind::Announcement(event)),
         Origin::After(run) => recorder.open_group(run, GroupKind::Post),

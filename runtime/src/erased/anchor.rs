@@ -17,7 +17,7 @@ impl Anchor {
     /// Sets this thread's pointer, and returns the one before.
     ///
     /// # Safety
-    /// `dispatch` reads through it. It is null, or leads to an `Armed` until it is replaced again.
+    /// `dispatch` reads through it. It is null, or leads to a `CurrentHandler` until it is replaced again.
     #[inline]
     pub(crate) unsafe fn replace(self, pointer: *const ()) -> *const () {
         self.0(pointer)

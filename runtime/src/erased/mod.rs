@@ -20,9 +20,9 @@
 //!    `Sync` is lent for reading, nested code that may conflict with it stays on the holder's thread.
 //!    In a local object or event, rule 8 orders the fields that are not `Send`, so each stands for itself.
 //! 5. **Registry.** The registry is borrowed mutably only through `&mut Runtime`, or by a handler
-//!    that is alone: its task is the last of each enclosing fork, and all earlier ones are done. What
-//!    follows is planned afresh. Any other task only notes its change, and each mutable borrow
-//!    begins by carrying out what was noted.
+//!    that is alone: all earlier tasks are done, and each enclosing fork has no later one but a commit, which
+//!    cannot start yet. What follows is planned afresh. Any other task only notes its change, and each
+//!    mutable borrow begins by carrying out what was noted.
 //! 6. **Events.** An event outlives its announcement and is not otherwise used during it. It goes
 //!    only to callbacks for its type, which accept it at any lifetimes. Handlers whose uses of it
 //!    conflict run in order.

@@ -103,7 +103,8 @@ pub(crate) struct Batch<E> {
     lending: RwLock<()>,
 }
 
-// SAFETY: `new` refuses local events, and others are `Send` and `Sync`. A slot is written only beyond the published number.
+// SAFETY: `new` refuses local events, and others are `Send` and `Sync`. A slot is written only beyond the published
+// number.
 unsafe impl<E: AnyEvent> Sync for Batch<E> {}
 
 impl<E: AnyEvent> Batch<E> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// A cost for each handler in some ranges of orders. No change to a roster disturbs it, and a crowd
+/// A cost for each handler in some ranges of orders. No change to a handler list disturbs it, and a crowd
 /// takes no more room than its tasks did.
 #[derive(Default)]
 pub(crate) struct Costs(Vec<(Range<u64>, u64)>);

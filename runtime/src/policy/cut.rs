@@ -108,7 +108,8 @@ pub(crate) fn scaled(costs: impl Iterator<Item = Option<u64>>, usual: Option<u64
     costs
 }
 
-/// Whether to spend this long on `planning` now, if the handlers have been `running` for this long since their last plan.
+/// Whether to spend this long on `planning` now, if the handlers have been `running` for this long since their last
+/// plan.
 pub(super) fn can_afford(planning: u64, running: u64) -> bool {
     running >= RUNNING_PER_PLANNING * planning
 }

@@ -2,10 +2,12 @@
 
 use super::cut::{PLANNING, can_afford};
 
-/// A plan is renewed at once if the handlers' cost has changed by the first factor, and when that is paid for if by the second.
+/// A plan is renewed at once if the handlers' cost has changed by the first factor, and when that is paid for if by
+/// the second.
 const LARGE_DRIFT: f64 = 8.0;
 const SMALL_DRIFT: f64 = 2.0;
-/// After so many lopsided plans in a row, each further one doubles the time until the next check, up to the second number.
+/// After so many lopsided plans in a row, each further one doubles the time until the next check, up to the second
+/// number.
 const FREE_CORRECTIONS: u32 = 3;
 const MOST_CORRECTIONS: u32 = 13;
 

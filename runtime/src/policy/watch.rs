@@ -13,7 +13,8 @@ const TIME_PER_ANNOUNCEMENT: u64 = 1_000;
 /// The fewest and the most announcements of a watch that a heavy event has caused.
 const SHORTEST_WATCH: u64 = 4;
 const LONGEST_WATCH: u64 = 1024;
-/// After a heavy event that has lost time by being shared, this many times that loss is run inline, in at most so many events.
+/// After a heavy event that has lost time by being shared, this many times that loss is run inline, in at most so
+/// many events.
 const INLINE_PER_LOSS: u64 = 20;
 const MOST_UNHELPED: u64 = 32;
 

@@ -3,6 +3,7 @@
 use super::fork::{Fork, Scope};
 use crate::sync::Arc;
 use panini_effects::{Profile, Role, Task};
+use std::ops::Range;
 
 /// A running task's place in the tree of forks.
 pub(crate) struct Position<'a> {
@@ -38,7 +39,7 @@ impl<'a> Position<'a> {
 
     /// This and the enclosing positions, as far as their forks still have unfinished earlier tasks.
     pub(super) fn unsettled(&self) -> impl Iterator<Item = &Position<'_>> {
-        std::iter::successors(Some(self), |at| at.scope.outer).filter(|at| at.fork.first_unfinished() < at.task)
+        std::iter::successors(Some(self), |at| at.scope.outer).filter(|at| !at.earlier_tasks().is_empty())
     }
 
     /// The nearest enclosing task that had unfinished earlier siblings when this task's fork was opened.
@@ -58,9 +59,14 @@ impl<'a> Position<'a> {
 
     /// The nearest unfinished earlier task that passes `test`, with its fork.
     pub(super) fn nearest_unfinished(&self, test: &impl Fn(&Profile) -> bool) -> Option<(&Arc<Fork>, usize)> {
-        std::iter::successors(Some(self), |at| at.scope.outer).find_map(|Position { fork, scope, task, .. }| {
-            let mut unfinished = (fork.first_unfinished()..*task).rev().filter(|&earlier| !fork.has_finished(earlier));
-            Some((*fork, unfinished.find(|&earlier| test(&scope.task(earlier).profile))?))
+        std::iter::successors(Some(self), |at| at.scope.outer).find_map(|at| {
+            let mut unfinished = at.earlier_tasks().rev().filter(|&earlier| !at.fork.has_finished(earlier));
+            Some((at.fork, unfinished.find(|&earlier| test(&at.scope.task(earlier).profile))?))
         })
+    }
+
+    /// The tasks of its fork that come before it, from the first unfinished one on.
+    fn earlier_tasks(&self) -> Range<usize> {
+        if self.task == 0 { 0..0 } else { self.fork.first_unfinished()..self.task }
     }
 }

@@ -81,3 +81,21 @@ impl ReadySet {
         })
     }
 }
+
+#[cfg(all(test, not(panini_loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ready_tasks_are_found_in_order_across_words_and_round_a_ring() {
+        for (slots, first) in [(Slots::one_for_each(200), 0), (Slots::ring(200), 1_000), (Slots::ring(8), 13)] {
+            let (set, tasks) = (ReadySet::new(slots), first..first + slots.len().min(200));
+            let ready = Vec::from_iter(tasks.clone().filter(|task| task % 7 == 0 || task % 64 == 63));
+            ready.iter().for_each(|&task| set.insert(task));
+            assert_eq!(Vec::from_iter(set.among(tasks.clone())), ready);
+            assert_eq!(set.among(ready[0] + 1..ready[0] + 2).count(), usize::from(ready.contains(&(ready[0] + 1))));
+            assert!(ready.iter().all(|&task| set.take(task) && !set.take(task)));
+            assert_eq!(set.among(tasks).next(), None);
+        }
+    }
+}

@@ -11,7 +11,8 @@
 //! finished, so it is running or ready, and a ready task is claimed by the thread that would otherwise sleep.
 //!
 //! The exception is a ready task that only the runtime's caller may run. Releasing it wakes the caller. Every task
-//! around it needs the caller too, so the caller owns its fork, and looks there whenever it is blocked by anything later.
+//! around it needs the caller too, so the caller owns its fork, and looks there whenever it is blocked by anything
+//! later.
 
 use super::fork::{Claim, Fork};
 use super::position::Position;

@@ -1,7 +1,7 @@
 //! The handler types that a runtime has met, and what is worked out from them.
 
 use super::type_map::short_hash;
-use super::{Notes, Registration, Registry, Roster};
+use super::{HandlerList, Notes, Registration, Registry};
 use crate::handle::Key;
 use crate::named::Named;
 use crate::summary::{Claim, Method, Variant};
@@ -52,8 +52,10 @@ impl<N: Notes> Registry<N> {
     pub(super) fn outdate(&mut self, class: usize) {
         self.version += 1;
         for &event in &self.classes[class].events {
-            self.rosters[event.index()].notes.outdated();
-            self.graph.get_mut().handlers_changed(event, |upstream| self.rosters[upstream.index()].notes.outdated());
+            self.handler_lists[event.index()].notes.outdated();
+            self.graph
+                .get_mut()
+                .handlers_changed(event, |upstream| self.handler_lists[upstream.index()].notes.outdated());
         }
     }
 
@@ -105,9 +107,9 @@ impl<N: Notes> Registry<N> {
     fn event_id(&mut self, event: Named) -> EventId {
         *self.event_ids.entry(event.id).or_insert_with(|| {
             let id = self.graph.get_mut().add_event();
-            self.rosters.push(Roster::new(id, event));
+            self.handler_lists.push(HandlerList::new(id, event));
             if let Ok(index) = id.index().try_into() {
-                self.likely_rosters[short_hash(event.id)] = index;
+                self.likely_lists[short_hash(event.id)] = index;
             }
             id
         })

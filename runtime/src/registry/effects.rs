@@ -295,9 +295,9 @@ impl<N: Notes> Registry<N> {
 
     /// All that announcing `event` may do. `None` if no class has ever named it.
     pub(crate) fn closed_effects(&self, event: Named) -> Option<Arc<EffectSet>> {
-        let event = self.roster_of(&event.id)?.id;
+        let event = self.handler_list_of(&event.id)?.id;
         let direct = |reached| {
-            self.group_naming(self.roster(reached).bindings(), NAMED_OBJECTS).own.naming_at_most(NAMED_OBJECTS)
+            self.group_naming(self.handler_list(reached).bindings(), NAMED_OBJECTS).own.naming_at_most(NAMED_OBJECTS)
         };
         Some(self.graph.lock().closed(event, direct))
     }

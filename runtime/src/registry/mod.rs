@@ -3,14 +3,14 @@
 mod classes;
 mod effects;
 mod enrolment;
+mod handler_list;
 mod order;
 mod pending;
-mod roster;
 mod type_map;
 
 pub(crate) use effects::{Group, NAMED_OBJECTS};
 pub(crate) use enrolment::Enrolment;
-pub(crate) use roster::{Binding, Entry, Notes, Roster, Subject, bindings};
+pub(crate) use handler_list::{Binding, Entry, HandlerList, Notes, Subject, bindings};
 
 use crate::erased::{Boxed, Object, Objects, Payload};
 use crate::handle::{Handle, Key, Missing, RawHandle};
@@ -42,10 +42,10 @@ pub(crate) struct Registry<N> {
     objects: Objects<Registration>,
     pending: Mutex<Option<Box<Pending>>>,
     /// By `EventId`.
-    rosters: Vec<Roster<N>>,
+    handler_lists: Vec<HandlerList<N>>,
     event_ids: TypeMap<EventId>,
     /// A guess at `event_ids` that takes one load, by [`short_hash`].
-    likely_rosters: [u8; 256],
+    likely_lists: [u8; 256],
     classes: Vec<Class>,
     class_ids: TypeMap<SmallVec<[usize; 1]>>,
     /// A guess at the class of the next object.
@@ -62,7 +62,7 @@ pub(crate) struct Registry<N> {
     /// Of the objects that were given any.
     settings: HashMap<Key, Settings>,
     orders: Orders,
-    /// Grows with each change to rosters or effects.
+    /// Grows with each change to handler lists or effects.
     pub(crate) version: u64,
 }
 
@@ -71,9 +71,9 @@ impl<N: Notes> Registry<N> {
         Self {
             objects: Objects::new(),
             pending: Mutex::default(),
-            rosters: Vec::new(),
+            handler_lists: Vec::new(),
             event_ids: TypeMap::default(),
-            likely_rosters: [0; 256],
+            likely_lists: [0; 256],
             classes: Vec::new(),
             class_ids: TypeMap::default(),
             last_class: 0,
@@ -88,36 +88,36 @@ impl<N: Notes> Registry<N> {
     }
 
     #[inline]
-    pub(crate) fn roster_of(&self, event: &TypeId) -> Option<&Roster<N>> {
-        match self.rosters.get(usize::from(self.likely_rosters[short_hash(*event)])) {
-            Some(roster) if roster.event.id == *event => Some(roster),
-            _ => self.look_up_roster(event),
+    pub(crate) fn handler_list_of(&self, event: &TypeId) -> Option<&HandlerList<N>> {
+        match self.handler_lists.get(usize::from(self.likely_lists[short_hash(*event)])) {
+            Some(list) if list.event.id == *event => Some(list),
+            _ => self.look_up_list(event),
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn look_up_roster(&self, event: &TypeId) -> Option<&Roster<N>> {
-        self.event_ids.get(event).map(|&id| self.roster(id))
+    fn look_up_list(&self, event: &TypeId) -> Option<&HandlerList<N>> {
+        self.event_ids.get(event).map(|&id| self.handler_list(id))
     }
 
     /// `None` if no class has ever named the event.
     #[inline]
-    pub(crate) fn subject<'a>(&self, payload: Payload<'a>) -> Option<(Subject<'a>, &Roster<N>)> {
-        self.roster_of(&payload.event().id).map(|roster| (Subject { payload, roster: roster.id }, roster))
+    pub(crate) fn subject<'a>(&self, payload: Payload<'a>) -> Option<(Subject<'a>, &HandlerList<N>)> {
+        self.handler_list_of(&payload.event().id).map(|list| (Subject { payload, list: list.id }, list))
     }
 
     pub(crate) fn notes_mut(&mut self) -> impl Iterator<Item = &mut N> {
-        self.rosters.iter_mut().map(|roster| &mut roster.notes)
+        self.handler_lists.iter_mut().map(|list| &mut list.notes)
     }
 
     #[inline]
-    pub(crate) fn roster(&self, event: EventId) -> &Roster<N> {
-        &self.rosters[event.index()]
+    pub(crate) fn handler_list(&self, event: EventId) -> &HandlerList<N> {
+        &self.handler_lists[event.index()]
     }
 
-    pub(crate) fn rosters(&self) -> &[Roster<N>] {
-        &self.rosters
+    pub(crate) fn handler_lists(&self) -> &[HandlerList<N>] {
+        &self.handler_lists
     }
 
     /// The first of an object's registered handlers for `event`, from the method with this `index` on.
@@ -263,7 +263,7 @@ impl<N: Notes> Registry<N> {
         unsafe { self.enrol(key, object, registration) };
     }
 
-    /// Adds the object's methods to the rosters of their events.
+    /// Adds the object's methods to the handler lists of their events.
     ///
     /// # Safety
     /// `key` names `object`, whose slot has this registration, and the class describes its type.
@@ -274,8 +274,10 @@ impl<N: Notes> Registry<N> {
         }
         *registered += 1;
         for (method, &event) in methods.iter().zip(&*events) {
-            self.rosters[event.index()].add(Binding { object, key, method, order: order.get() + method.index });
-            self.graph.get_mut().handlers_changed(event, |upstream| self.rosters[upstream.index()].notes.outdated());
+            self.handler_lists[event.index()].add(Binding { object, key, method, order: order.get() + method.index });
+            self.graph
+                .get_mut()
+                .handlers_changed(event, |upstream| self.handler_lists[upstream.index()].notes.outdated());
         }
         self.orders.advance(events.len());
         self.version += 1;
@@ -288,8 +290,10 @@ impl<N: Notes> Registry<N> {
         };
         let Class { events, links, registered, .. } = &mut self.classes[class as usize];
         for (&event, order) in events.iter().zip(order.get()..) {
-            self.rosters[event.index()].vacate(order);
-            self.graph.get_mut().handlers_changed(event, |upstream| self.rosters[upstream.index()].notes.outdated());
+            self.handler_lists[event.index()].vacate(order);
+            self.graph
+                .get_mut()
+                .handlers_changed(event, |upstream| self.handler_lists[upstream.index()].notes.outdated());
         }
         self.orders.release(order.get());
         *registered -= 1;

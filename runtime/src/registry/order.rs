@@ -1,8 +1,8 @@
-//! Orders: the numbers that rosters are sorted by.
+//! Orders: the numbers that handler lists are sorted by.
 //!
 //! Priority 0 has the middle half of all numbers. Each other priority has a band of 2^31 on its side of that.
 
-use super::{Binding, Notes, Registration, Registry, Roster};
+use super::{Binding, HandlerList, Notes, Registration, Registry};
 use crate::handle::Key;
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
@@ -83,10 +83,10 @@ impl<N: Notes> Registry<N> {
 
     /// The first stretch of orders from `start` on whose handlers all joined before the `horizon`. If it has
     /// to ask them one by one, the stretch ends after `most` of them.
-    pub(crate) fn veterans(&self, roster: &Roster<N>, start: u64, horizon: u64, most: usize) -> Range<u64> {
+    pub(crate) fn veterans(&self, list: &HandlerList<N>, start: u64, horizon: u64, most: usize) -> Range<u64> {
         let is_new = |binding: &Binding| self.orders.joined_at(binding) >= horizon;
         let start = if (horizon..PLAIN.end).contains(&start) { PLAIN.end } else { start };
-        let mut rest = roster.entries[roster.places(&(start..u64::MAX))].iter().map(|entry| &entry.binding);
+        let mut rest = list.entries[list.places(&(start..u64::MAX))].iter().map(|entry| &entry.binding);
         let (start, end) = match rest.next() {
             None => return start..start,
             _ if self.horizon() == horizon => (start, u64::MAX),
@@ -96,7 +96,7 @@ impl<N: Notes> Registry<N> {
                 (start, end.map_or(u64::MAX, |(next, _)| next.order))
             }
             Some(_) => match rest.find(|next| !is_new(next)) {
-                Some(first) => return self.veterans(roster, first.order, horizon, most),
+                Some(first) => return self.veterans(list, first.order, horizon, most),
                 None => (start, start),
             },
         };
@@ -116,7 +116,7 @@ impl<N: Notes> Registry<N> {
         let tagged = |&(key, _): &(Key, u64)| self.objects.tagged(key).map(|(object, &tag)| (key, object, tag));
         let banded: Vec<_> = self.orders.banded.values().filter_map(tagged).collect();
         banded.iter().for_each(|&(key, ..)| _ = self.unregister(key));
-        self.rosters.iter_mut().for_each(Roster::close_gaps);
+        self.handler_lists.iter_mut().for_each(HandlerList::close_gaps);
         self.orders.next_in_band = 1;
         for (key, object, Registration { class, .. }) in banded {
             // SAFETY: it was registered in this way until a moment ago.

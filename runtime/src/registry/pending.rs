@@ -1,7 +1,7 @@
 //! Changes that tasks make while others read the registry. Nothing in their fork can tell that
 //! these are only noted, and are carried out once it has ended (rule 5).
 
-use super::{Binding, Enrolment, Notes, Registry, Roster, UntypedEnrolment};
+use super::{Binding, Enrolment, HandlerList, Notes, Registry, UntypedEnrolment};
 use crate::erased::{Arrivals, Object};
 use crate::handle::{Handle, Key};
 
@@ -29,8 +29,8 @@ impl<N: Notes> Registry<N> {
         let Some((_, &registration)) = self.objects.tagged(key) else { return };
         let mut was_on = false;
         for (&event, order) in self.classes[registration.class as usize].events.iter().zip(registration.order.get()..) {
-            let roster = self.roster(event);
-            let entry = &roster.entries[roster.place_of(order)];
+            let list = self.handler_list(event);
+            let entry = &list.entries[list.place_of(order)];
             was_on |= entry.is_on();
             entry.callback.switch_off();
         }
@@ -41,13 +41,13 @@ impl<N: Notes> Registry<N> {
 
     /// Whether a registered handler has not been switched off.
     pub(crate) fn is_on(&self, binding: &Binding) -> bool {
-        let is_on = |roster: &Roster<N>| roster.entries[roster.place_of(binding.order)].is_on();
-        !binding.method.is_mortal || self.roster_of(&binding.method.event.id).is_some_and(is_on)
+        let is_on = |list: &HandlerList<N>| list.entries[list.place_of(binding.order)].is_on();
+        !binding.method.is_mortal || self.handler_list_of(&binding.method.event.id).is_some_and(is_on)
     }
 
-    /// Whether `roster` has a handler that has not been switched off.
-    pub(crate) fn has_any(&self, roster: &Roster<N>) -> bool {
-        roster.len() > 0 && (!self.has_pending() || roster.entries.iter().any(|entry| entry.is_on()))
+    /// Whether `handler list` has a handler that has not been switched off.
+    pub(crate) fn has_any(&self, list: &HandlerList<N>) -> bool {
+        list.len() > 0 && (!self.has_pending() || list.entries.iter().any(|entry| entry.is_on()))
     }
 
     pub(crate) fn has_pending(&self) -> bool {

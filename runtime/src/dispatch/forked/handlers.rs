@@ -24,7 +24,7 @@ pub(in crate::dispatch) struct Events<'a> {
     pub(in crate::dispatch) mark: Option<Mark>,
 }
 
-/// The handlers of one task, as they stand in their roster now.
+/// The handlers of one task, as they stand in their handler list now.
 pub(in crate::dispatch) struct Handlers<'a> {
     plan: &'a TaskPlan,
     /// The places and the orders of each run of neighbours.
@@ -44,10 +44,10 @@ impl<'a> Handlers<'a> {
     ) -> Self {
         let plan = &partition.plans[index];
         let runs = task.shared.registry(|registry| {
-            let (roster, mut runs) = (registry.roster(partition.roster), SmallVec::new());
+            let (list, mut runs) = (registry.handler_list(partition.list), SmallVec::new());
             for orders in &plan.orders {
                 let orders = orders.start.max(wanted.start)..orders.end.min(wanted.end);
-                runs.push((roster.places(&orders), orders));
+                runs.push((list.places(&orders), orders));
             }
             runs
         });

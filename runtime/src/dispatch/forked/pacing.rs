@@ -7,7 +7,7 @@ use super::stopwatch::Stopwatch;
 use crate::clock::now;
 use crate::config::Schedule;
 use crate::dispatch::task::Situation;
-use crate::dispatch::{Registry, Roster};
+use crate::dispatch::{HandlerList, Registry};
 use crate::policy::{
     self, Company, Costs, Decision, FULL_TASK, Pace, Replanning, Round, SAMPLE_PERIOD, SHAREABLE, Stretch, Way,
 };
@@ -21,7 +21,8 @@ use std::collections::BTreeMap;
 /// this many, which is a guess.
 const EVENTS_IN_A_STALL: u64 = 8;
 
-/// An inline announcement passes its cost on to the methods of only this many handlers, so that this stays cheap in a crowd.
+/// An inline announcement passes its cost on to the methods of only this many handlers, so that this stays cheap in a
+/// crowd.
 const MOST_TAUGHT: usize = 256;
 
 #[derive(Default)]
@@ -97,7 +98,7 @@ impl Notes for Pacing {
     }
 }
 
-impl Roster {
+impl HandlerList {
     fn state(&self) -> MutexGuard<'_, State> {
         let mut state = self.notes.state.get_or_init(Box::default).lock();
         if self.notes.added.load(Relaxed) > 0 {
@@ -184,7 +185,7 @@ impl Roster {
         let mut state = self.state();
         let wants_times = situation.config.measures() && state.pace.wants_times();
         let last = self.entries.last().map_or(0, |last| last.binding.order);
-        let stamp = Stamp { roster: (self.len(), last), each: state.pace.each(), is_watched: situation.is_watched() };
+        let stamp = Stamp { list: (self.len(), last), each: state.pace.each(), is_watched: situation.is_watched() };
         let key = (request.kind, request.start);
         let mut budget = 0;
         if let Some(kept) = state.partitions.get(&key).filter(|_| request.each.is_none()).cloned() {
@@ -206,7 +207,7 @@ impl Roster {
         let credit = policy::cut::planning_credit(costs.iter().flatten().sum(), is_measured);
         let budget = situation.config.measures().then_some(budget + credit);
         let (kind, threads) = (request.kind, situation.config.pool_size());
-        let planner = Planner { registry, roster: self, segment, kind, costs, threads, budget, stamp };
+        let planner = Planner { registry, list: self, segment, kind, costs, threads, budget, stamp };
         let partition = planner.plan(request.start);
         let planning_time = began.map_or(0, |began| now().saturating_sub(began));
         let partition = Arc::new(Partition { planning_time, ..partition });
@@ -224,7 +225,7 @@ impl Roster {
         stamp: Stamp,
         situation: &Situation,
     ) -> bool {
-        let has_changed = kept.stamp.roster != stamp.roster;
+        let has_changed = kept.stamp.list != stamp.list;
         if kept.stamp.is_watched != stamp.is_watched || (has_changed && kind.is_stream()) {
             return true;
         }

@@ -75,8 +75,8 @@ pub(in crate::dispatch) struct Partition {
     pub(in crate::dispatch) graph: TaskGraph,
     /// One for each task of the graph, but for the one that gives events back.
     pub(in crate::dispatch) plans: Vec<TaskPlan>,
-    pub(super) roster: EventId,
-    /// The order after its last handler, and whether that was the last of the roster.
+    pub(super) list: EventId,
+    /// The order after its last handler, and whether that was the last of the handler list.
     pub(super) end: u64,
     pub(super) is_final: bool,
     /// All that the handlers may do.
@@ -85,7 +85,8 @@ pub(in crate::dispatch) struct Partition {
     pub(in crate::dispatch) overlaps: bool,
     /// Whether a task may take many events at a time.
     pub(in crate::dispatch) is_batched: bool,
-    /// Whether conflicting handlers share tasks, only because they have not yet run long enough to pay for a finer plan.
+    /// Whether conflicting handlers share tasks, only because they have not yet run long enough to pay for a finer
+    /// plan.
     pub(super) is_rough: bool,
     /// The mean cost of the tasks that run handlers.
     pub(super) task_cost: u64,
@@ -98,7 +99,7 @@ pub(in crate::dispatch) struct Partition {
 #[derive(Clone, Copy)]
 pub(super) struct Stamp {
     /// The number of handlers, and the last order.
-    pub(super) roster: (usize, u64),
+    pub(super) list: (usize, u64),
     /// The mean cost of one handler.
     pub(super) each: f64,
     pub(super) is_watched: bool,

@@ -1,9 +1,9 @@
-//! Cutting a segment of a roster into tasks, and making their graph. It takes time in proportion to the handlers.
+//! Cutting a segment of a handler list into tasks, and making their graph. It takes time in proportion to the handlers.
 
 use super::partition::{Kind, Partition, PutOff, Stamp, TaskPlan};
 use super::put_off::Candidate;
 use super::segment::Segment;
-use crate::dispatch::{Registry, Roster};
+use crate::dispatch::{HandlerList, Registry};
 use crate::policy::cut::{self, Affordable};
 use crate::policy::{Batching, Estimate};
 use crate::registry::{Group, NAMED_OBJECTS, bindings};
@@ -59,7 +59,7 @@ impl Tasks {
 
 pub(super) struct Planner<'a> {
     pub(super) registry: &'a Registry,
-    pub(super) roster: &'a Roster,
+    pub(super) list: &'a HandlerList,
     pub(super) segment: Segment<'a>,
     pub(super) kind: Kind,
     /// One for each entry. Without them, each handler is a task of its own.
@@ -82,9 +82,9 @@ impl Planner<'_> {
         };
         let end = entries.last().map_or(start, |last| last.binding.order + 1);
         Partition {
-            roster: self.roster.id,
+            list: self.list.id,
             end,
-            is_final: self.roster.entries.last().is_none_or(|last| last.binding.order < end),
+            is_final: self.list.entries.last().is_none_or(|last| last.binding.order < end),
             overlaps: tasks.overlap(),
             task_cost: cost / tasks.runs().count().max(1) as u64,
             closed: tasks.closed,

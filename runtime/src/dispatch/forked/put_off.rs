@@ -93,7 +93,8 @@ impl Candidate<'_> {
     }
 
     /// Whether it puts off an event whose destructor may show. That may give back something that its handler has had,
-    /// such as a channel's end or a lease. So the commit, which drops the event, counts as doing all that the handler does.
+    /// such as a channel's end or a lease. So the commit, which drops the event, counts as doing all that the handler
+    /// does.
     fn puts_off_a_destructor(&self, last_acts: bool) -> bool {
         let mut timings = self.group.methods.iter().flat_map(|method| &method.timings_with_destructors);
         timings.any(|&timing| is_put_off(timing, last_acts))
@@ -102,10 +103,10 @@ impl Candidate<'_> {
     /// What a commit is likely to need first. It starts only when that is free, so as not to block a thread.
     fn first_needs(&self, is_later: impl Fn(Timing) -> bool) -> EffectSet {
         let events = self.group.methods.iter().flat_map(|method| method.actions(0)).filter_map(|action| match action {
-            Action::Announce(event, timing) if is_later(*timing) => self.registry.roster_of(&event.id),
+            Action::Announce(event, timing) if is_later(*timing) => self.registry.handler_list_of(&event.id),
             _ => None,
         });
-        let needs = events.filter_map(|roster| roster.bindings().next()).flat_map(|first| {
+        let needs = events.filter_map(|list| list.bindings().next()).flat_map(|first| {
             first.held().chain((first.method.waits == Waits::AtStartForExternal).then(Access::external))
         });
         needs.collect()

@@ -60,15 +60,15 @@ impl Cursor {
         };
         let situation = task.situation();
         let (partition, wants_times) = task.shared.registry(|registry| {
-            let roster = registry.roster(subject.roster());
-            roster.partition(registry, &situation, request)
+            let list = registry.handler_list(subject.list());
+            list.partition(registry, &situation, request)
         });
         let end = partition.end.min(self.orders.end);
         // Handlers that have joined since it was planned run after it.
         self.inline_until = if partition.is_final { self.orders.end } else { end };
         if !partition.overlaps || frame.parent.is_some_and(|parent| parent.pins(&partition.closed)) {
             if let Some(stopwatch) = self.stopwatch.as_mut().filter(|_| is_first && partition.is_final) {
-                task.shared.registry(|registry| registry.roster(subject.roster()).give_up(&situation, stopwatch));
+                task.shared.registry(|registry| registry.handler_list(subject.list()).give_up(&situation, stopwatch));
             }
             return;
         }

@@ -239,14 +239,14 @@ impl Frame<'_> {
     /// Waits for all earlier tasks, and then changes the registry.
     ///
     /// # Safety
-    /// This frame leaves a notice for its announcers, which may be walking a roster that the change
+    /// This frame leaves a notice for its announcers, which may be walking a handler list that the change
     /// moves. `change` removes no object of which a running handler holds or lends any part.
     pub(super) unsafe fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
         self.task.wait(|_| true);
         assert!(self.task.is_alone(), "rule 5 is kept");
         self.unindexed_lineage().for_each(|frame| frame.running.keep());
         self.shared().registry.with_mut(|registry| {
-            // SAFETY: this task is the last of each enclosing fork, and all earlier ones are done (rule 5).
+            // SAFETY: this task is alone, as was just checked (rule 5).
             let registry = unsafe { &mut *registry };
             registry.carry_out_pending();
             change(registry)

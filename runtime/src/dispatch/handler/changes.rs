@@ -37,7 +37,8 @@ impl Frame<'_> {
             let needs = needs.copied().collect::<EffectSet>().into();
             self.task.wait(|earlier| earlier.closed.conflicts(&needs));
         }
-        self.shared().registry(|registry| registry.roster_of(&event.id).is_some_and(|roster| registry.has_any(roster)))
+        self.shared()
+            .registry(|registry| registry.handler_list_of(&event.id).is_some_and(|list| registry.has_any(list)))
     }
 
     #[track_caller]

@@ -10,7 +10,7 @@ use std::cell::Cell;
 
 /// The handler or loop item that is running on this thread, if it may use the outside world. Its
 /// uses are marked in helpers and closures that have no `Cx`, so they find it through the thread.
-pub(crate) struct Armed<'a> {
+pub(crate) struct CurrentHandler<'a> {
     task: &'a Task<'a>,
     run: Option<RunId>,
     running: Binding,
@@ -19,7 +19,7 @@ pub(crate) struct Armed<'a> {
     has_waited: Cell<bool>,
 }
 
-impl<'a> Armed<'a> {
+impl<'a> CurrentHandler<'a> {
     pub(in crate::dispatch) fn new(task: &'a Task<'a>, run: Option<RunId>, running: Binding, bodies: Bodies) -> Self {
         Self { task, run, running, bodies, has_waited: Cell::new(false) }
     }

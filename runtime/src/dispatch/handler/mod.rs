@@ -9,4 +9,4 @@ mod permits;
 mod reentry;
 
 pub(crate) use access::Shared;
-pub(super) use external::Armed;
+pub(super) use external::CurrentHandler;

@@ -98,6 +98,6 @@ unsafe fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>
 }
 
 fn open_announcement(frame: &Frame<'_>, payload: Payload<'_>) -> Option<Mark> {
-    let roster = frame.shared().registry(|registry| Some(registry.roster_of(&payload.event().id)?.id))?;
-    telemetry::open_announcement(frame.task, Origin::Within(frame.parent.and_then(|parent| parent.run)), roster)
+    let list = frame.shared().registry(|registry| Some(registry.handler_list_of(&payload.event().id)?.id))?;
+    telemetry::open_announcement(frame.task, Origin::Within(frame.parent.and_then(|parent| parent.run)), list)
 }

@@ -1,7 +1,7 @@
 //! Calling handlers.
 
 use super::Cursor;
-use crate::dispatch::handler::{Armed, Shared};
+use crate::dispatch::handler::{CurrentHandler, Shared};
 use crate::dispatch::{Frame, Outbox, Task, telemetry};
 use crate::erased::{Anchor, Context, Payload, Payloads};
 use crate::failure::Failure;
@@ -81,8 +81,8 @@ impl Frame<'_> {
     #[inline(always)]
     pub(super) unsafe fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
         let (entries, horizon, is_inline) = self.task.shared.registry(|registry| {
-            let roster = registry.roster_of(&payload.event().id)?;
-            Some((NonNull::from(roster.entries.as_slice()), registry.horizon(), roster.notes.tick()))
+            let list = registry.handler_list_of(&payload.event().id)?;
+            Some((NonNull::from(list.entries.as_slice()), registry.horizon(), list.notes.tick()))
         })?;
         if !is_inline || (NESTED && !self.task.is_known_clear()) || spans::is_tracing() {
             std::hint::cold_path();
@@ -107,7 +107,7 @@ impl Frame<'_> {
     ) -> Option<u64> {
         let (task, place) = (self.task, places.start);
         let (entries, first) = task.shared.registry(|registry| {
-            let entries = &registry.roster(subject.roster()).entries[places];
+            let entries = &registry.handler_list(subject.list()).entries[places];
             Some((NonNull::from(entries), entries.first()?.binding))
         })?;
         if self.need_not_wait() && !self.parent.is_some_and(|parent| parent.refuses(&first)) {
@@ -116,8 +116,8 @@ impl Frame<'_> {
             let last = self.running.take();
             return (!is_done).then_some(last.order + 1);
         }
-        // SAFETY: the binding was just taken from the event's roster.
-        unsafe { self.call_carefully(subject.payload(), first, Some((subject.roster(), place)), mark) };
+        // SAFETY: the binding was just taken from the event's handler list.
+        unsafe { self.call_carefully(subject.payload(), first, Some((subject.list(), place)), mark) };
         Some(first.order + 1)
     }
 
@@ -132,8 +132,9 @@ impl Frame<'_> {
     ) -> (usize, Option<u64>) {
         let (task, mut event) = (self.task, first);
         let entries = payloads.get(first).and_then(|payload| {
-            task.shared
-                .registry(|registry| Some(NonNull::from(&registry.roster_of(&payload.event().id)?.entries[places])))
+            task.shared.registry(|registry| {
+                Some(NonNull::from(&registry.handler_list_of(&payload.event().id)?.entries[places]))
+            })
         });
         if let Some(entries) = entries.filter(|_| self.parent.is_none() && self.need_not_wait()) {
             while let Some(payload) = payloads.get(event) {
@@ -171,7 +172,7 @@ impl Frame<'_> {
     /// otherwise `running` is the last that was called.
     ///
     /// # Safety
-    /// `entries` are part of the current roster of the event. No unfinished earlier task conflicts
+    /// `entries` are part of the current handler list of the event. No unfinished earlier task conflicts
     /// with what they hold. Without `NESTED`, there is no parent.
     #[inline(always)]
     unsafe fn call_each<const NESTED: bool>(&mut self, entries: NonNull<[Entry]>, payload: Payload<'_>) -> bool {
@@ -188,7 +189,7 @@ impl Frame<'_> {
                     if NESTED && frame.parent.is_some_and(|parent| parent.refuses(binding)) {
                         return false;
                     }
-                    frame.running.in_roster.set(Some(entry.cast()));
+                    frame.running.in_list.set(Some(entry.cast()));
                     callback.get().call(binding.object, payload, frame.erased());
                     if frame.outbox.is_some() {
                         std::hint::cold_path();
@@ -259,7 +260,7 @@ impl Frame<'_> {
         }
         // Only now is it known whether an earlier task has unregistered the object.
         let is_on = task.shared.registry(|registry| match place {
-            Some((roster, place)) => registry.roster(roster).entries[place].is_on(),
+            Some((list, place)) => registry.handler_list(list).entries[place].is_on(),
             None => registry.is_on(&binding),
         });
         match self.parent.and_then(|parent| parent.why_refused(&binding)) {
@@ -273,11 +274,11 @@ impl Frame<'_> {
                 self.run = mark.and_then(|mark| telemetry::begin_run(task, mark, &binding, None, profile));
                 let (run, _span) = (self.run, spans::enter_handler(method, || self.culprit().object));
                 self.marks = method.marks;
-                // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no roster (rule 5).
+                // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no handler list (rule 5).
                 let call = || unsafe { method.callback.call(binding.object, payload, self.erased()) };
-                let armed = method.is_external(0).then(|| Armed::new(task, run, binding, 0));
+                let current = method.is_external(0).then(|| CurrentHandler::new(task, run, binding, 0));
                 if let Err(payload) =
-                    with_arming(method.anchor, armed.as_ref(), || catch_unwind(AssertUnwindSafe(call)))
+                    as_current_handler(method.anchor, current.as_ref(), || catch_unwind(AssertUnwindSafe(call)))
                 {
                     self.fail_by_panic(payload);
                 }
@@ -296,26 +297,26 @@ impl Frame<'_> {
             task.wait(|earlier| binding.held().any(|access| earlier.closed.conflicts_with(&access)));
         }
         if binding.method.waits == Waits::AtStartForExternal {
-            Armed::new(task, None, *binding, 0).wait();
+            CurrentHandler::new(task, None, *binding, 0).wait();
         }
     }
 }
 
 /// Which handler a frame is running.
 ///
-/// Mostly a pointer into the roster, since copying the binding would add half to the cost of calling
-/// a trivial handler. It becomes a copy before the handler changes the roster. Once that handler's
+/// Mostly a pointer into the handler list, since copying the binding would add half to the cost of calling
+/// a trivial handler. It becomes a copy before the handler changes the handler list. Once that handler's
 /// run of calls is over, it is set anew before it is read.
 pub(in crate::dispatch) struct Running {
-    in_roster: Cell<Option<NonNull<Binding>>>,
-    /// Set whenever `in_roster` is not.
+    in_list: Cell<Option<NonNull<Binding>>>,
+    /// Set whenever `in_list` is not.
     copy: Cell<MaybeUninit<Binding>>,
 }
 
 impl Running {
     #[inline]
     pub(in crate::dispatch) fn nothing() -> Self {
-        Self { in_roster: Cell::new(Some(NonNull::from(&Binding::VACANT))), copy: Cell::new(MaybeUninit::uninit()) }
+        Self { in_list: Cell::new(Some(NonNull::from(&Binding::VACANT))), copy: Cell::new(MaybeUninit::uninit()) }
     }
 
     /// # Safety
@@ -324,7 +325,7 @@ impl Running {
     #[inline]
     pub(in crate::dispatch) unsafe fn set(&self, binding: Binding) {
         self.copy.set(MaybeUninit::new(binding));
-        self.in_roster.set(None);
+        self.in_list.set(None);
     }
 
     #[inline]
@@ -335,7 +336,7 @@ impl Running {
 
     #[inline]
     pub(in crate::dispatch) fn clear(&self) {
-        self.in_roster.set(Some(NonNull::from(&Binding::VACANT)));
+        self.in_list.set(Some(NonNull::from(&Binding::VACANT)));
     }
 
     #[inline]
@@ -348,32 +349,36 @@ impl Running {
     #[inline]
     pub(in crate::dispatch) fn get(&self) -> Binding {
         // SAFETY: the pointer is valid as described above, and without it the copy is set.
-        unsafe { self.in_roster.get().unwrap_or(NonNull::from(&self.copy).cast()).read() }
+        unsafe { self.in_list.get().unwrap_or(NonNull::from(&self.copy).cast()).read() }
     }
 }
 
-/// Lets the code that has this `anchor` find `armed` during `body`.
+/// Lets the code that has this `anchor` find `current` during `body`.
 #[inline]
-pub(in crate::dispatch) fn with_arming<R>(anchor: Anchor, armed: Option<&Armed<'_>>, body: impl FnOnce() -> R) -> R {
+pub(in crate::dispatch) fn as_current_handler<R>(
+    anchor: Anchor,
+    current: Option<&CurrentHandler<'_>>,
+    body: impl FnOnce() -> R,
+) -> R {
     struct Restore(Anchor, *const ());
 
     impl Drop for Restore {
         #[inline]
         fn drop(&mut self) {
-            // SAFETY: the call of `with_arming` that set this pointer has not returned yet.
+            // SAFETY: the call of `as_current_handler` that set this pointer has not returned yet.
             unsafe { self.0.replace(self.1) };
         }
     }
 
-    let pointer = armed.map_or(ptr::null(), |armed| ptr::from_ref(armed).cast());
-    // SAFETY: `armed` outlives the guard, which takes the pointer away again, after a panic too.
+    let pointer = current.map_or(ptr::null(), |current| ptr::from_ref(current).cast());
+    // SAFETY: `current` outlives the guard, which takes the pointer away again, after a panic too.
     let _restore = Restore(anchor, unsafe { anchor.replace(pointer) });
     body()
 }
 
 /// Calls `body` with whatever is running on this thread, if that may use the outside world.
-pub(crate) fn with_armed<R>(body: impl FnOnce(Option<&Armed<'_>>) -> R) -> R {
-    // SAFETY: only `with_arming` leaves a pointer there, and only while it is valid.
-    let armed = unsafe { Anchor::get().cast::<Armed<'_>>().as_ref() };
-    body(armed.filter(|armed| !armed.is_suspended()))
+pub(crate) fn with_current_handler<R>(body: impl FnOnce(Option<&CurrentHandler<'_>>) -> R) -> R {
+    // SAFETY: only `as_current_handler` leaves a pointer there, and only while it is valid.
+    let current = unsafe { Anchor::get().cast::<CurrentHandler<'_>>().as_ref() };
+    body(current.filter(|current| !current.is_suspended()))
 }

@@ -16,7 +16,7 @@ use std::ops::Range;
 const FIRST_SEARCH: u32 = 16;
 const SEARCH_GROWTH: u32 = 8;
 
-/// How far one announcement has come. It counts in orders, which no change to the roster disturbs.
+/// How far one announcement has come. It counts in orders, which no change to the handler list disturbs.
 pub(in crate::dispatch) struct Cursor {
     /// The handlers still to run. Those registered since it began come after the end, or if there are
     /// priorities, this is the stretch before the next of them.
@@ -27,7 +27,7 @@ pub(in crate::dispatch) struct Cursor {
     search_length: u32,
     /// Those before this order run on this thread. For the others, that is still to be decided.
     pub(in crate::dispatch) inline_until: u64,
-    /// Where the next of those stand, unless the roster has changed.
+    /// Where the next of those stand, unless the handler list has changed.
     places: Range<usize>,
     pub(in crate::dispatch) stopwatch: Option<Stopwatch>,
     pub(in crate::dispatch) mark: Option<Mark>,
@@ -58,10 +58,10 @@ impl Cursor {
         let (task, start) = (frame.task, frame.running.take().order + 1);
         let (subject, len) = subject_of(task, payload);
         let mut cursor = Self::whole(start, begun.horizon, usize::from(start > 1)..len, None);
-        cursor.mark = telemetry::open_announcement(task, origin, subject.roster());
+        cursor.mark = telemetry::open_announcement(task, origin, subject.list());
         cursor.is_posted = matches!(origin, Origin::After(_));
         if !begun.is_inline {
-            cursor.choose(task, subject.roster());
+            cursor.choose(task, subject.list());
         }
         (cursor, subject)
     }
@@ -76,10 +76,10 @@ impl Cursor {
         outbox
     }
 
-    pub(in crate::dispatch) fn choose(&mut self, task: &Task<'_>, roster: EventId) {
+    pub(in crate::dispatch) fn choose(&mut self, task: &Task<'_>, list: EventId) {
         let situation = task.situation();
         let decision;
-        (decision, self.stopwatch) = task.shared.registry(|registry| registry.roster(roster).decide(&situation));
+        (decision, self.stopwatch) = task.shared.registry(|registry| registry.handler_list(list).decide(&situation));
         if decision == Decision::Share {
             self.inline_until = 0;
         }
@@ -92,7 +92,7 @@ impl Cursor {
         while let Some(outbox) = self.next_outbox(frame, subject) {
             frame.deliver(outbox, &mut collected);
         }
-        self.retire(frame.task, subject.roster());
+        self.retire(frame.task, subject.list());
         collected
     }
 
@@ -103,7 +103,7 @@ impl Cursor {
         frame: &mut Frame<'_>,
         subject: Subject<'_>,
     ) -> Option<Box<Outbox>> {
-        while frame.outbox.is_none() && self.finds_stretch(frame.task, subject.roster()) {
+        while frame.outbox.is_none() && self.finds_stretch(frame.task, subject.list()) {
             self.advance(frame, subject);
         }
         frame.outbox.take()
@@ -111,15 +111,15 @@ impl Cursor {
 
     /// Whether `orders` has any left.
     #[inline]
-    fn finds_stretch(&mut self, task: &Task<'_>, roster: EventId) -> bool {
+    fn finds_stretch(&mut self, task: &Task<'_>, list: EventId) -> bool {
         if let Some((horizon, seen)) = &mut self.horizons {
             task.shared.registry(|registry| {
                 let has_changed = *seen != registry.horizon();
                 if registry.has_priorities() && (self.orders.is_empty() || has_changed) {
                     self.search_length =
                         if has_changed { FIRST_SEARCH } else { self.search_length.saturating_mul(SEARCH_GROWTH) };
-                    let (roster, most) = (registry.roster(roster), self.search_length as usize);
-                    self.orders = registry.veterans(roster, self.orders.start, *horizon, most);
+                    let (list, most) = (registry.handler_list(list), self.search_length as usize);
+                    self.orders = registry.veterans(list, self.orders.start, *horizon, most);
                     *seen = registry.horizon();
                 }
             });
@@ -127,11 +127,11 @@ impl Cursor {
         !self.orders.is_empty()
     }
 
-    pub(super) fn has_more(&mut self, task: &Task<'_>, roster: EventId) -> bool {
-        while self.finds_stretch(task, roster) {
+    pub(super) fn has_more(&mut self, task: &Task<'_>, list: EventId) -> bool {
+        while self.finds_stretch(task, list) {
             if task
                 .shared
-                .registry(|registry| !registry.roster(roster).places_near(&self.orders, &self.places).is_empty())
+                .registry(|registry| !registry.handler_list(list).places_near(&self.orders, &self.places).is_empty())
             {
                 return true;
             }
@@ -152,11 +152,11 @@ impl Cursor {
         }
         let orders = self.orders.start..self.inline_until.min(self.orders.end);
         let (places, pause) = task.shared.registry(|registry| {
-            let roster = registry.roster(subject.roster());
-            self.places = roster.places_near(&orders, &self.places);
+            let list = registry.handler_list(subject.list());
+            self.places = list.places_near(&orders, &self.places);
             let step = self.stopwatch.as_ref().and_then(Stopwatch::step).filter(|&step| step < self.places.len());
             match step.map(|step| self.places.start + step) {
-                Some(end) => (self.places.start..end, roster.entries[end].binding.order),
+                Some(end) => (self.places.start..end, list.entries[end].binding.order),
                 None => (self.places.clone(), orders.end),
             }
         });
@@ -172,19 +172,18 @@ impl Cursor {
     }
 
     #[inline]
-    pub(super) fn retire(&mut self, task: &Task<'_>, roster: EventId) {
+    pub(super) fn retire(&mut self, task: &Task<'_>, list: EventId) {
         if let Some(stopwatch) = self.stopwatch.take() {
             let situation = task.situation();
-            task.shared.registry(|registry| registry.roster(roster).record(&situation, &stopwatch));
+            task.shared.registry(|registry| registry.handler_list(list).record(&situation, &stopwatch));
         }
     }
 }
 
-/// Of an event whose announcement has begun. Also gives the length of its roster.
+/// Of an event whose announcement has begun. Also gives the length of its handler list.
 #[inline]
 pub(in crate::dispatch) fn subject_of<'p>(task: &Task<'_>, payload: Payload<'p>) -> (Subject<'p>, usize) {
-    let found = task
-        .shared
-        .registry(|registry| registry.subject(payload).map(|(subject, roster)| (subject, roster.entries.len())));
-    found.expect("a roster is never removed")
+    let found =
+        task.shared.registry(|registry| registry.subject(payload).map(|(subject, list)| (subject, list.entries.len())));
+    found.expect("a handler list is never removed")
 }

@@ -7,6 +7,6 @@ mod posts;
 
 pub(crate) use aimed::announce_outermost_to;
 pub(super) use aimed::{announce_aimed, first_handler};
-pub(super) use call::{Running, with_arming};
-pub(crate) use call::{announce_outermost, with_armed};
+pub(super) use call::{Running, as_current_handler};
+pub(crate) use call::{announce_outermost, with_current_handler};
 pub(super) use cursor::{Cursor, subject_of};

@@ -134,13 +134,13 @@ fn follow(post: &mut Post, begun: Begun, frame: &mut Frame<'_>, collected: &mut 
             continue;
         };
         let (subject, _) = subject_of(task, post.event.payload());
-        let (roster, mut outbox) = (subject.roster(), cursor.next_outbox(frame, subject));
+        let (list, mut outbox) = (subject.list(), cursor.next_outbox(frame, subject));
         outbox.iter_mut().for_each(|outbox| frame.settle(outbox));
         // A chain of posts need not remember its links, unless they have handlers or a destructor still to run.
-        if outbox.is_some() && (post.event.shows_when_dropped() || cursor.has_more(task, roster)) {
+        if outbox.is_some() && (post.event.shows_when_dropped() || cursor.has_more(task, list)) {
             pending.push(Delivery { post, cursor: Some(cursor) });
         } else {
-            cursor.retire(task, roster);
+            cursor.retire(task, list);
             post.discard(task, collected);
         }
         if let Some(mut outbox) = outbox {

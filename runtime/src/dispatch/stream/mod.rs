@@ -11,7 +11,7 @@ use super::inline::Cursor;
 use super::outbox::Outbox;
 use super::task::Situation;
 use super::telemetry::{self, Origin};
-use super::{Frame, Registry, Roster, Shared, Task, announce_outermost};
+use super::{Frame, HandlerList, Registry, Shared, Task, announce_outermost};
 use crate::clock::now;
 use crate::config::Schedule;
 use crate::erased::Payload;
@@ -90,19 +90,19 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         telemetry::close_group(&Task::outermost(host.shared()), stream.mark);
     }
 
-    fn with_roster<R>(shared: &Shared, body: impl FnOnce(&Registry, &Roster) -> R + Send) -> Option<R> {
-        shared.registry(|registry| Some(body(registry, registry.roster_of(&Named::event::<I::Item>().id)?)))
+    fn with_list<R>(shared: &Shared, body: impl FnOnce(&Registry, &HandlerList) -> R + Send) -> Option<R> {
+        shared.registry(|registry| Some(body(registry, registry.handler_list_of(&Named::event::<I::Item>().id)?)))
     }
 
     fn open_group(shared: &Shared) -> Option<Mark> {
         shared.recorder.as_ref().filter(|_| !I::Item::IS_LOCAL)?;
-        let roster = Self::with_roster(shared, |registry, roster| roster.may_stream(registry).then_some(roster.id))??;
-        telemetry::open_announcement(&Task::outermost(shared), Origin::Within(None), roster)
+        let list = Self::with_list(shared, |registry, list| list.may_stream(registry).then_some(list.id))??;
+        telemetry::open_announcement(&Task::outermost(shared), Origin::Within(None), list)
     }
 
     fn decide(shared: &Shared, gives_back: bool) -> (u64, Option<Arc<Partition>>) {
         let (situation, kind) = (Situation::outermost(shared), Kind::Stream { gives_back });
-        let decide = || Self::with_roster(shared, |registry, roster| roster.decide_stream(registry, &situation, kind));
+        let decide = || Self::with_list(shared, |registry, list| list.decide_stream(registry, &situation, kind));
         (shared.config.schedule != Schedule::Sequential && !I::Item::IS_LOCAL)
             .then(decide)
             .flatten()
@@ -146,8 +146,8 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
             let was_starved = Stretch::is_mostly_waiting(elapsed, cost * events as u64);
             let stretch =
                 |handlers| Stretch { way: Way::Inline, events, handlers, elapsed, work: 0, pulling: 0, was_starved };
-            let record = |_: &Registry, roster: &Roster| roster.record_stretch(stretch(roster.len()), sample);
-            self.is_watchful = Self::with_roster(host.shared(), record).unwrap_or(false);
+            let record = |_: &Registry, list: &HandlerList| list.record_stretch(stretch(list.len()), sample);
+            self.is_watchful = Self::with_list(host.shared(), record).unwrap_or(false);
         }
     }
 
@@ -183,8 +183,8 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
                 }
                 is_pulling &= !window.has_ended() && !fork.is_nearly_used_up();
                 if let Some(stretch) = meter.take(retired == opened && !is_pulling) {
-                    Self::with_roster(shared, |_, roster| {
-                        roster.record_stretch(Stretch { handlers: roster.len(), ..stretch }, None)
+                    Self::with_list(shared, |_, list| {
+                        list.record_stretch(Stretch { handlers: list.len(), ..stretch }, None)
                     });
                     if is_pulling {
                         let (cost, wanted) = Self::decide(shared, S::IS_HANDLER);
@@ -240,7 +240,7 @@ fn announce_in_group(shared: &Shared, payload: Payload<'_>, mark: Mark) -> Optio
     let task = Task::outermost(shared);
     let (subject, horizon) = shared.registry(|registry| Some((registry.subject(payload)?.0, registry.horizon())))?;
     let mut cursor = Cursor::whole(1, horizon, 0..0, Some(mark));
-    cursor.choose(&task, subject.roster());
+    cursor.choose(&task, subject.list());
     cursor.finish(&mut Frame::new(&task, None), subject)
 }
 

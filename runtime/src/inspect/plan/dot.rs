@@ -57,15 +57,15 @@ impl Plan {
 pub(crate) fn event_graph(registry: &Registry<impl Notes>) -> String {
     let mut statements = Vec::new();
     let mut shown = BTreeSet::new();
-    for roster in registry.rosters() {
+    for list in registry.handler_lists() {
         let mut methods: Vec<(&Method, Vec<_>)> = Vec::new();
-        for binding in roster.bindings() {
+        for binding in list.bindings() {
             match methods.iter_mut().find(|(method, _)| std::ptr::eq(*method, binding.method)) {
                 Some((_, objects)) => objects.push(binding.key),
                 None => methods.push((binding.method, vec![binding.key])),
             }
         }
-        let event = roster.id.index();
+        let event = list.id.index();
         for (index, (method, objects)) in methods.into_iter().enumerate() {
             let mut count = if objects.len() > 1 { format!("\n{} objects", objects.len()) } else { String::new() };
             let mut names = objects.iter().filter_map(|&key| registry.name_of(key));
@@ -74,11 +74,11 @@ pub(crate) fn event_graph(registry: &Registry<impl Notes>) -> String {
             let name = format!("{}{count}{}", method.name, if method.unknown { "\nunknown effects" } else { "" });
             statements.push(format!("m{event}_{index} [label={}]", label(&name)));
             statements.push(format!("e{event} -> m{event}_{index}"));
-            shown.insert(roster.id);
+            shown.insert(list.id);
             let edges = method.actions(0).filter_map(|action| match action {
-                Action::Announce(to, Timing::Posted) => Some((registry.roster_of(&to.id)?.id, "posts")),
-                Action::Announce(to, Timing::Never) => Some((registry.roster_of(&to.id)?.id, "asks about")),
-                Action::Announce(to, _) => Some((registry.roster_of(&to.id)?.id, "announces")),
+                Action::Announce(to, Timing::Posted) => Some((registry.handler_list_of(&to.id)?.id, "posts")),
+                Action::Announce(to, Timing::Never) => Some((registry.handler_list_of(&to.id)?.id, "asks about")),
+                Action::Announce(to, _) => Some((registry.handler_list_of(&to.id)?.id, "announces")),
                 _ => None,
             });
             for (to, verb) in edges.collect::<BTreeSet<_>>() {
@@ -88,7 +88,7 @@ pub(crate) fn event_graph(registry: &Registry<impl Notes>) -> String {
         }
     }
     statements.extend(shown.into_iter().map(|event| {
-        let name = label(&registry.roster(event).event.name());
+        let name = label(&registry.handler_list(event).event.name());
         format!("e{} [label={name}, shape=ellipse, style=filled, fillcolor=\"#e8eef7\"]", event.index())
     }));
     digraph("Events and their handlers", statements)

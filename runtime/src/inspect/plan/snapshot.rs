@@ -57,11 +57,11 @@ impl Snapshot {
             Self { handlers: HashMap::new(), events: Vec::new(), classes: HashMap::new(), names: HashMap::new() };
         let mut pending = VecDeque::from([event]);
         while let Some(event) = pending.pop_front() {
-            let Some(roster) = registry.roster_of(&event.id).filter(|_| !snapshot.handlers.contains_key(&event.id))
+            let Some(list) = registry.handler_list_of(&event.id).filter(|_| !snapshot.handlers.contains_key(&event.id))
             else {
                 continue;
             };
-            let nodes = roster.bindings().map(|binding| {
+            let nodes = list.bindings().map(|binding| {
                 let method = binding.method;
                 pending.extend(method.announced());
                 let classes = method.reaches().map(|reach| reach.class).chain([method.class]);
@@ -73,7 +73,7 @@ impl Snapshot {
                 let items = bodies.map(|body| registry.item_profile(binding, body, true));
                 Node {
                     method,
-                    // SAFETY: the binding is in its roster, and the rest is the caller's promise.
+                    // SAFETY: the binding is in its handler list, and the rest is the caller's promise.
                     location: Some(unsafe { registry.location(binding) }),
                     owner: binding.owner(),
                     priority: registry.priority_of(binding.key),

@@ -13,7 +13,7 @@ pub(crate) struct Binding {
     pub(crate) object: Object,
     pub(crate) key: Key,
     pub(crate) method: &'static Method,
-    /// What rosters are sorted by. Never 0, and the methods of an object have theirs in a row.
+    /// What handler lists are sorted by. Never 0, and the methods of an object have theirs in a row.
     pub(crate) order: u64,
 }
 
@@ -51,7 +51,7 @@ impl Entry {
     }
 }
 
-/// What the layer above keeps for each roster, and is told of it.
+/// What the layer above keeps for each handler list, and is told of it.
 pub(crate) trait Notes: Default {
     fn joined(&mut self, method: &Method);
 
@@ -61,11 +61,11 @@ pub(crate) trait Notes: Default {
     fn outdated(&mut self);
 }
 
-/// An event and the roster for its type.
+/// An event and the handler list for its type.
 #[derive(Clone, Copy)]
 pub(crate) struct Subject<'a> {
     pub(super) payload: Payload<'a>,
-    pub(super) roster: EventId,
+    pub(super) list: EventId,
 }
 
 impl<'a> Subject<'a> {
@@ -75,13 +75,13 @@ impl<'a> Subject<'a> {
     }
 
     #[inline]
-    pub(crate) fn roster(self) -> EventId {
-        self.roster
+    pub(crate) fn list(self) -> EventId {
+        self.list
     }
 }
 
 #[repr(C)]
-pub(crate) struct Roster<N> {
+pub(crate) struct HandlerList<N> {
     pub(crate) event: Named,
     /// Ascending by order. Some may be vacant, so that unregistering moves nothing.
     pub(crate) entries: Vec<Entry>,
@@ -92,7 +92,7 @@ pub(crate) struct Roster<N> {
     pub(crate) notes: N,
 }
 
-impl<N: Notes> Roster<N> {
+impl<N: Notes> HandlerList<N> {
     pub(super) fn new(id: EventId, event: Named) -> Self {
         Self { entries: Vec::new(), notes: N::default(), id, event, vacancies: 0, highest: 0 }
     }
