@@ -20,5 +20,5 @@ pub use location::{Access, Field, Mode, Owner, Ranks};
 pub use profile::{Footprint, Profile};
 pub use set::EffectSet;
 pub use stages::stages;
-pub use task_graph::{Node, Role, Task, TaskGraph};
+pub use task_graph::{Node, Role, TaskGraph, TaskSpec};
 pub use uses::LastUses;

@@ -87,6 +87,11 @@ impl Footprint {
         self.sets().any(|set| set.goes_outside)
     }
 
+    /// Whether the outside world may be used in any way. A handler that is registered meanwhile may use it too.
+    pub fn may_use_outside(&self) -> bool {
+        self.sets().any(|set| set.prints || set.goes_outside || set.registers)
+    }
+
     /// Whether the two conflict on anything but the outside world.
     pub fn conflicts_inside(&self, other: &Self) -> bool {
         self.accesses().any(|access| access.owner != Owner::external() && other.conflicts_with(access))

@@ -3,7 +3,7 @@
 use crate::{Counter, Filter, Found, Go, Logger, Meeting, Tracked, explore, model};
 use loom::sync::{Arc, Mutex};
 use loom::thread::{self, ThreadId};
-use panini::{Cx, Handle, Schedule, handler};
+use panini::{Cx, Handle, Schedule, event, handler};
 use std::rc::Rc;
 
 /// Its `Rc` makes it local.
@@ -28,6 +28,12 @@ impl Window {
         assert_eq!(*self.0, thread::current().id());
         self.1.push(found.0);
     }
+
+    #[when(isolated)]
+    fn step(&mut self, step: &Step) {
+        assert_eq!(*self.0, thread::current().id());
+        self.1.push(step.0);
+    }
 }
 
 /// Waits late for the window's handler, which only the caller can start.
@@ -51,6 +57,60 @@ fn a_local_handler_between_shared_ones() {
             assert_eq!((rt.read(counter).0.get(), &rt.read(reader).1[..]), (vec![1], &[1][..]));
         });
     }
+}
+
+/// The worker waits in `wait_for_window`, and may then help with `prepare`. The caller may meanwhile go to sleep in
+/// `wait_for_worker`, on a task that is running, so only the release of the window's handler can wake it.
+struct Relay {
+    meeting: Meeting,
+    window: Handle<Window>,
+    list: Handle<Tracked>,
+}
+
+struct Opening(Meeting, u32);
+
+#[handler]
+impl Opening {
+    #[when]
+    fn begin(&mut self, _: &Step) {
+        self.0.meet();
+        self.1 = 3;
+    }
+
+    #[when]
+    fn prepare(&self, step: &mut Step) {
+        step.0 = self.1;
+    }
+}
+
+#[event]
+struct Step(u32);
+
+#[handler]
+impl Relay {
+    #[when]
+    fn wait_for_window(&self, _: &Step, cx: &mut Cx) {
+        self.meeting.meet();
+        let seen = cx.read(self.window).1.get()[0];
+        cx.write(self.list).push(seen);
+    }
+
+    #[when]
+    fn wait_for_worker(&self, _: &Step, cx: &mut Cx) {
+        cx.write(self.list).push(4);
+    }
+}
+
+#[test]
+fn releasing_a_local_handler_wakes_the_caller() {
+    explore(Schedule::Eager, 2, 2, |rt| {
+        let (meeting, list) = (Meeting::default(), rt.insert(Tracked::default()));
+        rt.register(Opening(meeting.clone(), 0));
+        let window = rt.register_local(Window::new());
+        rt.register(Relay { meeting, window, list });
+        rt.announce(Step(0));
+        assert_eq!(rt.read(list).get(), [3, 4]);
+    });
 }
 
 struct Locker(Handle<Window>, Arc<Mutex<()>>);

@@ -50,6 +50,9 @@ struct Tracked(UnsafeCell<Vec<u32>>);
 // SAFETY: only `&mut self` writes.
 unsafe impl Sync for Tracked {}
 
+// Without this, `#[handler]` takes the cell for a lock and orders all its users, which would hide any race.
+impl std::panic::RefUnwindSafe for Tracked {}
+
 impl Tracked {
     fn get(&self) -> Vec<u32> {
         // SAFETY: loom fails the model if this races.
@@ -126,4 +129,12 @@ impl Appender {
     fn append(&self, _: &Go, cx: &mut Cx) {
         cx.write(self.0).push(self.1);
     }
+}
+
+#[test]
+fn the_handlers_of_the_models_are_ordered_by_nothing_but_their_fields() {
+    explore(Schedule::Sequential, 1, 0, |rt| {
+        (0..2).for_each(|_| _ = rt.register(Counter::default()));
+        assert_eq!(rt.plan::<Go>().levels(), [["Counter::count"; 2]]);
+    });
 }

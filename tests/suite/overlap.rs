@@ -265,3 +265,52 @@ fn shuffling_finds_hidden_order_reproducibly() {
     assert_eq!((0..64).map(order).collect::<HashSet<_>>().len(), 6);
     assert!((0..8).all(|seed| order(seed) == order(seed)));
 }
+
+/// The owner of a fork runs the first method, and then has nothing to do until the third has released the last two.
+struct Relay {
+    value: u32,
+    begun: Rendezvous,
+    ended: Rendezvous,
+}
+
+#[handler]
+impl Relay {
+    #[when]
+    fn short(&self, _: &Go) {
+        self.begun.meet();
+    }
+
+    #[when]
+    fn long(&self, _: &Go) {
+        self.begun.meet();
+        self.ended.meet();
+    }
+
+    #[when]
+    fn write(&mut self, _: &Go) {
+        self.begun.meet();
+        // Most likely the owner is asleep by then. If it is not, the test only shows less.
+        std::thread::sleep(std::time::Duration::from_millis(20));
+        self.value = 1;
+    }
+
+    #[when]
+    fn read(&self, _: &Go) {
+        assert_eq!(self.value, 1);
+        self.ended.meet();
+    }
+
+    #[when]
+    fn read_too(&self, _: &Go) {
+        assert_eq!(self.value, 1);
+        self.ended.meet();
+    }
+}
+
+#[test]
+fn a_sleeping_owner_comes_to_tasks_that_become_ready() {
+    let (mut rt, ended) = (eager(3), Rendezvous::of(3));
+    rt.register(Relay { value: 0, begun: Rendezvous::of(3), ended: ended.clone() });
+    rt.announce(Go(0));
+    assert_eq!(ended.meetings(), 1);
+}

@@ -332,3 +332,101 @@ mod own_macro {
         }
     }
 }
+
+/// This macro prints by going to a meeting, so a test can wait for a line to come out.
+mod a_line_before_long_work {
+    use super::*;
+    use std::sync::LazyLock;
+
+    static LINE_IS_OUT: LazyLock<Rendezvous> = LazyLock::new(|| Rendezvous::of(2));
+
+    fn emit(text: &str) {
+        if text == "starting" {
+            LINE_IS_OUT.meet();
+        }
+    }
+
+    macro_rules! println {
+        ($($arguments:tt)*) => {
+            emit(&format!($($arguments)*))
+        };
+    }
+
+    struct Reporter {
+        line: &'static str,
+        halfway: Rendezvous,
+        work: Option<Rendezvous>,
+    }
+
+    #[handler]
+    impl Reporter {
+        #[when]
+        fn report(&self, _: &Go) {
+            println!("{}", self.line);
+            self.halfway.meet();
+            self.work.iter().for_each(Rendezvous::meet);
+        }
+    }
+
+    #[test]
+    fn comes_out_when_the_handler_before_it_has_ended() {
+        let (mut rt, halfway) = (eager(2), Rendezvous::of(2));
+        rt.register(Reporter { line: "first", halfway: halfway.clone(), work: None });
+        rt.register(Reporter { line: "starting", halfway, work: Some(LINE_IS_OUT.clone()) });
+        rt.announce(Go(0));
+        assert_eq!(LINE_IS_OUT.meetings(), 1);
+    }
+}
+
+/// A print that gives a value makes its handler wait. Behind an `unordered` handler it then waits for all that it may
+/// do.
+mod a_last_announcement_after_a_print_that_waits {
+    use super::*;
+    use panini::{Handle, event};
+
+    macro_rules! eprint {
+        ($($arguments:tt)*) => {
+            format!($($arguments)*).len()
+        };
+    }
+
+    #[event]
+    struct Add;
+
+    struct Parts(Handle<Vec<u32>>);
+
+    #[handler]
+    impl Parts {
+        #[when(unordered)]
+        fn first(&self, _: &Go, cx: &mut Cx) {
+            cx.write(self.0).push(1);
+        }
+
+        #[when]
+        fn second(&self, _: &Go, cx: &mut Cx) {
+            assert_eq!(cx.announce(Found(0)).0, 0);
+        }
+
+        #[when]
+        fn print(&self, _: &Found, cx: &mut Cx) {
+            _ = eprint!("text");
+            cx.announce(Add);
+        }
+
+        #[when]
+        fn add(&self, _: &Add, cx: &mut Cx) {
+            cx.write(self.0).push(2);
+        }
+    }
+
+    #[test]
+    fn still_keeps_its_order() {
+        for seed in 0..16 {
+            let mut rt = panini::Runtime::builder().schedule(panini::Schedule::Shuffled(seed)).build();
+            let list = rt.insert(Vec::new());
+            rt.register(Parts(list));
+            rt.announce(Go(0));
+            assert_eq!(rt.read(list), &[1, 2], "seed {seed}");
+        }
+    }
+}

@@ -1,6 +1,6 @@
 //! Building a task graph, in one pass over the tasks.
 
-use super::{Edge, Node, NodeData, Role, Task, TaskGraph};
+use super::{Edge, Node, NodeData, Role, TaskGraph, TaskSpec};
 use crate::uses::Uses;
 use crate::{Access, EffectSet, Footprint, Mode, Owner, Profile};
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -16,8 +16,8 @@ type Nodes = SmallVec<[NodeIndex; MOST_EDGES]>;
 pub(super) fn build(profiles: Vec<(Profile, Role)>, repeats: bool) -> TaskGraph {
     let mut builder = Builder {
         graph: Graph::with_capacity(profiles.len() * (1 + usize::from(repeats)), 0),
-        starts: Users::new(Edge::Start),
-        conflicts: Users::new(Edge::Conflict),
+        start_users: Users::new(Edge::Start),
+        conflict_users: Users::new(Edge::Conflict),
         tasks: Vec::with_capacity(profiles.len()),
     };
     let carries: Vec<_> = profiles.iter().filter(|_| repeats).map(|(profile, _)| builder.add_carry(profile)).collect();
@@ -40,16 +40,16 @@ pub(super) fn build(profiles: Vec<(Profile, Role)>, repeats: bool) -> TaskGraph 
 
 struct Builder {
     graph: Graph,
-    starts: Users,
-    conflicts: Users,
-    tasks: Vec<Task>,
+    start_users: Users,
+    conflict_users: Users,
+    tasks: Vec<TaskSpec>,
 }
 
 impl Builder {
     /// It has the task's effects but for those on the event, since each batch has events of its own.
     fn add_carry(&mut self, profile: &Profile) -> NodeIndex {
         let carry = self.graph.add_node(NodeData::default());
-        for users in [&mut self.starts, &mut self.conflicts] {
+        for users in [&mut self.start_users, &mut self.conflict_users] {
             users.add(carry, &profile.closed, &EffectSet::default(), None);
         }
         carry
@@ -58,9 +58,10 @@ impl Builder {
     fn add_task(&mut self, profile: Profile, role: Role, own_carry: Option<NodeIndex>) {
         let (graph, Profile { start, closed, event }) = (&mut self.graph, &profile);
 
+        // The sources of its start edges.
         let mut starts = Vec::new();
-        self.starts.find_barriers(graph, start.registers(), &mut starts);
-        start.accesses().chain(event.accesses()).for_each(|access| self.starts.find(graph, access, &mut starts));
+        self.start_users.find_barriers(graph, start.registers(), &mut starts);
+        start.accesses().chain(event.accesses()).for_each(|access| self.start_users.find(graph, access, &mut starts));
         let followed = match role {
             Role::Run => &[][..],
             Role::Commit => &self.tasks[self.tasks.len() - 1..],
@@ -69,19 +70,20 @@ impl Builder {
         starts.extend(followed.iter().map(|task| task.node.0));
         sort_and_dedup(&mut starts);
 
-        // A task never waits to print, because it can put that off.
+        // The sources of its conflict edges, and those of them that it may wait for late. A task never waits to
+        // print, because it can put that off.
         let goes_outside = closed.goes_outside();
         let is_late = |access: &Access| !start.has(access) && (goes_outside || access.owner != Owner::external());
         let (mut conflicts, mut late) = (Vec::new(), Vec::new());
         for access in closed.accesses() {
-            self.conflicts.find(graph, access, if is_late(access) { &mut late } else { &mut conflicts });
+            self.conflict_users.find(graph, access, if is_late(access) { &mut late } else { &mut conflicts });
         }
         let is_contended = !conflicts.is_empty() || !late.is_empty();
-        event.accesses().iter().for_each(|access| self.conflicts.find(graph, access, &mut conflicts));
+        event.accesses().iter().for_each(|access| self.conflict_users.find(graph, access, &mut conflicts));
         conflicts.extend(&late);
         // All that the task has been found to conflict with follows the last barrier anyway.
         let mut barriers = Vec::new();
-        self.conflicts.find_barriers(graph, closed.registers(), &mut barriers);
+        self.conflict_users.find_barriers(graph, closed.registers(), &mut barriers);
         if closed.registers() {
             late.extend(barriers.iter().filter(|_| !start.registers()));
             conflicts.clear();
@@ -96,11 +98,11 @@ impl Builder {
         starts.iter().for_each(|&source| link(graph, source, node, Edge::Start));
         conflicts.iter().for_each(|&source| link(graph, source, node, Edge::Conflict));
         graph[node].next_level += 1;
-        self.starts.add(node, closed, event, Some(start));
-        self.conflicts.add(node, closed, event, Some(closed));
+        self.start_users.add(node, closed, event, Some(start));
+        self.conflict_users.add(node, closed, event, Some(closed));
 
         let awaited = starts.iter().filter(|&&source| Some(source) != own_carry).chain(&late);
-        self.tasks.push(Task {
+        self.tasks.push(TaskSpec {
             role,
             needs_caller: closed.needs_caller(),
             is_contended: is_contended || !barriers.is_empty(),
@@ -137,14 +139,14 @@ impl Users {
         found.extend(joined(graph, if is_barrier { &mut self.all } else { &mut self.barriers }, self.edge));
     }
 
-    /// Notes a new `node`, which has edges for all that it has `awaited`. Where it has awaited a write, it stands for
+    /// Notes a new `node`, which has edges for all the `linked` accesses. Where one of those is a write, it stands for
     /// the earlier users from now on. That is why a chain of writers has one edge for each link.
-    fn add(&mut self, node: NodeIndex, closed: &Footprint, event: &EffectSet, awaited: Option<&Footprint>) {
-        if closed.registers() && awaited.is_some_and(Footprint::registers) {
+    fn add(&mut self, node: NodeIndex, closed: &Footprint, event: &EffectSet, linked: Option<&Footprint>) {
+        if closed.registers() && linked.is_some_and(Footprint::registers) {
             *self = Self::new(self.edge);
         }
-        let is_awaited = |access: &&Access| awaited.is_some_and(|awaited| awaited.has(access));
-        let writes = closed.accesses().filter(|access| access.mode == Mode::Write).filter(is_awaited);
+        let is_linked = |access: &&Access| linked.is_some_and(|linked| linked.has(access));
+        let writes = closed.accesses().filter(|access| access.mode == Mode::Write).filter(is_linked);
         for write in writes.chain(event.accesses().iter().filter(|access| access.mode == Mode::Write)) {
             self.by_location.forget_within(write);
         }

@@ -1,7 +1,7 @@
 //! The dependency graph of some tasks: what the pool runs, and what a plan shows.
 //!
-//! Tasks are numbered in sequential order, and every edge leads from an earlier task to a later one. Besides
-//! tasks, the graph has two kinds of node that do no work, and keep the number of edges linear:
+//! Tasks are numbered in sequential order. Within a batch, every edge leads from an earlier node to a later one.
+//! Besides tasks, the graph has two kinds of node that do no work, and keep the number of edges linear:
 //!
 //! - A *join* stands for all of its sources. If 1,000 tasks read a field and 1,000 later ones write parts of it,
 //!   the readers lead to one join, and that leads to the writers.
@@ -27,7 +27,7 @@ pub enum Role {
 }
 
 /// One task, and what its edges say about it.
-pub struct Task {
+pub struct TaskSpec {
     /// Its effects.
     pub profile: Profile,
     /// What it is for.
@@ -40,8 +40,8 @@ pub struct Task {
     pub may_wait_late: bool,
     /// Whether it starts after itself in the batch before.
     pub is_stateful: bool,
-    /// The last node that it may have to wait for, apart from its own start in the batch before. Neighbours that
-    /// have the same one can be made one task, and neither is delayed.
+    /// The highest-numbered node that it starts after or may wait for, apart from the start edge from its own carry.
+    /// Neighbours that have the same one can be made one task, and neither is delayed.
     pub last_awaited: Option<Node>,
     node: Node,
 }
@@ -64,7 +64,7 @@ struct NodeData {
     /// The number of [`Edge::Start`] that lead here, and of [`Edge::NextBatch`].
     starts: u32,
     carried: u32,
-    /// The level of a task that conflicts with this node alone.
+    /// For a task, one more than its level. For a join, the greatest of its sources'.
     next_level: u32,
 }
 
@@ -82,7 +82,7 @@ enum Edge {
 /// Which tasks start after which, and which may wait for each other later. It does not change once it is built.
 pub struct TaskGraph {
     graph: DiGraph<NodeData, Edge>,
-    tasks: Vec<Task>,
+    tasks: Vec<TaskSpec>,
     roots: Vec<Node>,
     repeats: bool,
 }
@@ -95,7 +95,7 @@ impl TaskGraph {
 
     /// In sequential order.
     #[inline]
-    pub fn tasks(&self) -> &[Task] {
+    pub fn tasks(&self) -> &[TaskSpec] {
         &self.tasks
     }
 

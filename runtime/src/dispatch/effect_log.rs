@@ -11,6 +11,7 @@ use crate::erased::Buffer;
 use crate::failure::Failure;
 use crate::sync::Mutex;
 use panini_effects::{Access, EffectSet, Footprint, Profile};
+use smallvec::SmallVec;
 
 pub(super) enum Effect {
     /// A post, or an announcement that was its handler's last act.
@@ -39,24 +40,57 @@ pub(super) struct Text {
     pub(super) print: fn(&str),
 }
 
-/// One task's effects, in the order in which they happened. The lock is never contended: a log is used by its task,
-/// then by that task's commit, and meanwhile only by nested tasks that the graph keeps in order.
+impl Text {
+    /// Printing panics if the stream is closed.
+    pub(super) fn print_now(self) -> Option<Failure> {
+        attempt(|| self.handler.into(), || (self.print)(&self.text))
+    }
+}
+
+/// One task's effects, in the order in which they happened. At most two threads want its lock at once: one that runs
+/// the task or a task nested in it, and the one that gives it its turn to print.
 #[derive(Default)]
-pub(super) struct EffectLog(Mutex<Vec<(Moment, Effect)>>);
+pub(super) struct EffectLog(Mutex<Entries>);
+
+#[derive(Default)]
+struct Entries {
+    effects: Vec<(Moment, Effect)>,
+    /// Whether all earlier text of the fork is out, so that this task's need not be held here any more.
+    has_turn: bool,
+}
+
+impl Entries {
+    fn take_text(&mut self) -> Vec<Text> {
+        let texts = self.effects.extract_if(.., |(_, effect)| matches!(effect, Effect::Text(_)));
+        texts.filter_map(|(_, effect)| if let Effect::Text(text) = effect { Some(text) } else { None }).collect()
+    }
+}
 
 impl EffectLog {
     pub(super) fn extend(&self, effects: impl IntoIterator<Item = (Moment, Effect)>) {
-        self.0.lock().extend(effects);
+        self.0.lock().effects.extend(effects);
     }
 
+    /// Leaves it as new.
     pub(super) fn take(&self) -> Vec<(Moment, Effect)> {
-        std::mem::take(&mut self.0.lock())
+        std::mem::take(&mut *self.0.lock()).effects
     }
 
     /// The same once its fork has ended.
     #[inline]
     pub(super) fn take_mut(&mut self) -> Vec<(Moment, Effect)> {
-        std::mem::take(self.0.get_mut())
+        std::mem::take(&mut self.0.get_mut().effects)
+    }
+
+    /// Has the `previous` user of the outside world, which is about to finish, pass on the text that is held here.
+    /// Otherwise a line that announces some long work would appear only after that work.
+    pub(super) fn take_turn_from(&self, previous: &Task<'_>) {
+        // The lock is kept meanwhile, so that newer text cannot overtake.
+        let mut entries = self.0.lock();
+        let mut failures = None;
+        entries.take_text().into_iter().for_each(|text| Outbox::add_failure(&mut failures, previous.try_print(text)));
+        entries.effects.extend(failures.map(|outbox| (Moment::default(), Effect::Outbox(outbox))));
+        entries.has_turn = true;
     }
 
     #[inline]
@@ -66,7 +100,7 @@ impl EffectLog {
         }
     }
 
-    fn add_failure(&self, moment: Moment, failure: Option<Failure>) {
+    pub(super) fn add_failure(&self, moment: Moment, failure: Option<Failure>) {
         let mut outbox = None;
         Outbox::add_failure(&mut outbox, failure);
         self.add_outbox(moment, outbox);
@@ -83,11 +117,6 @@ impl EffectLog {
             self.extend(outbox.posts.drain(..).map(as_effect));
             outbox.recycle();
         }
-    }
-
-    /// Prints text that was held back. That panics if the stream is closed, and the failure goes into this log.
-    pub(super) fn print(&self, text: Text) {
-        self.add_failure(Moment::default(), attempt(|| text.handler.into(), || (text.print)(&text.text)));
     }
 
     /// Carries out all that is in this log. What that leads to goes into the log of the commit `task`, its `own`.
@@ -148,21 +177,24 @@ pub(super) struct HeldText<'a> {
 }
 
 impl HeldText<'_> {
-    pub(super) fn add(&self, text: Text) {
-        self.log.extend([(Moment::default(), Effect::Text(text))]);
+    fn levels(&self) -> impl Iterator<Item = &EffectLog> {
+        std::iter::successors(Some(self), |held| held.outer).map(|held| held.log)
+    }
+
+    /// Holds `text` in the innermost log that does not have its turn. Gives it back if they all have.
+    pub(super) fn hold(&self, text: Text) -> Option<Text> {
+        let Some(mut entries) = self.levels().map(|log| log.0.lock()).find(|entries| !entries.has_turn) else {
+            return Some(text);
+        };
+        entries.effects.push((Moment::default(), Effect::Text(text)));
+        None
     }
 
     /// Prints it all, outermost first. Failures go into `own`.
-    pub(super) fn release(&self, own: &EffectLog) {
-        let levels: smallvec::SmallVec<[_; 4]> = std::iter::successors(Some(self), |held| held.outer).collect();
-        for held in levels.into_iter().rev() {
-            let is_text = |(_, effect): &mut (_, Effect)| matches!(effect, Effect::Text(_));
-            let texts: Vec<_> = held.log.0.lock().extract_if(.., is_text).collect();
-            for (_, effect) in texts {
-                if let Effect::Text(text) = effect {
-                    own.print(text);
-                }
-            }
+    pub(super) fn flush(&self, own: &EffectLog) {
+        for log in SmallVec::<[_; 4]>::from_iter(self.levels()).into_iter().rev() {
+            let texts = log.0.lock().take_text();
+            texts.into_iter().for_each(|text| own.add_failure(Moment::default(), text.print_now()));
         }
     }
 }

@@ -68,8 +68,8 @@ impl Logs {
     }
 }
 
-/// A fork that is about to be opened.
-pub(super) struct Fork<'a, B> {
+/// All that the pool needs to run a fork, and the logs of its tasks.
+pub(super) struct ForkJob<'a, B> {
     pub(super) batches: B,
     pub(super) context: ParentContext<'a>,
     graph: &'a TaskGraph,
@@ -77,7 +77,7 @@ pub(super) struct Fork<'a, B> {
     logs: Logs,
 }
 
-impl<'a, B: Batches> Fork<'a, B> {
+impl<'a, B: Batches> ForkJob<'a, B> {
     /// For `task` to open, in the announcement that `announcer` has made. It has at most `count` batches at a time.
     #[inline]
     pub(super) fn new(
@@ -111,6 +111,26 @@ impl<'a, B: Batches> Fork<'a, B> {
         merged
     }
 
+    /// If the task `at` is the last unfinished user of the outside world before some task that holds text, lets that
+    /// print.
+    #[inline]
+    fn pass_turn(&self, task: &Task<'_>, at: &Position<'_>) {
+        let (tasks, closed) = (self.graph.tasks(), &at.spec().profile.closed);
+        // A task that prints and has no commit follows all the earlier users in its fork.
+        if !closed.may_use_outside() || at.has_commit() || !(closed.prints() || task.is_known_clear()) {
+            return;
+        }
+        let later = (at.index + 1..tasks.len()).map(|index| (at.batch, index));
+        let next_batch = (0..=at.index).map(|index| (at.batch + 1, index)).filter(|_| self.graph.repeats());
+        let next_user = later.chain(next_batch).find(|&(_, index)| tasks[index].profile.closed.may_use_outside());
+        if let Some((batch, index)) = next_user
+            && tasks[index].role == Role::Run
+            && tasks[index].profile.closed.prints()
+        {
+            self.logs.of_batch(batch)[index].take_turn_from(task);
+        }
+    }
+
     /// Lets `owner` open batches one by one. It must empty the logs of each before it uses their place again.
     pub(super) fn stream<R>(
         &self,
@@ -122,12 +142,12 @@ impl<'a, B: Batches> Fork<'a, B> {
     }
 }
 
-impl<B: Batches> Job for Fork<'_, B> {
+impl<B: Batches> Job for ForkJob<'_, B> {
     fn run(&self, worker: &Worker, at: &Position<'_>) {
-        let (batch, index, role) = (at.batch, at.index, at.node().role);
+        let (batch, index, role) = (at.batch, at.index, at.spec().role);
         let (logs, parent) = (self.logs.of_batch(batch), self.context.frame);
         let step = Step { batch, index, parent, log: &logs[index], logs: &self.logs };
-        self.context.enter(worker, at, step.log, |task| {
+        let body = |task: &Task<'_>| {
             let began = (self.batches.is_timed() && role != Role::Finish).then(|| task.clock());
             // The thread may be helping from within a handler, whose uses of the outside world are not this task's.
             as_current_handler(Anchor::HERE, None, || match role {
@@ -141,11 +161,14 @@ impl<B: Batches> Job for Fork<'_, B> {
             if let Some(began) = began {
                 self.batches.note_time(&step, task.clock().saturating_sub(began));
             }
-        });
+            self.pass_turn(task, at);
+        };
+        // SAFETY: only this fork's tasks run this job, and each runs the code for which its profile was made.
+        unsafe { self.context.enter(worker, at, step.log, body) };
     }
 }
 
-/// The graph for batches that are alike and put off nothing but text. Each has a task for each of the `profiles`.
+/// The graph for batches that are alike. Its commits are only for text. Each has a task for each of the `profiles`.
 pub(super) fn graph_of_items(profiles: impl IntoIterator<Item = Profile>, repeats: bool) -> TaskGraph {
     let mut tasks = Vec::new();
     for profile in profiles {

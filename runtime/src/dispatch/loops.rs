@@ -1,7 +1,7 @@
 //! `forall` and `do_all`.
 
 use super::effect_log::Moment;
-use super::fork::{Batches, Fork, Step, graph_of_items, urgency};
+use super::fork::{Batches, ForkJob, Step, graph_of_items, urgency};
 use super::handler::CurrentHandler;
 use super::inline::as_current_handler;
 use super::overflow::Overflow;
@@ -75,7 +75,7 @@ impl Frame<'_> {
         let (mut outbox, mut work) = (None, None);
         if let Some(graph) = &plan.graph {
             let batches = Chunks { plan, overflow: task.overflow, chunk, work: began.map(|_| AtomicU64::new(0)) };
-            let mut fork = Fork::new(task, self.parent, graph, plan.chunks / plan.bodies.len(), batches);
+            let mut fork = ForkJob::new(task, self.parent, graph, plan.chunks / plan.bodies.len(), batches);
             outbox = fork.run_to_outbox(task.worker(), urgency(config.schedule, plan.cost / plan.len as u64));
             work = fork.batches.work.map(AtomicU64::into_inner);
         } else {

@@ -37,22 +37,22 @@ pub(super) struct Post {
 }
 
 /// Takes the runtime.
-pub(super) type Errand = Box<dyn FnOnce(&mut dyn Any) + Send>;
+pub(super) type DeferredFn = Box<dyn FnOnce(&mut dyn Any) + Send>;
 
 pub(crate) struct Deferred {
     pub(crate) handler: Culprit,
-    pub(crate) closure: Errand,
+    pub(crate) closure: DeferredFn,
 }
 
 thread_local! {
     /// So that a post needs no allocation.
-    static SPARE: Cell<Option<Box<Outbox>>> = const { Cell::new(None) };
+    static RECYCLED: Cell<Option<Box<Outbox>>> = const { Cell::new(None) };
 }
 
 impl Outbox {
     #[inline]
     pub(super) fn blank() -> Box<Self> {
-        SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default()
+        RECYCLED.try_with(Cell::take).ok().flatten().unwrap_or_default()
     }
 
     /// Whether it has more than posts.
@@ -89,7 +89,7 @@ impl Outbox {
     #[inline(always)]
     pub(super) fn recycle(self: Box<Self>) {
         if self.posts.capacity() <= MOST_RECYCLED_POSTS {
-            _ = SPARE.try_with(|spare| spare.set(Some(self)));
+            _ = RECYCLED.try_with(|spare| spare.set(Some(self)));
         }
     }
 

@@ -2,11 +2,12 @@
 //!
 //! Outside any fork, the runtime's caller is the one task, and it has nothing to wait for.
 
-use super::effect_log::{EffectLog, HeldText, Text};
+use super::effect_log::{EffectLog, HeldText, Moment, Text};
 use super::overflow::Overflow;
 use super::{Frame, Shared};
 use crate::clock::now;
 use crate::config::Config;
+use crate::failure::Failure;
 use crate::inspect::spans;
 use crate::policy::Company;
 use crate::pool::{Parent, Position, Worker};
@@ -19,7 +20,8 @@ pub(crate) struct Task<'a> {
     pub(super) overflow: &'a Overflow,
     forked: Option<&'a InFork<'a>>,
     /// Whether the task is *clear*: no unfinished earlier task conflicts with anything that it may do, so it may skip
-    /// every wait. Only the waits and tests in this file set it.
+    /// every wait. It is also set for the length of one handler, once that has waited for all that it may do itself.
+    /// Only the waits and tests in this file set it.
     is_clear: Cell<bool>,
 }
 
@@ -33,8 +35,8 @@ struct InFork<'a> {
     /// Where its text goes while earlier tasks may still use the outside world, and whether that time is over.
     held_text: Option<&'a HeldText<'a>>,
     may_print: Cell<bool>,
-    /// Whether each enclosing fork ends with it, so that it is alone once all earlier tasks are done.
-    is_last: bool,
+    /// Whether it may change the registry, as may each task around it. No later task can then be running.
+    is_barrier: bool,
     /// How many enclosing forks are announcements of posted events.
     post_forks: u8,
     /// The time that it has spent waiting for earlier tasks.
@@ -47,7 +49,7 @@ pub(super) struct ParentContext<'a> {
     /// The announcer of the fork's handlers.
     pub(super) frame: Option<&'a Frame<'a>>,
     is_clear: bool,
-    is_last: bool,
+    is_barrier: bool,
     pub(super) post_forks: u8,
     held_text: Option<&'a HeldText<'a>>,
     span: spans::Context,
@@ -60,31 +62,39 @@ unsafe impl Sync for ParentContext<'_> {}
 
 impl ParentContext<'_> {
     /// Makes the context of the task `at`, which the pool has just started, and runs `body` in it.
+    ///
+    /// # Safety
+    /// `at` is a task of the fork for which this context was made, and `body` does only what its profile has (rule 2).
     #[inline]
-    pub(super) fn enter(&self, worker: &Worker, at: &Position<'_>, log: &EffectLog, body: impl FnOnce(&Task<'_>)) {
-        let (node, shared) = (at.node(), self.shared);
-        let Profile { start, closed, .. } = &node.profile;
-        // A handler that is registered meanwhile may print too.
-        let may_speak = closed.prints() || closed.goes_outside() || closed.registers();
+    pub(super) unsafe fn enter(
+        &self,
+        worker: &Worker,
+        at: &Position<'_>,
+        log: &EffectLog,
+        body: impl FnOnce(&Task<'_>),
+    ) {
+        let (spec, shared) = (at.spec(), self.shared);
+        let Profile { start, closed, .. } = &spec.profile;
         let own_text = HeldText { log, outer: self.held_text };
         let forked = InFork {
             worker,
             height: worker.height(),
             at,
             log,
-            // Only a commit ever takes text out of a task's log. A task that prints and has none follows all
-            // the others of its fork that use the outside world, so it can pass its text straight to its parent.
-            held_text: if at.has_commit() { Some(&own_text) } else { self.held_text }.filter(|_| may_speak),
+            // Without a commit, a task that prints is the first of its fork, or is itself a commit that follows all the
+            // earlier text of its fork. Either can pass its text straight to the fork's parent.
+            held_text: if at.has_commit() { Some(&own_text) } else { self.held_text }
+                .filter(|_| closed.may_use_outside()),
             may_print: Cell::new(false),
-            is_last: self.is_last && closed.registers(),
+            is_barrier: self.is_barrier && closed.registers(),
             post_forks: self.post_forks,
             waited: Cell::new(0),
         };
         let task = Task { shared, overflow: &shared.overflow, forked: Some(&forked), is_clear: Cell::new(false) };
-        if (self.is_clear && !node.is_contended) || !at.follows(|earlier| closed.conflicts(&earlier.closed)) {
+        if (self.is_clear && !spec.is_contended) || !at.follows(|earlier| closed.conflicts(&earlier.closed)) {
             task.become_clear();
-        } else if node.role == Role::Run && start.conflicts_with(&Access::external()) {
-            task.release_text();
+        } else if spec.role == Role::Run && start.conflicts_with(&Access::external()) {
+            task.flush_text();
         }
         self.span.within(|| body(&task));
     }
@@ -108,12 +118,12 @@ impl<'a> Task<'a> {
 
     /// The context and the position for a fork that this task opens, whose handlers are announced by `frame`.
     pub(super) fn as_parent(&self, frame: Option<&'a Frame<'a>>) -> (ParentContext<'a>, Option<Parent<'a>>) {
-        let is_clear = self.is_clear();
+        let is_clear = self.check_clear();
         let context = ParentContext {
             shared: self.shared,
             frame,
             is_clear,
-            is_last: self.is_last(),
+            is_barrier: self.may_change_registry(),
             post_forks: self.post_forks(),
             held_text: self.held_text().filter(|_| !is_clear),
             span: spans::Context::current(),
@@ -170,13 +180,13 @@ impl<'a> Task<'a> {
 impl Task<'_> {
     /// Whether the registry may be borrowed mutably here, once all earlier tasks are done (rule 5).
     #[inline]
-    pub(super) fn is_last(&self) -> bool {
-        self.forked.is_none_or(|forked| forked.is_last)
+    pub(super) fn may_change_registry(&self) -> bool {
+        self.forked.is_none_or(|forked| forked.is_barrier)
     }
 
     /// Whether it may be borrowed so now.
     pub(super) fn is_alone(&self) -> bool {
-        self.forked.is_none_or(|forked| forked.is_last && forked.at.is_earliest())
+        self.forked.is_none_or(|forked| forked.is_barrier && forked.at.is_earliest())
     }
 
     /// Whether this task has already been found to be clear.
@@ -185,9 +195,10 @@ impl Task<'_> {
         self.is_clear.get()
     }
 
-    /// The same, but it also looks whether all earlier tasks have finished by now.
+    /// The same, but it also becomes clear if all earlier tasks have finished by now, and then prints the text before
+    /// it.
     #[inline]
-    pub(super) fn is_clear(&self) -> bool {
+    pub(super) fn check_clear(&self) -> bool {
         if !self.is_clear.get() && self.forked.is_none_or(|forked| forked.at.is_earliest()) {
             self.become_clear();
         }
@@ -203,7 +214,7 @@ impl Task<'_> {
     #[inline]
     pub(super) fn wait(&self, conflicts: impl Fn(&Profile) -> bool) {
         if let Some(forked) = self.forked
-            && !self.is_clear()
+            && !self.check_clear()
             && forked.at.follows(&conflicts)
         {
             let began = now();
@@ -221,16 +232,20 @@ impl Task<'_> {
     /// Returns once no unfinished earlier task may use the outside world, and all earlier text is out.
     pub(super) fn wait_for_the_outside_world(&self) {
         self.wait_for(&Access::external());
-        self.release_text();
+        self.flush_text();
     }
 
     /// Waits for all that the running handler or item may do, so that it never waits again with a lock in hand.
-    /// The task then counts as clear until the end of [`with_own_clearance`](Self::with_own_clearance).
-    pub(super) fn wait_for_all(&self, closed: &Footprint) {
-        let needs_to_be_alone = self.is_last() && closed.alters_registry();
+    /// The task then counts as clear until that handler or item returns.
+    ///
+    /// # Safety
+    /// This is called within [`with_own_clearance`](Self::with_own_clearance). Until that ends, the task uses nothing
+    /// but what `closed` has and what it has waited for in another way (rule 2).
+    pub(super) unsafe fn wait_for_all(&self, closed: &Footprint) {
+        let needs_to_be_alone = self.may_change_registry() && closed.alters_registry();
         self.wait(|earlier| needs_to_be_alone || closed.conflicts(&earlier.closed));
-        if closed.prints() || closed.goes_outside() || closed.registers() {
-            self.release_text();
+        if closed.may_use_outside() {
+            self.flush_text();
         }
         self.is_clear.set(true);
     }
@@ -238,7 +253,7 @@ impl Task<'_> {
     /// Runs one handler or one loop item. If it waits for all that it may do, that does not clear the code after it.
     #[inline]
     pub(super) fn with_own_clearance<R>(&self, body: impl FnOnce() -> R) -> R {
-        let was_clear = self.is_clear();
+        let was_clear = self.check_clear();
         let result = body();
         self.is_clear.set(was_clear);
         result
@@ -246,7 +261,7 @@ impl Task<'_> {
 
     fn become_clear(&self) {
         // Code that is clear prints at once, so the text before it must be out.
-        self.release_text();
+        self.flush_text();
         self.is_clear.set(true);
     }
 }
@@ -259,25 +274,32 @@ impl<'a> Task<'a> {
 
     /// Whether text must be given to [`print`](Self::print), because earlier text may still be to come.
     pub(super) fn holds_text(&self) -> bool {
-        !self.is_clear() && self.held_text().is_some()
+        !self.check_clear() && self.held_text().is_some()
     }
 
     /// Holds `text` back if need be, and otherwise prints it.
+    pub(super) fn try_print(&self, text: Text) -> Option<Failure> {
+        match self.held_text().filter(|_| !self.check_clear()) {
+            Some(held) => held.hold(text)?.print_now(),
+            None => text.print_now(),
+        }
+    }
+
+    /// The same, but a failure goes into this task's log.
     pub(super) fn print(&self, text: Text) {
-        match (self.held_text().filter(|_| !self.is_clear()), self.forked) {
-            (Some(held), _) => held.add(text),
-            (None, Some(forked)) => forked.log.print(text),
-            (None, None) => (text.print)(&text.text),
+        match self.forked {
+            Some(forked) => forked.log.add_failure(Moment::default(), self.try_print(text)),
+            None => (text.print)(&text.text),
         }
     }
 
     /// Prints all that this task and those around it have held back. No unfinished earlier task may use the outside
     /// world.
     #[inline]
-    fn release_text(&self) {
+    fn flush_text(&self) {
         if let Some((held, forked)) = self.held_text().zip(self.forked) {
             forked.may_print.set(true);
-            held.release(forked.log);
+            held.flush(forked.log);
         }
     }
 }
@@ -304,8 +326,8 @@ impl Situation {
         now() - self.waited
     }
 
-    /// As [`Shared::is_watched`].
-    pub(super) fn is_watched(&self) -> bool {
+    /// As [`Shared::is_instrumented`].
+    pub(super) fn is_instrumented(&self) -> bool {
         self.is_recording || spans::is_tracing()
     }
 }

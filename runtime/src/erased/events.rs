@@ -72,10 +72,6 @@ impl<'a> Payloads<'a> {
     pub(crate) fn first(self, len: usize) -> Self {
         Self { len: self.len.min(len), ..self }
     }
-
-    pub(crate) fn iter(self) -> impl Iterator<Item = Payload<'a>> {
-        (0..self.len).filter_map(move |index| self.get(index))
-    }
 }
 
 type Room = [MaybeUninit<usize>; 3];

@@ -1,7 +1,8 @@
 //! Finding out whether sharing is faster than running inline, by trying both.
 //!
-//! One way is the *leader*, and is used most of the time. Now and then the other gets a *trial*, and takes the lead if
-//! it is faster. The leader's next turn is made long enough that trials cost a few percent of the time at most.
+//! One way is the *leader*, and is used most of the time. Now and then the other gets a *trial*, and becomes the
+//! leader if it is faster. The time until the next trial, the *lead*, is made long enough that trials cost a few
+//! percent of the time at most.
 
 use super::COARSE;
 
@@ -128,7 +129,7 @@ struct Trial {
 pub(super) struct Comparison {
     leader: Way,
     /// How the leader has done lately, and how the other way last did.
-    lead: Total,
+    leaders_total: Total,
     other: Option<Total>,
     trial: Option<Trial>,
     /// How much longer the leader runs before the next trial. `None` until it is first asked.
@@ -162,7 +163,7 @@ impl Comparison {
 
     /// Does nothing if running inline has not been measured, since a trial would then have nothing to beat.
     pub(super) fn try_sharing(&mut self) {
-        if self.leader == Way::Inline && self.lead.count > 0 && self.trial.is_none() {
+        if self.leader == Way::Inline && self.leaders_total.count > 0 && self.trial.is_none() {
             (self.trial, self.time_left) = (Some(Trial::default()), Some(0));
         }
     }
@@ -177,14 +178,17 @@ impl Comparison {
 
     fn record_lead(&mut self, new: &Measurement) {
         // It remembers several measurements, however long they are.
-        if self.lead.time > self.leader.memory().max(LEAD_PER_TRIAL * new.elapsed) {
-            self.lead.halve();
-            self.has_failed &= self.leader == Way::Inline || self.lead.rate() >= self.other.map_or(0.0, Total::rate);
+        if self.leaders_total.time > self.leader.memory().max(LEAD_PER_TRIAL * new.elapsed) {
+            self.leaders_total.halve();
+            self.has_failed &=
+                self.leader == Way::Inline || self.leaders_total.rate() >= self.other.map_or(0.0, Total::rate);
         }
-        self.lead.add(new);
-        let is_slower = self.other.is_some_and(|other| self.lead.rate() > MARGIN * MARGIN * other.rate());
+        self.leaders_total.add(new);
+        let is_slower = self.other.is_some_and(|other| self.leaders_total.rate() > MARGIN * MARGIN * other.rate());
         // One measurement is no evidence. The first has the planning in it, and the start of the threads.
-        let is_in_doubt = self.leader == Way::Shared && self.lead.count > 1 && (is_slower || self.lead.was_serial());
+        let is_in_doubt = self.leader == Way::Shared
+            && self.leaders_total.count > 1
+            && (is_slower || self.leaders_total.was_serial());
         let spent = new.elapsed * if is_in_doubt { HASTE } else { 1 };
         // Sharing that proves its gain earns its time back, and so is never put on trial.
         let before = self.time_left.unwrap_or(WARM_UP);
@@ -206,7 +210,7 @@ impl Comparison {
         if trial.measured.time >= TRIAL {
             let (is_winning, has_time) = (self.winner(&trial) == new.way, trial.all.time < LONGEST_TRIAL);
             let is_convincing = trial.measured.time >= CONVINCING_TRIAL.0 && trial.measured.count >= CONVINCING_TRIAL.1;
-            let may_be_cold = new.way == Way::Shared && trial.all.loss_against(self.lead) < TRIAL;
+            let may_be_cold = new.way == Way::Shared && trial.all.loss_against(self.leaders_total) < TRIAL;
             if !has_time || (if is_winning { is_convincing } else { !may_be_cold }) {
                 return self.judge(&trial);
             }
@@ -218,8 +222,11 @@ impl Comparison {
     }
 
     fn winner(&self, trial: &Trial) -> Way {
-        let (inline, shared) =
-            if self.leader == Way::Inline { (self.lead, trial.measured) } else { (trial.measured, self.lead) };
+        let (inline, shared) = if self.leader == Way::Inline {
+            (self.leaders_total, trial.measured)
+        } else {
+            (trial.measured, self.leaders_total)
+        };
         // A tie goes to the way that keeps the other cores free.
         let is_faster = MARGIN * shared.rate() < inline.rate() && !shared.was_serial();
         // Uneven work can make a rate look bad, but a proven gain of a fifth of the time is real.
@@ -231,17 +238,17 @@ impl Comparison {
         let (winner, measured) = (self.winner(trial), trial.measured);
         let lead_for = |loss: u64, trial: u64| (LEAD_PER_LOSS * loss).max(LEAD_PER_TRIAL * trial);
         let lead = if winner == self.leader {
-            let lead = lead_for(trial.all.loss_against(self.lead), trial.all.time) << self.wins;
+            let lead = lead_for(trial.all.loss_against(self.leaders_total), trial.all.time) << self.wins;
             (self.other, self.wins) = (Some(measured), (self.wins + 1).min(MOST_DOUBLINGS));
             lead
         } else {
             // The next trial will lose what this one has gained.
             let next_trial = (WARM_UP + TRIAL).max(measured.time / measured.count) as f64;
-            let next_loss = (next_trial * (self.lead.rate() / measured.rate() - 1.0).clamp(0.0, 1.0)) as u64;
-            let loss = next_loss.max(if winner == Way::Inline { self.lead.loss_against(measured) } else { 0 });
+            let next_loss = (next_trial * (self.leaders_total.rate() / measured.rate() - 1.0).clamp(0.0, 1.0)) as u64;
+            let loss = next_loss.max(if winner == Way::Inline { self.leaders_total.loss_against(measured) } else { 0 });
             // One stall may have been the host's doing, and is soon forgiven.
             let is_first_failure = winner == Way::Inline && !std::mem::replace(&mut self.has_failed, true);
-            (self.leader, self.other, self.lead, self.wins) = (winner, Some(self.lead), measured, 0);
+            (self.leader, self.other, self.leaders_total, self.wins) = (winner, Some(self.leaders_total), measured, 0);
             if is_first_failure { loss.max(measured.time) } else { lead_for(loss, measured.time) }
         };
         self.time_left = Some(lead.min(LONGEST_LEAD.max(LONGEST_LEAD_IN_TRIALS * measured.time)));

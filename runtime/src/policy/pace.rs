@@ -27,11 +27,11 @@ const SURPRISES_IN_A_JUMP: u32 = 3;
 /// How to run one announcement.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Decision {
-    /// Inline and untimed, and so the rest of its period.
+    /// Inline and untimed, as are the others until the next look.
     Rest,
-    /// Inline and timed, for the whole of its period.
+    /// Inline and timed. It stands for the untimed ones until the next look.
     Sample,
-    /// Inline and timed.
+    /// Inline and timed, and the next announcement is looked at too.
     Time,
     /// Inline, and timed along the way, so that the rest can be shared if it [calls for help](calls_for_help).
     Probe,
@@ -179,7 +179,8 @@ impl Pace {
         }
     }
 
-    /// Notes the work of one announcement. False if it may have been a preemption: it takes a second to count.
+    /// Notes the work of one announcement. False if it is ignored: a surprise may be a preemption, so it counts only
+    /// when another has come shortly before.
     pub(super) fn observe(&mut self, work: u64, handlers: usize) -> bool {
         self.light += (f64::from(work < SHAREABLE) - self.light) / LIGHT_MEMORY;
         if self.samples > 0 && work > SURPRISE * self.cost(handlers).max(SHAREABLE) {

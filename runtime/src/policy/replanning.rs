@@ -2,13 +2,13 @@
 
 use super::cut::{PLANNING, can_afford};
 
-/// A plan is renewed at once if the handlers' cost has changed by the first factor, and when that is paid for if by
-/// the second.
+/// A plan is renewed at once if the handlers' cost has changed by this factor.
 const LARGE_DRIFT: f64 = 8.0;
+/// If it has changed by this one, the plan is renewed as soon as that is paid for.
 const SMALL_DRIFT: f64 = 2.0;
-/// After so many lopsided plans in a row, each further one doubles the time until the next check, up to the second
-/// number.
+/// After this many lopsided plans in a row, each further one doubles the time until the next check.
 const FREE_CORRECTIONS: u32 = 3;
+/// They are counted up to this number, so the time grows at most about a thousandfold.
 const MOST_CORRECTIONS: u32 = 13;
 
 /// Why a kept partition may no longer be the best.

@@ -1,6 +1,6 @@
 //! A fork: one run of a task graph, on one batch or on many.
 //!
-//! A task goes through four steps, and none of them takes a lock.
+//! A task goes through four steps. None of them takes a lock, unless a thread is asleep waiting for that task.
 //!
 //! 1. It gets an *input* from each predecessor in the graph, or from the opening of its batch if it has none.
 //!    The thread that brings the last input *releases* it, by putting it into the ready set.
@@ -15,10 +15,11 @@ use super::status::{MOST_TASKS, Status};
 use super::{CALLER, Urgency, Worker};
 use crate::os::prefetch;
 use crate::sync::{
-    AbortOnUnwind, AcqRel, Acquire, Arc, AtomicU32, AtomicUsize, Relaxed, Release, load_progress, with_stack,
+    AbortOnUnwind, AcqRel, Acquire, Arc, AtomicU32, AtomicUsize, Relaxed, Release, load_progress, unmodelled,
+    with_stack,
 };
 use crossbeam_utils::atomic::AtomicCell;
-use panini_effects::{Node, Task, TaskGraph};
+use panini_effects::{Node, TaskGraph, TaskSpec};
 use smallvec::SmallVec;
 use std::cell::Cell;
 use std::ops::Range;
@@ -31,9 +32,12 @@ const MOST_BATCHES_AHEAD: usize = 4;
 /// The shuffled schedule picks among this many ready tasks. With no limit, a fork would take quadratic time.
 const SHUFFLED_AMONG: usize = 64;
 
+pub(super) const NOBODY: usize = usize::MAX;
+
 /// The code of a fork's tasks.
 pub(crate) trait Job: Sync {
-    /// Is called once for each task, when no unfinished earlier task conflicts with its start. Must not unwind.
+    /// Is called once for each task, when each earlier task that conflicts with its start has run. Those may not be
+    /// marked finished yet. It must not unwind.
     fn run(&self, worker: &Worker, at: &Position<'_>);
 }
 
@@ -55,7 +59,7 @@ pub(super) struct Scope<'a> {
 
 impl Scope<'_> {
     #[inline]
-    pub(super) fn task(&self, task: usize) -> &Task {
+    pub(super) fn task(&self, task: usize) -> &TaskSpec {
         let tasks = self.graph.tasks();
         tasks.get(task).unwrap_or_else(|| &tasks[task % tasks.len()])
     }
@@ -72,9 +76,13 @@ pub(super) struct Fork {
     slots: Slots,
     /// How many inputs each node has had so far: a row of nodes for each batch in progress.
     inputs: Box<[AtomicU32]>,
-    /// Whether its tasks can run in any order. If not, they are started in order, so that few have to wait.
+    /// Whether its tasks wait for nothing, inside or outside it. If not, they are started in order, so that few have
+    /// to wait.
     pub(super) is_independent: bool,
     urgency: AtomicCell<Urgency>,
+    /// The index of the owner while that has nothing to do, or [`NOBODY`]. Missing it only leaves a task to a later
+    /// thread.
+    pub(super) idle_owner: unmodelled::AtomicUsize,
     pub(super) absence: Absence,
     /// Valid while a task is unfinished (rule 7).
     scope: NonNull<Scope<'static>>,
@@ -134,6 +142,7 @@ impl Worker {
         (window, slots): (usize, Slots),
         owner: impl FnOnce(&OpenFork<'_>) -> R,
     ) -> R {
+        assert!(graph.repeats() || window == 1, "only a graph that repeats keeps its batches in order");
         let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
         let scope = Scope { graph, job, outer };
         // The last batch of a window already gives inputs to the one after it.
@@ -146,8 +155,9 @@ impl Worker {
             statuses: (0..slots.len()).map(Status::new).collect(),
             slots,
             inputs: (0..rows * graph.node_count()).map(|_| AtomicU32::new(0)).collect(),
-            is_independent: graph.is_independent() && !slots.is_ring(),
+            is_independent: graph.is_independent() && !slots.is_ring() && outer.is_none(),
             urgency: AtomicCell::new(if self.may_share() { urgency } else { Urgency::Never }),
+            idle_owner: NOBODY.into(),
             absence: Absence::default(),
             // The scope outlives the `OpenFork` below, which waits for all the tasks when it is dropped.
             scope: NonNull::from(&scope).cast(),
@@ -169,9 +179,9 @@ impl OpenFork<'_> {
         self.opened.get() * self.scope.graph.tasks().len() >= MOST_TASKS / 2
     }
 
-    /// Follows a change in what the tasks cost. A fork that is not shared at all stays so.
+    /// Follows a change in what the tasks cost.
     pub(crate) fn set_urgency(&self, urgency: Urgency) {
-        if ![urgency, Urgency::Never].contains(&self.fork.urgency()) {
+        if self.fork.urgency() != urgency && self.worker.may_share() {
             self.fork.urgency.store(urgency);
         }
     }
@@ -231,7 +241,7 @@ impl Fork {
         self.status(task).has_finished(task)
     }
 
-    /// All the tasks of a fork that is not a stream. No stream is opened from within a task.
+    /// Only for a fork without a ring. A fork that a task has opened never has one.
     pub(super) fn all_tasks(&self) -> Range<usize> {
         0..self.slots.len()
     }
@@ -299,7 +309,7 @@ impl Fork {
         });
         worker.height.update(|height| height - 1);
 
-        let is_warm = at.node().is_stateful && task + len < self.first_unfinished() + MOST_BATCHES_AHEAD * len;
+        let is_warm = at.spec().is_stateful && task + len < self.first_unfinished() + MOST_BATCHES_AHEAD * len;
         worker.warm_task.set(is_warm.then_some(task + len));
         let successors = graph.successors(graph.node_of(at.index));
         let released = self.give_inputs(worker, graph, successors.map(|(node, later)| (node, at.batch + later)));

@@ -1,8 +1,8 @@
 //! The work-stealing pool. It runs task graphs, and knows nothing of events.
 //!
 //! A thread that has work to share opens a [fork](fork), which is one run of a task graph. The fork counts
-//! each task's unfinished predecessors, and a task without any is *ready*. Its owner starts on the ready tasks
-//! itself, so those that nobody else takes cost little. Other threads come to a task in two ways:
+//! each task's finished predecessors, and a task is *ready* once that is all of them. Its owner starts on the ready
+//! tasks itself, so those that nobody else takes cost little. Other threads come to a task in two ways:
 //!
 //! - An idle worker [steals](stealing) a range of ready tasks from another thread's deque.
 //! - A thread that is blocked inside a task never steals. While it [waits](waiting), it helps only with tasks

@@ -2,7 +2,7 @@
 
 use super::fork::{Fork, Scope};
 use crate::sync::Arc;
-use panini_effects::{Profile, Role, Task};
+use panini_effects::{Profile, Role, TaskSpec};
 use std::ops::Range;
 
 /// A running task's place in the tree of forks.
@@ -27,7 +27,7 @@ pub(crate) struct Parent<'a> {
 
 impl<'a> Position<'a> {
     #[inline]
-    pub(crate) fn node(&self) -> &'a Task {
+    pub(crate) fn spec(&self) -> &'a TaskSpec {
         &self.scope.graph.tasks()[self.index]
     }
 

@@ -24,12 +24,12 @@ pub(super) const MOST_TASKS: usize = 1 << 28;
 pub(super) struct Status {
     state: AtomicUsize,
     /// Locked only by threads that are about to sleep, by those that wake them, and around a nested fork.
-    watch: Mutex<Watch>,
+    watch: Mutex<Watchers>,
 }
 
 #[derive(Default)]
-struct Watch {
-    watchers: SmallVec<[u16; 8]>,
+struct Watchers {
+    threads: SmallVec<[u16; 8]>,
     /// The fork that the task has open.
     child: Option<Arc<Fork>>,
 }
@@ -88,8 +88,8 @@ impl Status {
     /// Has the signal of `worker` raised at the next change. It may also be raised later, for no reason.
     pub(super) fn watch(&self, task: usize, worker: &Worker) -> Seen {
         let (mut watch, index) = (self.watch.lock(), worker.index as u16);
-        if !watch.watchers.contains(&index) {
-            watch.watchers.push(index);
+        if !watch.threads.contains(&index) {
+            watch.threads.push(index);
         }
         let child = watch.child.clone();
         drop(watch);
@@ -101,8 +101,8 @@ impl Status {
     }
 }
 
-fn wake(mut watch: MutexGuard<'_, Watch>, worker: &Worker) {
-    let watchers = std::mem::take(&mut watch.watchers);
+fn wake(mut watch: MutexGuard<'_, Watchers>, worker: &Worker) {
+    let watchers = std::mem::take(&mut watch.threads);
     drop(watch);
     watchers.into_iter().for_each(|watcher| worker.workers.signal(watcher.into()).raise());
 }

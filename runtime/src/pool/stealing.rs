@@ -8,9 +8,9 @@
 //! *stale*. What always holds is that each ready task lies within some offer, unless a thread is just about to claim
 //! it or to offer it. So an idle worker that finds no offer may sleep.
 
-use super::fork::Fork;
+use super::fork::{Fork, NOBODY};
 use super::{Urgency, Worker};
-use crate::sync::{Arc, Deque, Stealer};
+use crate::sync::{Arc, Deque, SeqCst, Stealer};
 use crossbeam_deque::Steal;
 use std::cell::Cell;
 use std::ops::Range;
@@ -60,7 +60,7 @@ impl Worker {
     pub(super) fn take_offer(&self) -> Option<Offer> {
         self.pop().or_else(|| {
             loop {
-                match self.workers.deques_of_others(self.index).map(self.workers.deques.steal).collect() {
+                match self.workers.deques_of_others(self.index).map(self.workers.deque_operations.steal).collect() {
                     Steal::Success(offer) => break Some(offer),
                     Steal::Empty => break None,
                     Steal::Retry => {}
@@ -108,6 +108,12 @@ impl Worker {
             }
             _ => push(tasks),
         }
+        // The owner may be the only thread with nothing to do, and it does not look at deques.
+        if fork.idle_owner.load(SeqCst) != NOBODY
+            && let owner @ ..NOBODY = fork.idle_owner.swap(NOBODY, SeqCst)
+        {
+            self.workers.signal(owner).raise();
+        }
     }
 
     /// Removes the stale offers at this thread's end of its deque, so that they do not keep workers awake.
@@ -123,7 +129,7 @@ impl Worker {
             Some(left) => deque.pushes_until_sweep.set(left),
             None => self.sweep(),
         }
-        (self.workers.deques.push)(&deque.offers, offer);
+        (self.workers.deque_operations.push)(&deque.offers, offer);
         self.workers.notify(urgency);
     }
 
@@ -136,6 +142,6 @@ impl Worker {
     }
 
     fn pop(&self) -> Option<Offer> {
-        if self.deque.offers.is_empty() { None } else { (self.workers.deques.pop)(&self.deque.offers) }
+        if self.deque.offers.is_empty() { None } else { (self.workers.deque_operations.pop)(&self.deque.offers) }
     }
 }

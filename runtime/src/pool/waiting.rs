@@ -2,24 +2,26 @@
 //!
 //! # Why there is no deadlock
 //!
-//! A task waits only for tasks that come before it in sequential order, and a blocked thread starts only such tasks.
-//! So each thread has its earliest task on top of its stack.
+//! A task waits only for tasks that come before the rest of it in sequential order: earlier ones, and those of a fork
+//! that it has opened. A blocked thread starts only such tasks, so each thread has its earliest task on top of its
+//! stack.
 //!
 //! A thread sleeps only while it watches an earlier task that is running or has not started. If the task is running,
 //! its thread is either at work, or is itself watching a still earlier task; that chain must end. If the task has not
 //! started, the sleeper also watches the first unfinished task of the same fork. All the predecessors of that one have
 //! finished, so it is running or ready, and a ready task is claimed by the thread that would otherwise sleep.
 //!
-//! The exception is a ready task that only the runtime's caller may run. Releasing it wakes the caller. Every task
-//! around it needs the caller too, so the caller owns its fork, and looks there whenever it is blocked by anything
-//! later.
+//! The exception is a ready task that only the runtime's caller may run. Releasing it wakes the caller. The tasks
+//! around it need the caller too, so the caller owns its fork, and searches that fork before it sleeps.
+//!
+//! Users' locks are kept out of such chains by `CurrentHandler::wait` in `dispatch`.
 
-use super::fork::{Claim, Fork};
+use super::fork::{Claim, Fork, NOBODY};
 use super::position::Position;
 use super::signal::spin_briefly;
 use super::status::Seen;
 use super::{Urgency, Worker};
-use crate::sync::Arc;
+use crate::sync::{Arc, SeqCst};
 use panini_effects::{Profile, Role};
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -42,7 +44,7 @@ impl Earlier<'_> {
 }
 
 impl Worker {
-    /// A late wait: returns once no unfinished task that is earlier than the one `at` this position `conflicts`.
+    /// A late wait: returns once `conflicts` is false for each unfinished task before the one `at` this position.
     /// If that takes long and it `allows_spare`, another thread goes on with later tasks meanwhile.
     pub(crate) fn wait(&self, at: &Position<'_>, conflicts: impl Fn(&Profile) -> bool, allows_spare: bool) {
         // Short tasks would only be slowed by one more thread.
@@ -52,10 +54,10 @@ impl Worker {
     }
 
     /// A fork's graph orders only its own tasks. This waits for the earlier tasks of the forks around it, as far
-    /// as they conflict with the start of `task`.
+    /// as they conflict with the start of the task `at` this position.
     #[inline]
     pub(super) fn wait_outside_fork(&self, at: &Position<'_>) {
-        let task = at.node();
+        let task = at.spec();
         // What a commit carries out does its own waiting, and its text can be put off again.
         if let Some(outer) = at.outer().filter(|_| task.role != Role::Commit) {
             let conflicts = |earlier: &Profile| task.profile.starts_after(earlier, false);
@@ -117,11 +119,14 @@ impl Worker {
         }
         let signal = self.workers.signal(self.index);
         signal.clear();
+        let note_idle_owner = |index| earlier.own.iter().for_each(|(own, _)| own.idle_owner.store(index, SeqCst));
+        note_idle_owner(self.index);
         // A task that became ready before it was watched has woken nobody, so the ready sets are searched again.
         let claimed = self.watch(fork, task).or_else(|| self.claim_any(earlier));
         if claimed.is_none() && !signal.is_raised() && !self.workers.linger(|| signal.is_raised()) {
             if allows_spare { self.workers.with_spare(|| signal.sleep()) } else { signal.sleep() }
         }
+        note_idle_owner(NOBODY);
         claimed
     }
 

@@ -79,7 +79,7 @@ pub(super) struct Workers {
     resting: AtomicUsize,
     threads: CachePadded<Mutex<Threads>>,
     pub(super) setup: WorkerSetup,
-    pub(super) deques: Operations,
+    pub(super) deque_operations: Operations,
 }
 
 impl Workers {
@@ -100,7 +100,7 @@ impl Workers {
             resting: AtomicUsize::new(unstarted.len()),
             threads: Mutex::new(Threads { unstarted, ..Threads::default() }).into(),
             setup,
-            deques: Operations::HERE,
+            deque_operations: Operations::HERE,
         };
         (Arc::new(workers), callers)
     }

@@ -29,14 +29,19 @@ pub(in crate::dispatch) struct Handlers<'a> {
     plan: &'a TaskPlan,
     /// The places and the orders of each run of neighbours.
     runs: SmallVec<[(Range<usize>, Range<u64>); 1]>,
-    /// Whether they announce nothing, so that they cannot overflow and one frame serves for many events.
-    is_plain: bool,
+    /// Whether they are one run and announce nothing, so that they cannot overflow and one frame serves for many
+    /// events.
+    announce_nothing: bool,
 }
 
 impl<'a> Handlers<'a> {
     /// Those of the task at `index` whose orders are `wanted`.
+    ///
+    /// # Safety
+    /// They are run only by that task of a fork of `partition`, or by tasks that it opens with its own profile, since
+    /// they skip the waits that its start has made needless (rule 2).
     #[inline]
-    pub(in crate::dispatch) fn of(
+    pub(in crate::dispatch) unsafe fn of(
         task: &Task<'_>,
         partition: &'a Partition,
         index: usize,
@@ -52,16 +57,15 @@ impl<'a> Handlers<'a> {
             runs
         });
         let announces = plan.put_off.posts || !partition.graph.tasks()[index].profile.closed.announced.is_empty();
-        Self { plan, is_plain: runs.len() == 1 && !announces, runs }
+        Self { plan, announce_nothing: runs.len() == 1 && !announces, runs }
     }
 
     /// Runs them on each of the `events` in this `part` of their batch.
     pub(in crate::dispatch) fn run(&self, task: &Task<'_>, step: &Step<'_>, events: Events<'_>, part: Range<usize>) {
         let (put_off, payloads) = (&self.plan.put_off, events.payloads.first(part.end));
-        let mut buffers = Vec::new();
-        for event in payloads.iter().skip(part.start).take(if put_off.fields.is_empty() { 0 } else { usize::MAX }) {
-            buffers.extend(put_off.fields.iter().map(|&(field, kind)| Buffer::new(event, field, kind)));
-        }
+        // Only a task that takes one event at a time puts off its appends.
+        let buffer = |&(field, kind)| Some(Buffer::new(payloads.get(part.start)?, field, kind));
+        let buffers: Vec<_> = put_off.fields.iter().filter_map(buffer).collect();
         let shortcuts = Shortcuts {
             needs_no_wait: self.plan.needs_no_wait,
             puts_off_last_acts: put_off.last_acts,
@@ -69,14 +73,14 @@ impl<'a> Handlers<'a> {
             post_log: put_off.posts.then_some(step.log),
             moment: Cell::default(),
         };
-        let (is_plain, no_overflow) = (self.is_plain && part.len() > 1, Overflow::default());
+        let (shares_a_frame, no_overflow) = (self.announce_nothing && part.len() > 1, Overflow::default());
         let mut event = part.start;
         while event < part.end {
-            task.for_event(if is_plain { &no_overflow } else { &events.overflows[event] }, |task| {
+            task.for_event(if shares_a_frame { &no_overflow } else { &events.overflows[event] }, |task| {
                 let mut frame = Frame::new(task, step.parent);
                 (frame.shortcuts, frame.holds_posts) = (Some(&shortcuts), put_off.posts || put_off.posts_to_owner);
                 let mut resume_at = None;
-                if is_plain {
+                if shares_a_frame {
                     (event, resume_at) = frame.call_on_each(payloads, event, self.runs[0].0.clone());
                 }
                 let Some(payload) = payloads.get(event) else { return };

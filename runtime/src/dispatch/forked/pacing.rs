@@ -185,7 +185,8 @@ impl HandlerList {
         let mut state = self.state();
         let wants_times = situation.config.measures() && state.pace.wants_times();
         let last = self.entries.last().map_or(0, |last| last.binding.order);
-        let stamp = Stamp { list: (self.len(), last), each: state.pace.each(), is_watched: situation.is_watched() };
+        let stamp =
+            Stamp { list: (self.len(), last), each: state.pace.each(), is_instrumented: situation.is_instrumented() };
         let key = (request.kind, request.start);
         let mut budget = 0;
         if let Some(kept) = state.partitions.get(&key).filter(|_| request.each.is_none()).cloned() {
@@ -226,7 +227,7 @@ impl HandlerList {
         situation: &Situation,
     ) -> bool {
         let has_changed = kept.stamp.list != stamp.list;
-        if kept.stamp.is_watched != stamp.is_watched || (has_changed && kind.is_stream()) {
+        if kept.stamp.is_instrumented != stamp.is_instrumented || (has_changed && kind.is_stream()) {
             return true;
         }
         if !situation.config.measures() {

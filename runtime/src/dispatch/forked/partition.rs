@@ -32,9 +32,9 @@ pub(in crate::dispatch) struct TaskPlan {
     pub(super) needs_no_wait: bool,
     pub(super) methods: SmallVec<[&'static Method; 2]>,
     pub(super) handlers: usize,
-    /// Its cost for one event, with that of its commit.
+    /// What it was expected to cost for one event, including its commit.
     pub(super) planned: u64,
-    /// The same, without.
+    /// What it has cost for one event, excluding its commit.
     pub(in crate::dispatch) measured: Estimate,
 }
 
@@ -102,7 +102,7 @@ pub(super) struct Stamp {
     pub(super) list: (usize, u64),
     /// The mean cost of one handler.
     pub(super) each: f64,
-    pub(super) is_watched: bool,
+    pub(super) is_instrumented: bool,
 }
 
 impl Partition {

@@ -8,7 +8,7 @@ use crate::policy::cut::{self, Affordable};
 use crate::policy::{Batching, Estimate};
 use crate::registry::{Group, NAMED_OBJECTS, bindings};
 use crate::summary::Waits;
-use panini_effects::{Access, EffectSet, Footprint, Profile, Role, Task, TaskGraph, stages};
+use panini_effects::{Access, EffectSet, Footprint, Profile, Role, TaskGraph, TaskSpec, stages};
 use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
 
@@ -39,14 +39,14 @@ struct Tasks {
 
 impl Tasks {
     /// Those that run handlers.
-    fn runs(&self) -> impl Iterator<Item = (&Task, &TaskPlan)> + Clone {
+    fn runs(&self) -> impl Iterator<Item = (&TaskSpec, &TaskPlan)> + Clone {
         self.graph.tasks().iter().zip(&self.plans).filter(|(task, _)| task.role == Role::Run)
     }
 
     /// Whether any two can run at once.
     fn overlap(&self) -> bool {
         let tasks: Vec<_> = self.runs().map(|(task, _)| task).collect();
-        let follows = |later: &Task, earlier: &Task, same| later.profile.starts_after(&earlier.profile, same);
+        let follows = |later: &TaskSpec, earlier: &TaskSpec, same| later.profile.starts_after(&earlier.profile, same);
         let commits_work = self.plans.iter().any(|plan| plan.put_off.posts || !plan.put_off.fields.is_empty());
         let is_chain = !commits_work && tasks.windows(2).all(|pair| follows(pair[1], pair[0], true));
         let is_serial = is_chain || self.graph.tasks().iter().all(|task| task.needs_caller);
@@ -203,8 +203,7 @@ impl Planner<'_> {
             let posts_to_owner = self.kind == Kind::UpToAPoster && index + 1 == pieces.len();
             let mut put_off = PutOff { posts_to_owner, ..PutOff::default() };
             if !is_first && !posts_to_owner && candidate.may_put_off() {
-                let last_acts = candidate.posts(&closed, is_batched, self.stamp.is_watched);
-                (put_off.posts, put_off.last_acts) = (last_acts.is_some(), last_acts == Some(true));
+                candidate.choose_posts(&mut put_off, &closed, is_batched, self.stamp.is_instrumented);
                 if index > 0 && !is_batched {
                     put_off.fields = candidate.appended_fields();
                 }

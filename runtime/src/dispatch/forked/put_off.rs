@@ -26,16 +26,16 @@ impl Candidate<'_> {
         !waits_for_all && !posts_local && !self.profile.closed.registers()
     }
 
-    /// Whether to put off its posts, and if so whether its last acts too. That is done if they might have to wait for
-    /// any of `all` the tasks, and if the handlers that this task calls after a poster cannot tell.
-    pub(super) fn posts(&self, all: &Footprint, is_batched: bool, is_watched: bool) -> Option<bool> {
+    /// Puts off its posts, and if possible the announcements that its handlers end with. That is done if they might
+    /// have to wait for any task of the `fork`, and if the handlers that this task calls after a poster cannot tell.
+    pub(super) fn choose_posts(&self, put_off: &mut PutOff, fork: &Footprint, is_batched: bool, is_instrumented: bool) {
         let Self { registry, group, profile } = self;
         // A span or a recorded run must enclose what its handler announces.
-        for last_acts in [!is_watched, false] {
+        for last_acts in [!is_instrumented, false] {
             let later = registry.announced(&group.methods, 0, |timing| is_put_off(timing, last_acts));
-            let waits_outside = later.goes_outside() && (all.goes_outside() || all.prints());
-            if !later.conflicts_inside(all) && !waits_outside {
-                return None;
+            let waits_outside = later.goes_outside() && (fork.goes_outside() || fork.prints());
+            if !later.conflicts_inside(fork) && !waits_outside {
+                return;
             }
             let has_destructor = self.puts_off_a_destructor(last_acts);
             // The event may have something that the task's next handler wants back, or a lock. With a lock in
@@ -48,10 +48,9 @@ impl Candidate<'_> {
             let makes_one_call = group.len == 1 && !is_batched;
             let direct = || registry.group_profile(group, |timing| !is_put_off(timing, last_acts)).closed;
             if makes_one_call || !direct().conflicts(later) {
-                return Some(last_acts);
+                return (put_off.posts, put_off.last_acts) = (true, last_acts);
             }
         }
-        None
     }
 
     /// The fields of the event that its handlers append to, and use in no other way.

@@ -2,7 +2,7 @@
 
 use super::partition::{Kind, Partition, Request};
 use super::{Events, Handlers};
-use crate::dispatch::fork::{Batches, Fork, Step, urgency};
+use crate::dispatch::fork::{Batches, ForkJob, Step, urgency};
 use crate::dispatch::inline::Cursor;
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Task};
@@ -30,7 +30,8 @@ struct Announcement<'a> {
 impl Batches for Announcement<'_> {
     #[inline]
     fn run(&self, task: &Task<'_>, step: &Step<'_>) {
-        Handlers::of(task, self.partition, step.index, &self.orders).run(task, step, self.event, 0..1);
+        // SAFETY: this is that task, in a fork of the partition's graph.
+        unsafe { Handlers::of(task, self.partition, step.index, &self.orders) }.run(task, step, self.event, 0..1);
     }
 
     fn overflows(&self, _: usize) -> &[Overflow] {
@@ -86,7 +87,7 @@ impl Cursor {
             event: Events { payloads, overflows, mark: self.mark },
             work: is_timed.then(AtomicU64::default),
         };
-        let mut fork = Fork::new(task, frame.parent, &partition.graph, 1, announcement);
+        let mut fork = ForkJob::new(task, frame.parent, &partition.graph, 1, announcement);
         fork.context.post_forks += u8::from(self.is_posted && !hands_posts_back);
 
         let is_all = is_first && end == self.orders.end;

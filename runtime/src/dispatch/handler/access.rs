@@ -51,7 +51,7 @@ impl Shared {
 
     /// Whether each handler must be run in the way that recording and tracing see.
     #[inline]
-    pub(in crate::dispatch) fn is_watched(&self) -> bool {
+    pub(in crate::dispatch) fn is_instrumented(&self) -> bool {
         self.recorder.is_some() || spans::is_tracing()
     }
 
@@ -148,11 +148,11 @@ impl Frame<'_> {
     fn usual_object<T: 'static>(&self, handle: Handle<T>, mode: Mode) -> Option<NonNull<T>> {
         let (key, (class, usual_mode, via)) = (handle.raw.key, self.running().method.usual_reach.as_ref()?);
         let is_usual = *class == TypeId::of::<T>() && *usual_mode == mode && self.loop_depth == 0;
-        let is_plain = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(key);
+        let needs_no_wait = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(key);
         let object = self.shared().registry(|registry| registry.locate_settled(handle.raw))?;
         // SAFETY: `via` is from the running handler's summary. Only a loop can have been lent it, and this is none.
         let is_its_handle = |via| unsafe { self.is_handle_in(via, key) };
-        (is_usual && is_plain && via.is_none_or(is_its_handle)).then(|| object.pointer().cast())
+        (is_usual && needs_no_wait && via.is_none_or(is_its_handle)).then(|| object.pointer().cast())
     }
 
     #[inline(never)]
@@ -197,9 +197,9 @@ impl Frame<'_> {
         let (id, (usual, field)) = (const { &projection_id::<T, F, P, N>() }, &self.running().method.usual_projection);
         let is_allowed =
             mode == Mode::Read || (self.running().method.writes_usual_projection && !may_be_a_handle::<F>());
-        let is_alone = !self.task.is_forked() && self.run.is_none() && !self.may_be_running(handle.raw.key);
+        let needs_no_check = !self.task.is_forked() && self.run.is_none() && !self.may_be_running(handle.raw.key);
         let (object, offset) = match self.shared().registry(|registry| registry.locate_settled(handle.raw)) {
-            Some(object) if usual == id && is_alone && is_allowed => (object.pointer().cast(), field.offset()),
+            Some(object) if usual == id && needs_no_check && is_allowed => (object.pointer().cast(), field.offset()),
             _ => self.reach_projection(handle, id, mode),
         };
         // SAFETY: the summary lists a projection only if a `T` has an aligned `F` at that offset.

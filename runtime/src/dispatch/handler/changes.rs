@@ -29,7 +29,7 @@ impl Frame<'_> {
         if !self.may(|action| matches!(action, Action::Announce(listed, _) if listed.id == event.id)) {
             self.exceeded("announces", *event);
         }
-        if !self.task.is_clear()
+        if !self.task.check_clear()
             && let Some(closed) = self.shared().registry(|registry| registry.closed_effects(*event))
         {
             // Of all that its handlers need, only whether they are still registered matters here.
@@ -108,7 +108,7 @@ impl Frame<'_> {
             return unsafe { self.change_registry(|registry| registry.add(value, enrolment)) };
         }
         self.pause_for(Access::addition());
-        if self.task.is_last() {
+        if self.task.may_change_registry() {
             // SAFETY: it removes nothing.
             unsafe { self.when_alone(|registry| registry.add(value, enrolment)) }
         } else {
@@ -152,7 +152,7 @@ impl Frame<'_> {
 
     /// Call after a fork whose tasks may have noted changes to the registry.
     pub(in crate::dispatch) fn carry_out_pending(&mut self) {
-        if self.task.is_last() && self.shared().registry(Registry::has_pending) {
+        if self.task.may_change_registry() && self.shared().registry(Registry::has_pending) {
             // SAFETY: what was noted removes nothing.
             unsafe { self.when_alone(|_| {}) };
         }

@@ -4,7 +4,7 @@ use crate::dispatch::effect_log::Text;
 use crate::dispatch::{Task, telemetry};
 use crate::inspect::recording::RunId;
 use crate::registry::Binding;
-use crate::summary::Bodies;
+use crate::summary::{Bodies, Timing};
 use panini_effects::{Access, EffectSet, Footprint, Profile};
 use std::cell::Cell;
 
@@ -31,23 +31,27 @@ impl<'a> CurrentHandler<'a> {
 
     /// Returns once no unfinished earlier handler may use the outside world, and all earlier text is out.
     ///
-    /// An earlier `unordered` one may still want a lock that this code is about to take; and a later one
-    /// that wants it may keep the caller from an earlier task that no other thread can run. Then it
-    /// also waits now for all that it could have to wait for later.
+    /// This code may be about to take a lock, and a late wait with that in hand could close a cycle in two ways. An
+    /// earlier `unordered` handler may want the lock, while this one waits for that handler. Or a later `unordered` one
+    /// may want it on the caller's thread, while this one waits for an earlier task that only the caller can run.
+    /// In both cases it finishes all its waits now.
     pub(in crate::dispatch) fn wait(&self) {
         let task = self.task;
         task.wait_for_the_outside_world();
         let may_need_the_lock =
             |earlier: &Profile| earlier.closed.sets().any(|set| set.unordered || set.needs_caller());
-        if !task.is_clear() && task.follows(may_need_the_lock) {
+        if !task.check_clear() && task.follows(may_need_the_lock) {
             let (running, bodies) = (self.running, self.bodies);
             let closed = task.shared.registry(|registry| {
-                // What it takes may go into an event that it posts, and be given back only when that is dropped.
-                let may_hold = |timing| running.method.timings_with_destructors.contains(&timing);
-                let posted = registry.announced(&[running.method], bodies, may_hold);
-                Footprint::union([&registry.item_profile(&running, bodies, true).closed, &posted].into_iter())
+                // A last announcement is made before the handler returns, unless it is put off. And what the handler
+                // takes may go into an event that it posts, and be given back only when that is dropped.
+                let counts =
+                    |timing| timing == Timing::Last || running.method.timings_with_destructors.contains(&timing);
+                let later = registry.announced(&[running.method], bodies, counts);
+                Footprint::union([&registry.item_profile(&running, bodies, true).closed, &later].into_iter())
             });
-            task.wait_for_all(&closed);
+            // SAFETY: that is all which the handler or item may do before it returns, but for the fields that it holds.
+            unsafe { task.wait_for_all(&closed) };
         }
     }
 

@@ -2,7 +2,7 @@
 
 use crate::dispatch::Frame;
 use crate::dispatch::inline::{announce_aimed, first_handler};
-use crate::dispatch::outbox::{Deferred, Errand, Outbox, Post};
+use crate::dispatch::outbox::{Deferred, DeferredFn, Outbox, Post};
 use crate::erased::{Parcel, Payload};
 use crate::event::AnyEvent;
 use crate::failure::Failures;
@@ -51,7 +51,7 @@ impl Frame<'_> {
     #[track_caller]
     unsafe fn announce_if_usual<E: AnyEvent>(&mut self, is_usual: bool, event: &mut E) -> Result<(), Failures> {
         let payload = Payload::new(event);
-        let outbox = match is_usual && self.is_plain() {
+        let outbox = match is_usual && self.needs_no_check() {
             // SAFETY: the caller's promise, and this is in no loop.
             true => unsafe { self.announce_nested(payload) },
             false => self.announce_carefully(payload),
@@ -61,7 +61,7 @@ impl Frame<'_> {
 
     /// After an overflow, every frame that goes on has an outbox.
     #[inline(always)]
-    fn is_plain(&self) -> bool {
+    fn needs_no_check(&self) -> bool {
         self.bodies == 0 && self.outbox.is_none() && self.depth + 1 < self.shared().shallow_depth
     }
 
@@ -73,7 +73,7 @@ impl Frame<'_> {
         let first = first_handler(self.shared(), target, payload);
         let outbox = match first {
             // SAFETY: it was just found for this event, which is one of the summary's.
-            Some(first) if is_usual && self.is_plain() => unsafe {
+            Some(first) if is_usual && self.needs_no_check() => unsafe {
                 announce_aimed(self.task, Some(self), first, payload)
             },
             _ => self.announce_carefully_to(target, payload),
@@ -85,9 +85,9 @@ impl Frame<'_> {
     /// It is the last act of the running handler, which was checked when it was left.
     #[inline]
     pub(in crate::dispatch) unsafe fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
-        let is_plain = self.depth + 1 < self.shared().shallow_depth && !self.task.overflow.has_happened();
+        let needs_no_check = self.depth + 1 < self.shared().shallow_depth && !self.task.overflow.has_happened();
         // SAFETY: the caller's promise.
-        if is_plain { unsafe { self.announce_nested(payload) } } else { self.announce_carefully(payload) }
+        if needs_no_check { unsafe { self.announce_nested(payload) } } else { self.announce_carefully(payload) }
     }
 
     #[inline(never)]
@@ -175,7 +175,7 @@ impl Frame<'_> {
     }
 
     #[track_caller]
-    pub(crate) fn defer(&mut self, closure: Errand) {
+    pub(crate) fn defer(&mut self, closure: DeferredFn) {
         let handler = self.culprit();
         assert!(self.may(|action| matches!(action, Action::Defer)), "{handler} defers where #[handler] did not see it");
         self.outbox().deferred.push(Deferred { handler, closure });

@@ -11,8 +11,8 @@ impl Frame<'_> {
     #[inline(always)]
     #[track_caller]
     pub(super) fn reach(&self, handle: RawHandle, class: Named, borrow: Borrow) {
-        let is_plain = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(handle.key);
-        if !(is_plain && self.entry_for(handle, class, &borrow).is_some()) {
+        let needs_no_wait = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(handle.key);
+        if !(needs_no_wait && self.entry_for(handle, class, &borrow).is_some()) {
             self.reach_carefully(handle, class, borrow);
         }
     }

@@ -151,8 +151,8 @@ impl Frame<'_> {
     /// Whether this frame's handlers can be called without waiting and without being watched.
     #[inline]
     fn need_not_wait(&self) -> bool {
-        (self.shortcuts.is_some_and(|shortcuts| shortcuts.needs_no_wait) || self.task.is_clear())
-            && !self.task.shared.is_watched()
+        (self.shortcuts.is_some_and(|shortcuts| shortcuts.needs_no_wait) || self.task.check_clear())
+            && !self.task.shared.is_instrumented()
     }
 
     /// # Safety
@@ -215,7 +215,8 @@ impl Frame<'_> {
     #[inline(always)]
     pub(super) unsafe fn call_if_plain(&mut self, payload: Payload<'_>) -> bool {
         let (task, binding @ Binding { method, .. }) = (self.task, self.running());
-        let is_plain = task.is_known_clear() && !task.shared.is_watched() && (!task.is_forked() || !method.is_mortal);
+        let is_plain =
+            task.is_known_clear() && !task.shared.is_instrumented() && (!task.is_forked() || !method.is_mortal);
         if !is_plain || self.parent.is_some_and(|parent| parent.refuses(&binding)) {
             return false;
         }
@@ -291,7 +292,9 @@ impl Frame<'_> {
     fn await_start(&self) {
         let (task, binding) = (self.task, &self.running());
         if binding.method.waits == Waits::AtStartForAll {
-            return task.wait_for_all(&task.shared.registry(|registry| registry.profile(binding)).closed);
+            let closed = task.shared.registry(|registry| registry.profile(binding)).closed;
+            // SAFETY: these are the closed effects of the handler that is about to be called.
+            return unsafe { task.wait_for_all(&closed) };
         }
         if binding.held().next().is_some() {
             task.wait(|earlier| binding.held().any(|access| earlier.closed.conflicts_with(&access)));

@@ -5,7 +5,7 @@ mod sink;
 mod splitting;
 mod window;
 
-use super::fork::{Fork, urgency};
+use super::fork::{ForkJob, urgency};
 use super::forked::{Kind, Partition};
 use super::inline::Cursor;
 use super::outbox::Outbox;
@@ -75,7 +75,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         let (events, mark) = (Some(events), Self::open_group(host.shared()));
         let mut stream = Self { events, count: 0, mark, blocks: false, is_watchful: false };
         while stream.events.is_some() && !sink.has_ended() {
-            match Self::decide(host.shared(), S::IS_HANDLER) {
+            match Self::decide(host.shared(), S::RUNS_AS_TASK) {
                 // With no worker, a pulled event would lie unhandled while the iterator blocks.
                 (cost, Some(partition)) if !stream.blocks && host.shared().caller().ensure_a_worker() => {
                     let panic = stream.overlap(host.shared(), &partition, cost, sink);
@@ -162,7 +162,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     ) -> Option<Panic> {
         let (task, config) = (Task::outermost(shared), shared.config);
         // Such a sink comes between one event's uses of the outside world and the next one's.
-        let is_single = S::IS_HANDLER && (partition.closed.prints() || partition.closed.goes_outside());
+        let is_single = S::RUNS_AS_TASK && (partition.closed.prints() || partition.closed.goes_outside());
         let batching_at = |cost| batching::<I::Item>(shared, partition, cost, is_single);
         let urgency_at = |cost| match config.schedule {
             Schedule::Shuffled(_) => Urgency::IfOwnerIsStuck,
@@ -170,7 +170,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         };
         let batching = batching_at(cost);
         let window = Window::new(partition, sink, batching, self.mark, config.measures());
-        let fork = Fork::new(&task, None, &partition.graph, batching.window, window);
+        let fork = ForkJob::new(&task, None, &partition.graph, batching.window, window);
         let (window, mut panic) = (&fork.batches, None);
 
         fork.stream(task.worker(), urgency_at(cost), |fork, logs| {
@@ -187,7 +187,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
                         list.record_stretch(Stretch { handlers: list.len(), ..stretch }, None)
                     });
                     if is_pulling {
-                        let (cost, wanted) = Self::decide(shared, S::IS_HANDLER);
+                        let (cost, wanted) = Self::decide(shared, S::RUNS_AS_TASK);
                         let is_same = wanted.is_some_and(|wanted| Arc::ptr_eq(&wanted, partition));
                         is_pulling = is_same && batching_at(cost).is_near(batching);
                         fork.set_urgency(urgency_at(cost));

@@ -13,7 +13,7 @@ const KEPT_FAILURES: usize = 1024;
 pub(super) trait Sink<E> {
     /// Whether it must have each event before a later one's handlers use the outside world, and even
     /// while the iterator blocks. Otherwise the caller gives it the events, when it gets round to that.
-    const IS_HANDLER: bool;
+    const RUNS_AS_TASK: bool;
 
     fn take(&mut self, event: E);
 
@@ -45,7 +45,7 @@ impl Tally {
 }
 
 impl<E> Sink<E> for Tally {
-    const IS_HANDLER: bool = false;
+    const RUNS_AS_TASK: bool = false;
 
     #[inline]
     fn take(&mut self, event: E) {
@@ -90,7 +90,7 @@ impl<F> Each<F> {
 }
 
 impl<E, F: FnMut(E, Result<(), Failures>)> Sink<E> for Each<F> {
-    const IS_HANDLER: bool = true;
+    const RUNS_AS_TASK: bool = true;
 
     #[inline]
     fn take(&mut self, event: E) {

@@ -5,22 +5,27 @@
 //! events are slow it makes the rest of them the tasks of a nested fork.
 
 use crate::dispatch::Task;
-use crate::dispatch::fork::{Batches, Fork, Step, graph_of_items, urgency};
+use crate::dispatch::fork::{Batches, ForkJob, Step, graph_of_items, urgency};
 use crate::dispatch::forked::{Events, Handlers, Partition};
 use crate::dispatch::overflow::Overflow;
 use crate::policy::Batching;
 use std::ops::Range;
 
 /// Runs one stage on all the events of a batch.
-pub(super) fn run_or_split(task: &Task<'_>, step: &Step<'_>, partition: &Partition, events: Events<'_>) {
-    let (handlers, len) = (Handlers::of(task, partition, step.index, &(0..u64::MAX)), events.payloads.len());
+///
+/// # Safety
+/// `task` is this `step` of a fork of `partition`.
+pub(super) unsafe fn run_or_split(task: &Task<'_>, step: &Step<'_>, partition: &Partition, events: Events<'_>) {
+    // SAFETY: the caller's promise, and the nested fork below has this task's profile.
+    let handlers = unsafe { Handlers::of(task, partition, step.index, &(0..u64::MAX)) };
+    let len = events.payloads.len();
     if len == 1 || !partition.can_split(step.index) {
         return handlers.run(task, step, events, 0..len);
     }
     let split = |rest: Range<usize>, each| {
         let graph = graph_of_items([partition.graph.tasks()[step.index].profile.clone()], true);
         let batches = SingleEvents { handlers: &handlers, events, first: rest.start };
-        let mut fork = Fork::new(task, step.parent, &graph, rest.len(), batches);
+        let mut fork = ForkJob::new(task, step.parent, &graph, rest.len(), batches);
         let effects = fork.run_to_end(task.worker(), urgency(task.shared.config.schedule, each));
         step.log.extend(effects);
     };

@@ -66,7 +66,7 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
     /// Frees the place of a batch that is done. Returns its number of events, and their work.
     pub(super) fn retire(&self, batch: usize, logs: &Logs) -> (usize, u64) {
         let place = self.place(batch);
-        let events = if S::IS_HANDLER { place.batch.drain(|_, _| {}) } else { self.feed_sink(batch, logs) };
+        let events = if S::RUNS_AS_TASK { place.batch.drain(|_, _| {}) } else { self.feed_sink(batch, logs) };
         (events, place.work.swap(0, Relaxed))
     }
 
@@ -83,7 +83,7 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
             }
             sink.take(event);
         };
-        let events = if S::IS_HANDLER { place.batch.give(take) } else { place.batch.drain(take) };
+        let events = if S::RUNS_AS_TASK { place.batch.give(take) } else { place.batch.drain(take) };
         if sink.has_ended() {
             self.has_ended.store(true, Relaxed);
         }
@@ -101,7 +101,10 @@ impl<E: AnyEvent, S: Sink<E> + Send> Batches for Window<'_, E, S> {
         // A batch that is still growing fast is worth a few microseconds more.
         dawdle(|| place.batch.len_if_growing());
         let (mark, overflows) = (self.mark.map(|mark| mark.later_by(place.first.load(Relaxed))), &place.overflows);
-        place.batch.lend(|payloads| run_or_split(task, step, self.partition, Events { payloads, overflows, mark }));
+        // SAFETY: a window is the job of one fork, which runs its partition's graph.
+        place
+            .batch
+            .lend(|payloads| unsafe { run_or_split(task, step, self.partition, Events { payloads, overflows, mark }) });
     }
 
     fn overflows(&self, batch: usize) -> &[Overflow] {
