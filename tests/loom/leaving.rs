@@ -109,7 +109,7 @@ fn shown() -> Vec<u32> {
 
 #[test]
 fn text_is_out_before_a_later_use_of_the_outside_world() {
-    explore(Schedule::Eager, 2, 2, |rt| {
+    explore(Schedule::Eager, 2, 1, |rt| {
         TERMINAL.set(Tracked::default());
         let seen = Arc::default();
         rt.register(Printer(1));

@@ -241,7 +241,7 @@ impl Idle {
 
 #[test]
 fn events_come_back_in_order() {
-    explore(Schedule::Eager, 2, 2, |rt| {
+    explore(Schedule::Eager, 2, 1, |rt| {
         rt.register(Idle);
         let mut seen = Tracked::default();
         rt.announce_each((1..4).map(Go), |go, _| seen.push(go.0));

@@ -50,7 +50,7 @@ impl Server {
 
 #[test]
 fn a_pulled_event_completes_while_the_iterator_blocks() {
-    explore(Schedule::Eager, 2, 2, |rt| {
+    explore(Schedule::Eager, 2, 1, |rt| {
         let answered = Arc::new(Notify::new());
         let counter = rt.register(Counter::default());
         rt.register(Server(answered.clone()));

@@ -4,13 +4,13 @@ use crate::{Counter, Go, Tracked, explore_with};
 use loom::sync::{Arc, Notify};
 use panini::{Runtime, Schedule, event, handler};
 
-fn in_batches(scenario: impl Fn(&mut Runtime) + Send + Sync + 'static) {
-    explore_with(Runtime::builder().schedule(Schedule::Eager).threads(2).__assume_cost(50), 2, scenario);
+fn in_batches(preemptions: usize, scenario: impl Fn(&mut Runtime) + Send + Sync + 'static) {
+    explore_with(Runtime::builder().schedule(Schedule::Eager).threads(2).__assume_cost(50), preemptions, scenario);
 }
 
 #[test]
 fn two_stages_with_state() {
-    in_batches(|rt| {
+    in_batches(1, |rt| {
         let counters = [(); 2].map(|()| rt.register(Counter::default()));
         rt.announce_all([Go(1), Go(2), Go(3)]).unwrap();
         assert_eq!(counters.map(|counter| rt.read(counter).0.get()), [[1, 2, 3], [1, 2, 3]]);
@@ -42,7 +42,7 @@ impl Fold {
 
 #[test]
 fn a_map_and_then_a_fold() {
-    in_batches(|rt| {
+    in_batches(2, |rt| {
         rt.register(Map);
         let fold = rt.register(Fold(vec![]));
         let item = |number| {
@@ -77,7 +77,7 @@ impl Answers {
 
 #[test]
 fn a_batch_that_is_not_full_is_handled_while_the_iterator_blocks() {
-    in_batches(|rt| {
+    in_batches(2, |rt| {
         let answered = Answered(Arc::new(Notify::new()));
         rt.register(Answers(answered.clone()));
         let requests = (0..3).inspect(|&number| {

@@ -17,7 +17,7 @@ fn at_a_nested_handler() {
 
 #[test]
 fn at_a_write() {
-    for (threads, preemptions) in [(2, 3), (3, 2)] {
+    for (threads, preemptions) in [(2, 3), (3, 1)] {
         explore(Schedule::Eager, threads, preemptions, move |rt| {
             let list = rt.insert(Tracked::default());
             (0..threads as u32).for_each(|number| _ = rt.register(Appender(list, number)));

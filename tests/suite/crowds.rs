@@ -288,7 +288,7 @@ fn a_crowd_whose_members_read_each_other() {
     runtimes().for_each(|rt| assert_eq!(run(rt), expected));
 }
 
-struct Scout(Option<Handle<Member>>, Rendezvous);
+struct Scout(Option<Handle<Member>>, Option<Rendezvous>);
 
 #[handler]
 impl Scout {
@@ -297,7 +297,20 @@ impl Scout {
         if let Some(member) = self.0 {
             assert_eq!(cx.read(member).0, 2);
         }
-        self.1.meet();
+        self.1.iter().for_each(Rendezvous::meet);
+    }
+}
+
+#[test]
+fn reading_one_member_of_a_crowd_waits_for_it_under_its_latest_rank() {
+    for seed in 0..16 {
+        let mut rt = Runtime::builder().schedule(Schedule::Shuffled(seed)).__assume_cost(1_000).build();
+        let members = Vec::from_iter((0..200).map(|_| rt.register(Member(0, None))));
+        rt.unregister(members[3]);
+        rt.register(members[3]);
+        (0..100).for_each(|_| _ = rt.register(Member(0, None)));
+        [3, 100].into_iter().for_each(|number| _ = rt.register(Scout(Some(members[number]), None)));
+        assert!(rt.try_announce(Go(0)).is_ok(), "seed {seed}");
     }
 }
 
@@ -306,7 +319,7 @@ fn reading_one_member_of_a_crowd_waits_only_for_its_share() {
     let (mut rt, meeting) = (grouping(1_000), Rendezvous::of(2));
     let members =
         Vec::from_iter((0..1000).map(|number| rt.register(Member(0, (number == 500).then(|| meeting.clone())))));
-    rt.register(Scout(Some(members[10]), meeting.clone()));
+    rt.register(Scout(Some(members[10]), Some(meeting.clone())));
     rt.announce(Go(0));
     assert_eq!(meeting.meetings(), 1);
 }
@@ -379,4 +392,89 @@ fn a_crowd_that_announces_to_its_own_members() {
     };
     let expected = run(Runtime::builder().threads(1).build());
     runtimes().for_each(|rt| assert_eq!(run(rt), expected));
+}
+
+/// Its plan for `Found` still has a handler that may unregister itself, after that has gone.
+mod a_handler_that_has_waited_for_all_forks_with_an_old_plan {
+    use super::*;
+
+    #[event]
+    struct Middle;
+
+    struct Holder(Rendezvous);
+
+    #[handler]
+    impl Holder {
+        #[when]
+        fn leave_and_stay(&self, _: &Go, cx: &mut Cx) {
+            cx.unregister_self();
+            self.0.meet();
+            self.0.meet();
+        }
+    }
+
+    struct Barrier(Rendezvous, bool);
+
+    #[handler]
+    impl Barrier {
+        #[when]
+        fn begin(&self, _: &Go, cx: &mut Cx) {
+            self.0.meet();
+            _ = cx.announce(Middle);
+        }
+
+        #[when(unordered)]
+        fn fork(&mut self, _: &Middle, cx: &mut Cx) {
+            self.1 = false;
+            let outcome = cx.try_announce(Found(1)).map(drop);
+            self.0.meet();
+            assert!(outcome.is_ok());
+        }
+
+        #[when]
+        fn may_change_the_registry(&self, _: &Middle, cx: &mut Cx) {
+            if self.1 {
+                let own = cx.own_handle::<Self>();
+                cx.unregister(own);
+            }
+        }
+    }
+
+    #[test]
+    fn and_leaves_an_earlier_handlers_change_for_later() {
+        let (mut rt, meeting) = (eager(2), Rendezvous::of(2));
+        let logs = [(); 2].map(|()| rt.register(Logger::default()));
+        rt.register(Once);
+        let holder = rt.register(Holder(meeting.clone()));
+        rt.register(Barrier(meeting, false));
+        rt.announce(Found(0));
+        rt.announce(Go(0));
+        assert!(logs.iter().all(|&log| rt.read(log).0 == [0, 1]) && !rt.unregister(holder));
+    }
+}
+
+fn is_anyone_listening(cx: &mut Cx) -> bool {
+    cx.has_handlers::<Found>()
+}
+
+struct Asker(Option<bool>);
+
+#[handler]
+impl Asker {
+    #[when(reads(u32))]
+    fn ask(&mut self, _: &Go, cx: &mut Cx) {
+        self.0 = Some(is_anyone_listening(cx));
+        cx.post(Found(0));
+    }
+}
+
+#[test]
+fn hidden_code_asks_about_an_event_that_its_handler_only_posts() {
+    for seed in 0..16 {
+        let mut rt = Runtime::builder().schedule(Schedule::Shuffled(seed)).build();
+        rt.register(Sleeper(Vec::new()));
+        let asker = rt.register(Asker(None));
+        rt.announce(Go(20));
+        assert_eq!(rt.read(asker).0, Some(false), "seed {seed}");
+    }
 }

@@ -430,3 +430,62 @@ mod a_last_announcement_after_a_print_that_waits {
         }
     }
 }
+
+/// The second handler goes outside while the first may still be unfinished, and then it passes no turn to print on.
+mod held_text_without_a_turn {
+    use super::*;
+    use panini::Handle;
+    use std::sync::Mutex;
+
+    static OUTPUT: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+    macro_rules! println {
+        ($($arguments:tt)*) => {
+            emit(&format!($($arguments)*))
+        };
+    }
+
+    fn emit(text: &str) {
+        OUTPUT.lock().unwrap().push(text.to_owned());
+    }
+
+    struct Parts(Handle<u32>);
+
+    #[handler]
+    impl Parts {
+        #[when]
+        fn first(&self, _: &Go, cx: &mut Cx) {
+            *cx.write(self.0) += 1;
+        }
+
+        #[when]
+        fn second(&self, go: &Go, cx: &mut Cx) {
+            OUTPUT.lock().unwrap().push("a".to_owned());
+            if go.0 == 2 {
+                *cx.write(self.0) += 1;
+            }
+        }
+
+        #[when]
+        fn third(&self, go: &Go, cx: &mut Cx) {
+            println!("b");
+            if go.0 == 0 {
+                OUTPUT.lock().unwrap().push("c".to_owned());
+            } else {
+                *cx.write(self.0) += 1;
+                println!("c");
+            }
+        }
+    }
+
+    #[test]
+    fn is_out_before_its_own_handler_goes_outside_or_becomes_clear() {
+        for seed in 0..64 {
+            let mut rt = panini::Runtime::builder().schedule(panini::Schedule::Shuffled(seed)).build();
+            let sum = rt.insert(0);
+            rt.register(Parts(sum));
+            rt.announce(Go(seed as u32 % 2));
+            assert_eq!(std::mem::take(&mut *OUTPUT.lock().unwrap()), ["a", "b", "c"], "seed {seed}");
+        }
+    }
+}

@@ -237,3 +237,24 @@ fn nesting_too_deep_cancels_no_other_event_of_the_batch() {
     assert!(rt.announce_all((0..6).map(|number| Marked(number, false))).is_err());
     assert_eq!(rt.read(sifts).0, [1, 2, 4, 5]);
 }
+
+struct Refuses(u32, u32);
+
+#[handler]
+impl Refuses {
+    #[when]
+    fn refuse(&mut self, go: &Go) -> Result<(), String> {
+        self.1 += 1;
+        Err(format!("{} {}", go.0, self.0))
+    }
+}
+
+#[test]
+fn the_failures_of_a_batch_come_event_by_event_and_not_stage_by_stage() {
+    for mut rt in runtimes() {
+        (0..2).for_each(|stage| _ = rt.register(Refuses(stage, 0)));
+        let failures = rt.announce_all((0..30).map(Go)).unwrap_err();
+        let expected = (0..60).map(|number| format!("Refuses::refuse failed: {} {}", number / 2, number % 2));
+        assert!(failures.iter().map(ToString::to_string).eq(expected), "{rt:?}");
+    }
+}

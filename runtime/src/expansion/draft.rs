@@ -45,6 +45,7 @@ pub struct Draft {
     reasons: Reasons,
     /// Whether its twin lends anywhere without `cx.lend`.
     pub lends_unasked: bool,
+    hides_cx: bool,
     /// Whether its body has an `impl`. That may run where nothing names it: in any statement, and in any loop.
     pub has_unmarked_code: bool,
     pub scratch: Scratch,
@@ -69,6 +70,7 @@ impl Draft {
             appends: Appends::default(),
             reasons: Reasons::default(),
             lends_unasked: false,
+            hides_cx: false,
             has_unmarked_code: false,
             scratch: Scratch::default(),
             untwinned: false,
@@ -309,6 +311,11 @@ impl Draft {
         self.untwinned = outer;
     }
 
+    /// Its `cx` goes to code outside the block, whose effects are declared.
+    pub fn hides_cx(&mut self) {
+        self.hides_cx = true;
+    }
+
     fn site(&mut self, action: Action, bodies: Bodies) {
         self.method.sites.push(Site { action, bodies });
     }
@@ -369,6 +376,17 @@ impl Draft {
                 Action::Print if method.waits == Waits::AtStartForExternal => *action = Action::External,
                 _ => {}
             }
+        }
+        if self.hides_cx {
+            // What a declaration cannot express must be assumed: that the hidden code defers, and that it asks whether
+            // an event has handlers which this method only posts or announces last.
+            let asked = Vec::from_iter(method.sites.iter().filter_map(|site| match site.action {
+                Action::Announce(event, Timing::Posted | Timing::Last) => Some(Action::Announce(event, Timing::Never)),
+                _ => None,
+            }));
+            method
+                .sites
+                .extend(asked.into_iter().chain([Action::Defer]).map(|action| Site { action, bodies: Bodies::MAX }));
         }
         if method.unordered || method.unknown || method.counts_references() {
             method.waits = Waits::AtStartForAll;

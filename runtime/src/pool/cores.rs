@@ -37,7 +37,10 @@ impl Steering {
     pub(super) fn for_new_thread() -> Option<impl FnOnce() + Send> {
         let inherited = Mask::of_this_thread()?;
         let narrowed = inherited.without_this_core();
-        Some(move || Thread::current().and_then(|own| Self::narrow(own, inherited, narrowed)).map_or((), Self::end))
+        Some(move || {
+            let own = Thread::current().filter(|own| own.mask() == Some(inherited));
+            own.and_then(|own| Self::narrow(own, inherited, narrowed)).map_or((), Self::end);
+        })
     }
 
     fn narrow(sleeper: Thread, before: Mask, narrowed: Mask) -> Option<Self> {

@@ -27,7 +27,9 @@ use super::signal::{Signal, spin};
 use super::stealing::{Offer, Operations};
 use crate::config::WorkerSetup;
 use crate::os::Thread;
-use crate::sync::{Arc, AtomicUsize, Deque, JoinHandle, Mutex, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled};
+use crate::sync::{
+    Arc, AtomicUsize, Deque, JoinHandle, Mutex, MutexGuard, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled,
+};
 use crossbeam_utils::CachePadded;
 use std::time::Duration;
 
@@ -186,7 +188,7 @@ impl Workers {
         // Spares come last, so that a recording, which allows none, sees the same few threads.
         let first = (0..threads.asleep.len()).min_by_key(|&place| threads.asleep[place].0);
         let Some((worker, sleeper)) = first.map(|place| threads.asleep.swap_remove(place)) else {
-            return self.start_one(&mut threads);
+            return self.start_one(threads);
         };
         self.count(&threads);
         // Under the lock, so that the sleeper restores its mask after this and not before.
@@ -196,14 +198,15 @@ impl Workers {
     }
 
     pub(super) fn ensure_one(self: &Arc<Self>) -> bool {
-        let mut threads = self.threads.lock();
-        if threads.started.is_empty() {
-            self.start_one(&mut threads);
+        let threads = self.threads.lock();
+        if !threads.started.is_empty() {
+            return true;
         }
-        !threads.started.is_empty()
+        self.start_one(threads);
+        !self.are_none()
     }
 
-    fn start_one(self: &Arc<Self>, threads: &mut Threads) {
+    fn start_one(self: &Arc<Self>, mut threads: MutexGuard<'_, Threads>) {
         let Some((index, deque)) = threads.unstarted.pop() else { return };
         if index > self.limit {
             self.has_spares.store(true, Relaxed);
@@ -223,7 +226,8 @@ impl Workers {
                 self.size.store(threads.started.len(), Relaxed);
             }
         }
-        self.count(threads);
+        self.count(&threads);
+        drop(threads);
         if is_steered {
             // If it was put on this core, it could otherwise not move until the end of this thread's time slice.
             std::thread::yield_now();

@@ -136,8 +136,7 @@ fn notes(units: &Units<'_>, unit: &Unit<'_>, when: &When<'_>, has_twin: bool) ->
     let event = unit.whole_event().or_else(tied).map(|why| format!("the whole event is held, because {why}"));
     let (escape, consequence) = match units.escape(unit) {
         None => (None, None),
-        // What the declaration cannot express must be assumed, if it does no harm to assume it.
-        Some(_) if when.options.declared => (None, Some(quote!(#draft.defers(u64::MAX);))),
+        Some(_) if when.options.declared => (None, Some(quote!(#draft.hides_cx();))),
         Some(why) => {
             let mend = "declare them with `#[when(announces(..), reads(..), writes(..))]`";
             (Some(format!("its effects are unknown, because {why}; {mend}")), Some(quote!(#draft.unknown();)))

@@ -152,7 +152,10 @@ impl Frame<'_> {
 
     /// Call after a fork whose tasks may have noted changes to the registry.
     pub(in crate::dispatch) fn carry_out_pending(&mut self) {
-        if self.task.may_change_registry() && self.shared().registry(Registry::has_pending) {
+        // A handler that has already waited for all that it may do, and is still not alone, has noted no change itself.
+        // It must not wait again, since it may hold a lock.
+        let must_not_wait = self.task.is_known_clear() && !self.task.is_alone();
+        if self.task.may_change_registry() && !must_not_wait && self.shared().registry(Registry::has_pending) {
             // SAFETY: what was noted removes nothing.
             unsafe { self.when_alone(|_| {}) };
         }
