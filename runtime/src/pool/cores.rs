@@ -39,7 +39,9 @@ impl Steering {
         let narrowed = inherited.without_this_core();
         Some(move || {
             let own = Thread::current().filter(|own| own.mask() == Some(inherited));
-            own.and_then(|own| Self::narrow(own, inherited, narrowed)).map_or((), Self::end);
+            if let Some(steering) = own.and_then(|own| Self::narrow(own, inherited, narrowed)) {
+                steering.end();
+            }
         })
     }
 

@@ -256,7 +256,8 @@ impl Fork {
             first += 1;
         }
         if first > known {
-            self.known_finished.fetch_max(first, Release);
+            // ThreadSanitizer does not see the ordering of a `fetch_max`, and would report races that are none.
+            _ = self.known_finished.fetch_update(Release, Relaxed, |now| (now < first).then_some(first));
         }
         first
     }

@@ -2,12 +2,12 @@
 //!
 //! # The sleep protocol
 //!
-//! An offer must not lie in a deque while every worker sleeps: its owner may be stuck in a stream's
+//! An offer must not lie in a deque while every worker sleeps: the thread that made it may be stuck in a stream's
 //! iterator, or in a handler that waits for another. The two sides run
 //!
 //! ```text
 //! offering                     going to sleep
-//! 1. push the offer           1. count itself as resting
+//! 1. push the offer            1. count itself as resting
 //! 2. fence(SeqCst)             2. fence(SeqCst)
 //! 3. wake one, if any rests    3. sleep, unless there is an offer
 //! ```
@@ -39,7 +39,7 @@ const PATIENCE: Duration = Duration::from_micros(100);
 /// How much a fork wants another thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Urgency {
-    /// There is no offer.
+    /// Nothing is offered, so its owner runs all its tasks.
     Never,
     /// Only if the owner stays [away](super::fork::OpenFork::away) for long.
     IfOwnerIsStuck,
@@ -49,6 +49,7 @@ pub(crate) enum Urgency {
     Always,
 }
 
+/// What other threads use of one thread.
 struct Seat {
     deque: Stealer<Offer>,
     signal: CachePadded<Signal>,
