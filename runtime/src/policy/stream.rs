@@ -42,6 +42,9 @@ pub(crate) struct Stretch {
 impl Stretch {
     /// About how long one should be: long enough that deciding after each costs nothing.
     pub(crate) const LENGTH: u64 = 100_000;
+    /// An inline stretch reads the clock after so many events, in case they have turned slow. That adds about 3 ns to
+    /// each.
+    pub(crate) const EVENTS_BETWEEN_LOOKS: usize = 8;
     /// An iterator that takes this long has blocked.
     pub(crate) const STARVATION: u64 = 1_000_000;
 
@@ -106,9 +109,9 @@ pub(crate) struct Batching {
 }
 
 impl Batching {
-    /// A thread that runs many cheap events in a row reads the clock after so many, in case they have turned slow.
-    /// That adds about 3 ns to each, and bounds how many slow ones run one after another.
-    pub(crate) const EVENTS_BETWEEN_LOOKS: usize = 8;
+    /// A task reads the clock after so many events, in case they have turned slow. That adds about 4 ns to each, and
+    /// bounds how many slow ones run one after another.
+    pub(crate) const EVENTS_BETWEEN_LOOKS: usize = 16;
 
     /// What each has cost, if that many events have taken so long that the rest of their batch should be shared.
     pub(crate) fn slow_events(elapsed: u64) -> Option<u64> {

@@ -9,8 +9,10 @@ use crate::config::Schedule;
 use crate::dispatch::task::Situation;
 use crate::dispatch::{HandlerList, Registry};
 use crate::policy::{
-    self, Company, Costs, Decision, FULL_TASK, Pace, Replanning, Round, SAMPLE_PERIOD, SHAREABLE, Stretch, Way,
+    self, Company, Costs, Decision, FULL_TASK, LONG_TASK, Pace, Replanning, Round, SAMPLE_PERIOD, SHAREABLE, Stretch,
+    Way,
 };
+use crate::pool::cores;
 use crate::registry::{Entry, Notes, bindings};
 use crate::summary::Method;
 use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard, OnceLock};
@@ -205,9 +207,14 @@ impl HandlerList {
             None => situation.config.measures().then(|| self.costs(&mut state, segment.entries)),
         };
         let is_measured = request.each.is_none() && state.pace.measured_cost(1).is_some();
-        let credit = policy::cut::planning_credit(costs.iter().flatten().sum(), is_measured);
+        let total = costs.iter().flatten().sum();
+        let credit = policy::cut::planning_credit(total, is_measured);
         let budget = situation.config.measures().then_some(budget + credit);
-        let (kind, threads) = (request.kind, situation.config.pool_size());
+        let (kind, mut threads) = (request.kind, situation.config.pool_size());
+        // Short tasks get no more threads than there are cores, so cutting them for more would only add overhead.
+        if situation.config.measures() && total / (threads as u64) < LONG_TASK {
+            threads = threads.min(cores().max(2));
+        }
         let planner = Planner { registry, list: self, segment, kind, costs, threads, budget, stamp };
         let partition = planner.plan(request.start);
         let planning_time = began.map_or(0, |began| now().saturating_sub(began));

@@ -136,7 +136,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
             }
             sink.take(event);
             // The events may have turned slow. If so, the rest of them should not run here.
-            let is_time_to_look = turn % Batching::EVENTS_BETWEEN_LOOKS == 0;
+            let is_time_to_look = turn % Stretch::EVENTS_BETWEEN_LOOKS == 0;
             if sink.has_ended() || (is_time_to_look && start.is_some_and(|start| now() >= start + Stretch::LENGTH)) {
                 break;
             }
