@@ -380,8 +380,13 @@ impl Draft {
         if self.hides_cx {
             // What a declaration cannot express must be assumed: that the hidden code defers, and that it asks whether
             // an event has handlers which this method only posts or announces last.
-            let asked = Vec::from_iter(method.sites.iter().filter_map(|site| match site.action {
-                Action::Announce(event, Timing::Posted | Timing::Last) => Some(Action::Announce(event, Timing::Never)),
+            let is_announced = |id| {
+                method.actions(0).any(|action| matches!(action, Action::Announce(event, Timing::Now) if event.id == id))
+            };
+            let asked = Vec::from_iter(method.actions(0).filter_map(|action| match *action {
+                Action::Announce(event, Timing::Posted | Timing::Last) if !is_announced(event.id) => {
+                    Some(Action::Announce(event, Timing::Never))
+                }
                 _ => None,
             }));
             method
