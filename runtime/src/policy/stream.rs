@@ -109,9 +109,9 @@ pub(crate) struct Batching {
 }
 
 impl Batching {
-    /// A task reads the clock after so many events, in case they have turned slow. That adds about 4 ns to each, and
+    /// A task reads the clock after so many events, in case they have turned slow. That adds about 5 ns to each, and
     /// bounds how many slow ones run one after another.
-    pub(crate) const EVENTS_BETWEEN_LOOKS: usize = 16;
+    pub(crate) const EVENTS_BETWEEN_LOOKS: usize = 12;
 
     /// What each has cost, if that many events have taken so long that the rest of their batch should be shared.
     pub(crate) fn slow_events(elapsed: u64) -> Option<u64> {
