@@ -82,7 +82,8 @@ impl EffectLog {
         std::mem::take(&mut self.0.get_mut().effects)
     }
 
-    /// Has the `previous` user of the outside world, which is about to finish, pass on the text that is held here.
+    /// Passes on the text that is held here, and stops holding any more. `previous` is the last earlier task that uses
+    /// the outside world, and is about to finish.
     /// Otherwise a line that announces some long work would appear only after that work.
     pub(super) fn take_turn_from(&self, previous: &Task<'_>) {
         // The lock is kept meanwhile, so that newer text cannot overtake.

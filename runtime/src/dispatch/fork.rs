@@ -111,8 +111,8 @@ impl<'a, B: Batches> ForkJob<'a, B> {
         merged
     }
 
-    /// If the task `at` is the last unfinished user of the outside world before some task that holds text, lets that
-    /// print.
+    /// Call when the task `at` this position has run. If no earlier task of the fork can still use the outside world,
+    /// this lets the next task that prints do so at once, instead of holding its text until its commit.
     #[inline]
     fn pass_turn(&self, task: &Task<'_>, at: &Position<'_>) {
         let (tasks, closed) = (self.graph.tasks(), &at.spec().profile.closed);
@@ -168,7 +168,7 @@ impl<B: Batches> Job for ForkJob<'_, B> {
     }
 }
 
-/// The graph for batches that are alike. Its commits are only for text. Each has a task for each of the `profiles`.
+/// A graph with a task for each of the `profiles`, and a commit after each task whose text may have to be held back.
 pub(super) fn graph_of_items(profiles: impl IntoIterator<Item = Profile>, repeats: bool) -> TaskGraph {
     let mut tasks = Vec::new();
     for profile in profiles {

@@ -184,7 +184,7 @@ impl Task<'_> {
         self.forked.is_none_or(|forked| forked.is_barrier)
     }
 
-    /// Whether it may be borrowed so now.
+    /// Whether the registry may be borrowed mutably here right now.
     pub(super) fn is_alone(&self) -> bool {
         self.forked.is_none_or(|forked| forked.is_barrier && forked.at.is_earliest())
     }
@@ -195,8 +195,8 @@ impl Task<'_> {
         self.is_clear.get()
     }
 
-    /// The same, but it also becomes clear if all earlier tasks have finished by now, and then prints the text before
-    /// it.
+    /// Whether this task is clear. If all earlier tasks have finished by now, it becomes clear, and prints the text
+    /// that it and the tasks around it have held back.
     #[inline]
     pub(super) fn check_clear(&self) -> bool {
         if !self.is_clear.get() && self.forked.is_none_or(|forked| forked.at.is_earliest()) {
