@@ -7,6 +7,7 @@
 #![warn(missing_docs)]
 
 mod event_graph;
+mod groups;
 mod location;
 mod profile;
 mod set;
@@ -16,6 +17,7 @@ mod task_graph;
 mod uses;
 
 pub use event_graph::{EventGraph, EventId};
+pub use groups::{Groups, KeyUse, Lanes};
 pub use location::{Access, Field, Mode, Owner, Ranks};
 pub use profile::{Footprint, Profile};
 pub use set::EffectSet;

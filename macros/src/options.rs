@@ -1,10 +1,12 @@
 //! The arguments of the three attributes.
 
-use proc_macro2::TokenStream;
+use crate::tokens::{field_name, mentions};
+use proc_macro2::{Span, TokenStream};
 use syn::meta::ParseNestedMeta;
-use syn::parse::Parser;
+use syn::parse::{Parse, ParseStream, Parser};
 use syn::punctuated::Punctuated;
-use syn::{Attribute, Meta, Path, Result, Token, Type, parse_quote};
+use syn::spanned::Spanned;
+use syn::{Attribute, Error, Expr, Member, Meta, Path, Result, Token, Type, parse_quote};
 
 /// Those of `#[event]` and `#[handler]`.
 pub(crate) struct ItemOptions {
@@ -59,7 +61,48 @@ pub(crate) struct WhenOptions {
     pub(crate) announces: Vec<Type>,
     pub(crate) reads: Vec<Type>,
     pub(crate) writes: Vec<Type>,
+    pub(crate) keys: Vec<DeclaredKey>,
 }
+
+/// `field[expr]`, in `keys(..)`.
+pub(crate) struct DeclaredKey {
+    pub(crate) field: Member,
+    pub(crate) expr: Expr,
+}
+
+impl DeclaredKey {
+    pub(crate) fn name(&self) -> String {
+        field_name(&self.field)
+    }
+
+    pub(crate) fn span(&self) -> Span {
+        self.field.span()
+    }
+}
+
+impl Parse for DeclaredKey {
+    fn parse(input: ParseStream<'_>) -> Result<Self> {
+        let mistake = |error: Error| Error::new(error.span(), KEYS_USAGE);
+        if input.parse::<Option<Token![self]>>()?.is_some() {
+            input.parse::<Token![.]>().map_err(mistake)?;
+        }
+        let field = input.parse().map_err(mistake)?;
+        if !input.peek(syn::token::Bracket) {
+            return Err(input.error(KEYS_USAGE));
+        }
+        let inside;
+        syn::bracketed!(inside in input);
+        let expr: Expr = inside.parse()?;
+        if mentions(&expr, "self") {
+            let message = "a key is read before the object is free, so it may read only the event; \
+                           have an earlier handler put the key into the event";
+            return Err(Error::new_spanned(expr, message));
+        }
+        Ok(Self { field, expr })
+    }
+}
+
+const KEYS_USAGE: &str = "list fields with their keys, as in `keys(balances[event.client()])`";
 
 impl WhenOptions {
     pub(crate) fn parse(attribute: &Attribute) -> Result<Self> {
@@ -77,12 +120,17 @@ impl WhenOptions {
                     options.local = true;
                     return Ok(());
                 }
+                "keys" => {
+                    let keys: proc_macro2::Group = meta.input.parse().map_err(|_| meta.error(KEYS_USAGE))?;
+                    options.keys.extend(Punctuated::<DeclaredKey, Token![,]>::parse_terminated.parse2(keys.stream())?);
+                    return Ok(());
+                }
                 "external" => return options.choose(Outside::External, &meta),
                 "isolated" => return options.choose(Outside::Isolated, &meta),
                 "unordered" => return options.choose(Outside::Unordered, &meta),
                 _ => {
                     return Err(meta.error(
-                        "unknown option; `#[when]` takes `external`, `isolated`, `unordered`, `local`, \
+                        "unknown option; `#[when]` takes `external`, `isolated`, `unordered`, `local`, `keys(..)`, \
                          `announces(..)`, `reads(..)` and `writes(..)`, and finds its event in the method's signature",
                     ));
                 }

@@ -1,14 +1,15 @@
 //! Names for the objects that a runtime owns.
 
 use std::any::type_name;
+use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 
 /// A `Copy` name for an object that a [`Runtime`](crate::Runtime) owns.
 ///
-/// Using a handle whose object was removed, or one of another runtime, panics. It never reaches
-/// another object.
+/// Using a handle whose object was removed, or one of another runtime, panics, though `get` gives `None` for the
+/// first. It never reaches another object.
 ///
 /// ```
 /// let mut rt = panini::Runtime::new();
@@ -65,13 +66,25 @@ impl Missing {
     #[cold]
     #[track_caller]
     pub(crate) fn panic<T>(self, handle: Handle<T>) -> ! {
+        self.panic_for(type_name::<T>(), handle.raw.key)
+    }
+
+    /// The same for a handle whose type is known only by its name.
+    #[cold]
+    #[track_caller]
+    pub(crate) fn panic_for(self, class: &str, key: Key) -> ! {
+        let handle = describe(class, key);
         match self {
             Self::Stale => {
-                panic!("{handle:?} is stale: its object was removed; if that can happen, ask `contains` first")
+                panic!("{handle} is stale: its object was removed; if that can happen, ask `contains` first")
             }
-            Self::Foreign => panic!("{handle:?} belongs to another runtime; use it with the one that made it"),
+            Self::Foreign => panic!("{handle} belongs to another runtime; use it with the one that made it"),
         }
     }
+}
+
+fn describe(class: &str, key: Key) -> String {
+    format!("Handle<{}>(#{})", crate::text::short_name(class), key.slot())
 }
 
 impl<T> Handle<T> {
@@ -98,6 +111,20 @@ impl<T> PartialEq for Handle<T> {
 
 impl<T> Eq for Handle<T> {}
 
+/// The order is the same on every schedule, and in every run. It is that of adding only until an object is removed.
+impl<T> Ord for Handle<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        // The runtime's number is random, so it only keeps the handles of two runtimes from being equal.
+        (self.raw.key, self.raw.runtime).cmp(&(other.raw.key, other.raw.runtime))
+    }
+}
+
+impl<T> PartialOrd for Handle<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
 impl<T> Hash for Handle<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
         // The runtime's number is random, and would change the order of a map from run to run.
@@ -107,6 +134,6 @@ impl<T> Hash for Handle<T> {
 
 impl<T> fmt::Debug for Handle<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Handle<{}>(#{})", crate::text::short_name(type_name::<T>()), self.raw.key.slot())
+        f.write_str(&describe(type_name::<T>(), self.raw.key))
     }
 }

@@ -55,6 +55,8 @@
 //!
 //! # Features
 //!
+//! `serde` writes and reads a [`Keyed`] as a map.
+//!
 //! `tracing` makes each handler run an `INFO` span, under its announcer's span across threads.
 
 #![warn(missing_docs, missing_debug_implementations)]
@@ -74,6 +76,7 @@ mod growth;
 mod handle;
 mod handler;
 mod inspect;
+pub mod keyed;
 mod listener;
 mod named;
 mod os;
@@ -103,6 +106,7 @@ pub use handle::Handle;
 pub use handler::{Handler, LocalHandler};
 pub use inspect::plan::Plan;
 pub use inspect::recording::{Recording, SimulatedWait, ThreadTime};
+pub use keyed::Keyed;
 pub use listener::Listener;
 pub use registration::{LocalRegistrable, Registrable, Registration};
 pub use runtime::Runtime;

@@ -55,14 +55,23 @@ pub(crate) fn stack() -> Option<Range<usize>> {
 /// need not be valid any more.
 #[inline]
 pub(crate) fn prefetch<T>(address: *const T, bytes: usize) {
-    for line in (0..bytes + 63).step_by(64).map(|offset| address.cast::<i8>().wrapping_add(offset)) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: every x86-64 has SSE, and a prefetch is no access.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch(line, std::arch::x86_64::_MM_HINT_T0);
-        }
-        let _ = line;
+    (0..bytes + 63).step_by(64).for_each(|offset| prefetch_line(address.cast::<u8>().wrapping_add(offset)));
+}
+
+/// The same for the one cache line at `address`.
+#[inline(always)]
+pub(crate) fn prefetch_line<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE, and a prefetch is no access.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
     }
+    #[cfg(all(target_arch = "aarch64", not(miri)))]
+    // SAFETY: a prefetch is no access.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nostack, readonly, preserves_flags));
+    }
+    let _ = address;
 }
 
 /// Stands in a function that makes a summary. Wherever that is linked, it is [`listed`], and the loader

@@ -1,8 +1,10 @@
 //! What the code that the macros write calls. None of it is stable, or for anyone else.
 
-pub use crate::cx::{Last, Marks, Outcome, appended, lender, print_or_fail};
+pub use crate::cx::{Last, LastTo, Marks, Outcome, appended, lender, print_or_fail, stand_in};
+pub use crate::erased::KeyReader;
 pub use crate::event::{Fields, Shape};
 pub use crate::expansion::*;
+pub use crate::summary::NotByKey;
 pub use crate::{AnyEvent, Cx, Event, Handler, LocalHandler};
 pub use panini_effects::Mode::{Read, Write};
 pub use panini_macros::{__stringify as stringify, handler};

@@ -166,7 +166,10 @@ impl<T: Handler> AskRegistered for Ty<T> {
 
 impl<T: Handler> AskRegistered for Ty<Registration<T>> {
     fn __panini_registered(&self) -> Addition {
-        Ty::<T>::NEW.__panini_registered()
+        Addition::by(|draft, bodies| {
+            draft.expect_settings();
+            draft.add(Ty::<T>::NEW.__panini_registered(), bodies);
+        })
     }
 }
 

@@ -166,6 +166,56 @@ impl Runtime {
         self.shared.write(handle)
     }
 
+    /// Borrows an object, unless it was removed.
+    ///
+    /// # Panics
+    /// If the handle is another runtime's.
+    #[inline]
+    #[must_use]
+    #[track_caller]
+    pub fn get<T>(&self, handle: Handle<T>) -> Option<&T> {
+        if self.shared.is_stale(handle.raw) { None } else { Some(self.read(handle)) }
+    }
+
+    /// Borrows an object mutably, unless it was removed.
+    ///
+    /// # Panics
+    /// If the handle is another runtime's.
+    #[inline]
+    #[track_caller]
+    pub fn get_mut<T>(&mut self, handle: Handle<T>) -> Option<&mut T> {
+        if self.shared.is_stale(handle.raw) { None } else { Some(self.write(handle)) }
+    }
+
+    /// The objects of one type with their handles, registered or not, in the order in which they were added.
+    /// To find them it looks at the objects of all types.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let [first, second] = [1_u32, 2].map(|number| rt.insert(number));
+    /// rt.remove(first);
+    /// let third = rt.insert(3_u32);
+    /// rt.iter_mut::<u32>().for_each(|(_, number)| *number *= 10);
+    /// assert!(rt.iter::<u32>().eq([(second, &20), (third, &30)]));
+    /// ```
+    #[track_caller]
+    pub fn iter<T: 'static>(&self) -> impl ExactSizeIterator<Item = (Handle<T>, &T)> + DoubleEndedIterator {
+        self.shared.assert_at_home();
+        let objects = self.shared.registry(|registry| registry.objects_of_type::<T>());
+        // SAFETY: an announcement takes `&mut self`, and so does removing an object.
+        objects.into_iter().map(|(handle, object)| (handle, unsafe { object.as_ref() }))
+    }
+
+    /// As [`iter`](Self::iter), with the objects borrowed mutably.
+    #[track_caller]
+    pub fn iter_mut<T: 'static>(&mut self) -> impl ExactSizeIterator<Item = (Handle<T>, &mut T)> + DoubleEndedIterator {
+        let registry = self.shared.registry_mut();
+        let objects = registry.objects_of_type::<T>();
+        objects.iter().for_each(|(handle, _)| registry.expect_change(handle.raw.key));
+        // SAFETY: the runtime owns the objects and is borrowed exclusively, and each comes once.
+        objects.into_iter().map(|(handle, mut object)| (handle, unsafe { object.as_mut() }))
+    }
+
     /// Runs the handlers of `event` and all that they announce, post and defer. Gives the event
     /// back with their changes.
     ///

@@ -1,11 +1,13 @@
 //! What one body does by itself.
 
 use super::body::{Access, Bodies, Callee, Context, FieldMention, Found, Outside, Root, Sink, Site, Sources, Usage};
+use super::keys::{Key, Lookup, SiteKeys};
 use super::lending::Occasion;
 use super::numbers::{Marks, Numbers};
 use crate::tokens::field_name;
 use proc_macro2::{Span, TokenStream};
 use syn::Member;
+use syn::spanned::Spanned;
 
 pub(super) struct FieldUse {
     pub(super) name: String,
@@ -23,6 +25,8 @@ pub(super) struct FieldUse {
     pub(super) is_marked: bool,
     /// An unknown macro that is given it.
     pub(super) given_to: Option<String>,
+    /// Its first mention that would not be a look-up in a `Keyed`.
+    pub(super) other_use: Option<Span>,
 }
 
 /// How a body uses its object, or its event.
@@ -43,6 +47,8 @@ pub(super) struct Call {
     pub(super) is_foreign: bool,
     pub(super) is_ambiguous: bool,
     pub(super) arguments: Sources,
+    /// Each argument that could be a key.
+    pub(super) keys: Vec<Option<Key>>,
     pub(super) bodies: Bodies,
 }
 
@@ -53,6 +59,9 @@ pub(super) struct Facts {
     /// Why what is done with `cx` cannot be known.
     pub(super) escape: Option<String>,
     pub(super) sites: Vec<(Site, Bodies)>,
+    /// One for each site.
+    pub(super) site_keys: Vec<SiteKeys>,
+    pub(super) lookups: Vec<Lookup>,
     pub(super) outside: Vec<(Outside, Bodies)>,
     pub(super) calls: Vec<Call>,
     pub(super) occasions: Vec<Occasion>,
@@ -65,7 +74,7 @@ pub(super) struct Facts {
     pub(super) unique: Option<String>,
     pub(super) declares_types: bool,
     pub(super) has_loops: bool,
-    pub(super) forall_bodies: Bodies,
+    pub(super) foralls: Vec<Bodies>,
 }
 
 impl Facts {
@@ -101,7 +110,11 @@ impl Sink for Facts {
         let &Context { bodies, enclosed, foreign, .. } = context;
         self.occasions.extend(Occasion::of(&found, context));
         match found {
-            Found::Field(_, FieldMention { root, member, name, access, usage, is_append, given_to, .. }) => {
+            Found::Field(
+                _,
+                FieldMention { root, member, name, access, usage, is_append, is_looked_up, given_to, .. },
+            ) => {
+                let other_use = (!is_looked_up).then(|| member.span());
                 let is_marked = usage != Usage::Number;
                 let usage = if enclosed { Usage::Other } else { usage };
                 let fields = &mut self.root_mut(root).fields;
@@ -110,6 +123,7 @@ impl Sink for Facts {
                         (known.access, known.bodies) = (known.access.max(access), known.bodies | bodies);
                         known.is_marked &= is_marked;
                         known.is_appended &= is_append;
+                        known.other_use = known.other_use.or(other_use);
                         (known.usage, known.is_repeated) = (known.usage.max(usage), true);
                         known.given_to = known.given_to.take().or(given_to);
                     }
@@ -123,6 +137,7 @@ impl Sink for Facts {
                         bodies,
                         is_marked,
                         given_to,
+                        other_use,
                     }),
                 }
             }
@@ -133,14 +148,17 @@ impl Sink for Facts {
             }
             Found::Escape(why) => _ = self.escape.get_or_insert(why),
             Found::Site(_, site) => self.sites.push((site, bodies)),
+            Found::SiteKeys(keys) => self.site_keys.push(keys),
+            Found::Lookup(lookup) => self.lookups.push(lookup),
             Found::Outside(_, outside) => self.outside.push((outside, bodies)),
-            Found::Call { callee, arguments, is_ambiguous, .. } => {
+            Found::Call { callee, arguments, keys, is_ambiguous, .. } => {
                 self.calls.push(Call {
                     callee,
                     is_mention: false,
                     is_foreign: foreign,
                     is_ambiguous,
                     arguments,
+                    keys,
                     bodies,
                 });
             }
@@ -152,6 +170,7 @@ impl Sink for Facts {
                     is_foreign: true,
                     is_ambiguous: false,
                     arguments,
+                    keys: Vec::new(),
                     bodies,
                 });
             }
@@ -163,7 +182,7 @@ impl Sink for Facts {
             Found::LocalType => self.declares_types = true,
             Found::Loop(_, ids) => {
                 self.has_loops = true;
-                self.forall_bodies |= if let [body] = ids[..] { body } else { 0 };
+                self.foralls.extend(if let [body @ (1..)] = ids[..] { Some(body) } else { None });
             }
             Found::Closure(_) | Found::Future(_) | Found::Destructuring(_) | Found::Logged(..) => {}
             Found::Temporary(_) | Found::Success(_) => {}

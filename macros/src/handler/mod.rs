@@ -6,6 +6,7 @@
 //!   place of `self` and the event, so a use that the macro missed does not compile;
 //! - a *probe*, which never runs. From it rustc tells which fields are written, and the types that
 //!   are announced, reached and called. A body whose syntax tells all has none;
+//! - a *key function*, which has only what leads to the handler's [`keys`], and runs before it;
 //! - a *check*, the body verbatim, whose only purpose is that a borrow error is reported once.
 //!
 //! The stages are [`source`] and [`cfg`], [`model`], [`units`] (on [`body`]) and [`generate`].
@@ -18,6 +19,7 @@ mod exclusive;
 mod facts;
 mod generate;
 mod hoisting;
+mod keys;
 mod lending;
 mod model;
 mod numbers;

@@ -132,6 +132,10 @@ impl<'a> Function<'a> {
             }
             (Some(mark), _) => {
                 let (options, event) = (WhenOptions::parse(mark)?, validate(signature, receiver.is_some())?);
+                let is_named = typed_parameters(signature).take(1).all(|event| matches!(*event.pat, Pat::Ident(_)));
+                if let Some(key) = options.keys.first().filter(|_| !is_named) {
+                    return Err(Error::new(key.span(), "a key is made from the event, so give that parameter a name"));
+                }
                 Some(When { options, event, event_text: event.elem.to_token_stream().to_string() })
             }
             _ => None,

@@ -94,7 +94,7 @@ impl<'a> Unit<'a> {
 
     fn names(&self) -> Names<'_> {
         let cx = self.callee.cx_parameters.iter().filter_map(|&index| self.parameters.get(index)?.name()).collect();
-        let parameters = self.parameters.iter().map(|parameter| &parameter.pattern).collect();
+        let parameters = self.parameters.iter().map(|parameter| (&parameter.pattern, parameter.ty)).collect();
         Names { function: self.callee.function, parameters, event: self.event_name(), cx, first_body: self.first_body }
     }
 
@@ -127,12 +127,12 @@ impl<'a> Unit<'a> {
         field.access != Access::Read && !self.asks_about(field)
     }
 
-    /// Whether its probe is to tell the types that it registers.
+    /// Whether its probe is to tell the types that it registers and removes.
     pub(super) fn types_registrations(&self) -> bool {
         self.links.can_probe
             && !self.is_generic()
             && !self.facts.declares_types
-            && self.facts.sites.iter().any(|(site, _)| matches!(site, Site::RegisterTyped))
+            && self.facts.sites.iter().any(|(site, _)| matches!(site, Site::RegisterTyped | Site::Remove))
     }
 
     /// Whether each use of `field` looks like appending. The probe then shows if the methods are `std`'s.

@@ -8,7 +8,7 @@ mod twin;
 pub use lending::{Lending, lender};
 pub use marks::{Marks, print_or_fail};
 pub use outcome::Outcome;
-pub use twin::{AskLast, Last, appended};
+pub use twin::{AskLast, Last, LastTo, appended, stand_in};
 
 use crate::dispatch::Frame;
 use crate::erased::Context;
@@ -177,7 +177,59 @@ impl Cx {
     #[inline]
     #[track_caller]
     pub fn post<E: AnyEvent + 'static>(&mut self, event: E) {
-        self.frame.post(event);
+        self.frame.post(event, None);
+    }
+
+    /// As [`post`](Self::post), to one object.
+    ///
+    /// Posts to different objects are handled in parallel, however their handles were found. So a handler that
+    /// only looks up where an event belongs runs in order, and what it sends overlaps.
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// # use std::collections::HashMap;
+    /// #[event]
+    /// struct Order(&'static str, u32);
+    ///
+    /// #[event]
+    /// struct Buy(u32);
+    ///
+    /// struct Book(u32);
+    ///
+    /// #[handler]
+    /// impl Book {
+    ///     #[when]
+    ///     fn buy(&mut self, buy: &Buy) {
+    ///         self.0 += buy.0;
+    ///     }
+    /// }
+    ///
+    /// struct Router(HashMap<&'static str, Handle<Book>>);
+    ///
+    /// #[handler]
+    /// impl Router {
+    ///     #[when]
+    ///     fn route(&mut self, order: &Order, cx: &mut Cx) {
+    ///         let book = *self.0.entry(order.0).or_insert_with(|| cx.register(Book(0)));
+    ///         cx.post_to(book, Buy(order.1));
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Router(HashMap::new()));
+    /// rt.announce_all([Order("tea", 1), Order("rice", 2), Order("tea", 3)]).unwrap();
+    /// assert!(rt.iter::<Book>().map(|(_, book)| book.0).eq([4, 2]));
+    /// ```
+    ///
+    /// If the object has been removed when the event's turn comes, that is a failure of this handler.
+    ///
+    /// # Panics
+    /// If the handle is another runtime's.
+    #[inline]
+    #[track_caller]
+    pub fn post_to<E: AnyEvent + 'static, T>(&mut self, target: Handle<T>, event: E) {
+        let target = self.frame.target(target);
+        self.frame.post(event, Some(target));
     }
 
     /// Runs `closure` on the runtime's caller after the outermost announcement, in sequential order.
@@ -209,10 +261,64 @@ impl Cx {
         self.frame.write(handle)
     }
 
+    /// As [`read`](Self::read), but gives `None` if the object was removed.
+    ///
+    /// # Panics
+    /// As `read` does, but for a stale handle.
+    #[inline]
+    #[must_use]
+    #[track_caller]
+    pub fn get<T: 'static>(&self, handle: Handle<T>) -> Option<&T> {
+        if self.frame.is_stale(handle.raw) { None } else { Some(self.frame.read(handle)) }
+    }
+
+    /// As [`write`](Self::write), but gives `None` if the object was removed.
+    ///
+    /// # Panics
+    /// As `write` does, but for a stale handle.
+    #[inline]
+    #[track_caller]
+    pub fn get_mut<T: 'static>(&mut self, handle: Handle<T>) -> Option<&mut T> {
+        if self.frame.is_stale(handle.raw) { None } else { Some(self.frame.write(handle)) }
+    }
+
+    /// Borrows several objects mutably at once.
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// #[event]
+    /// struct Swap(Handle<u32>, Handle<u32>);
+    ///
+    /// struct Referee;
+    ///
+    /// #[handler]
+    /// impl Referee {
+    ///     #[when]
+    ///     fn swap(&self, e: &Swap, cx: &mut Cx) {
+    ///         let [first, second] = cx.write_many([e.0, e.1]);
+    ///         std::mem::swap(first, second);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let [first, second] = [1, 2].map(|number| rt.insert(number));
+    /// rt.register(Referee);
+    /// rt.announce(Swap(first, second));
+    /// assert_eq!((*rt.read(first), *rt.read(second)), (2, 1));
+    /// ```
+    ///
+    /// # Panics
+    /// If two of the handles are the same, or as [`write`](Self::write) does.
+    #[inline]
+    #[track_caller]
+    pub fn write_many<T: 'static, const N: usize>(&mut self, handles: [Handle<T>; N]) -> [&mut T; N] {
+        self.frame.write_many(handles)
+    }
+
     /// Whether the handle's object is in this runtime.
     #[must_use]
     pub fn contains<T>(&self, handle: Handle<T>) -> bool {
-        self.frame.shared().contains(handle.raw)
+        self.frame.contains(handle.raw)
     }
 
     /// As [`Runtime::insert`].
@@ -258,7 +364,8 @@ impl Cx {
     /// Unregisters the object whose handler this is, and removes and drops it as soon as none of its
     /// handlers is running, before their posts are announced.
     ///
-    /// Like `remove`, and unlike `unregister_self`, it keeps later handlers from starting until this one is done.
+    /// Where handlers run by their keys, it concerns only this object. Anywhere else it keeps later handlers from
+    /// starting until this one is done, as `remove` does and `unregister_self` does not.
     #[track_caller]
     pub fn remove_self(&mut self) {
         self.frame.remove_self();
@@ -302,7 +409,7 @@ impl Cx {
         I: IntoIterator<Item: Send>,
         R: Send,
     {
-        self.frame.forall(items.into_iter().collect(), 0, body)
+        self.frame.forall(items.into_iter().collect(), 0, body, None)
     }
 
     /// Runs two closures in parallel, with the result of running `first` first.

@@ -1,15 +1,24 @@
 //! A twin's calls on `cx`. All are safe, and are checked against the summary.
 
 use super::Cx;
+use crate::erased::KeyReader;
 use crate::event::AnyEvent;
 use crate::expansion::{Held, Loan, Ty};
 use crate::handle::Handle;
+use crate::keyed::Keyed;
 use crate::summary::Bodies;
 
 /// What a twin is to append to in place of `field`, a field of its event: in a fork, its task's buffer.
 #[inline]
 pub fn appended<F>(cx: &Cx, field: *mut F) -> *mut F {
     cx.frame.buffer_for(field)
+}
+
+/// What a twin is to use in place of `field`, a field of its object: in a lane, the stand-in for a `Keyed`.
+#[inline(always)]
+pub fn stand_in<F>(cx: &Cx, field: *const F) -> *const F {
+    // A map has this size whatever its types are, so that for most other fields there is no code here.
+    if size_of::<F>() == size_of::<Keyed<(), ()>>() { cx.frame.stand_in_for(field.cast_mut()) } else { field }
 }
 
 /// The event in a `cx.announce(event);` that ends a handler.
@@ -25,13 +34,27 @@ impl<E: AnyEvent> Last<E> {
     }
 }
 
+/// The same of a `cx.announce_to(target, event);`.
+#[allow(missing_debug_implementations, reason = "only the macros name it")]
+pub struct LastTo<T, E>(pub Handle<T>, pub E);
+
+impl<T, E: AnyEvent> LastTo<T, E> {
+    /// As for [`Last`].
+    #[inline(always)]
+    #[track_caller]
+    pub fn __panini_announce(self, cx: &mut Cx, loan: Loan<'_>) {
+        cx.lending(loan).begin().cx.frame.announce_last_to(self.0, self.1);
+    }
+}
+
 /// The original body already has the error if the type is no event.
 pub trait AskLast {
     /// Never runs.
     fn __panini_announce(&self, _: &Cx, _: Loan<'_>) {}
 }
 
-impl<T> AskLast for Last<T> {}
+impl<E> AskLast for Last<E> {}
+impl<T, E> AskLast for LastTo<T, E> {}
 
 impl Cx {
     /// `cx.read(handle).field`. The closure only gives the field's type.
@@ -73,7 +96,24 @@ impl Cx {
         I: IntoIterator<Item: Send>,
         R: Send,
     {
-        self.lending(loan).begin().cx.frame.forall(items.into_iter().collect(), id, body)
+        self.lending(loan).begin().cx.frame.forall(items.into_iter().collect(), id, body, None)
+    }
+
+    /// The same for items whose keys `read_keys` can tell.
+    #[doc(hidden)]
+    pub fn __forall_by_keys<I, R>(
+        &mut self,
+        items: I,
+        body: impl Fn(I::Item, &mut Cx) -> R + Sync,
+        id: Bodies,
+        loan: Loan<'_>,
+        read_keys: fn(&I::Item, &mut KeyReader<'_>),
+    ) -> Vec<R>
+    where
+        I: IntoIterator<Item: Send>,
+        R: Send,
+    {
+        self.lending(loan).begin().cx.frame.forall(items.into_iter().collect(), id, body, Some(read_keys))
     }
 
     /// [`do_all`](Self::do_all), likewise.

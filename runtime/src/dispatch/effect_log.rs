@@ -4,7 +4,8 @@
 //! task, which the graph orders after the earlier tasks that those would conflict with. Failures and deferred closures
 //! conflict with nothing, so they stay in the logs until the fork's owner collects them.
 
-use super::outbox::{Outbox, Post, attempt};
+use super::keyed::carry_out_all;
+use super::outbox::{Outbox, Post, Removal, attempt};
 use super::overflow::Overflow;
 use super::{Frame, Task};
 use crate::erased::Buffer;
@@ -19,6 +20,8 @@ pub(super) enum Effect {
     /// What the task has appended to one field of its event.
     Append(Buffer),
     Text(Text),
+    /// An object that an item of a lane has removed, and that is dropped in its turn.
+    Removal(Box<Removal>),
     /// All that only the fork's owner can deal with, such as failures and deferred closures.
     Outbox(Box<Outbox>),
 }
@@ -131,27 +134,36 @@ impl EffectLog {
         parent: Option<&Frame<'_>>,
         overflows: &[Overflow],
     ) {
-        for (moment, effect) in self.take() {
-            match effect {
-                Effect::Post(mut post) => {
-                    let mut collected = None;
-                    task.for_event(&overflows[moment.event], |task| post.deliver(task, parent, &mut collected));
-                    own.add_outbox(moment, collected);
-                }
-                Effect::Append(buffer) => {
-                    // SAFETY: the buffer was made from a summary's field of an event that is still lent. The task that
-                    // filled it is done, and the profile of its commit writes that field (rules 6 and 7).
-                    let join = || unsafe { buffer.join() };
-                    own.add_failure(moment, attempt(|| "Vec::append".into(), join));
-                }
-                Effect::Text(text) => task.print(text),
-                Effect::Outbox(outbox) => own.add_outbox(moment, Some(outbox)),
-            }
-        }
+        let leave = |moment, outbox| own.add_outbox(moment, Some(outbox));
+        // SAFETY: the caller's promise. The profile of a commit has all that it carries out.
+        unsafe { carry_out_all(self.take(), (task, parent), |moment| &overflows[moment.event], leave) };
     }
 }
 
 impl Effect {
+    /// Adds what it leads to to `collected`. `parent` is the announcer of the handler that has left it.
+    ///
+    /// # Safety
+    /// That handler has returned, its event is still lent, and all earlier effects have been carried out. This one is
+    /// among the effects of `task`, which has waited for all earlier users of the event that conflict with it.
+    #[inline]
+    pub(super) unsafe fn carry_out(
+        self,
+        task: &Task<'_>,
+        parent: Option<&Frame<'_>>,
+        collected: &mut Option<Box<Outbox>>,
+    ) {
+        let failure = match self {
+            Self::Post(mut post) => return post.deliver(task, parent, collected),
+            Self::Outbox(outbox) => return Outbox::merge(collected, outbox),
+            // SAFETY: the buffer was made from a summary's field, and the rest is the caller's promise (rule 6).
+            Self::Append(buffer) => attempt(|| "Vec::append".into(), || unsafe { buffer.join() }),
+            Self::Text(text) => task.try_print(text),
+            Self::Removal(removal) => removal.finish(),
+        };
+        Outbox::add_failure(collected, failure);
+    }
+
     /// For a log whose commit has run.
     pub(super) fn into_outbox(self) -> Box<Outbox> {
         match self {

@@ -159,7 +159,7 @@ impl<B: Batches> Job for ForkJob<'_, B> {
                 Role::Run | Role::Finish => self.batches.run(task, &step),
             });
             if let Some(began) = began {
-                self.batches.note_time(&step, task.clock().saturating_sub(began));
+                self.batches.note_time(&step, task.clock().saturating_sub(began) + task.help());
             }
             self.pass_turn(task, at);
         };

@@ -11,6 +11,7 @@ use crate::registry::Binding;
 use crate::summary::{Bodies, Released};
 use std::any::Any;
 use std::cell::Cell;
+use std::ptr::NonNull;
 
 /// Shortcuts that the planner has proved safe for a task's own handlers. Nested announcements must not inherit them,
 /// because the proof does not cover their handlers.
@@ -21,9 +22,17 @@ pub(super) struct Shortcuts<'a> {
     pub(super) puts_off_last_acts: bool,
     /// What they append to in place of the fields of their event.
     pub(super) buffers: &'a [Buffer],
+    /// If they are the handlers that an item of a lane starts with, what they use in place of maps.
+    pub(super) stand_ins: Option<&'a [Redirect]>,
     /// Where their posts go if they are put off, and how far the task has come.
     pub(super) post_log: Option<&'a EffectLog>,
     pub(super) moment: Cell<Moment>,
+}
+
+/// The address of a field that is a map, and that of its stand-in.
+pub(super) struct Redirect {
+    pub(super) field: usize,
+    pub(super) to: NonNull<()>,
 }
 
 impl Shortcuts<'_> {
@@ -139,6 +148,13 @@ impl<'a> Frame<'a> {
     #[inline]
     pub(crate) fn buffer_for<F>(&self, field: *mut F) -> *mut F {
         self.shortcuts.and_then(|each| each.buffers.iter().find_map(|buffer| buffer.instead_of(field))).unwrap_or(field)
+    }
+
+    /// What the running handler is to use in place of `field`, a field of its object that has a size.
+    #[inline]
+    pub(crate) fn stand_in_for<F>(&self, field: *mut F) -> *mut F {
+        let mut redirects = self.shortcuts.and_then(|each| each.stand_ins).unwrap_or_default().iter();
+        redirects.find(|each| each.field == field.addr()).map_or(field, |each| each.to.as_ptr().cast())
     }
 
     #[cold]

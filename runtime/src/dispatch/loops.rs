@@ -4,14 +4,15 @@ use super::effect_log::Moment;
 use super::fork::{Batches, ForkJob, Step, graph_of_items, urgency};
 use super::handler::CurrentHandler;
 use super::inline::as_current_handler;
+use super::keyed::LoopItems;
 use super::overflow::Overflow;
 use super::{Frame, Outbox, Task, telemetry};
 use crate::config::Schedule;
-use crate::erased::{Context, Items};
+use crate::erased::{Context, Items, KeyReader};
 use crate::failure::Failures;
 use crate::inspect::recording::{Mark, RunId};
 use crate::policy::{Company, Way, cut};
-use crate::registry::Binding;
+use crate::registry::{Binding, KeyPlan};
 use crate::summary::{Bodies, Released};
 use crate::sync::unmodelled::{AtomicU64, Mutex};
 use crate::sync::{Relaxed, with_stack};
@@ -33,14 +34,30 @@ impl Frame<'_> {
         items: Vec<T>,
         body: Bodies,
         map: impl Fn(T, &mut C) -> R + Sync,
+        read_keys: Option<fn(&T, &mut KeyReader<'_>)>,
     ) -> Vec<R> {
         if items.is_empty() {
             return Vec::new();
         }
-        let plan = Loop::new(self, &[body], items.len());
-        let items = Items::new(items, plan.chunks);
-        let outcome = self.run_loop(&plan, &|chunk, frame| {
+        let mut plan = Loop::new(self, &[body], items.len());
+        let keys = read_keys.filter(|_| plan.way == Way::Shared).and_then(|read_keys| {
+            let misfits = KeyReader::misfits(|reader| read_keys(&items[0], reader));
+            Some((self.plan_loop_by_keys(body, misfits)?, read_keys))
+        });
+        let mut items = Items::new(items);
+        let run = |items: &Items<T, R>, chunk, frame: &mut Frame<'_>| {
             items.map(chunk, frame, |item, frame| map(item, frame.as_context()), Frame::fail_by_panic);
+        };
+        let outcome = keys.and_then(|(keys, read_keys)| {
+            items.cut(plan.len);
+            // SAFETY: `LoopItems` says when this is called.
+            let read_keys = |item, reader: &mut KeyReader<'_>| read_keys(unsafe { items.peek(item) }, reader);
+            self.try_loop_by_keys(&plan, &keys, &read_keys, &|chunk, frame| run(&items, chunk, frame))
+        });
+        let outcome = outcome.unwrap_or_else(|| {
+            plan.cut(self);
+            items.cut(plan.chunks);
+            self.run_loop(&plan, &|chunk, frame| run(&items, chunk, frame))
         });
         let results = items.into_results();
         if let Err(failures) = outcome {
@@ -56,7 +73,8 @@ impl Frame<'_> {
         first: impl FnOnce(&mut C) -> A + Send,
         second: impl FnOnce(&mut C) -> B + Send,
     ) -> (A, B) {
-        let (plan, first, second) = (Loop::new(self, &bodies, 2), Branch::new(first), Branch::new(second));
+        let (mut plan, first, second) = (Loop::new(self, &bodies, 2), Branch::new(first), Branch::new(second));
+        plan.cut(self);
         let outcome =
             self.run_loop(&plan, &|chunk, frame| if chunk == 0 { first.run(frame) } else { second.run(frame) });
         let results = first.into_result().zip(second.into_result());
@@ -82,14 +100,48 @@ impl Frame<'_> {
             let each = |number| plan.run_chunk(task, self.parent, chunk, number);
             with_stack(|| (0..plan.chunks).filter_map(each).for_each(|left| Outbox::merge(&mut outbox, left)));
         }
-        if let Some(began) = began {
-            let (elapsed, way) =
-                (task.clock().saturating_sub(began), if work.is_some() { Way::Shared } else { Way::Inline });
+        let timing = began.map(|began| (task.clock().saturating_sub(began), work));
+        let alters_registry =
+            plan.graph.iter().flat_map(TaskGraph::tasks).any(|each| each.profile.closed.alters_registry());
+        self.end_loop(plan, timing, alters_registry, outbox)
+    }
+
+    /// As `run_loop`, where each chunk is one item. `None` if the items' `keys` do not help, and then none has run.
+    fn try_loop_by_keys(
+        &mut self,
+        plan: &Loop,
+        keys: &KeyPlan,
+        read_keys: &(dyn Fn(usize, &mut KeyReader<'_>) + Sync),
+        chunk: &Chunk<'_>,
+    ) -> Option<Result<(), Failures>> {
+        self.running.keep();
+        let (task, config) = (self.task, &self.task.shared.config);
+        let began = config.measures().then(|| task.clock());
+        let run = |item, task: &Task<'_>, parent: Option<&Frame<'_>>| plan.run_chunk(task, parent, chunk, item);
+        let each = if config.measures() { Some(plan.cost / plan.len as u64) } else { config.assumed_cost };
+        // SAFETY: the keys were planned for this loop.
+        let (outbox, help) =
+            unsafe { self.run_loop_by_keys(keys, &LoopItems { len: plan.len, read_keys, run: &run }, each) }?;
+        let timing =
+            began.map(|began| task.clock().saturating_sub(began)).map(|elapsed| (elapsed, Some(elapsed + help)));
+        Some(self.end_loop(plan, timing, keys.direct.alters_registry(), outbox))
+    }
+
+    /// `timing` is how long it took, and if it was shared the time of all its items.
+    fn end_loop(
+        &mut self,
+        plan: &Loop,
+        timing: Option<(u64, Option<u64>)>,
+        alters_registry: bool,
+        outbox: Option<Box<Outbox>>,
+    ) -> Result<(), Failures> {
+        if let Some((elapsed, work)) = timing {
+            let way = if work.is_some() { Way::Shared } else { Way::Inline };
             let pace = plan.running.method.loop_pace(plan.body, self.loop_depth);
             pace.record(way, plan.len, work.unwrap_or(elapsed), plan.is_judged.then_some(elapsed));
         }
-        telemetry::close_group(task, plan.mark);
-        if plan.graph.iter().flat_map(TaskGraph::tasks).any(|each| each.profile.closed.alters_registry()) {
+        telemetry::close_group(self.task, plan.mark);
+        if alters_registry {
             self.carry_out_pending();
         }
         self.adopt(outbox)
@@ -135,7 +187,8 @@ struct Loop {
     len: usize,
     cost: u64,
     chunks: usize,
-    /// If it is shared.
+    /// Whether it is worth sharing, and its graph if it then is.
+    way: Way,
     graph: Option<TaskGraph>,
     /// Whether how it goes says anything about the worth of sharing it.
     is_judged: bool,
@@ -156,11 +209,12 @@ impl Loop {
             len,
             cost: 0,
             chunks: if mark.is_some() { len.min(MAX_TASKS) } else { bodies.len() },
+            way: Way::Inline,
             graph: None,
             is_judged: false,
             mark,
         };
-        let way = match config.schedule {
+        plan.way = match config.schedule {
             _ if len == 1 => Way::Inline,
             Schedule::Sequential => Way::Inline,
             Schedule::Eager | Schedule::Shuffled(_) => Way::Shared,
@@ -173,20 +227,22 @@ impl Loop {
                 })
             }
         };
-        if way == Way::Shared {
-            plan.cut(frame);
-        }
         plan
     }
 
-    /// Cuts the items into tasks, unless they must run on this thread.
+    /// Cuts the items into tasks, unless they are to run on this thread.
     fn cut(&mut self, frame: &Frame<'_>) {
+        if self.way == Way::Inline {
+            return;
+        }
         let config = frame.shared().config;
         let profiles: SmallVec<[Profile; 1]> = frame.shared().registry(|registry| {
             self.bodies.iter().map(|&bodies| registry.item_profile(&self.running, bodies, self.is_marked)).collect()
         });
         let (first, last) = (&profiles[0], &profiles[profiles.len() - 1]);
-        let stays = |profile: &Profile| profile.closed.needs_caller() || frame.pins(&profile.closed);
+        let stays = |profile: &Profile| {
+            profile.closed.needs_caller() || frame.task.keeps_inline(&profile.closed) || frame.pins(&profile.closed)
+        };
         if last.starts_after(first, false) || last.closed.sees_additions_of(&first.closed) || profiles.iter().any(stays)
         {
             return self.is_judged = false;

@@ -1,8 +1,8 @@
 //! Running handlers, and what a running [`handler`] may do.
 //!
 //! An announcement runs [`inline`] unless it is worth sharing. Then it is [`forked`], as are a [`stream`] and the items
-//! of [`loops`]. All three open a [`fork`], whose tasks each have a [`task`] context and an [`effect_log`]. The access
-//! rules that all this keeps are numbered in [`crate::erased`].
+//! of [`loops`]. All three open a [`fork`], whose tasks each have a [`task`] context and an [`effect_log`]. Items that
+//! have keys are run by those instead, in [`keyed`] rounds. The access rules that all this keeps are numbered in [`crate::erased`].
 
 mod announcers;
 mod effect_log;
@@ -11,6 +11,7 @@ mod forked;
 mod frame;
 mod handler;
 mod inline;
+mod keyed;
 mod loops;
 mod outbox;
 mod overflow;
@@ -21,6 +22,7 @@ mod telemetry;
 pub(crate) use frame::Frame;
 pub(crate) use handler::Shared;
 pub(crate) use inline::{announce_outermost, announce_outermost_to, with_current_handler};
+pub(crate) use keyed::check_declared_keys;
 pub(crate) use outbox::{Deferred, Outbox, attempt};
 pub(crate) use stream::{Host, Stream};
 use task::Task;

@@ -1,11 +1,13 @@
 //! What handlers leave behind.
 
-use crate::erased::Parcel;
+use super::Registry;
+use crate::erased::{Boxed, Parcel};
 use crate::failure::{Culprit, Failure};
-use crate::handle::Key;
+use crate::handle::{Handle, Key};
 use crate::inspect::recording::RunId;
 use crate::registry::Binding;
 use crate::summary::Released;
+use crate::sync::with_stack;
 use std::any::Any;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -20,8 +22,8 @@ pub(crate) struct Outbox {
     pub(crate) failures: Vec<Failure>,
     pub(super) posts: Vec<Post>,
     pub(crate) deferred: Vec<Deferred>,
-    /// The objects to drop once none of their handlers is running, and who said so. Each comes with a notice.
-    pub(super) removals: Vec<(Key, Culprit)>,
+    /// The objects to drop once none of their handlers is running. Each comes with a notice.
+    pub(super) removals: Vec<Removal>,
     /// Whether the announcers must look too: the registry has changed, or nesting has overflowed.
     pub(super) is_notice: bool,
 }
@@ -31,9 +33,58 @@ pub(super) struct Post {
     pub(super) poster: Binding,
     pub(super) run: Option<RunId>,
     pub(super) event: Parcel,
+    /// `None` if it goes to all its handlers.
+    pub(super) target: Option<Target>,
     /// Whether it was not posted, but announced as the handler's last act, and what that lent.
     pub(super) is_last_act: bool,
     pub(super) released: Released,
+}
+
+/// The one object that a post is for.
+#[derive(Clone, Copy)]
+pub(crate) struct Target {
+    pub(super) key: Key,
+    class: fn() -> &'static str,
+}
+
+impl Target {
+    #[inline]
+    pub(super) fn of<T>(handle: Handle<T>) -> Self {
+        Self { key: handle.raw.key, class: std::any::type_name::<T> }
+    }
+
+    /// The name of its type.
+    #[inline]
+    pub(super) fn class(self) -> &'static str {
+        (self.class)()
+    }
+}
+
+/// An object on its way out of the registry.
+pub(super) struct Removal {
+    pub(super) key: Key,
+    /// Who has removed it, and so is blamed if its destructor panics.
+    culprit: Culprit,
+    /// Whether its value has already been given to that handler.
+    was_moved: bool,
+    object: Option<Boxed>,
+}
+
+impl Removal {
+    pub(super) fn new(key: Key, culprit: Culprit, was_moved: bool) -> Self {
+        Self { key, culprit, was_moved, object: None }
+    }
+
+    /// Runs no code of the user's.
+    pub(super) fn take_from(&mut self, registry: &mut Registry) {
+        self.object = registry.take(self.key);
+        self.object.take_if(|_| self.was_moved).into_iter().for_each(Boxed::free);
+    }
+
+    /// Drops the object that was taken.
+    pub(super) fn finish(self) -> Option<Failure> {
+        attempt(|| self.culprit, || with_stack(|| drop(self.object)))
+    }
 }
 
 /// Takes the runtime.

@@ -3,11 +3,13 @@
 //! Outside any fork, the runtime's caller is the one task, and it has nothing to wait for.
 
 use super::effect_log::{EffectLog, HeldText, Moment, Text};
+use super::keyed::Claims;
 use super::overflow::Overflow;
 use super::{Frame, Shared};
 use crate::clock::now;
 use crate::config::Config;
 use crate::failure::Failure;
+use crate::handle::Key;
 use crate::inspect::spans;
 use crate::policy::Company;
 use crate::pool::{Parent, Position, Worker};
@@ -21,7 +23,7 @@ pub(crate) struct Task<'a> {
     forked: Option<&'a InFork<'a>>,
     /// Whether the task is *clear*: no unfinished earlier task conflicts with anything that it may do, so it may skip
     /// every wait. It is also set for the length of one handler, once that has waited for all that it may do itself.
-    /// Only the waits and tests in this file set it.
+    /// Only the waits and tests in this file set it, and never in a lane (rule 9).
     is_clear: Cell<bool>,
 }
 
@@ -39,8 +41,15 @@ struct InFork<'a> {
     is_barrier: bool,
     /// How many enclosing forks are announcements of posted events.
     post_forks: u8,
-    /// The time that it has spent waiting for earlier tasks.
+    /// Whether it may be on another thread than the caller's, though it may change the registry.
+    is_in_exclusive_stream: bool,
+    /// Those of the item that it is, or that has opened its fork.
+    claims: Option<&'a Claims<'a>>,
+    /// Whether it is that item. All that an item could wait for was done before its round began.
+    is_item: bool,
+    /// The time that it has spent waiting for earlier tasks, and that other threads have worked for it meanwhile.
     waited: Cell<u64>,
+    help: Cell<u64>,
 }
 
 /// What the tasks of a fork take over from the task that opens it.
@@ -51,6 +60,10 @@ pub(super) struct ParentContext<'a> {
     is_clear: bool,
     is_barrier: bool,
     pub(super) post_forks: u8,
+    /// Whether each of the fork's tasks has the registry to itself, and whether those of an enclosing fork have.
+    is_exclusive: bool,
+    is_in_exclusive_stream: bool,
+    claims: Option<&'a Claims<'a>>,
     held_text: Option<&'a HeldText<'a>>,
     span: spans::Context,
 }
@@ -61,6 +74,15 @@ pub(super) struct ParentContext<'a> {
 unsafe impl Sync for ParentContext<'_> {}
 
 impl ParentContext<'_> {
+    /// Lets each task change the registry, on whichever thread it runs.
+    ///
+    /// # Safety
+    /// This is the context of a stream whose tasks each start after all earlier ones, but for those that only give
+    /// events back. Its owner leaves the registry alone while any is unfinished, and no change concerns a local object.
+    pub(super) unsafe fn make_exclusive(&mut self) {
+        (self.is_exclusive, self.is_in_exclusive_stream) = (true, true);
+    }
+
     /// Makes the context of the task `at`, which the pool has just started, and runs `body` in it.
     ///
     /// # Safety
@@ -75,6 +97,7 @@ impl ParentContext<'_> {
     ) {
         let (spec, shared) = (at.spec(), self.shared);
         let Profile { start, closed, .. } = &spec.profile;
+        let is_exclusive = self.is_exclusive && spec.role != Role::Finish;
         let own_text = HeldText { log, outer: self.held_text };
         let forked = InFork {
             worker,
@@ -86,11 +109,18 @@ impl ParentContext<'_> {
             held_text: if at.has_commit() { Some(&own_text) } else { self.held_text }
                 .filter(|_| closed.may_use_outside()),
             may_print: Cell::new(false),
-            is_barrier: self.is_barrier && closed.registers(),
+            is_barrier: is_exclusive || (self.is_barrier && closed.registers()),
             post_forks: self.post_forks,
+            is_in_exclusive_stream: self.is_in_exclusive_stream,
+            claims: self.claims,
+            is_item: false,
             waited: Cell::new(0),
+            help: Cell::new(0),
         };
         let task = Task { shared, overflow: &shared.overflow, forked: Some(&forked), is_clear: Cell::new(false) };
+        if is_exclusive {
+            task.wait(|_| true);
+        }
         if (self.is_clear && !spec.is_contended) || !at.follows(|earlier| closed.conflicts(&earlier.closed)) {
             task.become_clear();
         } else if spec.role == Role::Run && start.conflicts_with(&Access::external()) {
@@ -116,6 +146,57 @@ impl<'a> Task<'a> {
         result
     }
 
+    /// Runs `body` as an item of the lane that this task is.
+    ///
+    /// # Safety
+    /// No other lane of its round has a claim that conflicts with these, and no unfinished task outside the round
+    /// conflicts with their plan (rule 9).
+    #[inline]
+    pub(super) unsafe fn with_claims(&self, claims: &Claims<'_>, overflow: &Overflow, body: impl FnOnce(&Task<'_>)) {
+        let (lane, held_text) =
+            (self.forked.expect("a lane is a task of a fork"), HeldText { log: claims.log, outer: None });
+        let (may_print, waited, help) = Default::default();
+        let (held_text, claims) = (Some(&held_text), Some(claims));
+        let item = InFork { held_text, may_print, is_barrier: false, claims, is_item: true, waited, help, ..*lane };
+        body(&Task { shared: self.shared, overflow, forked: Some(&item), is_clear: Cell::new(false) });
+    }
+
+    /// `Some` inside a lane.
+    #[inline]
+    pub(super) fn claims(&self) -> Option<&'a Claims<'a>> {
+        self.forked?.claims
+    }
+
+    /// The same, unless it is in a fork that the item has opened, and so may have to wait.
+    #[inline]
+    pub(super) fn claims_as_item(&self) -> Option<&'a Claims<'a>> {
+        self.forked.filter(|forked| forked.is_item)?.claims
+    }
+
+    /// Whether it is in a lane that has removed the object, which then is still in the registry.
+    #[inline]
+    pub(super) fn has_removed(&self, object: Key) -> bool {
+        self.claims().is_some_and(|claims| claims.is_removed(object))
+    }
+
+    /// Whether nested code with these effects must not be forked. An item's text and removals are logged without
+    /// regard to other threads, and the caller may not be there for a task that needs it.
+    pub(super) fn keeps_inline(&self, nested: &Footprint) -> bool {
+        self.forked.is_some_and(|forked| match forked.claims {
+            Some(_) => nested.needs_caller() || nested.prints(),
+            None => forked.is_in_exclusive_stream && nested.needs_caller(),
+        })
+    }
+
+    /// Notes that other threads have worked for this task for so long, beyond its own time.
+    pub(super) fn add_help(&self, time: u64) {
+        self.forked.iter().for_each(|forked| forked.help.update(|help| help + time));
+    }
+
+    pub(super) fn help(&self) -> u64 {
+        self.forked.map_or(0, |forked| forked.help.get())
+    }
+
     /// The context and the position for a fork that this task opens, whose handlers are announced by `frame`.
     pub(super) fn as_parent(&self, frame: Option<&'a Frame<'a>>) -> (ParentContext<'a>, Option<Parent<'a>>) {
         let is_clear = self.check_clear();
@@ -125,6 +206,9 @@ impl<'a> Task<'a> {
             is_clear,
             is_barrier: self.may_change_registry(),
             post_forks: self.post_forks(),
+            is_exclusive: false,
+            is_in_exclusive_stream: self.forked.is_some_and(|forked| forked.is_in_exclusive_stream),
+            claims: self.claims(),
             held_text: self.held_text().filter(|_| !is_clear),
             span: spans::Context::current(),
         };
@@ -199,7 +283,7 @@ impl Task<'_> {
     /// that it and the tasks around it have held back.
     #[inline]
     pub(super) fn check_clear(&self) -> bool {
-        if !self.is_clear.get() && self.forked.is_none_or(|forked| forked.at.is_earliest()) {
+        if !self.is_clear.get() && self.forked.is_none_or(|forked| forked.claims.is_none() && forked.at.is_earliest()) {
             self.become_clear();
         }
         self.is_clear.get()
@@ -207,7 +291,7 @@ impl Task<'_> {
 
     /// Whether any unfinished earlier task passes `test`.
     pub(super) fn follows(&self, test: impl Fn(&Profile) -> bool) -> bool {
-        self.forked.is_some_and(|forked| forked.at.follows(test))
+        self.forked.is_some_and(|forked| !forked.is_item && forked.at.follows(test))
     }
 
     /// A late wait: returns once no unfinished earlier task `conflicts`, as in rule 2.
@@ -215,7 +299,7 @@ impl Task<'_> {
     pub(super) fn wait(&self, conflicts: impl Fn(&Profile) -> bool) {
         if let Some(forked) = self.forked
             && !self.check_clear()
-            && forked.at.follows(&conflicts)
+            && self.follows(&conflicts)
         {
             let began = now();
             // A recording has one lane for each thread, and none for a spare.
@@ -247,7 +331,7 @@ impl Task<'_> {
         if closed.may_use_outside() {
             self.flush_text();
         }
-        self.is_clear.set(true);
+        self.is_clear.set(self.claims().is_none());
     }
 
     /// Runs one handler or one loop item. If it waits for all that it may do, that does not clear the code after it.
@@ -262,7 +346,7 @@ impl Task<'_> {
     fn become_clear(&self) {
         // Code that is clear prints at once, so the text before it must be out.
         self.flush_text();
-        self.is_clear.set(true);
+        self.is_clear.set(self.claims().is_none());
     }
 }
 
@@ -294,10 +378,12 @@ impl<'a> Task<'a> {
     }
 
     /// Prints all that this task and those around it have held back. No unfinished earlier task may use the outside
-    /// world.
+    /// world. In a lane that does not cover the earlier items, so there the text stays.
     #[inline]
     fn flush_text(&self) {
-        if let Some((held, forked)) = self.held_text().zip(self.forked) {
+        if let Some((held, forked)) = self.held_text().zip(self.forked)
+            && forked.claims.is_none()
+        {
             forked.may_print.set(true);
             held.flush(forked.log);
         }

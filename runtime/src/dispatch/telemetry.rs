@@ -2,6 +2,7 @@
 
 use super::Task;
 use crate::inspect::recording::{GroupKind, Mark, ProfileKey, RunId, RunStart};
+use crate::named::Named;
 use crate::registry::Binding;
 use crate::summary::Bodies;
 use panini_effects::{EffectSet, EventId, Profile};
@@ -22,6 +23,14 @@ pub(super) fn open_announcement(task: &Task<'_>, origin: Origin, list: EventId) 
         Origin::Within(run) => recorder.open_group(run, GroupKind::Announcement(event)),
         Origin::After(run) => recorder.open_group(run, GroupKind::Post),
     }
+}
+
+/// The same for an event whose handler list has not been looked up.
+#[inline]
+pub(super) fn open_announcement_of(task: &Task<'_>, origin: Origin, event: &Named) -> Option<Mark> {
+    task.shared.recorder.as_ref()?;
+    let list = task.shared.registry(|registry| Some(registry.handler_list_of(&event.id)?.id))?;
+    open_announcement(task, origin, list)
 }
 
 #[inline]

@@ -31,6 +31,11 @@ pub(crate) struct Callback(Code);
 impl Callback {
     pub(crate) const NOTHING: Self = Self(|_, _, _| {});
 
+    /// `code` must be sound to call in the way that [`call`](Self::call) describes.
+    pub(crate) const fn untyped(code: Code) -> Self {
+        Self(code)
+    }
+
     pub(crate) fn new<T, E: Shape>(callback: E::Callback<T>) -> Self {
         const { assert!(size_of::<E::Callback<T>>() == size_of::<Code>()) };
         // SAFETY: by `Shape`'s contract this is a function pointer whose first two parameters are

@@ -24,6 +24,13 @@ impl<'a> Payload<'a> {
         Self { pointer: NonNull::from(event).cast(), event: Named::of_event::<E>(), lent: PhantomData }
     }
 
+    /// # Safety
+    /// A callback for this `event` was given the pointer, and `'a` is within its call.
+    #[inline]
+    pub(crate) unsafe fn of_callback(pointer: NonNull<()>, event: &'static Named) -> Self {
+        Self { pointer, event, lent: PhantomData }
+    }
+
     #[inline]
     pub(crate) fn event(self) -> &'static Named {
         self.event
@@ -140,6 +147,11 @@ impl Parcel {
             drop: |_| {},
         };
         Self { room: self.room, kind: std::mem::replace(&mut self.kind, &TAKEN) }
+    }
+
+    #[inline]
+    pub(crate) fn named(&self) -> &'static Named {
+        &self.kind.event
     }
 
     #[inline]

@@ -29,17 +29,25 @@
 //! 7. **Forks.** A fork's owner does not return, or unwind, while a task of it is unfinished.
 //! 8. **Local values.** A runtime with local objects is used only on the thread that added them. A
 //!    task runs only on the runtime's caller if its closed effects may use a part of a local object or
-//!    event that cannot cross threads, post a local event, or change the registry.
+//!    event that cannot cross threads, post a local event, or change the registry. A stream whose
+//!    changes are known to concern no local object may make them on any thread, while the caller leaves the registry alone.
+//! 9. **Keys.** The lanes of a round are not ordered by rule 2. Their plan lists all that an item's summaries
+//!    allow it. A use that conflicts with any other in that list is made only of an object that the item has
+//!    claimed, which is checked at each use, or of a stand-in for a map. Items whose claims conflict are in one lane.
+//!    A task in a lane is never clear, so it takes no shortcut past those checks.
 
 mod anchor;
 mod callback;
 mod events;
 mod home;
+mod keys;
 mod objects;
 mod slots;
 
 pub(crate) use anchor::Anchor;
 pub(crate) use callback::{Callback, Closure, Context, SwitchedCallback};
 pub(crate) use events::{Appendable, Buffer, Parcel, Payload, Payloads};
+pub use keys::KeyReader;
+pub(crate) use keys::{Claim, KeyFunction, KeySpace};
 pub(crate) use objects::{Arrivals, Boxed, Object, Objects};
 pub(crate) use slots::{Batch, Items};

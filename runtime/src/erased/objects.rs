@@ -2,9 +2,11 @@
 
 use super::home::Home;
 use crate::handle::{Handle, Key, Missing, RawHandle};
+use crate::os::prefetch_line;
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
 use panini_effects::Field;
+use std::any::TypeId;
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::mem::{ManuallyDrop, MaybeUninit, offset_of};
@@ -60,24 +62,56 @@ fn stands_apart<T>(key: Key) -> bool {
 /// A `Box` of any type, which makes no claim to be the only pointer to its value.
 pub(crate) struct Boxed {
     object: Object,
+    kind: &'static BoxKind,
+}
+
+struct BoxKind {
+    class: TypeId,
     drop: unsafe fn(Object),
+    /// Frees the memory alone.
+    free: unsafe fn(Object),
+}
+
+impl BoxKind {
+    const fn of<T: 'static, const STANDS_APART: bool>() -> Self {
+        /// # Safety
+        /// The object has the layout of a `T`, was boxed in this way, and is owned by the caller.
+        unsafe fn drop_as<T, const STANDS_APART: bool>(object: Object) {
+            // SAFETY: the caller's promise.
+            unsafe {
+                match STANDS_APART {
+                    true => drop(Boxed::apart::<T>(object)),
+                    false => drop(Box::from_raw(object.0.cast::<T>().as_ptr())),
+                }
+            }
+        }
+
+        let (drop, free) = (drop_as::<T, STANDS_APART>, drop_as::<MaybeUninit<T>, STANDS_APART>);
+        Self { class: TypeId::of::<T>(), drop, free }
+    }
 }
 
 impl Boxed {
     #[inline]
     fn new<T: 'static>(value: T, key: Key) -> Self {
-        // SAFETY: each closure is called once, by `Drop`, on the pointer that is made beside it.
-        unsafe {
-            if stands_apart::<T>(key) {
-                let whole = NonNull::from(Box::leak(Box::<Apart<T>>::new_uninit()));
-                let place = whole.byte_add(offset_of!(Apart<T>, value)).cast::<T>();
-                place.write(value);
-                Self { object: Object(place.cast()), drop: |object| drop(Self::apart::<T>(object)) }
-            } else {
-                let object = Object(NonNull::from(Box::leak(Box::new(value))).cast());
-                Self { object, drop: |object| drop(Box::from_raw(object.0.cast::<T>().as_ptr())) }
-            }
+        if !stands_apart::<T>(key) {
+            let object = Object(NonNull::from(Box::leak(Box::new(value))).cast());
+            return Self { object, kind: const { &BoxKind::of::<T, false>() } };
         }
+        let whole = NonNull::from(Box::leak(Box::<Apart<T>>::new_uninit()));
+        // SAFETY: that is the place of the value in the new allocation.
+        unsafe {
+            let place = whole.byte_add(offset_of!(Apart<T>, value)).cast::<T>();
+            place.write(value);
+            Self { object: Object(place.cast()), kind: const { &BoxKind::of::<T, true>() } }
+        }
+    }
+
+    /// Frees its memory without dropping its value, which may have been moved away.
+    pub(crate) fn free(self) {
+        let this = ManuallyDrop::new(self);
+        // SAFETY: the two fields were made together.
+        unsafe { (this.kind.free)(this.object) }
     }
 
     /// # Safety
@@ -102,7 +136,7 @@ impl Boxed {
 impl Drop for Boxed {
     fn drop(&mut self) {
         // SAFETY: the two fields were made together.
-        unsafe { (self.drop)(self.object) }
+        unsafe { (self.kind.drop)(self.object) }
     }
 }
 
@@ -236,6 +270,34 @@ impl<Tag> Objects<Tag> {
     }
 
     #[inline]
+    pub(crate) fn prefetch_slot(&self, key: Key) {
+        prefetch_line(self.slots.as_ptr().wrapping_add(key.slot()));
+    }
+
+    /// Asks for the first two cache lines that the object may lie in.
+    #[inline]
+    pub(crate) fn prefetch_object(&self, key: Key) {
+        if let Some(Slot { object: Some(Boxed { object, .. }), .. }) = self.slots.get(key.slot()) {
+            prefetch_line(object.0.as_ptr());
+            prefetch_line(object.0.as_ptr().wrapping_byte_add(63));
+        }
+    }
+
+    /// The objects of one type, in the order in which they were added.
+    pub(crate) fn of_type<T: 'static>(&self) -> Vec<(Handle<T>, NonNull<T>)> {
+        let found = self.slots.iter().zip(0..).filter_map(|(slot, index)| {
+            let boxed = slot.object.as_ref().filter(|boxed| boxed.kind.class == TypeId::of::<T>())?;
+            // SAFETY: this key names that object, which is a `T`.
+            Some((unsafe { Handle::new(self.raw_handle(Key::new(index, slot.generation))) }, boxed.object.0.cast()))
+        });
+        let mut found: Vec<_> = found.collect();
+        if self.reused > 0 {
+            found.sort_by_key(|(handle, _)| added_at(&self.reuses, handle.raw.key.slot()));
+        }
+        found
+    }
+
+    #[inline]
     pub(crate) fn tagged(&self, key: Key) -> Option<(Object, &Tag)> {
         let slot = self.slots.get(key.slot()).filter(|slot| slot.generation == key.generation())?;
         Some((slot.object.as_ref()?.object, slot.tag.as_ref()?))
@@ -274,6 +336,11 @@ impl<Tag> Objects<Tag> {
     }
 }
 
+/// What sorts the objects in these slots by when they were added.
+fn added_at(reuses: &[(usize, u64)], slot: usize) -> (usize, u64) {
+    reuses.get(slot).filter(|reuse| reuse.1 > 0).map_or((slot + 1, 0), |&at| at)
+}
+
 /// Drops the objects in the order in which they were added. Away from home, the local ones leak.
 impl<Tag> Drop for Objects<Tag> {
     fn drop(&mut self) {
@@ -281,8 +348,7 @@ impl<Tag> Drop for Objects<Tag> {
             std::mem::forget(self.slots[local].object.take());
         }
         if self.reused > 0 {
-            let added =
-                |index: usize| self.reuses.get(index).filter(|reuse| reuse.1 > 0).map_or((index + 1, 0), |&at| at);
+            let added = |index: usize| added_at(&self.reuses, index);
             let mut objects: Vec<_> = self
                 .slots
                 .iter_mut()

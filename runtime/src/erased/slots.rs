@@ -29,13 +29,27 @@ pub(crate) struct Items<T, R> {
 unsafe impl<T: Send, R: Send> Sync for Items<T, R> {}
 
 impl<T, R> Items<T, R> {
-    pub(crate) fn new(mut items: Vec<T>, chunks: usize) -> Self {
+    /// They have no chunks until they are [cut](Self::cut).
+    pub(crate) fn new(mut items: Vec<T>) -> Self {
         let (len, mut results) = (items.len(), Vec::with_capacity(items.len()));
         // SAFETY: shortening is always allowed. From here on the items belong to their chunks.
         unsafe { items.set_len(0) };
         let (inputs, outputs) = (items.as_mut_ptr(), results.as_mut_ptr());
-        let is_taken = (0..chunks.max(1)).map(|_| AtomicBool::new(false)).collect();
-        Self { buffers: (items, results), inputs, outputs, len, is_taken, gaps: Mutex::default() }
+        Self { buffers: (items, results), inputs, outputs, len, is_taken: Box::default(), gaps: Mutex::default() }
+    }
+
+    pub(crate) fn cut(&mut self, chunks: usize) {
+        assert!(self.is_taken.iter_mut().all(|is_taken| !*is_taken.get_mut()), "no chunk has run");
+        self.is_taken = (0..chunks.max(1)).map(|_| AtomicBool::new(false)).collect();
+    }
+
+    /// # Safety
+    /// Its chunk has not run, and does not while the result is in use. No other thread has a reference to it.
+    #[inline]
+    pub(crate) unsafe fn peek(&self, index: usize) -> &T {
+        assert!(index < self.len);
+        // SAFETY: the caller's promise.
+        unsafe { &*self.inputs.add(index) }
     }
 
     fn indices(&self, chunk: usize) -> Range<usize> {
@@ -75,7 +89,10 @@ impl<T, R> Items<T, R> {
 
     /// Those of the items that did not panic.
     pub(crate) fn into_results(mut self) -> Vec<R> {
-        assert!(self.is_taken.iter_mut().all(|is_taken| *is_taken.get_mut()), "each chunk was run");
+        assert!(
+            !self.is_taken.is_empty() && self.is_taken.iter_mut().all(|is_taken| *is_taken.get_mut()),
+            "each chunk was run"
+        );
         let (gaps, mut results) = (self.gaps.get_mut(), self.buffers.1);
         if gaps.is_empty() {
             // SAFETY: no item panicked, so each has written its result.

@@ -6,6 +6,7 @@
 use super::{Draft, Part, Room, Scratch, Ty};
 use crate::erased::Appendable;
 use crate::event::Shape;
+use crate::keyed::{Keyed, MapKind};
 use crate::outside::Interior;
 use crate::summary::{Bodies, Timing};
 use panini_effects::Mode;
@@ -102,6 +103,21 @@ impl AskAppend for &*const String {
 }
 
 impl<T> AskAppend for *const T {}
+
+/// Whether a field, which is given by its address, is a map whose entries can go to other threads.
+pub trait AskKeyed {
+    unsafe fn __panini_keyed(&self) -> Answer<Option<MapKind>> {
+        Answer(None)
+    }
+}
+
+impl<K: Send + 'static, V: Send + 'static> AskKeyed for &*const Keyed<K, V> {
+    unsafe fn __panini_keyed(&self) -> Answer<Option<MapKind>> {
+        Answer(Some(MapKind::of::<K, V>()))
+    }
+}
+
+impl<T> AskKeyed for *const T {}
 
 /// Makes rustc look inside an `impl Trait`, and so learn of any error in its function.
 pub trait AskCheck: Sized {

@@ -1,6 +1,7 @@
 //! The summary of one method in the making.
 
 use super::appends::Appends;
+use super::draft_keys::DraftKeys;
 use super::keeping::{Keeping, Reasons};
 use super::lend::conjure;
 use super::uses::{At, Uses};
@@ -10,7 +11,8 @@ use crate::event::Shape;
 use crate::named::Named;
 use crate::outside;
 use crate::summary::{
-    Action, Bodies, Borrow, Claim, Hold, Kept, Method, Reach, Released, Site, Timing, Variant, Waits, projection_id,
+    Action, Bodies, Borrow, Claim, FieldUse, Hold, Kept, Method, NotByKey, Reach, Released, Removal, Site, SiteKeys,
+    Timing, Variant, Waits, projection_id,
 };
 use panini_effects::Mode;
 use std::any::type_name;
@@ -23,6 +25,7 @@ struct DraftReach {
     exact: Option<Part>,
     mode: Mode,
     bodies: Bodies,
+    keys: SiteKeys,
 }
 
 /// It describes both the original body, which holds its object and its event whole, and the twin;
@@ -42,6 +45,7 @@ pub struct Draft {
     /// Whether it runs anyone's code, such as a destructor, after an announcement that it ends with.
     has_guard: bool,
     appends: Appends,
+    pub(super) keys: DraftKeys,
     reasons: Reasons,
     /// Whether its twin lends anywhere without `cx.lend`.
     pub lends_unasked: bool,
@@ -68,6 +72,7 @@ impl Draft {
             holds_local_field: false,
             has_guard: false,
             appends: Appends::default(),
+            keys: DraftKeys::default(),
             reasons: Reasons::default(),
             lends_unasked: false,
             hides_cx: false,
@@ -87,6 +92,11 @@ impl Draft {
     pub fn holds(&mut self, part: Part, mode: Mode, number: u32, at: At) {
         let hold = Hold { lent_by: Released::field(number), ..held(part, mode, self.has_local_object) };
         self.holds.get_or_insert_default().push(hold);
+        self.keys.fields.push(FieldUse {
+            name: part.field.name(),
+            line: self.uses.first_line + at.2,
+            why: NotByKey::NoMap,
+        });
         self.borrows_alone(part);
         self.uses(part, at);
     }
@@ -191,7 +201,8 @@ impl Draft {
     ) {
         self.names::<T>();
         let (whole, exact) = (target.whole, projected.filter(|_| !self.untwinned));
-        self.reaches.push(DraftReach { class: Named::of::<T>(), via, whole, exact, mode, bodies });
+        let keys = std::mem::take(&mut self.keys.current);
+        self.reaches.push(DraftReach { class: Named::of::<T>(), via, whole, exact, mode, bodies, keys });
     }
 
     pub fn add(&mut self, addition: Addition, bodies: Bodies) {
@@ -252,6 +263,23 @@ impl Draft {
 
     pub fn registers(&mut self, bodies: Bodies) {
         self.site(Action::Register, bodies);
+    }
+
+    /// `cx.remove` of a `T`, or if it `is_own` `cx.remove_self`. `dropping` is what the type itself does then.
+    pub fn removes<T: 'static>(&mut self, _: Ty<T>, is_own: bool, dropping: Dropping, bodies: Bodies) {
+        let leads_outside = matches!(outside::by_name(type_name::<T>()), outside::Verdict::Outside(_));
+        let has_destructor = dropping == Dropping::MayShow || leads_outside;
+        let removal = Action::Remove(Removal { class: Named::of::<T>(), is_own, has_destructor });
+        self.site(if self.is_local::<T>() { Action::Register } else { removal }, bodies);
+    }
+
+    pub fn contains(&mut self, bodies: Bodies) {
+        self.site(Action::Contains, bodies);
+    }
+
+    /// The next site may register an object with a `Registration`.
+    pub(crate) fn expect_settings(&mut self) {
+        self.keys.current.has_settings = true;
     }
 
     /// `cx.register` of a new `T`.
@@ -317,7 +345,7 @@ impl Draft {
     }
 
     fn site(&mut self, action: Action, bodies: Bodies) {
-        self.method.sites.push(Site { action, bodies });
+        self.method.sites.push(Site { action, bodies, keys: Box::new(std::mem::take(&mut self.keys.current)) });
     }
 
     /// The `claim` of an object takes the place of the method's options.
@@ -331,7 +359,7 @@ impl Draft {
             (method.has_twin, method.claim) = (self.twin.is_some(), claim);
         }
         if claim == Some(Claim::External) {
-            method.sites.push(Site { action: Action::External, bodies: Bodies::MAX });
+            method.sites.push(Site::new(Action::External, Bodies::MAX));
             method.waits = Waits::AtStartForExternal;
         }
         if claim != Some(Claim::Isolated) {
@@ -363,6 +391,10 @@ impl Draft {
         if (self.twin.is_none() || self.has_unmarked_code) && method.is_external(0) {
             method.waits = Waits::AtStartForExternal;
         }
+        if self.keys.has_declared_keys() && method.event_holds.iter().all(|hold| !hold.real.field.is_all()) {
+            // Declared keys may be made from any part of the event.
+            method.event_holds.push(Part::whole::<()>("event", super::Traits::PLAIN).held(Mode::Read));
+        }
         let holds_whole_event = method.event_holds.iter().any(|hold| hold.real.field.is_all());
         method.is_local |= self.has_local_event && (self.holds_local_field || holds_whole_event);
         method.usual_projection = method.projections.first().copied().unwrap_or(method.usual_projection);
@@ -373,13 +405,15 @@ impl Draft {
         for Site { action, .. } in &mut method.sites {
             match action {
                 Action::Announce(_, timing @ Timing::Last) if !ends_plainly => *timing = Timing::Now,
+                // The hidden code has always been allowed any change to the registry then.
+                Action::Remove(_) if self.hides_cx => *action = Action::Register,
                 Action::Print if method.waits == Waits::AtStartForExternal => *action = Action::External,
                 _ => {}
             }
         }
         if self.hides_cx {
             // What a declaration cannot express must be assumed: that the hidden code defers, and that it asks whether
-            // an event has handlers which this method only posts or announces last.
+            // any object is there, or an event has handlers which this method only posts or announces last.
             let is_announced = |id| {
                 method.actions(0).any(|action| matches!(action, Action::Announce(event, Timing::Now) if event.id == id))
             };
@@ -389,14 +423,13 @@ impl Draft {
                 }
                 _ => None,
             }));
-            method
-                .sites
-                .extend(asked.into_iter().chain([Action::Defer]).map(|action| Site { action, bodies: Bodies::MAX }));
+            let assumed = asked.into_iter().chain([Action::Defer, Action::Contains]);
+            method.sites.extend(assumed.map(|action| Site::new(action, Bodies::MAX)));
         }
         if method.unordered || method.unknown || method.counts_references() {
             method.waits = Waits::AtStartForAll;
         }
-        for DraftReach { class, via, whole, exact, mode, bodies } in self.reaches {
+        for DraftReach { class, via, whole, exact, mode, bodies, keys } in self.reaches {
             let mut held = method.holds.iter().map(|hold| hold.real);
             let via =
                 held.find(|held| Some(held.field.name()) == via && held.mode == Mode::Read).map(|held| held.field);
@@ -405,7 +438,19 @@ impl Draft {
             if hold.real.field.is_all() {
                 method.usual_reach.get_or_insert((class.id, hold.real.mode, via));
             }
-            method.sites.push(Site { action: Action::Reach(Reach { class, via, hold, is_send }), bodies });
+            method.sites.push(Site {
+                action: Action::Reach(Reach { class, via, hold, is_send }),
+                bodies,
+                keys: Box::new(keys),
+            });
+        }
+        self.keys.finish(&mut method, self.twin.is_some());
+        // Keys would help few real events if each that has a `Vec` of the user's types had to be dropped in its turn.
+        // What a destructor gives back to a handler that cannot use the outside world would have to be hidden.
+        let posts = method.sites.iter().filter(|site| matches!(site.action, Action::Announce(_, Timing::Posted)));
+        let only_routes = posts.into_iter().all(|site| site.keys.target.is_some());
+        if !goes_outside && (only_routes || !method.keys.maps.is_empty()) {
+            method.timings_with_destructors.retain(|&timing| timing == Timing::Last && method.keys.maps.is_empty());
         }
         method
     }

@@ -38,7 +38,7 @@ macro_rules! only_frees_memory {
 }
 
 only_frees_memory!(FreesBuffer: => String, => PathBuf, [T] => Vec<T>, [T] => VecDeque<T>, [T] => BTreeSet<T>,
-    [T] => HashSet<T>, [K, V] => BTreeMap<K, V>, [K, V] => HashMap<K, V>);
+    [T] => HashSet<T>, [K, V] => BTreeMap<K, V>, [K, V] => HashMap<K, V>, [K, V] => crate::Keyed<K, V>);
 only_frees_memory!(Silent: => (), => bool, => char, => str, => f32, => f64, => i8, => i16, => i32, => i64, => i128,
     => isize, => u8, => u16, => u32, => u64, => u128, => usize, [T] => [T], [T] => Option<T>, [T, E] => Result<T, E>,
     [A] => (A,), [A, B] => (A, B), [A, B, C] => (A, B, C), [A, B, C, D] => (A, B, C, D));

@@ -20,6 +20,12 @@ pub struct Given<'r, T: ?Sized>(NonNull<T>, PhantomData<&'r mut T>);
 pub struct Run<'r>(PhantomData<&'r ()>);
 
 impl<'r, T: ?Sized> Given<'r, T> {
+    /// For a key function, which only reads. Each result is under the same conditions as the original.
+    #[inline]
+    pub unsafe fn again(this: &Self) -> Self {
+        Self(this.0, PhantomData)
+    }
+
     /// The summary must hold the whole value.
     #[inline]
     pub unsafe fn shared(self) -> &'r T {

@@ -7,8 +7,10 @@ mod autoref;
 pub mod bounds;
 mod describe;
 mod draft;
+mod draft_keys;
 mod dropping;
 mod keeping;
+mod key_paths;
 mod lend;
 mod loan;
 mod part;
@@ -19,8 +21,10 @@ pub use appends::LastResort;
 pub use autoref::{Addition, Answer};
 pub use describe::Describer;
 pub use draft::{Draft, Probed, Sites};
+pub use draft_keys::KeyOrigin;
 pub use dropping::Dropping;
 pub use keeping::Keeping;
+pub use key_paths::{Address, Lookup, Place, TupleLookup, declared};
 pub use lend::{
     Anchor, Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write,
     write_lent, write_own,
@@ -36,10 +40,11 @@ pub(crate) use loan::Source;
 pub(crate) mod asking {
     pub use super::appends::{AskExtend as _, AskShared as _};
     pub use super::autoref::{
-        AskAppend as _, AskBinding as _, AskCheck as _, AskEvent as _, AskIo as _, AskTraits as _,
+        AskAppend as _, AskBinding as _, AskCheck as _, AskEvent as _, AskIo as _, AskKeyed as _, AskTraits as _,
     };
     pub use super::bounds::AskBound as _;
     pub use super::dropping::{AskDropping as _, AskOwnDropping as _};
+    pub use super::key_paths::{AskAddress as _, AskLookup as _, AskPlace as _};
     pub use super::lend::{IfRead as _, IfWritten as _, Lend as _, Open as _};
     pub use super::loan::AskOwned as _;
 }

@@ -3,6 +3,7 @@
 use super::lend::{Closed, Open};
 use super::{Answer, Traits};
 use crate::erased::Appendable;
+use crate::keyed::MapKind;
 use crate::summary::{Borrow, Hold, Released};
 use crate::text::short_name;
 use panini_effects::{Field, Mode};
@@ -29,16 +30,29 @@ pub struct Part {
     pub(super) traits: Traits,
     pub(super) obstacle: Option<Obstacle>,
     pub(super) appendable: Option<Appendable>,
+    pub(super) map: Option<MapKind>,
 }
 
 impl Part {
     pub(super) fn whole<T: ?Sized>(label: &'static str, traits: Traits) -> Self {
         let type_name = type_name::<T>();
-        Self { owner: (label, type_name), field: Field::ALL, type_name, traits, obstacle: None, appendable: None }
+        Self {
+            owner: (label, type_name),
+            field: Field::ALL,
+            type_name,
+            traits,
+            obstacle: None,
+            appendable: None,
+            map: None,
+        }
     }
 
     pub fn appendable(self, Answer(appendable): Answer<Option<Appendable>>) -> Self {
         Self { appendable, ..self }
+    }
+
+    pub fn keyed(self, Answer(map): Answer<Option<MapKind>>) -> Self {
+        Self { map, ..self }
     }
 
     /// Applies rule 4.

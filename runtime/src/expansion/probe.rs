@@ -122,6 +122,12 @@ impl<T> Ty<Handle<T>> {
     }
 }
 
+impl<T, const N: usize> Ty<[Handle<T>; N]> {
+    pub fn target(self) -> Ty<T> {
+        Ty::NEW
+    }
+}
+
 impl<T> Ty<&mut T> {
     pub fn referent(self) -> Ty<T> {
         Ty::NEW

@@ -33,8 +33,6 @@ struct Use {
     bodies: Bodies,
     /// If not 0, it counts only if one of these marks does.
     comes_from: u64,
-    /// Whether it is text that the twin can hold back.
-    is_print: bool,
     cause: OutsideUse,
 }
 
@@ -58,8 +56,8 @@ impl Uses {
 
     fn add(&mut self, text: String, is_certain: bool, at: At) -> &mut Use {
         let (mark, bodies, offset) = at;
-        let cause = OutsideUse { text, line: self.first_line + offset, is_certain };
-        self.found.push_mut(Use { mark, bodies, comes_from: 0, is_print: false, cause })
+        let cause = OutsideUse { text, line: self.first_line + offset, is_certain, is_print: false };
+        self.found.push_mut(Use { mark, bodies, comes_from: 0, cause })
     }
 
     fn add_typed(&mut self, label: &str, type_name: &str, verdict: Verdict, at: At) {
@@ -76,7 +74,7 @@ impl Uses {
 
     pub(super) fn add_counts_to(&self, method: &mut Method) {
         for &(call, (_, bodies, offset)) in &self.counts {
-            method.sites.push(Site { action: Action::CountReferences, bodies });
+            method.sites.push(Site::new(Action::CountReferences, bodies));
             method.fallbacks.push(format!(
                 "it runs alone, because `{call}` on line {} looks at a reference count, which any handler may change; \
                  if no other handler or event has that `Arc`, write `#[when(isolated)]`",
@@ -88,11 +86,11 @@ impl Uses {
     pub(super) fn add_to(mut self, method: &mut Method) {
         let direct = self.found.iter().filter(|each| each.comes_from == 0).fold(0, |marks, each| marks | each.mark);
         self.found.sort_by_key(|each| each.cause.line);
-        for Use { mark, bodies, comes_from, is_print, cause } in self.found {
+        for Use { mark, bodies, comes_from, cause } in self.found {
             if comes_from == 0 || comes_from & direct != 0 {
                 method.marks |= mark;
                 method.waits = if mark & AT_START != 0 { Waits::AtStartForExternal } else { method.waits };
-                method.sites.push(Site { action: if is_print { Action::Print } else { Action::External }, bodies });
+                method.sites.push(Site::new(if cause.is_print { Action::Print } else { Action::External }, bodies));
                 if comes_from == 0 && method.outside_uses.iter().all(|known| known.text != cause.text) {
                     method.outside_uses.push(cause);
                 }
@@ -140,7 +138,7 @@ impl Draft {
     /// A call of a printing macro whose text the twin can hold back. If it `is_loose`, it may also
     /// run where that cannot be done.
     pub fn prints(&mut self, call: &str, is_loose: bool, at: At) {
-        self.uses.add(format!("it calls `{call}`"), true, at).is_print = true;
+        self.uses.add(format!("it calls `{call}`"), true, at).cause.is_print = true;
         if is_loose {
             self.calls(call, true, at);
         }

@@ -65,7 +65,9 @@ pub(super) fn kind(path: &str, has_arguments: bool) -> Kind {
         _ if name.starts_with('{') => Kind::Closure,
         ("panini", "Handle") | ("core", "PhantomData") | ("std", "LocalKey") => Kind::Inert,
         ("std", "LazyLock") | ("core", "LazyCell") | ("once_cell" | "spin", "Lazy") => Kind::Lazy,
-        ("alloc", _) | ("panini", "Failure" | "Failures") | ("anyhow", "Error") | ("eyre", "Report") => Kind::Plain,
+        ("alloc", _) | ("panini", "Failure" | "Failures" | "Keyed") | ("anyhow", "Error") | ("eyre", "Report") => {
+            Kind::Plain
+        }
         _ if is_std && (name.ends_with("Error") || DATA.contains(&name)) => Kind::Plain,
         _ if is_std => {
             let known = MODULES.iter().find(|(prefix, _)| inner.starts_with(prefix));

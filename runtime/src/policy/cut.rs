@@ -82,15 +82,24 @@ pub(crate) fn grains(costs: &[u64], stands_alone: impl Fn(usize) -> bool) -> Vec
     equal(costs, (total / GRAIN).clamp(1, MOST_CHEAP_GRAINS), |index| costs[index] >= GRAIN || stands_alone(index))
 }
 
+/// What may be done with a stage of a stream.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    Stateless,
+    Stateful,
+    /// It is never joined with another.
+    Alone,
+}
+
 /// Joins neighbouring stages of a stream. Those without state are split by events, so they become
 /// one. The others become a few for each thread, and one each if they are cheap.
-pub(crate) fn stages(costs: &[u64], is_stateful: &[bool], threads: usize) -> Vec<Range<usize>> {
+pub(crate) fn stages(costs: &[u64], kinds: &[Stage], threads: usize) -> Vec<Range<usize>> {
     let total = costs.iter().sum::<u64>().max(1);
     let wanted = threads as u64 * if total >= 2 * threads as u64 * GRAIN { 2 } else { 1 };
     let (mut ranges, mut start) = (Vec::new(), 0);
-    for run in is_stateful.chunk_by(|first, second| first == second) {
+    for run in kinds.chunk_by(|first, second| first == second && *first != Stage::Alone) {
         let costs = &costs[start..start + run.len()];
-        let count = if run[0] { (costs.iter().sum::<u64>() * wanted).div_ceil(total) } else { 1 };
+        let count = if run[0] == Stage::Stateful { (costs.iter().sum::<u64>() * wanted).div_ceil(total) } else { 1 };
         let cuts = if count > 1 { equal(costs, count, |_| false) } else { std::iter::once(0..run.len()).collect() };
         ranges.extend(cuts.into_iter().map(|cut| start + cut.start..start + cut.end));
         start += run.len();

@@ -12,6 +12,7 @@ mod estimate;
 mod loops;
 mod pace;
 mod replanning;
+mod rounds;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -23,6 +24,7 @@ pub(crate) use estimate::Estimate;
 pub(crate) use loops::LoopPace;
 pub(crate) use pace::{Decision, Pace, Round, SAMPLE_PERIOD, calls_for_help, times_tasks};
 pub(crate) use replanning::{Doubts, Replanning};
+pub(crate) use rounds::RoundSize;
 pub(crate) use stream::{Batching, Stretch};
 
 /// The least work that is worth a task of its own.

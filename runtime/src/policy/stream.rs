@@ -2,7 +2,7 @@
 
 use super::comparison::{Measurement, Way};
 use super::pace::SURPRISE;
-use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, SHAREABLE, WORTH_WAKING};
+use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, RoundSize, SHAREABLE, WORTH_WAKING};
 
 /// An event that costs less than this could not pay for its way to another core.
 const CHEAPEST_EVENT: u64 = 3 * EVENT_HANDOVER;
@@ -16,6 +16,9 @@ const BATCH_BYTES: usize = 32 << 10;
 const TASKS_IN_FLIGHT: usize = 64;
 const EVENTS_IN_FLIGHT: usize = 4096;
 const BATCHES_PER_THREAD: usize = 4;
+/// The same where a batch is shared by its keys, and so must be larger. Its bytes fit a core's second-level cache.
+const KEYED_BATCH_BYTES: usize = 256 << 10;
+const KEYED_EVENTS_IN_FLIGHT: usize = 8192;
 /// Measured times that differ by less than this factor are not worth acting on.
 const NEAR: u64 = 4;
 /// Sharing needs about so many events to fill its pipeline, so a new stream is judged as if they were one.
@@ -130,6 +133,12 @@ impl Batching {
         let size =
             if is_single { 1 } else { (FULL_TASK * tasks as u64 / cost.max(1)).clamp(1, LARGEST_BATCH) as usize };
         Self::of(size.min(BATCH_BYTES / event_size.max(1)).max(1), tasks, threads)
+    }
+
+    /// For a stream in which each batch is to be a round, if its events cost so much each.
+    pub(crate) fn for_keys(cost: Option<u64>, event_size: usize, threads: usize) -> Self {
+        let size = RoundSize::new(cost, threads).enough_items().min(KEYED_BATCH_BYTES / event_size.max(1)).max(2);
+        Self { size, window: (KEYED_EVENTS_IN_FLIGHT / size).clamp(BATCHES_PER_THREAD, BATCHES_PER_THREAD * threads) }
     }
 
     /// Whether the two differ too little to empty the window for.

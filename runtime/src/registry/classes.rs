@@ -4,7 +4,7 @@ use super::type_map::short_hash;
 use super::{HandlerList, Notes, Registration, Registry};
 use crate::handle::Key;
 use crate::named::Named;
-use crate::summary::{Claim, Method, Variant};
+use crate::summary::{Action, Claim, Method, Variant};
 use panini_effects::{EventId, Field, Mode};
 use smallvec::SmallVec;
 use std::any::TypeId;
@@ -36,6 +36,28 @@ impl<N: Notes> Registry<N> {
     fn look_up_class(&mut self, variant: Variant, claim: Option<Claim>) -> usize {
         let mut known = self.class_ids.get(&variant.id).into_iter().flatten().copied();
         known.find(|&class| self.classes[class].claim == claim).unwrap_or_else(|| self.add_class(variant, claim))
+    }
+
+    pub(crate) fn has_keys(&self) -> bool {
+        self.has_keys
+    }
+
+    pub(crate) fn adds_or_removes(&self) -> bool {
+        self.adds_or_removes
+    }
+
+    pub(crate) fn class_count(&self) -> usize {
+        self.classes.len()
+    }
+
+    /// The methods for `event` of all classes so far, or of those that now have a registered object.
+    pub(crate) fn methods_for(
+        &self,
+        event: Named,
+        only_registered: bool,
+    ) -> impl Iterator<Item = &'static Method> + Clone {
+        let classes = self.classes.iter().filter(move |class| class.registered > 0 || !only_registered);
+        classes.flat_map(|class| class.methods).filter(move |method| method.event.id == event.id)
     }
 
     /// Call before writing to an object from code that no summary describes: its handles may change.
@@ -74,6 +96,9 @@ impl<N: Notes> Registry<N> {
         for method in &summary.methods {
             let event = self.event_id(method.event);
             class.events.push(event);
+            self.has_keys |= method.has_keys();
+            self.adds_or_removes |=
+                method.actions(0).any(|action| matches!(action, Action::Add(_) | Action::Remove(_)));
             class.links.extend(method.announced().map(|announced| (event, self.event_id(announced))));
             class.keeps_handles |= method.reaches().any(|reach| reach.via.is_some());
             for reach in method.reaches() {

@@ -169,7 +169,7 @@ impl<N: Notes> Registry<N> {
                 Action::Reach(reach) if self.fixed_handle(method, reach).is_none() => {
                     accesses.push(reach.hold.scheduled.of(Owner { class: reach.class.id, instance: None }));
                 }
-                Action::Register => set.registers = true,
+                Action::Register | Action::Remove(_) => set.registers = true,
                 Action::CountReferences => (set.registers, set.counts_references) = (true, true),
                 Action::Add(variant) => {
                     accesses.push(Access::addition());
@@ -181,7 +181,7 @@ impl<N: Notes> Registry<N> {
                     accesses.push(Access::external());
                     *(if let Action::Print = action { &mut set.prints } else { &mut set.goes_outside }) = true;
                 }
-                Action::Reach(_) | Action::UnregisterSelf | Action::PostLocal => {}
+                Action::Reach(_) | Action::Contains | Action::UnregisterSelf | Action::PostLocal => {}
             }
         }
     }
@@ -276,7 +276,7 @@ impl<N: Notes> Registry<N> {
     }
 
     /// The field that has the handle for `reach`, if no handler may change it.
-    fn fixed_handle(&self, method: &Method, reach: &Reach) -> Option<Field> {
+    pub(super) fn fixed_handle(&self, method: &Method, reach: &Reach) -> Option<Field> {
         let written = self.written.get(&method.class.id).map_or(&[][..], |fields| fields);
         reach.via.filter(|via| !written.iter().any(|field| field.overlaps(via)))
     }

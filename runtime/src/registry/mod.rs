@@ -4,6 +4,7 @@ mod classes;
 mod effects;
 mod enrolment;
 mod handler_list;
+mod keys;
 mod order;
 mod pending;
 mod type_map;
@@ -11,6 +12,7 @@ mod type_map;
 pub(crate) use effects::{Group, NAMED_OBJECTS};
 pub(crate) use enrolment::Enrolment;
 pub(crate) use handler_list::{Binding, Entry, HandlerList, Notes, Subject, bindings};
+pub(crate) use keys::{Cause, Items, KeyPlan, Obstacle, Reach, Request, Root};
 
 use crate::erased::{Boxed, Object, Objects, Payload};
 use crate::handle::{Handle, Key, Missing, RawHandle};
@@ -27,6 +29,7 @@ use smallvec::SmallVec;
 use std::any::TypeId;
 use std::collections::HashMap;
 use std::num::NonZeroU64;
+use std::ptr::NonNull;
 use type_map::{TypeMap, short_hash};
 
 /// Where a registered object's methods stand. Packed, so that a slot takes 32 bytes.
@@ -48,6 +51,10 @@ pub(crate) struct Registry<N> {
     likely_lists: [u8; 256],
     classes: Vec<Class>,
     class_ids: TypeMap<SmallVec<[usize; 1]>>,
+    /// Whether any method of any of them has keys. Without that, nothing looks for them.
+    has_keys: bool,
+    /// Whether any adds an object or removes one.
+    adds_or_removes: bool,
     /// A guess at the class of the next object.
     last_class: usize,
     /// The lock is for filling in closed effects, which any announcing thread may do.
@@ -76,6 +83,8 @@ impl<N: Notes> Registry<N> {
             likely_lists: [0; 256],
             classes: Vec::new(),
             class_ids: TypeMap::default(),
+            has_keys: false,
+            adds_or_removes: false,
             last_class: 0,
             graph: Mutex::default(),
             reached: TypeMap::default(),
@@ -192,7 +201,26 @@ impl<N: Notes> Registry<N> {
         self.objects.find(handle).or_else(|missing| self.locate_arrival(handle, missing))
     }
 
-    /// The same, but for objects that a task of this fork has added.
+    #[inline]
+    pub(crate) fn prefetch_slot(&self, key: Key) {
+        self.objects.prefetch_slot(key);
+    }
+
+    #[inline]
+    pub(crate) fn prefetch_object(&self, key: Key) {
+        self.objects.prefetch_object(key);
+    }
+
+    /// The objects of one type, in the order in which they were added.
+    pub(crate) fn objects_of_type<T: 'static>(&self) -> Vec<(Handle<T>, NonNull<T>)> {
+        self.objects.of_type()
+    }
+
+    pub(crate) fn has_local_objects(&self) -> bool {
+        !self.local_types.is_empty()
+    }
+
+    /// The same as `locate`, but for objects that a task of this fork has added.
     #[inline]
     pub(crate) fn locate_settled(&self, handle: RawHandle) -> Option<Object> {
         self.objects.find(handle).ok()

@@ -1,9 +1,12 @@
 //! What `#[handler]` found out about a type's methods, whatever object they run on.
 
 mod holds;
+mod keys;
 mod variant;
 
 pub(crate) use holds::{Borrow, Hold, Kept, Released};
+pub use keys::NotByKey;
+pub(crate) use keys::{FieldUse, KeySet, KeySource, Keys, MapUse, OWN_OBJECT, SiteKeys, each_key};
 #[cfg(panini_check)]
 pub(crate) use variant::Summarize;
 pub(crate) use variant::{Claim, Settings, Variant};
@@ -24,6 +27,13 @@ pub(crate) struct Site {
     pub(crate) action: Action,
     /// The loop bodies that it can be reached from.
     pub(crate) bodies: Bodies,
+    pub(crate) keys: Box<SiteKeys>,
+}
+
+impl Site {
+    pub(crate) fn new(action: Action, bodies: Bodies) -> Self {
+        Self { action, bodies, keys: Box::default() }
+    }
 }
 
 pub(crate) enum Action {
@@ -31,6 +41,10 @@ pub(crate) enum Action {
     Reach(Reach),
     /// Any change to the registry.
     Register,
+    /// Removing one object. Unless that is done by key, it is ordered like any change to the registry.
+    Remove(Removal),
+    /// Asking whether an object has been removed.
+    Contains,
     /// Taking in a new object, and with a variant registering it.
     Add(Option<Variant>),
     UnregisterSelf,
@@ -42,6 +56,15 @@ pub(crate) enum Action {
     PostLocal,
     /// Looking at the reference count of an `Arc`, which any other handler may change.
     CountReferences,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Removal {
+    pub(crate) class: Named,
+    /// Whether it is the handler's own object.
+    pub(crate) is_own: bool,
+    /// Whether dropping such an object is known to do more than free memory.
+    pub(crate) has_destructor: bool,
 }
 
 /// When an announcement has to be made.
@@ -77,6 +100,8 @@ pub(crate) struct OutsideUse {
     pub(crate) line: u32,
     /// False if the user may know better: that a lock is not shared, or that unknown code is pure.
     pub(crate) is_certain: bool,
+    /// Whether it is text that the twin can hold back.
+    pub(crate) is_print: bool,
 }
 
 /// When a method waits for earlier handlers, beyond waiting at its start for what it holds.
@@ -140,8 +165,10 @@ pub(crate) struct Method {
     pub(crate) forall_bodies: Bodies,
     /// Why inference was less exact than it can be.
     pub(crate) fallbacks: Vec<String>,
+    pub(crate) keys: Keys,
     pub(crate) cost: Estimate,
     loops: OnceLock<Box<[LoopPace; 32]>>,
+    deliveries: OnceLock<Box<LoopPace>>,
 }
 
 /// Stands in for a method that was unregistered, until its place is reclaimed.
@@ -184,7 +211,9 @@ impl Method {
             forall_bodies: 0,
             fallbacks: Vec::new(),
             cost: Estimate::unknown(),
+            keys: Keys::NONE,
             loops: OnceLock::new(),
+            deliveries: OnceLock::new(),
         }
     }
 
@@ -229,6 +258,21 @@ impl Method {
 
     pub(crate) fn is_external(&self, bodies: Bodies) -> bool {
         self.actions(bodies).any(|action| matches!(action, Action::External | Action::Print))
+    }
+
+    /// Whether running it by key could ever do better than a task graph.
+    pub(crate) fn has_keys(&self) -> bool {
+        let has_keys = |site: &Site| {
+            site.keys.keys != 0
+                || site.keys.target.is_some()
+                || matches!(site.action, Action::Remove(Removal { is_own: true, .. }))
+        };
+        !self.keys.maps.is_empty() || self.sites.iter().any(has_keys)
+    }
+
+    /// That of what it sends to single objects.
+    pub(crate) fn delivery_pace(&self) -> &LoopPace {
+        self.deliveries.get_or_init(Box::default)
     }
 
     /// Each level of a recursion has its own, since items near the root cost far more than those near the leaves.

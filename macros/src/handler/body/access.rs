@@ -20,6 +20,11 @@ impl Walker<'_> {
             }
             Expr::Index(index) => {
                 self.is_target = is_target;
+                self.lookup(
+                    &index.expr,
+                    self.key_of(&index.index).map(|key| vec![key]),
+                    index.bracket_token.span.open(),
+                );
                 self.looked_into(&mut index.expr, access, Usage::Other);
                 self.visit_expr_mut(&mut index.index);
             }
@@ -40,7 +45,8 @@ impl Walker<'_> {
                 self.is_target = true;
                 let is_number =
                     matches!(*assignment.right, Expr::Binary(_) | Expr::Cast(_) | Expr::If(_) | Expr::Lit(_));
-                self.used(&mut assignment.left, Access::Write, if is_number { Usage::InPlace } else { Usage::Other });
+                let usage = if is_number { Usage::InPlace } else { Usage::Other };
+                self.left_of(&assignment.right, |walker| walker.used(&mut assignment.left, Access::Write, usage));
                 self.visit_expr_mut(&mut assignment.right);
             }
             Expr::Binary(binary) if compares(&binary.op) => {
@@ -52,13 +58,22 @@ impl Walker<'_> {
             }
             Expr::Binary(binary) => {
                 let access = if assigns(&binary.op) { Access::Write } else { Access::Read };
-                self.used(&mut binary.left, access, Usage::Number);
+                self.left_of(&binary.right, |walker| walker.used(&mut binary.left, access, Usage::Number));
                 self.used(&mut binary.right, Access::Read, Usage::Number);
             }
             // A cast to a pointer reborrows a `&mut`.
             Expr::Cast(cast) if is_number(&cast.ty) => self.used(&mut cast.expr, Access::Read, Usage::Number),
             _ => visit_mut::visit_expr_mut(self, expr),
         }
+    }
+
+    /// Walks the left side of an operator. That of an assignment runs after its `right` side, which matters to a key if
+    /// that side has statements or calls.
+    fn left_of(&mut self, right: &Expr, walk: impl FnOnce(&mut Self)) {
+        let outer = self.context.is_out_of_order;
+        self.context.is_out_of_order |= !is_plain_value(right);
+        walk(self);
+        self.context.is_out_of_order = outer;
     }
 
     /// Walks an expression that is borrowed, or that a field, an element or a target is taken from.
@@ -148,6 +163,18 @@ fn names_in(pattern: &Pat) -> Names {
 /// Whether it may bind a variable that has an upper-case name, or that a macro has named.
 pub(super) fn has_unclear_binding(pattern: &Pat) -> bool {
     names_in(pattern).has_others
+}
+
+/// Whether evaluating it certainly changes no field.
+fn is_plain_value(expr: &Expr) -> bool {
+    match bare(expr) {
+        Expr::Lit(_) | Expr::Path(_) => true,
+        Expr::Cast(syn::ExprCast { expr, .. })
+        | Expr::Field(syn::ExprField { base: expr, .. })
+        | Expr::Unary(syn::ExprUnary { expr, .. }) => is_plain_value(expr),
+        Expr::Binary(binary) => !assigns(&binary.op) && is_plain_value(&binary.left) && is_plain_value(&binary.right),
+        _ => false,
+    }
 }
 
 fn is_number(ty: &Type) -> bool {

@@ -50,6 +50,7 @@ impl Walker<'_> {
             && call.args.len() == 1
             && !(self.context.in_macro || self.context.in_pointer || matches!(bare(&call.args[0]), Expr::Closure(_)));
         let appended = may_append.then(|| self.expect_append(&call.receiver)).flatten();
+        self.maybe_lookup(call);
         self.looked_into(&mut call.receiver, Access::Unknown, if may_move { Usage::Other } else { Usage::Receiver });
         let may_store =
             ["fill", "insert", "_or", "push", "replace", "resize", "some"].iter().any(|part| name.contains(part));
@@ -204,8 +205,9 @@ impl Walker<'_> {
             _ => return,
         };
         let (caller, helper) = (&self.block.functions[self.function], &self.block.functions[function]);
-        let (mut parameters, mut cx_parameters) = (helper.parameters(), Vec::new());
+        let (mut parameters, mut cx_parameters, mut keys) = (helper.parameters(), Vec::new(), Vec::new());
         for (index, argument) in arguments.iter_mut().enumerate() {
+            keys.push(self.key_of(argument));
             let is_cx = parameters.next().is_some_and(|each| is_cx_type(&each.ty) && is_simple(&each.pat));
             if is_cx && self.takes_cx(argument) {
                 cx_parameters.push(index);
@@ -218,7 +220,10 @@ impl Walker<'_> {
             let is_ambiguous = is_method_call && caller.is_mutable() && !helper.is_mutable();
             self.typed_sites += usize::from(helper.is_generic);
             self.enter(&callee, self.context.foreign);
-            self.found(Found::Call { expr, callee, arguments, is_ambiguous });
+            if helper.is_mutable() || !callee.cx_parameters.is_empty() {
+                self.changes.note_whole(Root::Object);
+            }
+            self.found(Found::Call { expr, callee, arguments, keys, is_ambiguous });
         }
     }
 }

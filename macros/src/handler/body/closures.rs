@@ -2,9 +2,11 @@
 
 use super::scope::Meaning;
 use super::{Access, Bodies, Closure, Context, Found, Test, Walker};
+use crate::handler::keys::{Key, Path, Start};
 use quote::quote;
 use std::mem::{replace, take};
 use syn::punctuated::Punctuated;
+use syn::spanned::Spanned;
 use syn::visit::Visit;
 use syn::visit_mut::VisitMut;
 use syn::{Expr, ExprAsync, ExprClosure, Ident, Pat, Token};
@@ -28,7 +30,7 @@ impl Walker<'_> {
         let access = if closure.asyncness.is_some() { in_future(self.context.access) } else { self.context.access };
         let in_pointer = self.context.in_pointer || (may_be_coerced && !self.captures(closure));
         let context = Context { foreign: true, enclosed: true, in_pointer, access, ..self.context };
-        self.closure(closure, context, |walker, closure| walker.branch(&mut closure.body));
+        self.closure(closure, context, None, |walker, closure| walker.branch(&mut closure.body));
     }
 
     /// Walks an expression which, if it is a closure, is not coerced there.
@@ -65,10 +67,15 @@ impl Walker<'_> {
     }
 
     /// A closure that gets a `cx` of its own. With `Access::Read`, it is an `Fn`.
-    pub(super) fn loop_body(&mut self, closure: &mut ExprClosure, id: Bodies, access: Access) {
+    pub(super) fn loop_body(&mut self, closure: &mut ExprClosure, id: Bodies, access: Access, has_item: bool) {
         let context = Context { bodies: self.context.bodies | id, foreign: false, waited: 0, access, ..self.context };
         let outer = take(&mut self.shared);
-        self.closure(closure, context, |walker, closure| {
+        let item = closure
+            .inputs
+            .first()
+            .filter(|_| has_item)
+            .map(|item| Key::Path(Path::new(Start::Item(id), false, item.span())));
+        self.closure(closure, context, item, |walker, closure| {
             match closure.inputs.last().map(|last| if let Pat::Type(typed) = last { &*typed.pat } else { last }) {
                 Some(Pat::Ident(name)) if name.subpat.is_none() => walker.scope.give_meaning(&name.ident, Meaning::Cx),
                 Some(Pat::Wild(_)) | None => {}
@@ -88,11 +95,18 @@ impl Walker<'_> {
         });
     }
 
-    fn closure(&mut self, syntax: &mut ExprClosure, context: Context, walk: impl FnOnce(&mut Self, &mut ExprClosure)) {
+    /// `item` is what its first parameter is bound to.
+    fn closure(
+        &mut self,
+        syntax: &mut ExprClosure,
+        context: Context,
+        mut item: Option<Key>,
+        walk: impl FnOnce(&mut Self, &mut ExprClosure),
+    ) {
         let (clock, fields, sites) = (self.scope.clock, self.open_fields.len(), self.typed_sites);
         let in_move = context.in_move || (syntax.capture.is_some() && (context.in_macro || syntax.asyncness.is_some()));
-        self.within(Context { in_move, ..context }, |walker| {
-            syntax.inputs.iter_mut().for_each(|input| walker.visit_pat_mut(input));
+        self.within(Context { in_move, is_out_of_order: true, ..context }, |walker| {
+            syntax.inputs.iter_mut().for_each(|input| walker.bind(input, item.take().as_ref()));
             walk(walker, syntax);
         });
         let has_typed_sites = self.typed_sites > sites && !context.in_pointer;
@@ -120,7 +134,7 @@ impl Walker<'_> {
     pub(super) fn future(&mut self, future: &mut ExprAsync) {
         let (sites, access) = (self.typed_sites, in_future(self.context.access));
         let in_move = self.context.in_move || future.capture.is_some();
-        let context = Context { foreign: true, enclosed: true, in_move, access, ..self.context };
+        let context = Context { foreign: true, enclosed: true, in_move, is_out_of_order: true, access, ..self.context };
         self.within(context, |walker| walker.visit_block_mut(&mut future.block));
         if self.typed_sites > sites && !context.in_pointer {
             let statements = take(&mut future.block.stmts);

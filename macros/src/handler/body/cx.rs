@@ -62,34 +62,43 @@ impl Walker<'_> {
 
     pub(super) fn announcement(&mut self, expr: &mut Expr, lend: Option<Lend>) {
         let Expr::MethodCall(call) = expr else { return };
-        let by_reference = call.method == "try_announce_mut";
+        let (by_reference, keys) =
+            (call.method == "try_announce_mut", self.site_keys(call, call.args.len() == 2, true));
         call.args.iter_mut().for_each(|argument| self.visit_expr_mut(argument));
         self.typed_sites += 1;
-        self.found(Found::Site(expr, Site::Announce { by_reference, lend }));
+        self.site(expr, Site::Announce { by_reference, lend }, keys);
     }
 
     pub(super) fn cx_call(&mut self, expr: &mut Expr, name: &str, ends_handler: bool) {
         let Expr::MethodCall(call) = expr else { return };
         self.takes_cx(&call.receiver);
         let site = match (name, call.args.len()) {
-            ("announce", 1) if ends_handler && let Some(site) = self.last_announcement(&call.args[0]) => Some(site),
+            ("announce", 1) | ("announce_to", 2) if ends_handler && let Some(site) = self.last_announcement(call) => {
+                Some(site)
+            }
             ("announce" | "try_announce" | "try_announce_mut", 1) | ("announce_to" | "try_announce_to", 2) => {
                 return self.announcement(expr, None);
             }
             ("has_handlers", 0) => Some(Site::Ask),
-            ("post", 1) => Some(Site::Post),
-            ("read" | "write", 1) => return self.reach(expr, false),
+            ("post", 1) | ("post_to", 2) => Some(Site::Post),
+            ("read" | "write" | "get" | "get_mut" | "write_many", 1) => return self.reach(expr, false),
             // A macro may drop its arguments, and leave a witness without a type.
             ("register", 1) if !self.context.enclosed => Some(Site::RegisterTyped),
-            ("register" | "register_local" | "unregister" | "remove", 1) | ("remove_self", 0) => Some(Site::Register),
+            ("remove", 1) if !self.context.enclosed => Some(Site::Remove),
+            ("register" | "register_local" | "unregister" | "remove", 1) => Some(Site::Register),
+            ("remove_self", 0) => Some(Site::RemoveSelf),
             ("insert", 1) => Some(Site::Insert),
             ("unregister_self", 0) => Some(Site::UnregisterSelf),
             ("defer", 1) => Some(Site::Defer),
-            ("contains", 1) | ("own_handle", 0) => None,
+            ("contains", 1) => Some(Site::Contains),
+            ("own_handle", 0) => None,
             ("forall", 2) => return self.parallel_loop(expr, 1),
             ("do_all", 2) => return self.parallel_loop(expr, 0),
             _ => return self.other_method_call(expr, name),
         };
+        let has_event = matches!(site, Some(Site::AnnounceLast(_) | Site::Post));
+        let has_handle = matches!(site, Some(Site::Remove | Site::Contains)) || call.args.len() == 2;
+        let keys = self.site_keys(call, has_handle, has_event);
         for argument in &mut call.args {
             let deferred = self.context.deferred || (name == "defer" && matches!(bare(argument), Expr::Closure(_)));
             let outlives_last_act = self.context.outlives_last_act || matches!(site, Some(Site::AnnounceLast(_)));
@@ -97,8 +106,10 @@ impl Walker<'_> {
             self.within(context, |walker| walker.visit_expr_mut(argument));
         }
         self.typed_sites +=
-            usize::from(matches!(site, Some(Site::AnnounceLast(_) | Site::Post | Site::Ask | Site::RegisterTyped)));
-        site.into_iter().for_each(|site| self.found(Found::Site(expr, site)));
+            usize::from(has_event || matches!(site, Some(Site::Ask | Site::RegisterTyped | Site::Remove)));
+        if let Some(site) = site {
+            self.site(expr, site, keys);
+        }
     }
 
     /// Whether `expr` is a `cx.read(..)` or a `cx.write(..)`.
@@ -108,7 +119,7 @@ impl Walker<'_> {
             && self.meaning(&call.receiver) == Some(Meaning::Cx))
     }
 
-    /// `expr` is such a call, or a field of one, which `is_target` of an assignment or of `&raw`.
+    /// `expr` is such a call, one of `get`, `get_mut` or `write_many`, or a field of the first kind, which `is_target` of an assignment or of `&raw`.
     pub(super) fn reach(&mut self, expr: &mut Expr, is_target: bool) {
         let field = if let Expr::Field(access) = expr { Some(access.member.clone()) } else { None };
         let field = field.filter(|_| !self.context.in_claimed_unsafe);
@@ -117,16 +128,17 @@ impl Walker<'_> {
             Expr::Field(access) if self.root(&access.base) == Some(Root::Object) => Some(access.member.clone()),
             _ => None,
         };
+        let (via, keys) = (via.filter(|_| call.method != "write_many"), self.site_keys(call, true, false));
         self.takes_cx(&call.receiver);
         self.operand(&mut call.args[0], Access::Read);
 
-        let (write, span) = (call.method == "write", call.method.span());
+        let (write, span) = (call.method != "read" && call.method != "get", call.method.span());
         let mark = self.block.numbers.mark(Key::Target(field.as_ref().map(field_name)));
         // A macro could turn an assignment into a read.
         let may_be_union = self.context.in_unsafe || (is_target && !self.context.in_macro);
         self.mark(mark);
         self.typed_sites += 1;
-        self.found(Found::Site(expr, Site::Reach(Reach { write, via, field, may_be_union, mark, span })));
+        self.site(expr, Site::Reach(Reach { write, via, field, may_be_union, mark, span }), keys);
     }
 
     /// The arguments from `first_body` on are closures that get a `cx` of their own.
@@ -140,13 +152,14 @@ impl Walker<'_> {
             } else if let Some(closure) = closures::literal(argument) {
                 let id = *ids.push_mut(1 << (self.next_body % u64::BITS));
                 self.next_body += 1;
-                self.loop_body(closure, id, access);
+                self.loop_body(closure, id, access, first_body == 1);
             } else {
                 ids.push(0);
                 self.found(Found::Escape(format!("the body of `{}` is not a closure written there", call.method)));
                 self.visit_expr_mut(argument);
             }
         }
+        self.changes.note_whole(Root::Object);
         self.found(Found::Loop(expr, ids));
     }
 }

@@ -17,9 +17,9 @@ pub(super) fn last_act(statements: &[Stmt]) -> Option<usize> {
         all => all,
     };
     let Stmt::Expr(last, semicolon) = statements.last()? else { return None };
-    let is_announcement =
-        matches!(last, Expr::MethodCall(call) if call.method == "announce" && call.turbofish.is_none());
-    ((branches(last) && mentions(last, "announce")) || (is_announcement && semicolon.is_some()))
+    let names = ["announce", "announce_to"];
+    let is_announcement = matches!(last, Expr::MethodCall(call) if names.iter().any(|name| call.method == name) && call.turbofish.is_none());
+    ((branches(last) && names.iter().any(|name| mentions(last, name))) || (is_announcement && semicolon.is_some()))
         .then(|| statements.len() - 1)
 }
 
@@ -35,12 +35,12 @@ fn is_plain_success(value: &Expr) -> bool {
 }
 
 impl Walker<'_> {
-    /// The site for `cx.announce(event);` as a handler's last act, unless some value there is out of sight.
-    pub(super) fn last_announcement(&self, event: &Expr) -> Option<Site> {
-        if self.context.hides_a_value || !self.shows_its_temporaries(event) {
+    /// The site for `cx.announce(event);` or `cx.announce_to(target, event);` as a handler's last act, unless some value there is out of sight.
+    pub(super) fn last_announcement(&self, call: &syn::ExprMethodCall) -> Option<Site> {
+        if self.context.hides_a_value || !call.args.iter().all(|argument| self.shows_its_temporaries(argument)) {
             return None;
         }
-        let locals = self.scope.locals_but(variable(event))?.into_iter();
+        let locals = self.scope.locals_but(call.args.last().and_then(variable))?.into_iter();
         Some(Site::AnnounceLast(
             locals.map(|each| Local { name: each.ident.clone(), is_from_macro: each.is_from_macro }).collect(),
         ))

@@ -1,5 +1,6 @@
 //! What a walk finds, and who is told.
 
+use crate::handler::keys::{self, Lookup, SiteKeys};
 use crate::handler::numbers::{Key, Marks};
 use proc_macro2::{Span, TokenStream};
 use std::ops::BitOrAssign;
@@ -98,8 +99,11 @@ pub(in crate::handler) enum Site {
     /// Any change to the registry, and those that are told apart.
     Register,
     RegisterTyped,
+    Remove,
+    RemoveSelf,
     Insert,
     UnregisterSelf,
+    Contains,
     Defer,
 }
 
@@ -111,7 +115,7 @@ pub(in crate::handler) struct Local {
     pub(in crate::handler) is_from_macro: bool,
 }
 
-/// `cx.read(self.via).field`, or the same with `write`.
+/// `cx.read(self.via).field`, or the same with `write` and their like.
 #[derive(Clone)]
 pub(in crate::handler) struct Reach {
     pub(in crate::handler) write: bool,
@@ -188,6 +192,8 @@ pub(in crate::handler) struct FieldMention {
     pub(in crate::handler) usage: Usage,
     /// Whether it is appended to, if it is a `Vec` or a `String`.
     pub(in crate::handler) is_append: bool,
+    /// Whether it is looked into with a key, if it is a `Keyed`.
+    pub(in crate::handler) is_looked_up: bool,
     /// The unknown macro that is given it.
     pub(in crate::handler) given_to: Option<String>,
 }
@@ -220,11 +226,16 @@ pub(in crate::handler) enum Found<'a> {
     Whole(Root, String, Span),
     Escape(String),
     Site(&'a mut Expr, Site),
+    /// Comes just before each site.
+    SiteKeys(SiteKeys),
+    Lookup(Lookup),
     Outside(&'a mut Expr, Outside),
     Call {
         expr: &'a mut Expr,
         callee: Callee,
         arguments: Sources,
+        /// Each argument that could be a key.
+        keys: Vec<Option<keys::Key>>,
         /// Whether a trait's method of that name would be found first, if there is one.
         is_ambiguous: bool,
     },
@@ -285,6 +296,8 @@ pub(in crate::handler) struct Context {
     pub(super) hides_a_value: bool,
     /// An item that was [moved out](crate::handler::hoisting) of the body.
     pub(super) in_hoisted_item: bool,
+    /// Code that may run after some that is walked later: in a loop, in a closure, or on the left of an assignment.
+    pub(super) is_out_of_order: bool,
     /// What [`Access::Unknown`] comes to.
     pub(super) access: Access,
     /// The marks that have been waited at on every way here.

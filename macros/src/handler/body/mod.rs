@@ -13,6 +13,7 @@ mod ending;
 mod external;
 mod found;
 mod items;
+mod keys;
 mod listed;
 mod opaque;
 mod printing;
@@ -28,6 +29,7 @@ pub(super) use listed::is_listed;
 pub(super) use printing::hold_back;
 pub(super) use unseen::is_common_method;
 
+use super::keys::SiteKeys;
 use super::model::Block;
 use super::numbers::{CERTAIN, Key, Marks, PRINT};
 use crate::tokens::{bare, field_name, preceded, variable};
@@ -40,7 +42,7 @@ use syn::{Expr, Ident, Member, Pat};
 /// The names that a walk starts with.
 pub(super) struct Names<'a> {
     pub(super) function: usize,
-    pub(super) parameters: Vec<&'a Pat>,
+    pub(super) parameters: Vec<(&'a Pat, &'a syn::Type)>,
     pub(super) event: Option<&'a Ident>,
     pub(super) cx: Vec<&'a Ident>,
     /// The number of the first loop body.
@@ -66,9 +68,13 @@ pub(super) fn walk(block: &Block<'_>, names: &Names<'_>, body: &mut syn::Block, 
         open_fields: Vec::new(),
         typed_sites: 0,
         shared: Vec::new(),
+        changes: keys::Changes::default(),
     };
     walker.statement.sources.parameters = true;
-    names.parameters.iter().for_each(|&pattern| walker.visit_pat_mut(&mut pattern.clone()));
+    for (index, &(pattern, ty)) in names.parameters.iter().enumerate() {
+        let key = walker.key_of_parameter(index, ty).filter(|_| names.event.is_none());
+        walker.bind(&mut pattern.clone(), key.as_ref());
+    }
     names.event.iter().for_each(|name| walker.scope.give_meaning(name, Meaning::Root(Root::Event)));
     names.cx.iter().for_each(|name| walker.scope.give_meaning(name, Meaning::Cx));
     walker.visit_block_mut(body);
@@ -114,11 +120,21 @@ struct Walker<'a> {
     typed_sites: usize,
     /// The variables from outside that the innermost loop's body has named, each with where it first did.
     shared: Vec<(usize, Span)>,
+    changes: keys::Changes,
 }
 
 impl Walker<'_> {
     fn found(&mut self, found: Found<'_>) {
         self.statement.prefix.extend(self.sink.found(found, &self.context));
+    }
+
+    /// A call on `cx`, whose `keys` were found before its arguments were walked.
+    fn site(&mut self, expr: &mut Expr, site: Site, keys: SiteKeys) {
+        if matches!(site, Site::Announce { .. }) {
+            self.changes.note_whole(Root::Object);
+        }
+        self.found(Found::SiteKeys(keys));
+        self.found(Found::Site(expr, site));
     }
 
     /// Has the statement wait at `marks`.
@@ -185,11 +201,15 @@ impl Walker<'_> {
         self.statement.sources.marks |= mark;
         self.mark(if usage == Usage::Number { 0 } else { mark });
         let (base, is_append) = (base.span(), take(&mut self.is_append));
-        self.found(Found::Field(expr, FieldMention { root, base, member, name, access, usage, is_append, given_to }));
+        let is_looked_up = take(&mut self.changes.is_next_looked_up);
+        self.changes.note_field(root, &name, access);
+        let mention = FieldMention { root, base, member, name, access, usage, is_append, is_looked_up, given_to };
+        self.found(Found::Field(expr, mention));
     }
 
     fn whole(&mut self, root: Root, why: String, span: Span) {
         self.mark(self.block.numbers.mark(root.key(None)));
+        self.changes.note_whole(root);
         self.found(Found::Whole(root, why, span));
     }
 

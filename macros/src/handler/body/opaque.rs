@@ -96,6 +96,12 @@ impl Walker<'_> {
     /// Notes all that `tokens` may use.
     pub(super) fn leak_all(&mut self, tokens: TokenStream, how: &str) {
         self.leak_names(tokens.clone(), how);
+        any_token(tokens.clone(), &mut |_, token, _| {
+            if let TokenTree::Ident(name) = token {
+                self.forget_key_of(name);
+            }
+            false
+        });
         self.unparsed(tokens);
     }
 

@@ -1,6 +1,7 @@
 //! What a name means at some point of a body.
 
 use super::{Root, Sources};
+use crate::handler::keys::Key;
 use crate::tokens::origin;
 use std::collections::BTreeSet;
 use syn::Ident;
@@ -28,6 +29,8 @@ pub(super) struct Variable {
     pub(super) is_mutable: bool,
     /// Whether its value is that of a macro.
     pub(super) is_from_macro: bool,
+    /// What it is bound to, if that could be a key.
+    pub(super) key: Option<Key>,
     /// The mutable variables that it may borrow.
     borrows: Vec<usize>,
     /// If it is a closure, the variables that it names.
@@ -63,9 +66,20 @@ impl Scope {
 
     pub(super) fn bind(&mut self, name: &Ident, sources: Sources, is_mutable: bool) {
         let (ident, origin, name) = (name.clone(), origin(name.span()), spelling(name));
-        let (borrows, captures, meaning, is_from_macro, last_use) = Default::default();
-        let variable =
-            Variable { ident, name, origin, meaning, sources, is_mutable, is_from_macro, borrows, captures, last_use };
+        let (borrows, captures, meaning, is_from_macro, key, last_use) = Default::default();
+        let variable = Variable {
+            ident,
+            name,
+            origin,
+            meaning,
+            sources,
+            is_mutable,
+            is_from_macro,
+            key,
+            borrows,
+            captures,
+            last_use,
+        };
         self.variables.push(variable);
     }
 

@@ -3,6 +3,7 @@
 use super::{Access, Context, Usage, Walker, ending, unseen};
 use crate::handler::borrows::take_marker;
 use crate::handler::hoisting::moves;
+use crate::handler::keys::Key;
 use crate::tokens::{attributes_of, bare, mentions, variable};
 use quote::{ToTokens, quote};
 use std::mem::{replace, take};
@@ -29,6 +30,7 @@ impl VisitMut for Walker<'_> {
             let (statements, as_statement) =
                 (take(&mut block.stmts), |prefix| Stmt::Expr(Expr::Verbatim(prefix), None));
             if statements.iter().any(|statement| matches!(statement, Stmt::Item(_))) {
+                walker.changes.has_items = true;
                 let prefix = walker.statement(|walker| walker.declare_items(&statements));
                 block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
             }
@@ -70,11 +72,12 @@ impl VisitMut for Walker<'_> {
 
     fn visit_local_mut(&mut self, local: &mut syn::Local) {
         let (outside, clock, is_from_macro) = (self.scope.len(), self.scope.clock, ending::is_made_by_a_macro(local));
+        let key = local.init.as_ref().and_then(|init| self.key_of_matched(&init.expr, &[&local.pat]));
         if let Some(init) = &mut local.init {
             self.scrutinee(&mut init.expr, &[&local.pat]);
             init.diverge.iter_mut().for_each(|(_, otherwise)| self.visit_expr_mut(otherwise));
         }
-        self.visit_pat_mut(&mut local.pat);
+        self.bind(&mut local.pat, key.as_ref());
         for variable in &mut self.scope.variables[outside..] {
             variable.is_mutable |= local.init.is_none();
             variable.is_from_macro = is_from_macro;
@@ -125,15 +128,17 @@ impl Walker<'_> {
                 });
             }
             Expr::Let(binding) => {
+                let key = self.key_of_matched(&binding.expr, &[&binding.pat]);
                 self.in_place(&mut binding.expr, |walker, value| walker.scrutinee(value, &[&binding.pat]));
-                self.visit_pat_mut(&mut binding.pat);
+                self.bind(&mut binding.pat, key.as_ref());
             }
             Expr::Match(choice) => {
                 let patterns: Vec<_> = choice.arms.iter().map(|arm| &arm.pat).collect();
+                let key = self.key_of_matched(&choice.expr, &patterns);
                 self.around_last_act(&mut choice.expr, ends_handler, |walker, value| {
                     walker.in_place(value, |walker, value| walker.scrutinee(value, &patterns));
                 });
-                choice.arms.iter_mut().for_each(|arm| self.arm(arm, ends_handler));
+                choice.arms.iter_mut().for_each(|arm| self.arm(arm, key.as_ref(), ends_handler));
             }
             Expr::If(choice) => {
                 // Before the 2024 edition, the temporaries of an `if let` live through its `else` too.
@@ -148,12 +153,20 @@ impl Walker<'_> {
                 self.ends_handler = ends_handler;
                 self.visit_block_mut(&mut inner.block);
             }
-            Expr::While(repeated) => _ = self.conditional(&mut repeated.cond, &mut repeated.body, false),
+            Expr::While(repeated) => {
+                let context = Context { is_out_of_order: true, ..self.context };
+                self.within(context, |walker| walker.conditional(&mut repeated.cond, &mut repeated.body, false));
+            }
+            Expr::Loop(repeated) => {
+                let context = Context { is_out_of_order: true, ..self.context };
+                self.within(context, |walker| walker.visit_block_mut(&mut repeated.body));
+            }
             Expr::ForLoop(each) => {
+                let key = self.key_of_each(&each.expr);
                 self.visit_expr_mut(&mut each.expr);
                 self.maybe_static(&mut each.expr);
-                self.within(self.context, |walker| {
-                    walker.visit_pat_mut(&mut each.pat);
+                self.within(Context { is_out_of_order: true, ..self.context }, |walker| {
+                    walker.bind(&mut each.pat, key.as_ref());
                     walker.visit_block_mut(&mut each.body);
                 });
             }
@@ -161,11 +174,11 @@ impl Walker<'_> {
         }
     }
 
-    fn arm(&mut self, arm: &mut syn::Arm, ends_handler: bool) {
+    fn arm(&mut self, arm: &mut syn::Arm, key: Option<&Key>, ends_handler: bool) {
         // The arm drops its own temporaries, but an `if let` guard keeps some for the arm.
         let hides_a_value = self.context.hides_a_value || (ends_handler && mentions(&arm.pat, "let"));
         self.within(Context { outlives_last_act: false, hides_a_value, ..self.context }, |walker| {
-            walker.visit_pat_mut(&mut arm.pat);
+            walker.bind(&mut arm.pat, key);
             walker.ends_handler = ends_handler && ending::branches(&arm.body);
             walker.branch(&mut arm.body);
         });

@@ -1,6 +1,6 @@
 //! The code that tells the runtime about one handler.
 
-use super::{callback, modes, names, obstacles, outside, parts, signature};
+use super::{callback, modes, names, obstacles, outside, parts, signature, witnesses};
 use crate::handler::body::{Root, Site};
 use crate::handler::model::When;
 use crate::handler::unit::Unit;
@@ -12,12 +12,13 @@ use std::collections::BTreeSet;
 use syn::Ident;
 use syn::spanned::Spanned;
 
-/// Statements that describe the handler to the `describer`. `twin` is that callback.
+/// Statements that describe the handler to the `describer`. `twin` is that callback, and `keys` describe its keys.
 pub(super) fn handler<'a>(
     units: &Units<'a>,
     unit: &Unit<'a>,
     when: &When<'_>,
     twin: Option<TokenStream>,
+    keys: Option<TokenStream>,
 ) -> TokenStream {
     let (describer, draft) = (names::local("describer"), names::local("draft"));
     let name = format!("{}::{}", units.block.name(), unit.function.name);
@@ -44,6 +45,7 @@ pub(super) fn handler<'a>(
             #twin
             #uses
             #sites
+            #keys
             #checks
             #obstacles
         }
@@ -71,18 +73,23 @@ fn options(units: &Units<'_>, options: &WhenOptions) -> TokenStream {
 fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream {
     let (draft, mut code) = (names::local("draft"), TokenStream::new());
     for each in units.reach(unit) {
-        for (site, bodies) in &each.facts.sites {
-            let bodies = names::number(bodies | each.links.called_from);
-            match site {
-                Site::RegisterTyped if each.types_registrations() => {}
-                Site::Insert => code.extend(quote!(#draft.inserts(#bodies);)),
-                Site::UnregisterSelf => code.extend(quote!(#draft.unregisters_itself(#bodies);)),
-                Site::Register | Site::RegisterTyped => code.extend(quote!(#draft.registers(#bodies);)),
-                Site::Defer => code.extend(quote!(#draft.defers(#bodies);)),
-                _ => {}
-            }
+        for (index, (site, bodies)) in each.facts.sites.iter().enumerate() {
+            let (bodies, at) = (names::number(bodies | each.links.called_from), witnesses::at(units, each, index));
+            code.extend(match site {
+                Site::RegisterTyped | Site::Remove if each.types_registrations() => continue,
+                Site::Insert => quote!(#at #draft.inserts(#bodies);),
+                Site::UnregisterSelf => quote!(#at #draft.unregisters_itself(#bodies);),
+                Site::Register | Site::RegisterTyped | Site::Remove => quote!(#at #draft.registers(#bodies);),
+                Site::RemoveSelf => {
+                    let own = quote!(__panini::Ty::<Self>::NEW);
+                    quote!(#at #draft.removes(#own, true, (&#own).__panini_own_dropping(), #bodies);)
+                }
+                Site::Contains => quote!(#at #draft.contains(#bodies);),
+                Site::Defer => quote!(#draft.defers(#bodies);),
+                _ => continue,
+            });
         }
-        let bodies = each.facts.forall_bodies;
+        let bodies = each.facts.foralls.iter().fold(0, |all, body| all | body);
         code.extend((bodies != 0).then(|| quote!(#draft.forall_bodies(#bodies);)));
     }
     let has_sites = |unit: &Unit<'_>| {

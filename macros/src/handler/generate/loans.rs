@@ -116,7 +116,8 @@ impl Loans<'_> {
             .map_or(quote!(#event), |question| quote!(__panini::note_if_owned(#event, #question)));
         let announcement = if is_last {
             let method = Ident::new("__panini_announce", call.method.span());
-            quote!(__panini::Last(#event).#method(#cx, #loan))
+            let last = if arguments.is_empty() { quote!(Last) } else { quote!(LastTo) };
+            quote!(__panini::#last(#(#arguments,)* #event).#method(#cx, #loan))
         } else {
             let arguments = names::parenthesized(quote!(#(#arguments,)* #event, #loan), call.paren_token.span.join());
             let method = format_ident!("__{}", call.method);

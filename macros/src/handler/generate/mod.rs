@@ -7,6 +7,7 @@ mod check;
 mod describe;
 mod holders;
 mod home;
+mod keys;
 mod loans;
 mod mentions;
 mod modes;
@@ -21,6 +22,7 @@ mod twin;
 mod witnesses;
 
 use super::elision::shows_lifetime;
+use super::keys::Keys;
 use super::model::Block;
 use super::units::Units;
 use crate::lints::with_own_lifetimes;
@@ -36,12 +38,14 @@ pub(super) fn block<'a>(block: &'a Block<'a>, units: &'a Units<'a>) -> TokenStre
     let (mut descriptions, mut homes) = (Vec::new(), Homes::default());
     let (parts, mut helpers) = (parts::all(units), BTreeSet::new());
     for (unit, when) in units.handlers() {
-        let twin = twin::handler(units, unit, when, &mut homes);
+        let keys = Keys::of_handler(units, unit);
+        let twin = twin::handler(units, unit, when, &keys, &mut homes);
+        let keys = twin.is_some().then(|| keys::handler(units, unit, when, &keys, &mut homes));
         if twin.is_some() && units.whole_object(unit).is_none() {
             let methods = units.reach(unit).filter(|each| each.when.is_none() && each.function.receiver.is_some());
             helpers.extend(methods.map(|helper| helper.number));
         }
-        descriptions.push(describe::handler(units, unit, when, twin));
+        descriptions.push(describe::handler(units, unit, when, twin, keys));
     }
     helpers.into_iter().for_each(|number| twin::helper(units, &units.all[number], &mut homes));
     for unit in units.all.iter().filter(|unit| unit.links.has_probe) {

@@ -98,7 +98,11 @@ fn value(
         // SAFETY: the address is that of this field.
         let appendable = (root == Root::Event && units.all.iter().any(is_appended))
             .then(|| quote!(.appendable(unsafe { (&&#tuple.#index).__panini_appendable() })));
-        quote!(let #variable = #part #appendable;)
+        let is_looked_up = |user: &Unit<'_>| user.facts.lookups.iter().any(|lookup| lookup.field == used.name);
+        // SAFETY: as above.
+        let keyed = (root == Root::Object && units.all.iter().any(is_looked_up))
+            .then(|| quote!(.keyed(unsafe { (&&#tuple.#index).__panini_keyed() })));
+        quote!(let #variable = #part #appendable #keyed;)
     });
     quote!(#room let #whole = #room_variable.whole; #addresses #(#fields)*)
 }

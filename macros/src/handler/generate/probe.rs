@@ -295,6 +295,8 @@ impl Sink for Rewrite<'_> {
                 | Found::Append(..)
                 | Found::Whole(..)
                 | Found::Mention(..)
+                | Found::SiteKeys(_)
+                | Found::Lookup(_)
         ));
         let number = Occasion::of(&found, context).and_then(|occasion| occasion.number(self.unit));
         match found {

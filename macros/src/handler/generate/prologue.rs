@@ -7,6 +7,7 @@ use super::modes::{self, Answer};
 use super::{check, holders, names};
 use crate::handler::body::{Root, Site};
 use crate::handler::facts::FieldUse;
+use crate::handler::keys::Keys;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
 use proc_macro2::TokenStream;
@@ -38,7 +39,7 @@ pub(super) fn handler<'a>(
     units: &Units<'a>,
     unit: &Unit<'a>,
     fields: [Vec<(&FieldUse, &Unit<'_>)>; 2],
-    cx: &Ident,
+    (keys, cx): (&Keys<'_>, &Ident),
     homes: &mut Homes,
 ) -> TokenStream {
     let (mut mentions, mut bindings, mut opened) = (Mentions::default(), TokenStream::new(), Vec::new());
@@ -64,7 +65,10 @@ pub(super) fn handler<'a>(
             if root == Root::Event && unit.appends_to(field) && !is_read {
                 address = quote!(__panini::appended(#cx, #address));
             }
-            // SAFETY: the description holds this field in this mode, or its task has a buffer for it.
+            if root == Root::Object && keys.maps.get(&field.name).is_some_and(Result::is_ok) {
+                address = quote!(__panini::stand_in(#cx, #address));
+            }
+            // SAFETY: the description holds this field in this mode, or its task has a buffer or a stand-in for it.
             // The key is its own, and the twin runs only if the field is aligned and inside its value.
             let held = quote!(#function::<_, #key>(#given.1, #address));
             let number = names::number(units.number_of(&field.name) as u64);

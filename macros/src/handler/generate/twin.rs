@@ -8,6 +8,7 @@ use crate::handler::body::{
 };
 use crate::handler::exclusive;
 use crate::handler::facts::FieldUse;
+use crate::handler::keys::Keys;
 use crate::handler::lending::{Occasion, Terms};
 use crate::handler::model::When;
 use crate::handler::numbers::{Key, Marks, PRINT};
@@ -26,6 +27,7 @@ pub(super) fn handler<'a>(
     units: &'a Units<'a>,
     unit: &'a Unit<'a>,
     when: &When<'_>,
+    keys: &Keys<'_>,
     homes: &mut Homes,
 ) -> Option<TokenStream> {
     let mut rewrite = Rewrite::new(units, unit);
@@ -55,7 +57,7 @@ pub(super) fn handler<'a>(
         }
         shared => (quote!(#cx), &cx, shared.map(|Parameter { pattern, .. }| quote!(let #pattern = &*#cx;))),
     };
-    let (fields, event_type) = (prologue::handler(units, unit, fields, own_cx, homes), &when.event.elem);
+    let (fields, event_type) = (prologue::handler(units, unit, fields, (keys, own_cx), homes), &when.event.elem);
     let mut parameters = vec![
         [if_used(&object, opens_object), quote!(__panini::Given<#run, Self>)],
         [if_used(&event, opens_event || !splits_event), quote!(__panini::Given<#run, #event_type>)],
@@ -232,9 +234,12 @@ impl Sink for Rewrite<'_> {
             Found::Loop(expr, ids) => {
                 let Expr::MethodCall(call) = expr else { return None };
                 let loan = loans.loan(terms.as_ref(), |_| true);
+                let read_keys =
+                    if let [only @ (1..)] = ids[..] { super::keys::of_loop(units, self.unit, only) } else { None };
                 let ids = if let [only] = ids[..] { quote!(#only) } else { quote!([#(#ids),*]) };
-                call.method = quote::format_ident!("__{}", call.method);
-                call.args.extend([ids, loan].map(Expr::Verbatim));
+                call.method =
+                    quote::format_ident!("__{}{}", call.method, if read_keys.is_some() { "_by_keys" } else { "" });
+                call.args.extend([ids, loan].into_iter().chain(read_keys).map(Expr::Verbatim));
                 *expr = Expr::Verbatim(loans.then_renew(quote!(#call), terms.as_ref(), true));
             }
             _ => return None,

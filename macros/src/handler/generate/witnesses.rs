@@ -3,6 +3,7 @@
 use super::outside::note;
 use super::{modes, names, parts};
 use crate::handler::body::{Bodies, Outside, Reach, Root, Site, Test, cx_call_in};
+use crate::handler::keys::site_number;
 use crate::handler::numbers::Key;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
@@ -11,17 +12,26 @@ use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::quote;
 use syn::{Expr, ExprMethodCall, Ident, Member};
 
+/// The statement that comes before the description of the site with this `index` in `unit`.
+pub(super) fn at(units: &Units<'_>, unit: &Unit<'_>, index: usize) -> TokenStream {
+    let (draft, line) = (names::local("draft"), units.block.line_of(unit.facts.site_keys[index].span));
+    let [number, line] = [site_number(unit, index), line].map(names::number);
+    quote!(#draft.at(#number, #line);)
+}
+
 pub(super) struct Witnesses<'a> {
     units: &'a Units<'a>,
     unit: &'a Unit<'a>,
     pub(super) variables: Vec<Ident>,
     /// Statements that tell the draft what they saw.
     pub(super) descriptions: TokenStream,
+    /// The number of sites so far.
+    sites: usize,
 }
 
 impl<'a> Witnesses<'a> {
     pub(super) fn new(units: &'a Units<'a>, unit: &'a Unit<'a>) -> Self {
-        Self { units, unit, variables: Vec::new(), descriptions: TokenStream::new() }
+        Self { units, unit, variables: Vec::new(), descriptions: TokenStream::new(), sites: 0 }
     }
 
     pub(super) fn add(&mut self) -> Ident {
@@ -37,7 +47,17 @@ impl<'a> Witnesses<'a> {
         witness
     }
 
+    /// The description of the object that the announcement in `expr` is for, if it is for one.
+    fn target(&mut self, expr: &mut Expr) -> Option<TokenStream> {
+        let handle = cx_call_in(expr).filter(|call| call.args.len() == 2)?.args.first_mut()?;
+        let (witness, draft) = (self.add(), names::local("draft"));
+        *handle = names::witnessed(handle, &witness);
+        Some(quote!(#draft.aims_at(#witness.target());))
+    }
+
     pub(super) fn site(&mut self, expr: &mut Expr, site: &Site, bodies: Bodies) {
+        let at = at(self.units, self.unit, self.sites);
+        self.sites += 1;
         if let (Site::Announce { lend: Some(_), .. }, Expr::MethodCall(call)) = (site, &mut *expr)
             && let Expr::MethodCall(lend) = bare(&call.receiver)
         {
@@ -53,7 +73,7 @@ impl<'a> Witnesses<'a> {
                 quote!(#draft.add((&#witness).__panini_announced::<3>(), #bodies);)
             }
             Site::Announce { .. } | Site::AnnounceLast(_) | Site::Post => {
-                let (witness, draft) = (self.of_argument(expr), names::local("draft"));
+                let (target, witness, draft) = (self.target(expr), self.of_argument(expr), names::local("draft"));
                 let timing: usize =
                     if let Site::Post = site { 2 } else { matches!(site, Site::AnnounceLast(_)).into() };
                 let referent = matches!(site, Site::Announce { by_reference: true, .. }).then(|| quote!(.referent()));
@@ -64,6 +84,7 @@ impl<'a> Witnesses<'a> {
                 }
                 let from_macros = locals.iter().map(|local| local.is_from_macro);
                 quote! {
+                    #target
                     #draft.add((&#witness #referent).__panini_announced::<#timing>(), #bodies);
                     #(#draft.drops_last((&#types).__panini_dropping(), #from_macros);)*
                 }
@@ -72,13 +93,18 @@ impl<'a> Witnesses<'a> {
                 let (witness, draft) = (self.of_argument(expr), names::local("draft"));
                 quote!(#draft.add((&#witness).__panini_registered(), #bodies);)
             }
+            Site::Remove if self.unit.types_registrations() => {
+                let (witness, draft) = (self.of_argument(expr), names::local("draft"));
+                quote!(#draft.removes(#witness.target(), false, (&#witness.target()).__panini_own_dropping(), #bodies);)
+            }
             Site::Reach(reach) => {
                 let witness = self.of_argument(expr);
                 self.reach(&witness, reach, bodies)
             }
             Site::Register | Site::RegisterTyped | Site::Insert | Site::UnregisterSelf | Site::Defer => return,
+            Site::Remove | Site::RemoveSelf | Site::Contains => return,
         };
-        self.descriptions.extend(description);
+        self.descriptions.extend([at, description]);
     }
 
     /// Notes the type of a `value` that is dropped after the handler's last announcement.

@@ -5,11 +5,13 @@ use crate::dispatch::effect_log::{Effect, Moment};
 use crate::dispatch::fork::Step;
 use crate::dispatch::frame::Shortcuts;
 use crate::dispatch::inline::{Cursor, subject_of};
+use crate::dispatch::outbox::Post;
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Outbox, Task};
 use crate::erased::{Buffer, Payloads};
 use crate::inspect::recording::Mark;
-use crate::registry::Subject;
+use crate::registry::{Binding, Subject, bindings};
+use panini_effects::EventId;
 use smallvec::SmallVec;
 use std::cell::Cell;
 use std::ops::Range;
@@ -27,6 +29,7 @@ pub(in crate::dispatch) struct Events<'a> {
 /// The handlers of one task, as they stand in their handler list now.
 pub(in crate::dispatch) struct Handlers<'a> {
     plan: &'a TaskPlan,
+    list: EventId,
     /// The places and the orders of each run of neighbours.
     runs: SmallVec<[(Range<usize>, Range<u64>); 1]>,
     /// Whether they are one run and announce nothing, so that they cannot overflow and one frame serves for many
@@ -57,7 +60,20 @@ impl<'a> Handlers<'a> {
             runs
         });
         let announces = plan.put_off.posts || !partition.graph.tasks()[index].profile.closed.announced.is_empty();
-        Self { plan, announce_nothing: runs.len() == 1 && !announces, runs }
+        let announce_nothing = runs.len() == 1 && !announces && partition.exclusive_for.is_none();
+        Self { plan, list: partition.list, announce_nothing, runs }
+    }
+
+    pub(in crate::dispatch) fn bindings(&self, task: &Task<'_>) -> SmallVec<[Binding; 2]> {
+        task.shared.registry(|registry| {
+            let entries = &registry.handler_list(self.list).entries;
+            self.runs.iter().flat_map(|(places, _)| bindings(&entries[places.clone()])).copied().collect()
+        })
+    }
+
+    /// Whether a `post` of theirs is for their task's commit to deliver.
+    pub(in crate::dispatch) fn puts_off(&self, post: &Post) -> bool {
+        self.plan.put_off.posts && (self.plan.put_off.last_acts || !post.is_last_act)
     }
 
     /// Runs them on each of the `events` in this `part` of their batch.
@@ -70,6 +86,7 @@ impl<'a> Handlers<'a> {
             needs_no_wait: self.plan.needs_no_wait,
             puts_off_last_acts: put_off.last_acts,
             buffers: &buffers,
+            stand_ins: None,
             post_log: put_off.posts.then_some(step.log),
             moment: Cell::default(),
         };

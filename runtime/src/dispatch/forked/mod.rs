@@ -3,6 +3,7 @@
 //! [`pacing`] decides whether an announcement is worth sharing, and keeps the [`partition`] that the [`planner`]
 //! has made of its handlers. [`share`] opens the fork, and each task runs its [`handlers`].
 
+mod by_keys;
 mod handlers;
 mod pacing;
 mod partition;
@@ -15,4 +16,5 @@ mod stopwatch;
 pub(super) use handlers::{Events, Handlers};
 pub(crate) use pacing::Pacing;
 pub(super) use partition::{Kind, Partition};
+pub(super) use share::ByKeys;
 pub(super) use stopwatch::Stopwatch;

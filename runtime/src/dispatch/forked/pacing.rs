@@ -1,7 +1,8 @@
 //! What is kept for each event: the policy's state, and the partitions that were planned.
 
+use super::by_keys;
 use super::partition::{Kind, Partition, Request, Stamp};
-use super::planner::Planner;
+use super::planner::{Planner, going_outside};
 use super::segment::Segment;
 use super::stopwatch::Stopwatch;
 use crate::clock::now;
@@ -13,7 +14,7 @@ use crate::policy::{
     Way,
 };
 use crate::pool::cores;
-use crate::registry::{Entry, Notes, bindings};
+use crate::registry::{Entry, KeyPlan, Notes, bindings};
 use crate::summary::Method;
 use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard, OnceLock};
 use crate::sync::{Arc, Relaxed};
@@ -49,6 +50,8 @@ struct State {
     has_used_an_old_plan: bool,
     /// By their kinds and first orders.
     partitions: BTreeMap<(Kind, u64), Arc<Partition>>,
+    /// What runs by keys in an announcement, and the stamp of the list that this was found for.
+    stretches: Option<((usize, u64), bool, Vec<by_keys::Stretch>)>,
 }
 
 impl Pacing {
@@ -186,9 +189,7 @@ impl HandlerList {
     ) -> (Arc<Partition>, bool) {
         let mut state = self.state();
         let wants_times = situation.config.measures() && state.pace.wants_times();
-        let last = self.entries.last().map_or(0, |last| last.binding.order);
-        let stamp =
-            Stamp { list: (self.len(), last), each: state.pace.each(), is_instrumented: situation.is_instrumented() };
+        let stamp = self.stamp(&state, situation);
         let key = (request.kind, request.start);
         let mut budget = 0;
         if let Some(kept) = state.partitions.get(&key).filter(|_| request.each.is_none()).cloned() {
@@ -200,8 +201,7 @@ impl HandlerList {
         }
 
         let began = situation.config.measures().then(now);
-        let entries = &self.entries[self.places(&(request.start..u64::MAX))];
-        let segment = Segment::first_of(registry, entries, request.kind);
+        let (segment, keys) = self.next_segment(registry, &mut state, request, stamp);
         let costs = match request.each.or(situation.config.assumed_cost) {
             Some(each) => Some(vec![each; segment.entries.len()]),
             None => situation.config.measures().then(|| self.costs(&mut state, segment.entries)),
@@ -216,13 +216,50 @@ impl HandlerList {
             threads = threads.min(cores().max(2));
         }
         let planner = Planner { registry, list: self, segment, kind, costs, threads, budget, stamp };
-        let partition = planner.plan(request.start);
+        let partition = match keys {
+            Some(keys) => planner.plan_by_keys(request.start, keys),
+            None => planner.plan(request.start),
+        };
         let planning_time = began.map_or(0, |began| now().saturating_sub(began));
         let partition = Arc::new(Partition { planning_time, ..partition });
         if request.each.is_none() {
             state.partitions.insert(key, Arc::clone(&partition));
         }
         (partition, situation.config.measures())
+    }
+
+    fn stamp(&self, state: &State, situation: &Situation) -> Stamp {
+        let last = self.entries.last().map_or(0, |last| last.binding.order);
+        Stamp { list: (self.len(), last), each: state.pace.each(), is_instrumented: situation.is_instrumented() }
+    }
+
+    /// The handlers that go into one fork, or that with the plan run by their keys.
+    fn next_segment(
+        &self,
+        registry: &Registry,
+        state: &mut State,
+        request: Request,
+        stamp: Stamp,
+    ) -> (Segment<'_>, Option<Arc<KeyPlan>>) {
+        let until = |end| &self.entries[self.places(&(request.start..end))];
+        if request.kind != Kind::Announcement {
+            return (Segment::first_of(registry, until(u64::MAX), request.kind), None);
+        }
+        state
+            .stretches
+            .take_if(|(list, is_instrumented, _)| (*list, *is_instrumented) != (stamp.list, stamp.is_instrumented));
+        let find = || (stamp.list, stamp.is_instrumented, by_keys::stretches(registry, self, stamp.is_instrumented));
+        let mut stretches = state.stretches.get_or_insert_with(find).2.iter();
+        match stretches.find(|next| bindings(until(next.orders.end)).next().is_some()) {
+            Some(next) if bindings(until(next.orders.start)).next().is_none() => {
+                let segment = Segment { entries: until(next.orders.end), ends_with_barrier: false, is_serial: false };
+                (segment, Some(Arc::clone(&next.plan)))
+            }
+            next => (
+                Segment::first_of(registry, until(next.map_or(u64::MAX, |next| next.orders.start)), request.kind),
+                None,
+            ),
+        }
     }
 
     fn is_outdated(
@@ -280,10 +317,27 @@ impl HandlerList {
             }
             false => (situation.config.assumed_cost.unwrap_or(0) * self.len() as u64, Way::Shared),
         };
+        if way == Way::Shared
+            && let Some(partition) = self.exclusive_stream(registry, situation, kind, cost)
+        {
+            return (cost, Some(Arc::new(partition)));
+        }
         let request = Request { start: 0, kind, each: None };
         let partition =
             (way == Way::Shared && self.may_stream(registry)).then(|| self.partition(registry, situation, request).0);
         (cost, partition.filter(|partition| partition.overlaps && partition.is_final))
+    }
+
+    /// It is not kept, since it goes by types alone and is made in a few microseconds.
+    pub(in crate::dispatch) fn exclusive_stream(
+        &self,
+        registry: &Registry,
+        situation: &Situation,
+        kind: Kind,
+        cost: u64,
+    ) -> Option<Partition> {
+        let finish = (kind == Kind::Stream { gives_back: true }).then(going_outside);
+        by_keys::exclusive_stream(registry, self, finish, (cost, self.stamp(&self.state(), situation)))
     }
 
     /// Whether one event may begin before the one before it has ended.
@@ -313,7 +367,7 @@ impl State {
     /// Keeps what they have measured.
     fn forget_partitions(&mut self) {
         let partitions = std::mem::take(&mut self.partitions);
-        self.has_used_an_old_plan = false;
+        (self.has_used_an_old_plan, self.stretches) = (false, None);
         let typical = Vec::from_iter(partitions.iter().filter(|(_, partition)| partition.is_typical(self.pace.each())));
         // Only the partitions of one kind are known to have no handler in common.
         for of_kind in typical.chunk_by(|((first, _), _), ((second, _), _)| first == second) {

@@ -2,8 +2,10 @@
 
 use crate::erased::Appendable;
 use crate::policy::{Estimate, cut};
+use crate::registry::KeyPlan;
 use crate::summary::Method;
-use panini_effects::{EventId, Field, Footprint, Role, TaskGraph};
+use crate::sync::Arc;
+use panini_effects::{EventId, Field, Footprint, Profile, Role, TaskGraph};
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -17,10 +19,26 @@ pub(super) struct PutOff {
     pub(super) posts: bool,
     /// With those, the announcements that its handlers end with.
     pub(super) last_acts: bool,
+    /// Whether any of those go to single objects.
+    pub(super) routes: bool,
     /// What it appends to these fields of the event.
     pub(super) fields: Vec<(Field, Appendable)>,
     /// Its posts, for the fork's owner rather than for a commit.
     pub(super) posts_to_owner: bool,
+}
+
+/// How a task runs its items by their keys.
+pub(in crate::dispatch) struct Keyed {
+    pub(in crate::dispatch) plan: Arc<KeyPlan>,
+    /// For a stage whose events could also overlap by waiting late, the profile of one. That helps where they turn
+    /// out to share their keys.
+    pub(in crate::dispatch) single_event: Option<Profile>,
+}
+
+impl Keyed {
+    pub(super) fn new(plan: impl Into<Arc<KeyPlan>>, single_event: Option<Profile>) -> Self {
+        Self { plan: plan.into(), single_event }
+    }
 }
 
 /// What dispatch knows of one task of the graph. A commit has the handlers of the task before it.
@@ -28,6 +46,7 @@ pub(in crate::dispatch) struct TaskPlan {
     /// Ascending. Only a stage of a stream has more than one range.
     pub(super) orders: SmallVec<[Range<u64>; 1]>,
     pub(super) put_off: PutOff,
+    pub(in crate::dispatch) keyed: Option<Keyed>,
     /// Whether its handlers need nothing at their start that the task has not waited for at its own.
     pub(super) needs_no_wait: bool,
     pub(super) methods: SmallVec<[&'static Method; 2]>,
@@ -42,6 +61,8 @@ pub(in crate::dispatch) struct TaskPlan {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::dispatch) enum Kind {
     Announcement,
+    /// An announcement whose handlers have turned out to share their keys.
+    WithoutKeys,
     /// An announcement whose fork ends with the first handler that may post.
     UpToAPoster,
     /// The graph repeats. If the stream gives its events back, each batch has one more task for that.
@@ -77,7 +98,7 @@ pub(in crate::dispatch) struct Partition {
     pub(in crate::dispatch) plans: Vec<TaskPlan>,
     pub(super) list: EventId,
     /// The order after its last handler, and whether that was the last of the handler list.
-    pub(super) end: u64,
+    pub(in crate::dispatch) end: u64,
     pub(super) is_final: bool,
     /// All that the handlers may do.
     pub(in crate::dispatch) closed: Footprint,
@@ -85,6 +106,10 @@ pub(in crate::dispatch) struct Partition {
     pub(in crate::dispatch) overlaps: bool,
     /// Whether a task may take many events at a time.
     pub(in crate::dispatch) is_batched: bool,
+    /// Whether any task runs its items or delivers its posts by their keys, and so needs many at a time.
+    pub(in crate::dispatch) is_keyed: bool,
+    /// If each task of a stream has the registry to itself, the number of classes that it had when this was planned.
+    pub(in crate::dispatch) exclusive_for: Option<usize>,
     /// Whether conflicting handlers share tasks, only because they have not yet run long enough to pay for a finer
     /// plan.
     pub(super) is_rough: bool,
@@ -117,6 +142,22 @@ impl Partition {
         let task = &self.graph.tasks()[index];
         let prints_and_posts = task.profile.closed.prints() && self.plans[index].put_off.posts;
         !task.is_stateful && !prints_and_posts
+    }
+
+    /// What the task at `index` costs, if the schedule has a guess.
+    pub(in crate::dispatch) fn cost_of_task(&self, index: usize) -> Option<u64> {
+        let plan = &self.plans[index];
+        plan.measured.known().or(Some(plan.planned).filter(|&planned| planned > 0))
+    }
+
+    /// The same for one handler of a crowd that runs by its keys.
+    pub(in crate::dispatch) fn cost_of_handler(&self) -> Option<u64> {
+        Some(self.cost_of_task(0)? / self.plans[0].handlers as u64)
+    }
+
+    pub(in crate::dispatch) fn note_cost_of_handler(&self, cost: u64) {
+        self.plans[0].measured.blend(cost * self.plans[0].handlers as u64);
+        self.plans[0].methods.iter().for_each(|method| method.cost.suggest(cost));
     }
 
     /// Each task that runs handlers and has been timed, with its cost and that of its commit.

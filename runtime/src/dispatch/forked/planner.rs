@@ -1,13 +1,15 @@
 //! Cutting a segment of a handler list into tasks, and making their graph. It takes time in proportion to the handlers.
 
-use super::partition::{Kind, Partition, PutOff, Stamp, TaskPlan};
-use super::put_off::Candidate;
+use super::by_keys::request_for_stage;
+use super::partition::{Keyed, Kind, Partition, PutOff, Stamp, TaskPlan};
+use super::put_off::{Candidate, wait_at_start};
 use super::segment::Segment;
 use crate::dispatch::{HandlerList, Registry};
 use crate::policy::cut::{self, Affordable};
 use crate::policy::{Batching, Estimate};
-use crate::registry::{Group, NAMED_OBJECTS, bindings};
+use crate::registry::{Group, Items, KeyPlan, NAMED_OBJECTS, bindings};
 use crate::summary::Waits;
+use crate::sync::Arc;
 use panini_effects::{Access, EffectSet, Footprint, Profile, Role, TaskGraph, TaskSpec, stages};
 use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
@@ -72,25 +74,42 @@ pub(super) struct Planner<'a> {
 
 impl Planner<'_> {
     pub(super) fn plan(self, start: u64) -> Partition {
-        let (entries, cost) = (self.segment.entries, self.costs.iter().flatten().sum());
-        let is_batched = self.kind.is_stream() && self.costs.is_some() && Batching::is_wanted(cost);
-        let (tasks, is_rough) = match &self.costs {
+        let (entries, cost) = (self.segment.entries, self.costs.iter().flatten().sum::<u64>());
+        let keyed = self.keyed_stages();
+        let is_keyed = keyed.is_some();
+        let is_batched = is_keyed || (self.kind.is_stream() && self.costs.is_some() && Batching::is_wanted(cost));
+        let (tasks, is_rough) = match (keyed, &self.costs) {
+            (Some(tasks), _) => (tasks, false),
             _ if self.segment.is_serial => (self.tasks(Vec::new(), false), false),
-            None => (self.tasks(self.pieces((0..entries.len()).map(|place| place..place + 1)), false), false),
-            Some(costs) if is_batched => (self.tasks(self.stages(costs), true), false),
-            Some(costs) => self.cut(costs),
+            (_, None) => (self.tasks(self.pieces((0..entries.len()).map(|place| place..place + 1)), false), false),
+            (_, Some(_)) if is_batched => (self.tasks(self.stages(), true), false),
+            (_, Some(costs)) => self.cut(costs),
         };
+        self.partition(start, tasks, (is_batched, is_keyed, is_rough))
+    }
+
+    /// One task for all the handlers, which runs them by their keys.
+    pub(super) fn plan_by_keys(self, start: u64, plan: Arc<KeyPlan>) -> Partition {
+        let mut tasks = self.tasks(vec![self.piece(smallvec![0..self.segment.entries.len()])], false);
+        tasks.plans[0].keyed = Some(Keyed::new(plan, None));
+        self.partition(start, tasks, (false, true, false))
+    }
+
+    fn partition(self, start: u64, tasks: Tasks, (is_batched, is_keyed, is_rough): (bool, bool, bool)) -> Partition {
+        let (entries, cost) = (self.segment.entries, self.costs.iter().flatten().sum::<u64>());
         let end = entries.last().map_or(start, |last| last.binding.order + 1);
         Partition {
             list: self.list.id,
             end,
             is_final: self.list.entries.last().is_none_or(|last| last.binding.order < end),
-            overlaps: tasks.overlap(),
+            overlaps: is_keyed || tasks.overlap(),
             task_cost: cost / tasks.runs().count().max(1) as u64,
             closed: tasks.closed,
             graph: tasks.graph,
             plans: tasks.plans,
             is_batched,
+            is_keyed,
+            exclusive_for: None,
             is_rough,
             planning_time: 0,
             stamp: self.stamp,
@@ -156,23 +175,48 @@ impl Planner<'_> {
         ranges
     }
 
+    /// The tasks of a stream, if any of them can go by keys.
+    fn keyed_stages(&self) -> Option<Tasks> {
+        let has_keys = || bindings(self.segment.entries).any(|binding| binding.method.has_keys());
+        let is_possible = self.kind.is_stream() && !self.segment.is_serial && self.registry.has_keys() && has_keys();
+        let tasks = is_possible.then(|| self.tasks(self.stages(), true))?;
+        tasks.plans.iter().any(|plan| plan.keyed.is_some() || plan.put_off.routes).then_some(tasks)
+    }
+
+    /// How a stage whose task has been planned to put off so much can run by its keys.
+    fn keys_of(&self, places: &[Range<usize>], put_off: &PutOff) -> Option<KeyPlan> {
+        let handlers = places.iter().flat_map(|places| bindings(&self.segment.entries[places.clone()]));
+        let items = Items::Events { posts: put_off.posts, last_acts: put_off.last_acts };
+        let request = request_for_stage(handlers, items, self.stamp.is_instrumented)?;
+        self.registry.plan_keys(request).ok().filter(KeyPlan::has_keys)
+    }
+
     /// The pieces of a stream whose tasks take many events at a time.
-    fn stages(&self, costs: &[u64]) -> Vec<Piece> {
-        let units = self.pieces(match costs.len() {
-            len @ ..=STAGED_SINGLY => (0..len).map(|place| place..place + 1).collect(),
-            _ => self.keep_objects_whole(cut::equal(costs, STAGED_PER_THREAD * self.threads as u64, |_| false)),
+    fn stages(&self) -> Vec<Piece> {
+        let len = self.segment.entries.len();
+        let units = self.pieces(match self.costs.as_ref().filter(|_| len > STAGED_SINGLY) {
+            Some(costs) => {
+                self.keep_objects_whole(cut::equal(costs, STAGED_PER_THREAD * self.threads as u64, |_| false))
+            }
+            None => (0..len)
+                .step_by(len.div_ceil(STAGED_SINGLY).max(1))
+                .map(|start| start..len.min(start + len.div_ceil(STAGED_SINGLY)))
+                .collect(),
         });
         let join = |parts: &mut dyn Iterator<Item = &Piece>| {
             self.piece(parts.flat_map(|part| part.places.iter().cloned()).collect())
         };
         let components = stages(&units.iter().map(|unit| &unit.profile).collect::<Vec<_>>());
         let stages: Vec<_> = components.iter().map(|stage| join(&mut stage.iter().map(|&unit| &units[unit]))).collect();
-        let (costs, is_stateful): (Vec<_>, Vec<_>) =
-            stages.iter().map(|stage| (stage.cost, stage.profile.starts_after(&stage.profile, false))).unzip();
-        cut::stages(&costs, &is_stateful, self.threads)
-            .into_iter()
-            .map(|range| join(&mut stages[range].iter()))
-            .collect()
+        // A neighbour without keys would keep a stage from running by its own.
+        let costs = Vec::from_iter(stages.iter().map(|stage| stage.cost));
+        let kind_of = |stage: &Piece| match stage.profile.starts_after(&stage.profile, false) {
+            _ if self.costs.is_none() || self.keys_of(&stage.places, &PutOff::default()).is_some() => cut::Stage::Alone,
+            true => cut::Stage::Stateful,
+            false => cut::Stage::Stateless,
+        };
+        let ranges = cut::stages(&costs, &Vec::from_iter(stages.iter().map(kind_of)), self.threads);
+        ranges.into_iter().map(|range| join(&mut stages[range].iter())).collect()
     }
 
     fn pieces(&self, ranges: impl IntoIterator<Item = Range<usize>>) -> Vec<Piece> {
@@ -209,21 +253,28 @@ impl Planner<'_> {
                 }
             }
             let order = |place: usize| self.segment.entries[place].binding.order;
-            let plan = |put_off| TaskPlan {
+            let plan = |put_off, keyed| TaskPlan {
                 orders: places.iter().map(|places| order(places.start)..order(places.end - 1) + 1).collect(),
                 put_off,
+                keyed,
                 needs_no_wait: group.methods.iter().all(|method| method.waits == Waits::Late && !method.is_external(0)),
                 methods: group.methods.clone(),
                 handlers: group.len,
                 planned: *cost,
                 measured: Estimate::unknown(),
             };
-            let (task, commit) = candidate.profiles(&put_off, is_first);
+            let (mut task, commit) = candidate.profiles(&put_off, is_first);
+            let keyed = is_batched.then(|| self.keys_of(places, &put_off)).flatten().map(|keys| {
+                let is_stateless = !task.starts_after(&task, false) && !(task.closed.prints() && put_off.posts);
+                let single_event = is_stateless.then(|| task.clone());
+                wait_at_start(&mut task);
+                Keyed::new(keys, single_event)
+            });
             profiles.push((task, Role::Run));
-            plans.push(plan(put_off));
+            plans.push(plan(put_off, keyed));
             if let Some(commit) = commit {
                 profiles.push((commit, Role::Commit));
-                plans.push(plan(PutOff::default()));
+                plans.push(plan(PutOff::default(), None));
             }
         }
         if self.kind == (Kind::Stream { gives_back: true }) {
@@ -234,7 +285,7 @@ impl Planner<'_> {
 }
 
 /// The profile of the task that gives a batch's events to the user's closure.
-fn going_outside() -> Profile {
+pub(super) fn going_outside() -> Profile {
     let mut effects = EffectSet::from_iter([Access::external()]);
     effects.goes_outside = true;
     Profile { start: effects.clone().into(), closed: effects.into(), ..Profile::default() }

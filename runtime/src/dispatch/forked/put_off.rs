@@ -6,7 +6,7 @@ use crate::dispatch::effect_log::printing;
 use crate::erased::Appendable;
 use crate::registry::Group;
 use crate::summary::{Action, Method, Timing, Waits};
-use panini_effects::{Access, EffectSet, Field, Footprint, Profile};
+use panini_effects::{Access, EffectSet, Field, Footprint, Owner, Profile};
 
 /// Some handlers that are to be one task.
 pub(super) struct Candidate<'a> {
@@ -48,7 +48,11 @@ impl Candidate<'_> {
             let makes_one_call = group.len == 1 && !is_batched;
             let direct = || registry.group_profile(group, |timing| !is_put_off(timing, last_acts)).closed;
             if makes_one_call || !direct().conflicts(later) {
-                return (put_off.posts, put_off.last_acts) = (true, last_acts);
+                let mut sites =
+                    group.methods.iter().flat_map(|method| &method.sites).filter(|site| site.keys.target.is_some());
+                let routes = sites
+                    .any(|site| matches!(site.action, Action::Announce(_, timing) if is_put_off(timing, last_acts)));
+                return (put_off.posts, put_off.last_acts, put_off.routes) = (true, last_acts, routes && is_batched);
             }
         }
     }
@@ -81,6 +85,9 @@ impl Candidate<'_> {
             }
             task.closed = registry.group_profile(group, |timing| !is_later(timing)).closed;
             commit.start = EffectSet::union([&self.first_needs(is_later), &commit.closed.own]).into();
+            if put_off.routes {
+                wait_at_start(&mut commit);
+            }
         }
         let is_buffered = |access: &Access| put_off.fields.iter().any(|(field, _)| *field == access.field);
         commit.event = commit.event.with(task.event.accesses().iter().copied().filter(is_buffered));
@@ -110,6 +117,13 @@ impl Candidate<'_> {
         });
         needs.collect()
     }
+}
+
+/// Has a task start only when all the objects that it may use are free. A round must wait for that anyway, and
+/// meanwhile its batch can grow.
+pub(super) fn wait_at_start(task: &mut Profile) {
+    let of_objects = task.closed.accesses().filter(|access| access.owner != Owner::external());
+    task.start.own = std::mem::take(&mut task.start.own).with(of_objects.copied());
 }
 
 fn is_put_off(timing: Timing, last_acts: bool) -> bool {

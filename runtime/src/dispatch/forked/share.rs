@@ -9,8 +9,8 @@ use crate::dispatch::{Frame, Task};
 use crate::erased::Payloads;
 use crate::policy::{self, Decision};
 use crate::registry::Subject;
-use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
+use crate::sync::{Arc, Relaxed};
 use std::ops::Range;
 
 /// A task runs its own posts, so a chain of posts that forks at each link would use stack. Past this many such
@@ -48,15 +48,53 @@ impl Batches for Announcement<'_> {
     }
 }
 
+/// Whether the handlers of an announcement are being run by their keys.
+pub(in crate::dispatch) enum ByKeys {
+    Untried,
+    /// Those of this partition are, a round at a time.
+    Going(Arc<Partition>),
+    /// It has not helped, and is not tried again in this announcement.
+    Useless,
+}
+
 impl Cursor {
+    /// Runs the next round of a partition that goes by keys. False if its handlers have all run, and others are to be planned.
+    fn next_round(
+        &mut self,
+        frame: &mut Frame<'_>,
+        subject: Subject<'_>,
+        partition: Arc<Partition>,
+        is_first: bool,
+    ) -> bool {
+        if self.orders.start >= partition.end {
+            // Handlers that have joined since it was planned run after it.
+            self.inline_until = if partition.is_final { self.orders.end } else { self.inline_until };
+            self.keys = ByKeys::Untried;
+            return partition.is_final;
+        }
+        let plan = &partition.plans[0].keyed.as_ref().expect("it goes by keys").plan;
+        let is_useful = self.share_by_keys(frame, subject, (&partition, plan), is_first);
+        self.keys = if is_useful { ByKeys::Going(partition) } else { ByKeys::Useless };
+        true
+    }
+
     /// Runs the next handlers as a fork, or else marks them to be run inline.
     #[inline(never)]
     pub(in crate::dispatch) fn share(&mut self, frame: &mut Frame<'_>, subject: Subject<'_>) {
+        if let ByKeys::Going(partition) = &self.keys
+            && self.next_round(frame, subject, Arc::clone(partition), false)
+        {
+            return;
+        }
         let (task, is_first) = (frame.task, self.inline_until == 0 && self.orders.start <= 1);
         let hands_posts_back = self.is_posted && task.post_forks() >= MAX_POST_FORKS;
         let request = Request {
             start: self.orders.start,
-            kind: if hands_posts_back { Kind::UpToAPoster } else { Kind::Announcement },
+            kind: match self.keys {
+                _ if hands_posts_back => Kind::UpToAPoster,
+                ByKeys::Useless => Kind::WithoutKeys,
+                _ => Kind::Announcement,
+            },
             each: self.stopwatch.as_ref().and_then(|stopwatch| stopwatch.probed_cost),
         };
         let situation = task.situation();
@@ -64,10 +102,15 @@ impl Cursor {
             let list = registry.handler_list(subject.list());
             list.partition(registry, &situation, request)
         });
+        if partition.is_keyed {
+            self.next_round(frame, subject, partition, true);
+            return;
+        }
         let end = partition.end.min(self.orders.end);
         // Handlers that have joined since it was planned run after it.
         self.inline_until = if partition.is_final { self.orders.end } else { end };
-        if !partition.overlaps || frame.parent.is_some_and(|parent| parent.pins(&partition.closed)) {
+        let is_pinned = || frame.parent.is_some_and(|parent| parent.pins(&partition.closed));
+        if !partition.overlaps || task.keeps_inline(&partition.closed) || is_pinned() {
             if let Some(stopwatch) = self.stopwatch.as_mut().filter(|_| is_first && partition.is_final) {
                 task.shared.registry(|registry| registry.handler_list(subject.list()).give_up(&situation, stopwatch));
             }

@@ -48,7 +48,7 @@ impl Stopwatch {
         self.probed_cost.is_some()
     }
 
-    pub(super) fn add_fork(&mut self, work: Option<u64>, elapsed: Option<u64>) {
+    pub(in crate::dispatch) fn add_fork(&mut self, work: Option<u64>, elapsed: Option<u64>) {
         self.forked_work = self.forked_work.zip(work).map(|(before, work)| before + work);
         self.in_forks = self.in_forks.zip(elapsed).map(|(before, elapsed)| before + elapsed);
     }

@@ -4,7 +4,7 @@ use crate::config::{Config, Schedule, WorkerSetup};
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Registry};
 use crate::failure::Culprit;
-use crate::handle::{Handle, Key, RawHandle};
+use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::inspect::recording::Recorder;
 use crate::inspect::spans;
 use crate::named::Named;
@@ -90,6 +90,12 @@ impl Shared {
         self.registry(|registry| registry.locate(handle).is_ok())
     }
 
+    /// Whether the handle is this runtime's, and its object was removed.
+    #[inline]
+    pub(crate) fn is_stale(&self, handle: RawHandle) -> bool {
+        self.registry(|registry| matches!(registry.locate(handle), Err(Missing::Stale)))
+    }
+
     #[inline]
     #[track_caller]
     pub(in crate::dispatch) fn locate<T>(&self, handle: Handle<T>) -> NonNull<T> {
@@ -120,6 +126,49 @@ impl Shared {
 }
 
 impl Frame<'_> {
+    #[inline]
+    pub(crate) fn contains(&self, handle: RawHandle) -> bool {
+        self.shared().contains(handle) && !self.task.has_removed(handle.key)
+    }
+
+    #[inline]
+    pub(crate) fn is_stale(&self, handle: RawHandle) -> bool {
+        let is_own = || self.shared().registry(|registry| registry.owns(handle));
+        self.shared().is_stale(handle) || (self.task.has_removed(handle.key) && is_own())
+    }
+
+    /// Panics as for a stale handle if this lane has removed the object.
+    #[inline]
+    #[track_caller]
+    pub(super) fn assert_not_removed<T>(&self, handle: Handle<T>) {
+        if self.task.has_removed(handle.raw.key) && self.is_stale(handle.raw) {
+            Missing::Stale.panic(handle);
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn locate<T>(&self, handle: Handle<T>) -> NonNull<T> {
+        self.assert_not_removed(handle);
+        self.shared().locate(handle)
+    }
+
+    #[track_caller]
+    pub(crate) fn write_many<T: 'static, const N: usize>(&mut self, handles: [Handle<T>; N]) -> [&mut T; N] {
+        let mut objects = [NonNull::dangling(); N];
+        for (index, &handle) in handles.iter().enumerate() {
+            let is_repeated = handles[..index].contains(&handle);
+            assert!(!is_repeated, "`write_many` was given {handle:?} twice; compare the handles first");
+            objects[index] = match self.usual_object(handle, Mode::Write) {
+                Some(object) => object,
+                None => self.reach_whole(handle, Mode::Write),
+            };
+            self.expect_change(handle.raw.key);
+        }
+        // SAFETY: as in `read`, and different handles name different objects.
+        objects.map(|mut object| unsafe { object.as_mut() })
+    }
+
     #[inline]
     #[track_caller]
     pub(crate) fn read<T: 'static>(&self, handle: Handle<T>) -> &T {
@@ -158,7 +207,7 @@ impl Frame<'_> {
     #[inline(never)]
     #[track_caller]
     fn reach_whole<T: 'static>(&self, handle: Handle<T>, mode: Mode) -> NonNull<T> {
-        let object = self.shared().locate(handle);
+        let object = self.locate(handle);
         self.reach(handle.raw, Named::of::<T>(), Borrow::whole(mode));
         self.address_of(handle.raw.key).map_or(object, |lent| lent.pointer().cast())
     }
@@ -210,7 +259,7 @@ impl Frame<'_> {
     #[inline(never)]
     #[track_caller]
     fn reach_projection<T: 'static>(&self, handle: Handle<T>, id: &TypeId, mode: Mode) -> (NonNull<T>, usize) {
-        let object = self.shared().locate(handle);
+        let object = self.locate(handle);
         let known = self.running().method.projections.iter().find(|(known, _)| known == id);
         let (_, field) = known.expect("a macro changed a use of a handle");
         self.reach(handle.raw, Named::of::<T>(), Borrow { field: *field, mode });
@@ -241,7 +290,7 @@ impl Frame<'_> {
     /// # Safety
     /// This frame leaves a notice for its announcers, which may be walking a handler list that the change
     /// moves. `change` removes no object of which a running handler holds or lends any part.
-    pub(super) unsafe fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
+    pub(in crate::dispatch) unsafe fn alone<R>(&self, change: impl FnOnce(&mut Registry) -> R) -> R {
         self.task.wait(|_| true);
         assert!(self.task.is_alone(), "rule 5 is kept");
         self.unindexed_lineage().for_each(|frame| frame.running.keep());

@@ -1,12 +1,13 @@
 //! A handler's changes to the registry, and its questions about it.
 
-use crate::dispatch::{Frame, Outbox, Registry, attempt, telemetry};
+use crate::dispatch::keyed::{Claims, UNCLAIMED};
+use crate::dispatch::outbox::Removal;
+use crate::dispatch::{Frame, Outbox, Registry, telemetry};
 use crate::handle::Handle;
 use crate::handler::Handler;
 use crate::named::Named;
 use crate::registry::Enrolment;
 use crate::summary::{Action, Settings, Variant};
-use crate::sync::with_stack;
 use panini_effects::{Access, EffectSet, Field};
 
 impl Frame<'_> {
@@ -69,19 +70,54 @@ impl Frame<'_> {
 
     #[track_caller]
     pub(crate) fn remove<T: 'static>(&mut self, handle: Handle<T>) -> Option<T> {
-        if self.shared().contains(handle.raw) {
+        if self.contains(handle.raw) {
             self.assert_removable(handle.raw.key, Named::of::<T>());
         }
-        // SAFETY: no running handler holds or lends any of the object, as was just checked.
-        unsafe { self.change_registry(|registry| registry.remove(handle)) }
+        if let Some(claims) = self.task.claims() {
+            // SAFETY: no running handler holds or lends any of the object, as was just checked.
+            return unsafe { self.remove_in_lane(claims, handle) };
+        }
+        // SAFETY: as above.
+        unsafe { self.remove_from_registry(|registry| registry.remove(handle)) }
+    }
+
+    /// Moves the value out, and leaves its memory in the registry until the round ends.
+    ///
+    /// # Safety
+    /// No running handler holds or lends any of the object.
+    #[track_caller]
+    unsafe fn remove_in_lane<T: 'static>(&self, claims: &Claims<'_>, handle: Handle<T>) -> Option<T> {
+        if self.is_stale(handle.raw) {
+            return None;
+        }
+        let (object, key, class) = (self.shared().locate(handle), handle.raw.key, Named::of::<T>());
+        let is_listed = self
+            .lists(|action| matches!(action, Action::Remove(listed) if listed.class.id == class.id && !listed.is_own));
+        assert!(
+            is_listed && claims.allow_removal(key),
+            "{} cannot use this handle: {UNCLAIMED}",
+            self.running().method.name
+        );
+        // SAFETY: the plan has this removal, so each use of such an object needs a claim. Only this lane has one, and
+        // from now on it refuses them all. The removal frees the memory without dropping the value.
+        unsafe {
+            claims.remove(Removal::new(key, self.culprit(), true));
+            Some(object.read())
+        }
     }
 
     #[track_caller]
     pub(crate) fn remove_self(&mut self) {
         let (key, culprit) = (self.running().key, self.culprit());
-        // SAFETY: the object stays where it is for now.
-        unsafe { self.change_registry(|registry| _ = registry.unregister(key)) };
-        self.outbox().removals.push((key, culprit));
+        if let Some(claims) = self.task.claims() {
+            assert!(claims.allow_removal(key), "{culprit} cannot remove its object: {UNCLAIMED}");
+            claims.unregister(key);
+            self.give_notice();
+        } else {
+            // SAFETY: the object stays where it is for now.
+            unsafe { self.remove_from_registry(|registry| _ = registry.unregister(key)) };
+        }
+        self.outbox().removals.push(Removal::new(key, culprit, false));
     }
 
     /// Drops the objects that have removed themselves, but for those that this frame's announcers run on.
@@ -90,11 +126,17 @@ impl Frame<'_> {
     /// This frame's own handler has returned, and `outbox` is what it left.
     #[cold]
     pub(in crate::dispatch) unsafe fn carry_out_removals(&self, outbox: &mut Outbox) {
-        let is_idle = |(key, _): &mut (_, _)| self.parent.is_none_or(|parent| parent.holders_of(*key).next().is_none());
-        for (key, culprit) in outbox.removals.extract_if(.., is_idle) {
+        let is_idle =
+            |removal: &mut Removal| self.parent.is_none_or(|parent| parent.holders_of(removal.key).next().is_none());
+        for mut removal in outbox.removals.extract_if(.., is_idle) {
+            if let Some(claims) = self.task.claims() {
+                // SAFETY: `remove_self` has checked that it is allowed, and no handler runs on the object.
+                unsafe { claims.remove(removal) };
+                continue;
+            }
             // SAFETY: each removal comes with a notice in the same outbox, and no handler runs on the object.
-            let object = unsafe { self.alone(|registry| registry.take(key)) };
-            outbox.failures.extend(attempt(|| culprit, || with_stack(|| drop(object))));
+            unsafe { self.alone(|registry| removal.take_from(registry)) };
+            outbox.failures.extend(removal.finish());
         }
     }
 
@@ -135,11 +177,33 @@ impl Frame<'_> {
     ///
     /// # Safety
     /// `change` removes no object of which a running handler holds or lends any part.
-    #[inline(never)]
     #[track_caller]
     pub(super) unsafe fn change_registry<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
+        // SAFETY: the caller's promise.
+        unsafe { self.change_registry_if(|action| matches!(action, Action::Register), change) }
+    }
+
+    /// The same for a change that is a removal.
+    ///
+    /// # Safety
+    /// As for [`change_registry`](Self::change_registry).
+    #[track_caller]
+    unsafe fn remove_from_registry<R>(&mut self, change: impl FnOnce(&mut Registry) -> R) -> R {
+        // SAFETY: the caller's promise.
+        unsafe { self.change_registry_if(|action| matches!(action, Action::Register | Action::Remove(_)), change) }
+    }
+
+    /// # Safety
+    /// As for [`change_registry`](Self::change_registry).
+    #[inline(never)]
+    #[track_caller]
+    unsafe fn change_registry_if<R>(
+        &mut self,
+        allows: fn(&Action) -> bool,
+        change: impl FnOnce(&mut Registry) -> R,
+    ) -> R {
         assert!(
-            self.may(|action| matches!(action, Action::Register)),
+            self.may(allows),
             "{} changes the registry outside its #[handler] block, which no declaration can allow; \
              do it inside the block, or remove the declaration",
             self.running().method.name,

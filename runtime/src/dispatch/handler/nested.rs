@@ -2,11 +2,11 @@
 
 use crate::dispatch::Frame;
 use crate::dispatch::inline::{announce_aimed, first_handler};
-use crate::dispatch::outbox::{Deferred, DeferredFn, Outbox, Post};
+use crate::dispatch::outbox::{Deferred, DeferredFn, Outbox, Post, Target};
 use crate::erased::{Parcel, Payload};
 use crate::event::AnyEvent;
 use crate::failure::Failures;
-use crate::handle::Handle;
+use crate::handle::{Handle, Missing};
 use crate::named::Named;
 use crate::summary::{Action, Timing};
 use crate::sync::with_stack;
@@ -28,7 +28,7 @@ impl Frame<'_> {
         let mut event = match self.puts_off_last_acts() && self.lists_event(named, Timing::Last) {
             false => event,
             true => match Parcel::try_new(event) {
-                Ok(event) => return self.leave(event, true),
+                Ok(event) => return self.leave(event, None, true),
                 Err(event) => event,
             },
         };
@@ -38,6 +38,37 @@ impl Frame<'_> {
         if let Err(failures) = unsafe { self.announce_if_usual(is_usual, &mut event) } {
             failures.stop(self.culprit());
         }
+    }
+
+    /// The same for an announcement to one object.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn announce_last_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: E) {
+        let named = Named::of_event::<E>();
+        let mut event = match self.puts_off_last_acts() && self.lists_event(named, Timing::Last) {
+            false => event,
+            true => match Parcel::try_new(event) {
+                Ok(event) => return self.leave(event, Some(self.target(target)), true),
+                Err(event) => event,
+            },
+        };
+        let is_usual =
+            self.running().method.usual_events[Timing::Last as usize] == Some(named.id) && self.loop_depth == 0;
+        // SAFETY: as in `announce_last`.
+        if let Err(failures) = unsafe { self.announce_to_if_usual(is_usual, target, &mut event) } {
+            failures.stop(self.culprit());
+        }
+    }
+
+    /// # Panics
+    /// If the handle is another runtime's.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn target<T>(&self, handle: Handle<T>) -> Target {
+        if !self.shared().registry(|registry| registry.owns(handle.raw)) {
+            Missing::Foreign.panic(handle);
+        }
+        Target::of(handle)
     }
 
     #[inline(always)]
@@ -69,6 +100,21 @@ impl Frame<'_> {
     #[track_caller]
     pub(crate) fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: &mut E) -> Result<(), Failures> {
         let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
+        // SAFETY: a usual event is one of the summary's.
+        unsafe { self.announce_to_if_usual(is_usual, target, event) }
+    }
+
+    /// # Safety
+    /// As for [`announce_if_usual`](Self::announce_if_usual).
+    #[inline(always)]
+    #[track_caller]
+    unsafe fn announce_to_if_usual<E: AnyEvent, T>(
+        &mut self,
+        is_usual: bool,
+        target: Handle<T>,
+        event: &mut E,
+    ) -> Result<(), Failures> {
+        self.assert_not_removed(target);
         let payload = Payload::new(event);
         let first = first_handler(self.shared(), target, payload);
         let outbox = match first {
@@ -84,7 +130,17 @@ impl Frame<'_> {
     /// # Safety
     /// It is the last act of the running handler, which was checked when it was left.
     #[inline]
-    pub(in crate::dispatch) unsafe fn announce_left(&self, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    pub(in crate::dispatch) unsafe fn announce_left(
+        &self,
+        payload: Payload<'_>,
+        target: Option<Target>,
+    ) -> Option<Box<Outbox>> {
+        if let Some(Target { key, .. }) = target {
+            let first = self.shared().registry(|registry| registry.binding_of(key, &payload.event().id, 0));
+            // SAFETY: it was just found for this event, and this is called only if the summary allows that.
+            let announce = |parent: &Frame<'_>| unsafe { announce_aimed(parent.task, Some(parent), first?, payload) };
+            return self.if_allowed(payload.event(), &announce);
+        }
         let needs_no_check = self.depth + 1 < self.shared().shallow_depth && !self.task.overflow.has_happened();
         // SAFETY: the caller's promise.
         if needs_no_check { unsafe { self.announce_nested(payload) } } else { self.announce_carefully(payload) }
@@ -145,14 +201,14 @@ impl Frame<'_> {
 
     #[inline]
     #[track_caller]
-    pub(crate) fn post<E: AnyEvent + 'static>(&mut self, event: E) {
+    pub(crate) fn post<E: AnyEvent + 'static>(&mut self, event: E, target: Option<Target>) {
         let named = Named::of_event::<E>();
         let is_usual =
             self.running().method.usual_events[Timing::Posted as usize] == Some(named.id) && self.bodies == 0;
         if !is_usual {
             self.check_post(named);
         }
-        self.leave(Parcel::new(event), false);
+        self.leave(Parcel::new(event), target, false);
     }
 
     #[inline(never)]
@@ -164,8 +220,9 @@ impl Frame<'_> {
     }
 
     #[inline(always)]
-    fn leave(&mut self, event: Parcel, is_last_act: bool) {
-        let post = Post { poster: self.running.get(), run: self.run, event, is_last_act, released: self.released };
+    fn leave(&mut self, event: Parcel, target: Option<Target>, is_last_act: bool) {
+        let post =
+            Post { poster: self.running.get(), run: self.run, event, target, is_last_act, released: self.released };
         let posts = &mut self.outbox.get_or_insert_with(Outbox::blank).posts;
         posts.push(post);
         if is_last_act && posts.len() > 1 {

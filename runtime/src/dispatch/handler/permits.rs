@@ -1,5 +1,6 @@
 //! What a handler's summary allows it.
 
+use crate::dispatch::keyed::{Claims, UNCLAIMED};
 use crate::dispatch::{Frame, telemetry};
 use crate::handle::RawHandle;
 use crate::named::Named;
@@ -11,8 +12,12 @@ impl Frame<'_> {
     #[inline(always)]
     #[track_caller]
     pub(super) fn reach(&self, handle: RawHandle, class: Named, borrow: Borrow) {
-        let needs_no_wait = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(handle.key);
-        if !(needs_no_wait && self.entry_for(handle, class, &borrow).is_some()) {
+        let is_free = |reach: &Reach| {
+            let is_claimed = |claims: &Claims<'_>| claims.allow(class.id, handle.key, reach.hold.scheduled);
+            self.task.is_known_clear() || self.task.claims_as_item().is_some_and(is_claimed)
+        };
+        let is_plain = self.run.is_none() && !self.may_be_running(handle.key);
+        if !(is_plain && self.entry_for(handle, class, &borrow).is_some_and(is_free)) {
             self.reach_carefully(handle, class, borrow);
         }
     }
@@ -24,6 +29,9 @@ impl Frame<'_> {
             self.exceeded(if borrow.mode == Mode::Read { "reads" } else { "writes" }, class);
         };
         self.assert_unheld(handle.key, class, borrow);
+        if self.task.claims().is_some_and(|claims| !claims.allow(class.id, handle.key, scheduled)) {
+            panic!("{} cannot use this handle: {UNCLAIMED}", self.running().method.name);
+        }
         if is_local {
             self.pause_for(Access::local());
         }
@@ -46,7 +54,7 @@ impl Frame<'_> {
 
     #[inline(always)]
     fn entry_for(&self, handle: RawHandle, class: Named, borrow: &Borrow) -> Option<&'static Reach> {
-        for Site { action, bodies } in &self.running().method.sites {
+        for Site { action, bodies, .. } in &self.running().method.sites {
             if let Action::Reach(reach) = action
                 && reach.class.id == class.id
                 && reach.hold.real.mode == borrow.mode

@@ -3,7 +3,7 @@
 use crate::dispatch::telemetry::{self, Origin};
 use crate::dispatch::{Frame, Outbox, Registry, Shared, Task};
 use crate::erased::Payload;
-use crate::handle::Handle;
+use crate::handle::{Handle, Key};
 use crate::inspect::recording::Mark;
 use crate::registry::Binding;
 use std::mem::ManuallyDrop;
@@ -68,36 +68,65 @@ pub(in crate::dispatch) unsafe fn announce_aimed(
 }
 
 /// # Safety
-/// Unless it `is_called` already, the frame's running binding is fit for [`Frame::call_if_plain`].
+/// As for [`announce_aimed`], whose `first` is the frame's running binding.
 #[inline(never)]
-unsafe fn go_on(frame: &mut Frame<'_>, mut is_called: bool, payload: Payload<'_>) -> Option<Box<Outbox>> {
-    let (task, mut collected, mut next) = (frame.task, None, Some(frame.running()));
-    let mark = if is_called { None } else { open_announcement(frame, payload) };
-    while let Some(binding) = next {
-        // SAFETY: the first binding is the caller's, and each later one was just looked up.
-        unsafe {
-            frame.running.set(binding);
-            if !std::mem::take(&mut is_called) && !frame.call_if_plain(payload) {
-                frame.call_carefully(payload, binding, None, mark);
-            }
-        }
-        if let Some(outbox) = frame.outbox.take() {
-            frame.deliver(outbox, &mut collected);
-        }
-        if task.overflow.has_happened() {
-            collected.get_or_insert_with(Outbox::blank).is_notice = true;
-            break;
-        }
-        // If the object was registered anew meanwhile, it is a newcomer.
-        let from = binding.method.index as usize + 1;
-        next = task.shared.registry(|registry| registry.binding_of(binding.key, &payload.event().id, from));
-        next = next.filter(|next| next.rank() == binding.rank());
+unsafe fn go_on(frame: &mut Frame<'_>, is_called: bool, payload: Payload<'_>) -> Option<Box<Outbox>> {
+    let (first, mut collected) = (frame.running(), None);
+    let origin = Origin::Within(frame.parent.and_then(|parent| parent.run));
+    let mark = if is_called { None } else { telemetry::open_announcement_of(frame.task, origin, payload.event()) };
+    let mut aim = Aim { key: first.key, last: is_called.then_some(first), mark };
+    // SAFETY: the caller's promise.
+    while let Some(outbox) = unsafe { aim.next_outbox(frame, payload) } {
+        frame.deliver(outbox, &mut collected);
     }
-    telemetry::close_group(task, mark);
+    telemetry::close_group(frame.task, mark);
     collected
 }
 
-fn open_announcement(frame: &Frame<'_>, payload: Payload<'_>) -> Option<Mark> {
-    let list = frame.shared().registry(|registry| Some(registry.handler_list_of(&payload.event().id)?.id))?;
-    telemetry::open_announcement(frame.task, Origin::Within(frame.parent.and_then(|parent| parent.run)), list)
+/// How far an announcement to one object has come.
+pub(super) struct Aim {
+    pub(super) key: Key,
+    /// The last of its handlers that was called.
+    pub(super) last: Option<Binding>,
+    pub(super) mark: Option<Mark>,
+}
+
+impl Aim {
+    fn next_handler(&self, shared: &Shared, payload: Payload<'_>) -> Option<Binding> {
+        let from =
+            self.last.map_or(Some(0), |last| last.method.has_sequel.then_some(last.method.index as usize + 1))?;
+        let next = shared.registry(|registry| registry.binding_of(self.key, &payload.event().id, from));
+        // If the object was registered anew meanwhile, it is a newcomer.
+        next.filter(|next| self.last.is_none_or(|last| next.rank() == last.rank()))
+    }
+
+    pub(super) fn has_more(&self) -> bool {
+        self.last.is_none_or(|last| last.method.has_sequel)
+    }
+
+    /// Runs handlers until one leaves an outbox, or none is left.
+    ///
+    /// # Safety
+    /// The announcement is among the effects of the frame's task (rule 2).
+    #[inline]
+    pub(super) unsafe fn next_outbox(&mut self, frame: &mut Frame<'_>, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        while frame.outbox.is_none()
+            && let Some(binding) = self.next_handler(frame.shared(), payload)
+        {
+            if frame.task.overflow.has_happened() {
+                self.key = Key::NONE;
+                frame.give_notice();
+                break;
+            }
+            self.last = Some(binding);
+            // SAFETY: it was just looked up for this event.
+            unsafe {
+                frame.running.set(binding);
+                if !frame.call_if_plain(payload) {
+                    frame.call_carefully(payload, binding, None, self.mark);
+                }
+            }
+        }
+        frame.outbox.take()
+    }
 }

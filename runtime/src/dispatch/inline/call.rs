@@ -2,6 +2,7 @@
 
 use super::Cursor;
 use crate::dispatch::handler::{CurrentHandler, Shared};
+use crate::dispatch::keyed::UNCLAIMED;
 use crate::dispatch::{Frame, Outbox, Task, telemetry};
 use crate::erased::{Anchor, Context, Payload, Payloads};
 use crate::failure::Failure;
@@ -151,8 +152,9 @@ impl Frame<'_> {
     /// Whether this frame's handlers can be called without waiting and without being watched.
     #[inline]
     fn need_not_wait(&self) -> bool {
-        (self.shortcuts.is_some_and(|shortcuts| shortcuts.needs_no_wait) || self.task.check_clear())
-            && !self.task.shared.is_instrumented()
+        let has_waited =
+            self.shortcuts.is_some_and(|shortcuts| shortcuts.needs_no_wait && self.task.claims().is_none());
+        (has_waited || self.task.check_clear()) && !self.task.shared.is_instrumented()
     }
 
     /// # Safety
@@ -226,7 +228,31 @@ impl Frame<'_> {
         true
     }
 
-    /// The same, with all of that. `place` is where it stands, if that is known.
+    /// Calls one of the handlers that an item of a lane starts with. If its plan `prints`, text is held back.
+    ///
+    /// # Safety
+    /// As for [`call_if_plain`](Self::call_if_plain), of `binding`. No announcer is in its way, and the item has
+    /// claimed all that it holds and that another could conflict with (rule 9).
+    #[inline]
+    pub(in crate::dispatch) unsafe fn call_as_item(
+        &mut self,
+        payload: Payload<'_>,
+        binding: Binding,
+        prints: bool,
+        mark: Option<Mark>,
+    ) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            if prints || binding.method.is_mortal || self.shared().is_instrumented() {
+                return self.call_carefully(payload, binding, None, mark);
+            }
+            self.running.set(binding);
+            let call = || binding.method.callback.call(binding.object, payload, self.erased());
+            catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|payload| self.fail_by_panic(payload));
+        }
+    }
+
+    /// As `call_if_plain`, with all of that. `place` is where it stands, if that is known.
     ///
     /// # Safety
     /// As for [`call_if_plain`](Self::call_if_plain), of `binding`.
@@ -264,8 +290,11 @@ impl Frame<'_> {
             Some((list, place)) => registry.handler_list(list).entries[place].is_on(),
             None => registry.is_on(&binding),
         });
-        match self.parent.and_then(|parent| parent.why_refused(&binding)) {
-            _ if !is_on => {}
+        let is_item = self.shortcuts.is_some_and(|shortcuts| shortcuts.stand_ins.is_some());
+        let claims = task.claims().filter(|_| !is_item);
+        let unclaimed = || claims.filter(|claims| !claims.allow_handler(&binding)).map(|_| UNCLAIMED.to_owned());
+        match self.parent.and_then(|parent| parent.why_refused(&binding)).or_else(unclaimed) {
+            _ if !is_on || claims.is_some_and(|claims| claims.is_unregistered(binding.key)) => {}
             Some(why) => {
                 let failure = Failure::refused(self.culprit(), format!("was not run: {why}"));
                 self.outbox().failures.push(failure);

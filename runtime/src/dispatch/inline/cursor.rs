@@ -1,7 +1,7 @@
 //! An announcement that can be interrupted: by a failure, a post or a change to the registry.
 
 use super::call::Begun;
-use crate::dispatch::forked::Stopwatch;
+use crate::dispatch::forked::{ByKeys, Stopwatch};
 use crate::dispatch::telemetry::{self, Origin};
 use crate::dispatch::{Frame, Outbox, Task};
 use crate::erased::Payload;
@@ -32,13 +32,24 @@ pub(in crate::dispatch) struct Cursor {
     pub(in crate::dispatch) stopwatch: Option<Stopwatch>,
     pub(in crate::dispatch) mark: Option<Mark>,
     pub(in crate::dispatch) is_posted: bool,
+    pub(in crate::dispatch) keys: ByKeys,
 }
 
 impl Cursor {
     #[inline]
     pub(in crate::dispatch) fn inline(orders: Range<u64>, places: Range<usize>, mark: Option<Mark>) -> Self {
         let (inline_until, search_length) = (orders.end, FIRST_SEARCH);
-        Self { inline_until, orders, horizons: None, search_length, places, stopwatch: None, mark, is_posted: false }
+        Self {
+            inline_until,
+            orders,
+            horizons: None,
+            search_length,
+            places,
+            stopwatch: None,
+            mark,
+            is_posted: false,
+            keys: ByKeys::Untried,
+        }
     }
 
     /// For the handlers from the order `start` on that joined before the `horizon`.

@@ -32,6 +32,11 @@ impl Meter {
         result
     }
 
+    /// Whether the stretch has gone on for so long, if that is measured.
+    pub(super) fn has_lasted(&self, time: u64) -> bool {
+        self.began.is_some_and(|began| now().saturating_sub(began) >= time)
+    }
+
     /// The stretch, if it is long enough or `is_last`.
     pub(super) fn take(&mut self, is_last: bool) -> Option<Stretch> {
         let began = self.began.as_mut().filter(|_| self.stretch.events > 0)?;

@@ -31,6 +31,10 @@ use window::Window;
 /// The size of a batch on the schedules that measure nothing. It is small, so that tests meet many ends of batches.
 const UNMEASURED_BATCH: usize = 3;
 
+/// An exclusive stream lets all its batches finish about this often, in nanoseconds, since only then may the caller
+/// look at the registry. That leaves the other threads idle for a few microseconds.
+const EXCLUSIVE_STRETCH: u64 = 2_000_000;
+
 /// The runtime, as a stream needs it.
 pub(crate) trait Host {
     fn shared(&mut self) -> &mut Shared;
@@ -96,7 +100,11 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
 
     fn open_group(shared: &Shared) -> Option<Mark> {
         shared.recorder.as_ref().filter(|_| !I::Item::IS_LOCAL)?;
-        let list = Self::with_list(shared, |registry, list| list.may_stream(registry).then_some(list.id))??;
+        let (situation, kind) = (Situation::outermost(shared), Kind::Stream { gives_back: false });
+        let list = Self::with_list(shared, |registry, list| {
+            (list.may_stream(registry) || list.exclusive_stream(registry, &situation, kind, 0).is_some())
+                .then_some(list.id)
+        })??;
         telemetry::open_announcement(&Task::outermost(shared), Origin::Within(None), list)
     }
 
@@ -170,7 +178,12 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         };
         let batching = batching_at(cost);
         let window = Window::new(partition, sink, batching, self.mark, config.measures());
-        let fork = ForkJob::new(&task, None, &partition.graph, batching.window, window);
+        let mut fork = ForkJob::new(&task, None, &partition.graph, batching.window, window);
+        let is_exclusive = partition.exclusive_for.is_some();
+        if is_exclusive {
+            // SAFETY: the partition was made for that. Below, the registry is used only while no batch is open.
+            unsafe { fork.context.make_exclusive() };
+        }
         let (window, mut panic) = (&fork.batches, None);
 
         fork.stream(task.worker(), urgency_at(cost), |fork, logs| {
@@ -182,17 +195,22 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
                     retired += 1;
                 }
                 is_pulling &= !window.has_ended() && !fork.is_nearly_used_up();
-                if let Some(stretch) = meter.take(retired == opened && !is_pulling) {
+                let may_look = !is_exclusive || retired == opened;
+                let wants_to_look = !may_look && meter.has_lasted(EXCLUSIVE_STRETCH);
+                if may_look && let Some(stretch) = meter.take(retired == opened && !is_pulling) {
                     Self::with_list(shared, |_, list| {
                         list.record_stretch(Stretch { handlers: list.len(), ..stretch }, None)
                     });
                     if is_pulling {
                         let (cost, wanted) = Self::decide(shared, S::RUNS_AS_TASK);
-                        let is_same = wanted.is_some_and(|wanted| Arc::ptr_eq(&wanted, partition));
+                        let is_same = wanted.is_some_and(|wanted| {
+                            Arc::ptr_eq(&wanted, partition)
+                                || (is_exclusive && wanted.exclusive_for == partition.exclusive_for)
+                        });
                         is_pulling = is_same && batching_at(cost).is_near(batching);
                         fork.set_urgency(urgency_at(cost));
                     }
-                } else if (is_pulling || refused.is_some()) && opened < retired + batching.window {
+                } else if (is_pulling || refused.is_some()) && !wants_to_look && opened < retired + batching.window {
                     let fill = || self.fill(window, &mut opened, &mut refused, is_pulling, || fork.open_batch());
                     let (outcome, was_stuck) = meter.away(|| fork.away(|| catch_unwind(AssertUnwindSafe(fill))));
                     (panic, self.blocks) = (outcome.err(), was_stuck);
@@ -249,6 +267,9 @@ fn batching<E>(shared: &Shared, partition: &Partition, cost: u64, is_single: boo
     match partition.is_batched && !is_single {
         is_batched if cfg!(panini_loom) => Batching { size: 1 + usize::from(is_batched), window: 2 },
         false => Batching::of(1, tasks, config.threads),
+        true if partition.is_keyed => {
+            Batching::for_keys(config.measures().then_some(cost), size_of::<E>(), config.threads)
+        }
         true if !config.measures() => Batching::of(UNMEASURED_BATCH, tasks, config.threads),
         true => Batching::new(cost, size_of::<E>(), tasks, partition.may_wait_for_a_batch(), config.threads),
     }

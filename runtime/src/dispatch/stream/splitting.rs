@@ -7,28 +7,45 @@
 use crate::dispatch::Task;
 use crate::dispatch::fork::{Batches, ForkJob, Step, graph_of_items, urgency};
 use crate::dispatch::forked::{Events, Handlers, Partition};
+use crate::dispatch::keyed::run_stage;
 use crate::dispatch::overflow::Overflow;
-use crate::policy::Batching;
+use crate::policy::{Batching, SHAREABLE};
+use panini_effects::Profile;
 use std::ops::Range;
 
-/// Runs one stage on all the events of a batch.
+/// Runs one stage on all the events of a batch: by their keys, split, or in order.
 ///
 /// # Safety
 /// `task` is this `step` of a fork of `partition`.
 pub(super) unsafe fn run_or_split(task: &Task<'_>, step: &Step<'_>, partition: &Partition, events: Events<'_>) {
     // SAFETY: the caller's promise, and the nested fork below has this task's profile.
     let handlers = unsafe { Handlers::of(task, partition, step.index, &(0..u64::MAX)) };
-    let len = events.payloads.len();
-    if len == 1 || !partition.can_split(step.index) {
-        return handlers.run(task, step, events, 0..len);
-    }
-    let split = |rest: Range<usize>, each| {
-        let graph = graph_of_items([partition.graph.tasks()[step.index].profile.clone()], true);
+    let (len, each) = (events.payloads.len(), partition.cost_of_task(step.index));
+    let split_with = |profile: &Profile, rest: Range<usize>, each| {
+        let graph = graph_of_items([profile.clone()], true);
         let batches = SingleEvents { handlers: &handlers, events, first: rest.start };
         let mut fork = ForkJob::new(task, step.parent, &graph, rest.len(), batches);
         let effects = fork.run_to_end(task.worker(), urgency(task.shared.config.schedule, each));
         step.log.extend(effects);
     };
+    if let Some(keyed) = partition.plans[step.index].keyed.as_ref().filter(|_| len > 1) {
+        let run_part = |part: Range<usize>, are_linked| match &keyed.single_event {
+            Some(profile) if are_linked && each.is_none_or(|each| each >= SHAREABLE) => {
+                split_with(profile, part, each.unwrap_or(0));
+            }
+            _ => handlers.run(task, step, events, part),
+        };
+        // SAFETY: the caller's promise.
+        return unsafe { run_stage((task, step), (&handlers, &keyed.plan, each), events, run_part) };
+    }
+    if len == 1 || !partition.can_split(step.index) {
+        return handlers.run(task, step, events, 0..len);
+    }
+    let split = |rest, each| split_with(&partition.graph.tasks()[step.index].profile, rest, each);
+    // Events that are known to be slow are in batches only because another stage goes by their keys.
+    if partition.is_keyed && each.is_none_or(|each| !Batching::is_wanted(each)) {
+        return split(0..len, each.unwrap_or(0));
+    }
     if !task.shared.config.measures() {
         // These schedules exist to show every path to tests.
         return if step.batch % 2 == 1 { split(0..len, 0) } else { handlers.run(task, step, events, 0..len) };

@@ -1,0 +1,268 @@
+//! Which expressions of a body are read straight from its event, its object or a loop's item, and so could be keys.
+
+use super::scope::Meaning;
+use super::{Access, Found, Root, Walker};
+use crate::handler::keys::{End, Key, Lookup, Path, SiteKeys, Start, Step, routes};
+use crate::tokens::{bare, bare_type, field_name, last_name, mentions, variable};
+use proc_macro2::Span;
+use syn::spanned::Spanned;
+use syn::{Expr, ExprMethodCall, Ident, Pat, Type, UnOp};
+
+/// The methods of `Keyed` whose first argument is a key.
+const LOOKUPS: &[&str] =
+    &["contains_key", "entry", "get", "get_key_value", "get_mut", "insert", "remove", "remove_entry"];
+
+/// What may have changed a key so far.
+#[derive(Default)]
+pub(super) struct Changes {
+    /// The fields that may have been written, or with `None` all of a root.
+    written: Vec<(Root, Option<String>)>,
+    /// Whether a macro was given the event's name, and so may have bound it anew.
+    is_event_hidden: bool,
+    /// Whether the body has items, which a key function would not see.
+    pub(super) has_items: bool,
+    /// Whether the next field of a root is only read, though its surroundings do not say so.
+    is_next_read: bool,
+    /// Whether the next field of the object is looked into with a key.
+    pub(super) is_next_looked_up: bool,
+}
+
+impl Changes {
+    pub(super) fn note_field(&mut self, root: Root, field: &str, access: Access) {
+        if access != Access::Read && !std::mem::take(&mut self.is_next_read) {
+            self.written.push((root, Some(field.to_owned())));
+        }
+        self.is_next_read = false;
+    }
+
+    /// Also for a call of a helper or an announcement, which may change any field of the object.
+    pub(super) fn note_whole(&mut self, root: Root) {
+        self.written.push((root, None));
+    }
+}
+
+impl Walker<'_> {
+    /// Call before walking `expr`.
+    pub(super) fn key_of(&self, expr: &Expr) -> Option<Key> {
+        if self.context.in_unsafe || self.context.deferred {
+            return None;
+        }
+        let path_of = |expr| self.key_of(expr)?.into_path();
+        let path = match bare(expr) {
+            Expr::Path(_) => return self.key_of_name(variable(expr)?),
+            Expr::Field(field) if let Some(root) = self.root(&field.base) => {
+                let name = field_name(&field.member);
+                let is_changed = |(owner, written): &(Root, Option<String>)| {
+                    *owner == root && written.iter().all(|own| *own == name)
+                };
+                let is_read_first = !self.context.is_out_of_order && !self.changes.written.iter().any(is_changed);
+                let start = Path { is_read_first, ..self.start_at(root, field.member.span())? };
+                start.then(Step::Field(field.member.clone()))?
+            }
+            Expr::Field(field) => path_of(&field.base)?.then(Step::Field(field.member.clone()))?,
+            Expr::Reference(borrow) if borrow.mutability.is_none() => match self.key_of(&borrow.expr)? {
+                Key::Path(path) => Path { is_reference: true, ..path },
+                other => return Some(other),
+            },
+            Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), expr, .. }) => match path_of(expr)? {
+                path if path.is_reference => Path { is_reference: false, ..path },
+                path => path.ending(End::Typed),
+            },
+            Expr::Index(index) if matches!(bare(&index.index), Expr::Lit(_)) => {
+                path_of(&index.expr)?.then(Step::Element)?
+            }
+            Expr::Try(attempt) => path_of(&attempt.expr)?.then(Step::Element)?,
+            Expr::MethodCall(call) => match (call.method.to_string().as_str(), call.args.len()) {
+                ("clone", 0) => match self.key_of(&call.receiver)? {
+                    Key::Path(path) => path.ending(End::Cloned),
+                    other => return Some(other),
+                },
+                ("as_ref" | "as_slice" | "as_str" | "into" | "to_owned" | "to_string" | "to_vec", 0) => {
+                    path_of(&call.receiver)?.ending(End::Converted)
+                }
+                ("unwrap", 0) | ("expect", 1) => path_of(&call.receiver)?.then(Step::Element)?,
+                _ => return None,
+            },
+            Expr::Cast(cast) if is_integer(&cast.ty) => return Key::cast(path_of(&cast.expr)?, cast.ty.clone()),
+            Expr::Tuple(tuple) => {
+                return Key::tuple(tuple.elems.iter().map(|each| self.key_of(each)).collect::<Option<_>>()?);
+            }
+            _ => return None,
+        };
+        Some(Key::Path(path))
+    }
+
+    fn start_at(&self, root: Root, span: Span) -> Option<Path> {
+        (root == Root::Object || !self.changes.is_event_hidden).then(|| Path::new(Start::Root(root), true, span))
+    }
+
+    fn key_of_name(&self, name: &Ident) -> Option<Key> {
+        match self.scope.meaning(name) {
+            Some(Meaning::Root(Root::Event)) => {
+                // Through a `&mut` to all of it, the body could change any part.
+                Some(Key::Path(Path { is_read_first: false, ..self.start_at(Root::Event, name.span())? }))
+            }
+            Some(_) => None,
+            None => self.scope.variables[self.scope.find(name)?].key.clone(),
+        }
+    }
+
+    /// Each of an array of keys.
+    fn keys_of_array(&self, array: &Expr) -> Option<Vec<Key>> {
+        match bare(array) {
+            Expr::Array(array) => array.elems.iter().map(|each| self.key_of(each)).collect(),
+            other => Some(vec![Key::Path(self.key_of(other)?.into_path()?.then(Step::Element)?)]),
+        }
+    }
+
+    /// What `for _ in items` goes through.
+    pub(super) fn key_of_each(&self, items: &Expr) -> Option<Key> {
+        let is_call = |call: &ExprMethodCall, names: &[&str]| {
+            call.args.is_empty() && names.iter().any(|name| call.method == name)
+        };
+        let path = match bare(items) {
+            Expr::MethodCall(call) if is_call(call, &["cloned", "copied"]) => {
+                let path = self.key_of_each(&call.receiver)?.into_path()?;
+                if call.method == "cloned" { path.ending(End::Cloned) } else { Path { is_reference: false, ..path } }
+            }
+            Expr::MethodCall(call) if is_call(call, &["flatten"]) => {
+                self.key_of_each(&call.receiver)?.into_path()?.then(Step::Element)?
+            }
+            Expr::MethodCall(call) if is_call(call, &["iter"]) => {
+                for_each(self.key_of(&call.receiver)?.into_path()?, true)?
+            }
+            other => match self.key_of(other)?.into_path()? {
+                path if path.is_reference => for_each(path, false)?,
+                path => path.then(Step::Element)?,
+            },
+        };
+        Some(Key::Path(path))
+    }
+
+    /// The key of `value`, which is about to be matched against `patterns`.
+    pub(super) fn key_of_matched(&mut self, value: &Expr, patterns: &[&Pat]) -> Option<Key> {
+        let key = self
+            .key_of(value)
+            .filter(|_| !patterns.iter().any(|pattern| mentions(pattern, "ref") && mentions(pattern, "mut")))?;
+        self.changes.is_next_read = matches!(bare(value), Expr::Field(field) if self.root(&field.base).is_some());
+        Some(key)
+    }
+
+    /// Walks a pattern, and gives its variables the parts of `key` that they are bound to.
+    pub(super) fn bind(&mut self, pattern: &mut Pat, key: Option<&Key>) {
+        let first = self.scope.len();
+        syn::visit_mut::VisitMut::visit_pat_mut(self, pattern);
+        let Some(key) = key else { return };
+        let has_items = self.changes.has_items;
+        for variable in self.scope.variables[first..].iter_mut().filter(|variable| variable.is_certain()) {
+            variable.key = part_of(key, pattern, &variable.ident, has_items);
+        }
+    }
+
+    /// Where a helper's parameter with this type starts.
+    pub(super) fn key_of_parameter(&self, index: usize, ty: &Type) -> Option<Key> {
+        let (start, is_generic) =
+            (Path::new(Start::Parameter(index), false, ty.span()), self.block.functions[self.function].is_generic);
+        let can_be_named = |ty: &Type| matches!(bare_type(ty), Type::Path(_)) && !has_lifetime(ty);
+        Some(Key::Path(match bare_type(ty) {
+            Type::Reference(borrow) if borrow.mutability.is_some() => return None,
+            Type::Reference(borrow) if !is_generic && can_be_named(&borrow.elem) => {
+                start.then(Step::Coerce(borrow.elem.clone()))?
+            }
+            Type::Path(_) if !is_generic => start,
+            _ => start.ending(End::Typed),
+        }))
+    }
+
+    /// Call before walking a call on `cx` whose first argument is a handle if it `has_handle`, and whose last is an
+    /// event if it `has_event`.
+    pub(super) fn site_keys(&self, call: &ExprMethodCall, has_handle: bool, has_event: bool) -> SiteKeys {
+        let handles = call.args.first().filter(|_| has_handle).and_then(|first| match call.method == "write_many" {
+            true => self.keys_of_array(first),
+            false => Some(vec![self.key_of(first)?]),
+        });
+        let fields: Vec<_> = match call.args.last().filter(|_| has_event).map(bare) {
+            Some(Expr::Struct(built)) => {
+                built.fields.iter().map(|field| (field_name(&field.member), &field.expr)).collect()
+            }
+            // Only a tuple struct has numbered fields, and it leaves its name to no function.
+            Some(Expr::Call(made)) if matches!(&*made.func, Expr::Path(name) if last_name(&name.path).starts_with(char::is_uppercase)) => {
+                made.args.iter().enumerate().map(|(index, value)| (index.to_string(), value)).collect()
+            }
+            _ => Vec::new(),
+        };
+        let carried = fields.into_iter().filter_map(|(name, value)| Some((name, self.key_of(value)?))).collect();
+        SiteKeys { handles, carried, span: call.method.span() }
+    }
+
+    /// Call before walking `map`, on which this method is called.
+    pub(super) fn maybe_lookup(&mut self, call: &ExprMethodCall) {
+        let keys = match call.args.first() {
+            Some(keys) if call.method == "get_disjoint_mut" => self.keys_of_array(keys),
+            Some(key) if LOOKUPS.iter().any(|name| call.method == name) => self.key_of(key).map(|key| vec![key]),
+            _ => return,
+        };
+        self.lookup(&call.receiver, keys, call.method.span());
+    }
+
+    /// Call before walking `map`, which is looked into with these `keys`.
+    pub(super) fn lookup(&mut self, map: &Expr, keys: Option<Vec<Key>>, span: Span) {
+        if let Expr::Field(field) = bare(map)
+            && self.root(&field.base) == Some(Root::Object)
+        {
+            self.changes.is_next_looked_up = true;
+            self.found(Found::Lookup(Lookup { field: field_name(&field.member), keys, span }));
+        }
+    }
+
+    /// A macro that is given a name may bind it anew.
+    pub(super) fn forget_key_of(&mut self, name: &Ident) {
+        self.changes.is_event_hidden |= self.scope.possible_meaning(name) == Some(Meaning::Root(Root::Event));
+        if let Some(index) = self.scope.find(name) {
+            self.scope.variables[index].key = None;
+        }
+    }
+}
+
+fn for_each(path: Path, has_iter: bool) -> Option<Path> {
+    let step = if path.end == End::Open { Step::ForEach { has_iter } } else { Step::Element };
+    path.then(step)
+}
+
+/// What the variable `name` is bound to if `key` is matched against `pattern`.
+fn part_of(key: &Key, pattern: &Pat, name: &Ident, has_items: bool) -> Option<Key> {
+    let is_reference = matches!(key, Key::Path(path) if path.is_reference);
+    let found = routes(pattern, name, is_reference).filter(|found| !found.is_empty())?;
+    let is_reference = found.iter().all(|route| route.is_reference);
+    match key {
+        Key::Path(path) if found.iter().all(|route| route.pattern.is_none()) => {
+            Some(Key::Path(Path { is_reference, ..path.clone() }))
+        }
+        Key::Path(path) if !has_items => {
+            let patterns = found.into_iter().map(|route| Some((route.pattern?, route.text))).collect::<Option<_>>()?;
+            Some(Key::Path(Path { is_reference, ..path.clone().then(Step::Pattern(patterns))? }))
+        }
+        Key::Tuple(parts) if let Pat::Tuple(tuple) = pattern => {
+            let is_complete =
+                tuple.elems.len() == parts.len() && !tuple.elems.iter().any(|each| matches!(each, Pat::Rest(_)));
+            parts
+                .iter()
+                .zip(&tuple.elems)
+                .filter(|_| is_complete)
+                .find_map(|(part, pattern)| part_of(part, pattern, name, has_items))
+        }
+        other => found.iter().all(|route| route.pattern.is_none()).then(|| other.clone()),
+    }
+}
+
+fn is_integer(ty: &Type) -> bool {
+    const INTEGERS: [&str; 12] =
+        ["i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32", "u64", "u128", "usize"];
+    matches!(ty, Type::Path(ty) if ty.path.get_ident().is_some_and(|name| INTEGERS.iter().any(|integer| name == integer)))
+}
+
+fn has_lifetime(ty: &Type) -> bool {
+    crate::tokens::any_token(quote::quote!(#ty), &mut |before, token, _| {
+        crate::tokens::is_punct(before, '\'') && token.to_string() != "_"
+    })
+}

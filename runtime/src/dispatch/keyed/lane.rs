@@ -1,0 +1,234 @@
+//! One lane of a round: some groups of items, which one thread runs in order.
+
+use super::claims::{Claims, Departures};
+use super::round::{Items, Sorting};
+use crate::dispatch::effect_log::{Effect, EffectLog, Moment};
+use crate::dispatch::fork::{Batches, Step};
+use crate::dispatch::frame::{Redirect, Shortcuts};
+use crate::dispatch::overflow::Overflow;
+use crate::dispatch::{Frame, Outbox, Task};
+use crate::erased::{Buffer, Claim, Payload};
+use crate::inspect::recording::Mark;
+use crate::keyed::{KeyHash, Reason, SharedMap, StandIn};
+use crate::registry::{Binding, KeyPlan};
+use crate::sync::Relaxed;
+use crate::sync::unmodelled::AtomicU64;
+use std::cell::Cell;
+use std::ptr::NonNull;
+
+/// An object is two cache misses away: its slot, and then itself. A lane asks for the second so many items early, and
+/// for the first twice as many. That covers the time of a miss even where items take 30 ns.
+const PREFETCH_DISTANCE: usize = 6;
+
+/// The fork of a round has a batch for each lane.
+pub(super) struct LaneJob<'a, I> {
+    items: &'a I,
+    plan: &'a KeyPlan,
+    sorting: &'a Sorting,
+    /// Each with the address of its field.
+    maps: Vec<(usize, Box<dyn SharedMap>)>,
+    /// The time of all lanes, if they are timed.
+    work: Option<AtomicU64>,
+}
+
+impl<'a, I: Items> LaneJob<'a, I> {
+    /// # Safety
+    /// `maps` has the address of each of the plan's maps, which only this job uses until it is dropped. The job is run
+    /// once, and `sorting` has the keys of its items.
+    pub(super) unsafe fn new(
+        items: &'a I,
+        plan: &'a KeyPlan,
+        sorting: &'a Sorting,
+        maps: &[NonNull<()>],
+        is_timed: bool,
+    ) -> Self {
+        let maps = plan.maps.iter().zip(maps);
+        // SAFETY: the caller's promise.
+        let maps = maps.map(|((_, map), &at)| (at.addr().get(), unsafe { (map.kind.share)(at, map.field.name()) }));
+        Self { items, plan, sorting, maps: maps.collect(), work: is_timed.then(AtomicU64::default) }
+    }
+
+    pub(super) fn work(&self) -> u64 {
+        self.work.as_ref().map_or(0, |work| work.load(Relaxed))
+    }
+
+    /// The entries that these `items` have claimed, of each map.
+    fn check_out(&self, items: &[u32]) -> Vec<Box<dyn StandIn + '_>> {
+        let claims = || items.iter().flat_map(|&item| self.sorting.claims_of(item)).filter(|claim| claim.is_first);
+        let mut stand_ins = Vec::new();
+        for (space, (_, map)) in (1..).zip(&self.maps) {
+            let hashes: Vec<_> = claims().filter_map(|claim| claim.hash_in(space)).collect();
+            // SAFETY: each hash has only one first claim in its round, and each item is in one lane.
+            stand_ins.push(unsafe { map.check_out(&hashes) });
+        }
+        stand_ins
+    }
+
+    #[inline]
+    fn prefetch(&self, task: &Task<'_>, items: &[u32], place: usize) {
+        let objects = |place: usize| {
+            items.get(place).map_or(&[][..], |&item| self.sorting.claims_of(item)).iter().filter_map(Claim::object)
+        };
+        let (far, near) = (objects(place + 2 * PREFETCH_DISTANCE), objects(place + PREFETCH_DISTANCE));
+        task.shared.registry(|registry| {
+            far.for_each(|object| registry.prefetch_slot(object));
+            near.for_each(|object| registry.prefetch_object(object));
+        });
+    }
+}
+
+impl<I: Items> Batches for LaneJob<'_, I> {
+    fn run(&self, task: &Task<'_>, step: &Step<'_>) {
+        let (plan, items) = (self.plan, self.sorting.lanes.items(step.batch));
+        let (stand_ins, log, departures) = (self.check_out(items), EffectLog::default(), Departures::default());
+        let redirects: Vec<_> =
+            self.maps.iter().zip(&stand_ins).map(|(&(field, _), own)| Redirect { field, to: own.address() }).collect();
+        let (hashes, effects, parent) = (Vec::new(), Vec::new(), step.parent);
+        let mut lane = Lane { plan, parent, stand_ins, redirects: &redirects, hashes, log: &log, item: 0, effects };
+        for (place, &item) in items.iter().enumerate() {
+            self.prefetch(task, items, place);
+            let claims = Claims { plan, claimed: self.sorting.claims_of(item), departures: &departures, log: &log };
+            lane.item = item as usize;
+            // SAFETY: each item is in one lane, and no other lane has claims that conflict with these.
+            unsafe {
+                task.with_claims(&claims, self.items.overflow(lane.item), |task| {
+                    self.items.run(item as usize, task, &mut lane)
+                })
+            };
+        }
+        if !lane.effects.is_empty() {
+            step.log.extend(lane.effects);
+        }
+    }
+
+    fn overflows(&self, _: usize) -> &[Overflow] {
+        &[]
+    }
+
+    fn is_timed(&self) -> bool {
+        self.work.is_some()
+    }
+
+    fn note_time(&self, _: &Step<'_>, time: u64) {
+        self.work.iter().for_each(|work| _ = work.fetch_add(time, Relaxed));
+    }
+}
+
+/// What a lane keeps from one item to the next.
+pub(super) struct Lane<'a> {
+    plan: &'a KeyPlan,
+    /// The announcer of the items.
+    pub(super) parent: Option<&'a Frame<'a>>,
+    /// One of each for each of the plan's maps.
+    stand_ins: Vec<Box<dyn StandIn + 'a>>,
+    redirects: &'a [Redirect],
+    /// Kept only for its memory.
+    hashes: Vec<KeyHash>,
+    /// What code that has only the task has left since the last look.
+    log: &'a EffectLog,
+    /// The running item.
+    item: usize,
+    effects: Vec<(Moment, Effect)>,
+}
+
+impl Lane<'_> {
+    /// Runs one of the handlers that the item starts with, announced by `parent`. If it `shares_its_event` with other
+    /// items, it appends to buffers.
+    ///
+    /// # Safety
+    /// It is a handler of this event whose keys were read for the item, and `task` is the item's.
+    #[inline]
+    pub(super) unsafe fn call(
+        &mut self,
+        (task, parent): (&Task<'_>, Option<&Frame<'_>>),
+        binding: Binding,
+        event: Payload<'_>,
+        shares_its_event: bool,
+        mark: Option<Mark>,
+    ) {
+        let claims = task.claims().expect("an item has claims");
+        if task.overflow.has_happened() {
+            return self.leave(binding.order, Some(Box::new(Outbox { is_notice: true, ..Outbox::default() })));
+        } else if claims.is_unregistered(binding.key) {
+            return;
+        }
+        if !self.stand_ins.is_empty() {
+            self.prepare_maps(&binding, claims.claimed);
+        }
+        let appended = if shares_its_event { &binding.method.appended[..] } else { &[] };
+        let buffers: Vec<_> = appended.iter().map(|&(field, kind)| Buffer::new(event, field, kind)).collect();
+        let shortcuts = Shortcuts {
+            needs_no_wait: false,
+            puts_off_last_acts: self.plan.puts_off_last_acts,
+            buffers: &buffers,
+            stand_ins: Some(self.redirects),
+            post_log: None,
+            moment: Cell::default(),
+        };
+        let mut frame = Frame::new(task, parent);
+        (frame.shortcuts, frame.holds_posts) = (Some(&shortcuts), true);
+        // SAFETY: the caller's promise. The plan has all that the handler holds claimed or free of conflicts.
+        unsafe { frame.call_as_item(event, binding, self.plan.prints, mark) };
+        if let Some(outbox) = frame.outbox.take() {
+            self.deliver(&mut frame, binding.order, outbox);
+        }
+        self.leave(binding.order, None);
+        let moment = Moment { event: self.item, order: binding.order };
+        drop(frame);
+        buffers.into_iter().for_each(|buffer| self.effects.push((moment, Effect::Append(buffer))));
+    }
+
+    /// Limits the stand-ins to the keys of this handler.
+    #[inline]
+    fn prepare_maps(&mut self, binding: &Binding, claimed: &[Claim]) {
+        let root = self.plan.root_of(binding.method, binding.key);
+        for (space, ((object, map), stand_in)) in (1..).zip(self.plan.maps.iter().zip(&mut self.stand_ins)) {
+            let own = binding.method.keys.maps.iter().find(|own| own.field.is_same_as(&map.field));
+            if let Some(own) = own.filter(|_| *object == binding.key) {
+                self.hashes.clear();
+                let claimed = claimed.iter().filter(|claim| Some(usize::from(claim.root)) == root);
+                claimed.filter_map(|claim| claim.hash_in(space)).for_each(|hash| self.hashes.push(hash));
+                let reason = if own.is_declared { Reason::Declared } else { Reason::Inferred };
+                stand_in.prepare(self.item, reason, &self.hashes);
+            }
+        }
+    }
+
+    /// Delivers what the handler with this `order` has posted, unless the plan puts that off.
+    #[inline(never)]
+    fn deliver(&mut self, frame: &mut Frame<'_>, order: u64, mut outbox: Box<Outbox>) {
+        frame.settle(&mut outbox);
+        let (mut posts, mut blank) = (std::mem::take(&mut outbox.posts), None);
+        if outbox.has_news() {
+            self.leave(order, Some(outbox))
+        } else {
+            blank = Some(outbox)
+        }
+        for mut post in posts.drain(..) {
+            let mut collected = None;
+            if self.plan.puts_off(post.event.named()) {
+                self.leave(order, None);
+                self.effects.push((Moment { event: self.item, order }, Effect::Post(post)));
+            } else {
+                post.deliver(frame.task, frame.parent, &mut collected);
+                self.leave(order, collected);
+            }
+        }
+        if let Some(mut outbox) = blank {
+            outbox.posts = posts;
+            outbox.recycle();
+        }
+    }
+
+    /// Adds to the item's effects the text and the removals so far, and then `outbox`.
+    #[inline]
+    pub(super) fn leave(&mut self, order: u64, outbox: Option<Box<Outbox>>) {
+        let moment = Moment { event: self.item, order };
+        if self.plan.prints || self.plan.removes {
+            self.effects.extend(self.log.take().into_iter().map(|(_, effect)| (moment, effect)));
+        }
+        if let Some(outbox) = outbox {
+            self.effects.push((moment, Effect::Outbox(outbox)));
+        }
+    }
+}
