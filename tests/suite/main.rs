@@ -36,6 +36,8 @@ mod threads;
 #[rustfmt::skip]
 mod tour;
 #[rustfmt::skip]
+mod tour_keys;
+#[rustfmt::skip]
 mod tour_plugins;
 
 use panini::{Cx, Failures, event, handler};

@@ -284,7 +284,9 @@ impl Loop {
     #[cold]
     fn begin_run(&self, task: &Task<'_>, mark: Mark, number: usize, bodies: Bodies) -> Option<RunId> {
         let profile = || task.shared.registry(|registry| registry.item_profile(&self.running, bodies, self.is_marked));
-        telemetry::begin_run(task, mark, &self.running, Some((number, bodies)), profile)
+        let run = super::keyed::RunOf::Chunk { number, body: self.body, bodies };
+        // SAFETY: its handler is running this loop.
+        unsafe { telemetry::begin_run(task, mark, (&self.running, run), profile) }
     }
 }
 

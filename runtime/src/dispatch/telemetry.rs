@@ -1,10 +1,10 @@
 //! Tells the recorder what dispatch does. All of it is free while there is none.
 
 use super::Task;
+use super::keyed::{RunOf, keys_of_run};
 use crate::inspect::recording::{GroupKind, Mark, ProfileKey, RunId, RunStart};
 use crate::named::Named;
 use crate::registry::Binding;
-use crate::summary::Bodies;
 use panini_effects::{EffectSet, EventId, Profile};
 
 /// Who made an announcement: a recorded run, or with `None` the runtime's caller.
@@ -21,7 +21,7 @@ pub(super) fn open_announcement(task: &Task<'_>, origin: Origin, list: EventId) 
     let event = task.shared.registry(|registry| registry.handler_list(list).event);
     match origin {
         Origin::Within(run) => recorder.open_group(run, GroupKind::Announcement(event)),
-        Origin::After(run) => recorder.open_group(run, GroupKind::Post),
+        Origin::After(run) => recorder.open_group(run, GroupKind::Post(event)),
     }
 }
 
@@ -45,25 +45,31 @@ pub(super) fn close_group(task: &Task<'_>, mark: Option<Mark>) {
     }
 }
 
-/// `item` is the number of a loop's chunk, and the bodies that it is inside.
+/// # Safety
+/// As for [`keys_of_run`].
 #[cold]
-pub(super) fn begin_run(
+pub(super) unsafe fn begin_run(
     task: &Task<'_>,
     mark: Mark,
-    binding: &Binding,
-    item: Option<(usize, Bodies)>,
+    (binding, run): (&Binding, RunOf<'_>),
     profile: impl FnOnce() -> Profile,
 ) -> Option<RunId> {
-    let version = task.shared.registry(|registry| registry.version);
+    let (recorder, version) = (task.shared.recorder.as_ref()?, task.shared.registry(|registry| registry.version));
+    let (place, bodies) = match run {
+        RunOf::Handler(_) => (binding.order, None),
+        RunOf::Chunk { number, bodies, .. } => (number as u64, Some(bodies)),
+    };
     let start = RunStart {
         mark,
-        place: item.map_or(binding.order, |(chunk, _)| chunk as u64),
+        place,
         handler: task.shared.culprit(binding),
         // The thread that steps in for a shuffled stream's caller counts as the caller.
         thread: task.thread() % task.shared.config.threads,
+        // SAFETY: the caller's promise.
+        keys: unsafe { keys_of_run(task.shared, recorder, binding, run) },
     };
-    let key = ProfileKey { order: binding.order, bodies: item.map(|(_, bodies)| bodies), version };
-    task.shared.recorder.as_ref()?.begin_run(start, key, profile)
+    let classes = binding.method.reaches().map(|reach| reach.class).chain([binding.method.class]);
+    recorder.begin_run(start, ProfileKey { order: binding.order, bodies, version }, classes, profile)
 }
 
 #[inline]

@@ -128,6 +128,7 @@ impl<'a> KeyReader<'a> {
         self.limit = 0;
     }
 
+    /// Whether the key with this number is to be read.
     #[inline]
     pub fn wants(&self, key: u32) -> bool {
         self.wanted >> key & 1 == 1 && self.is_complete()

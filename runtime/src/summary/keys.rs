@@ -68,7 +68,7 @@ pub(crate) struct FieldUse {
 }
 
 /// Why a use of a field is not one by key.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NotByKey {
     /// Nothing suggests that it could be.
     NoMap,

@@ -2,7 +2,7 @@
 
 use super::Cursor;
 use crate::dispatch::handler::{CurrentHandler, Shared};
-use crate::dispatch::keyed::UNCLAIMED;
+use crate::dispatch::keyed::{RunOf, UNCLAIMED};
 use crate::dispatch::{Frame, Outbox, Task, telemetry};
 use crate::erased::{Anchor, Context, Payload, Payloads};
 use crate::failure::Failure;
@@ -301,7 +301,9 @@ impl Frame<'_> {
             }
             None => {
                 let profile = || task.shared.registry(|registry| registry.profile(&binding));
-                self.run = mark.and_then(|mark| telemetry::begin_run(task, mark, &binding, None, profile));
+                let run = (&binding, RunOf::Handler(payload));
+                // SAFETY: as for the call below.
+                self.run = mark.and_then(|mark| unsafe { telemetry::begin_run(task, mark, run, profile) });
                 let (run, _span) = (self.run, spans::enter_handler(method, || self.culprit().object));
                 self.marks = method.marks;
                 // SAFETY: rule 3 was checked and rule 2 waited for, above. Waiting changes no handler list (rule 5).

@@ -15,6 +15,7 @@ mod lane;
 mod loops;
 mod posts;
 mod reading;
+mod recorded;
 mod round;
 mod stage;
 
@@ -24,5 +25,6 @@ use lane::Lane;
 pub(super) use loops::LoopItems;
 pub(super) use posts::carry_out_all;
 use reading::{Reading, Stop};
+pub(super) use recorded::{RunOf, keys_of_run};
 use round::{Items, Round, Rounds};
 pub(super) use stage::run_stage;

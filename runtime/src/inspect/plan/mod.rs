@@ -2,6 +2,7 @@
 
 mod cause;
 mod dot;
+mod keys;
 mod likes;
 mod snapshot;
 mod text;
@@ -11,6 +12,7 @@ pub(crate) use dot::event_graph;
 use crate::named::Named;
 use crate::registry::{Notes, Registry};
 use crate::summary::{Action, Timing};
+use keys::KeyNotes;
 use panini_effects::{Access, Profile, Role, TaskGraph};
 use snapshot::{Node, Snapshot};
 
@@ -20,7 +22,8 @@ const NEAREST_PREDECESSORS: usize = 32;
 /// The handlers of one event as they were registered when [`Runtime::plan`](crate::Runtime::plan)
 /// was called, and which of them keep their order.
 ///
-/// Print it to learn why two handlers do not overlap. The wording may change between releases.
+/// Print it to learn why two handlers do not overlap, which [keys](crate::Keyed) they have, and how the events of a
+/// stream pass through them. The wording may change between releases.
 ///
 /// ```
 /// # use panini::{Runtime, event, handler};
@@ -63,6 +66,7 @@ pub struct Plan {
     graph: TaskGraph,
     /// How many of the handlers may use the outside world, through what they announce too.
     external_handlers: usize,
+    keys: KeyNotes,
 }
 
 impl Plan {
@@ -71,6 +75,7 @@ impl Plan {
     pub(crate) unsafe fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
         let bindings = registry.handler_list_of(&event.id).into_iter().flat_map(|list| list.bindings());
         let profiles: Vec<_> = bindings.clone().map(|binding| registry.profile(binding)).collect();
+        let keys = KeyNotes::new(registry, &Vec::from_iter(bindings.clone().copied()), &profiles);
         let leaves = bindings.map(|binding| {
             let is_left =
                 |action: &Action| matches!(action, Action::Print | Action::Announce(_, Timing::Posted | Timing::Last));
@@ -81,7 +86,7 @@ impl Plan {
         let external_handlers = profiles.iter().filter(|each| each.closed.conflicts_with(&Access::external())).count();
         // SAFETY: the caller's promise.
         let snapshot = unsafe { Snapshot::new(registry, event) };
-        Self { event, snapshot, profiles, leaves, graph, external_handlers }
+        Self { event, snapshot, profiles, leaves, graph, external_handlers, keys }
     }
 
     /// The handlers as `Type::method`, each one level below the deepest earlier handler that it

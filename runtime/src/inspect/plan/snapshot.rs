@@ -19,8 +19,8 @@ pub(super) struct Node {
     pub(super) own: EffectSet,
     /// What it really borrows through handles.
     pub(super) reaches: Vec<(Owner, Borrow)>,
-    /// The profile of an item of each `forall`.
-    pub(super) items: Vec<Profile>,
+    /// The body of each `forall`, and the profile of an item.
+    pub(super) items: Vec<(Bodies, Profile)>,
 }
 
 /// A handler that another leads to, and how.
@@ -70,7 +70,7 @@ impl Snapshot {
                 let keys = reaches.clone().filter_map(|(owner, _)| owner.instance).chain([binding.key.0]);
                 snapshot.names.extend(keys.filter_map(|key| Some((key, registry.name_of(Key(key))?))));
                 let bodies = (0..Bodies::BITS).map(|bit| 1 << bit).filter(|body| method.forall_bodies & body != 0);
-                let items = bodies.map(|body| registry.item_profile(binding, body, true));
+                let items = bodies.map(|body| (body, registry.item_profile(binding, body, true)));
                 Node {
                     method,
                     // SAFETY: the binding is in its handler list, and the rest is the caller's promise.

@@ -32,6 +32,9 @@ impl Plan {
             self.write_handler(out, group[0], &self.handlers()[group[0]])?;
             self.write_likes(out, &group[1..])?;
         }
+        if !self.keys.stream.is_empty() {
+            writeln!(out, "\n{}", self.keys.stream.join("\n"))?;
+        }
         let mut seen = HashSet::new();
         let is_new = |node: &&Node| node.method.event.id != self.event.id && seen.insert(ptr::from_ref(node.method));
         let nested: Vec<_> = self.snapshot.all().filter(is_new).collect();
@@ -79,7 +82,13 @@ impl Plan {
             true => writeln!(out, "   closed: the same")?,
             false => writeln!(out, "   closed: {}", self.phrases(&closed, method.unknown).join("; "))?,
         }
-        node.items.iter().try_for_each(|item| writeln!(out, "   forall: its items {}", self.order_of(item)))?;
+        for (body, item) in &node.items {
+            match self.keys.has_loop(method, *body) {
+                true => writeln!(out, "   forall: its items overlap, unless they are for the same object")?,
+                false => writeln!(out, "   forall: its items {}", self.order_of(item))?,
+            }
+        }
+        self.keys.of_method(method).iter().try_for_each(|line| writeln!(out, "   {line}"))?;
         fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
         self.outside(node).try_for_each(|line| writeln!(out, "   {line}"))?;
 
@@ -124,7 +133,7 @@ impl Plan {
             .iter()
             .take(SHOWN)
             .map(|each| format!("external: {}, at {}", each.text, place_of_use(node.method, each)));
-        let is_held_up = self.external_handlers > 1 || node.items.iter().any(|item| item.conflicts(item));
+        let is_held_up = self.external_handlers > 1 || node.items.iter().any(|(_, item)| item.conflicts(item));
         let would_help = is_held_up
             && !self.profiles.iter().all(|each| each.closed.needs_caller())
             && !uses.is_empty()
@@ -203,8 +212,13 @@ fn fallbacks(node: &Node) -> impl Iterator<Item = String> {
             format!("using `{}` counts as writing its whole object, since it is not provably `Send`", field.name())
         }
     });
-    let by_type = node.reaches.iter().filter(|(owner, _)| owner.instance.is_none()).take(1).map(|_| {
-        "a handle stands for any object of its type, unless it is written as `self.field` and no handler may reassign that"
+    let has_other_handles = method.sites.iter().any(|site| {
+        let is_key = site.keys.keys != 0 || site.keys.item_keys.iter().any(|&(_, keys)| keys != 0);
+        matches!(site.action, Action::Reach(_)) && !is_key
+    });
+    let by_type = node.reaches.iter().filter(move |(owner, _)| has_other_handles && owner.instance.is_none()).take(1);
+    let by_type = by_type.map(|_| {
+        "a handle stands for any object of its type, unless it is taken straight from a field of the event or of `self`"
             .to_owned()
     });
     distinct(method.fallbacks.iter().cloned().chain(unproven).chain(by_type))
@@ -226,6 +240,6 @@ fn distinct(lines: impl Iterator<Item = String>) -> impl Iterator<Item = String>
     lines.filter(move |line| seen.insert(line.clone()))
 }
 
-fn counted(count: usize, noun: &str) -> String {
+pub(super) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

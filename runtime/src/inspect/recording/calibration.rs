@@ -27,8 +27,10 @@ pub(super) fn empty_run() -> u64 {
     *TIME.get_or_init(|| {
         let recorder = Recorder::new(SAMPLES, 1);
         for _ in 0..SAMPLES {
-            let start = RunStart { mark: Mark { group: 0, event: 0 }, place: 0, handler: "".into(), thread: 0 };
-            let run = recorder.begin_run(start, ProfileKey { order: 0, bodies: None, version: 0 }, Profile::default);
+            let start =
+                RunStart { mark: Mark { group: 0, event: 0 }, place: 0, handler: "".into(), thread: 0, keys: None };
+            let run =
+                recorder.begin_run(start, ProfileKey { order: 0, bodies: None, version: 0 }, [], Profile::default);
             run.into_iter().for_each(|run| recorder.end_run(run));
         }
         let runs = recorder.into_log().runs;

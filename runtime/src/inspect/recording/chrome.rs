@@ -35,7 +35,7 @@ impl Recording {
                 GroupKind::Announcement(event) => format!("announce {}", event.name()),
                 GroupKind::Forall => "forall".to_owned(),
                 GroupKind::DoAll => "do_all".to_owned(),
-                GroupKind::Post => return None,
+                GroupKind::Post(_) => return None,
             };
             Some(slice("announcement", &name, thread_of(group.parent.map_or(0, |run| run.task())), &group.time))
         });

@@ -2,16 +2,20 @@
 
 mod calibration;
 mod chrome;
+mod keys;
 mod recorder;
 mod replay;
 mod report;
 
+pub(crate) use keys::{Keying, RunKeys};
 pub(crate) use recorder::{GroupKind, Mark, ProfileKey, Recorder, RunId, RunStart};
 
 use panini_effects::simulation::{self, Program, Step, Timeline};
 use recorder::{Log, Run};
 use std::collections::HashSet;
 use std::time::Duration;
+
+const HOTTEST_KEYS: usize = 100;
 
 /// When a simulated handler waits for the earlier ones that it conflicts with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -60,12 +64,17 @@ pub struct Recording {
     timeline: Timeline,
     /// By thread, in nanoseconds.
     busy: Vec<u64>,
+    hottest_keys: Vec<(String, Duration)>,
 }
 
 impl Recording {
     fn new(log: Log, threads: usize) -> Self {
-        let (program, busy) = replay::program(&log, threads, calibration::empty_run());
-        Self { timeline: program.timeline(simulation::Waiting::Late), log, program, busy }
+        let (mut program, busy) = replay::program(&log, threads, calibration::empty_run());
+        let by_key = keys::apply(&log, &mut program).into_iter();
+        let mut hottest_keys = Vec::from_iter(by_key.map(|(name, work)| (name, Duration::from_nanos(work))));
+        hottest_keys.sort_unstable_by(|first, second| second.1.cmp(&first.1).then_with(|| first.0.cmp(&second.0)));
+        hottest_keys.truncate(HOTTEST_KEYS);
+        Self { timeline: program.timeline(simulation::Waiting::Late), log, program, busy, hottest_keys }
     }
 
     /// Whether the recording reached its limit, so that it covers only the time until then.
@@ -126,6 +135,16 @@ impl Recording {
         self.timeline.critical_path.iter().map(step).collect()
     }
 
+    /// Up to 100 [keys](crate::Keyed) with the most work, the hottest first.
+    ///
+    /// The work of a key is that of the handlers which have used it, for an object only if they wrote it. Those keep
+    /// their order, so no number of cores takes less time than the first. An entry of a map is named like
+    /// `balances["ann"]`, or by a hash if its key is not `Debug`. An object is named like `Account#7`.
+    #[must_use]
+    pub fn hottest_keys(&self) -> Vec<(String, Duration)> {
+        self.hottest_keys.clone()
+    }
+
     /// For each thread that the runtime may use, the caller's first.
     #[must_use]
     pub fn threads(&self) -> Vec<ThreadTime> {
@@ -165,7 +184,7 @@ impl Recording {
     }
 
     fn is_handler(&self, run: &Run) -> bool {
-        matches!(self.log.groups[run.start.mark.group as usize].kind, GroupKind::Announcement(_) | GroupKind::Post)
+        matches!(self.log.groups[run.start.mark.group as usize].kind, GroupKind::Announcement(_) | GroupKind::Post(_))
     }
 
     fn name_of(&self, run: &Run) -> String {

@@ -1,15 +1,18 @@
 //! Collects what happens, while it happens.
 
-use super::Recording;
+use super::{Keying, Recording, RunKeys};
 use crate::clock::now;
 use crate::failure::Culprit;
+use crate::keyed::KeyHasher;
 use crate::named::Named;
-use crate::summary::Bodies;
+use crate::summary::{Bodies, Method};
 use crate::sync::unmodelled::Mutex;
 use panini_effects::{EffectSet, Profile};
+use std::any::TypeId;
 use std::collections::HashMap;
 use std::num::NonZeroU32;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Numbered from 1, as are the tasks of the simulation, whose root is 0.
 #[derive(Clone, Copy)]
@@ -37,7 +40,7 @@ impl Mark {
 #[derive(Clone, Copy)]
 pub(crate) enum GroupKind {
     Announcement(Named),
-    Post,
+    Post(Named),
     Forall,
     DoAll,
 }
@@ -55,6 +58,7 @@ pub(crate) struct RunStart {
     pub(crate) place: u64,
     pub(crate) handler: Culprit,
     pub(crate) thread: usize,
+    pub(crate) keys: Option<Box<RunKeys>>,
 }
 
 /// One run of a handler, or of a loop's task.
@@ -86,6 +90,8 @@ pub(super) struct Log {
     pub(super) pauses: Vec<Pause>,
     pub(super) profiles: HashMap<Profile, usize>,
     profile_ids: HashMap<ProfileKey, usize>,
+    /// The types of the objects that runs may use.
+    pub(super) classes: HashMap<TypeId, Named>,
     /// When the first record was turned away.
     pub(super) filled_at: Option<u64>,
 }
@@ -94,11 +100,28 @@ pub(crate) struct Recorder {
     limit: usize,
     threads: usize,
     log: Mutex<Log>,
+    /// For the keys of all maps.
+    pub(crate) hasher: KeyHasher,
+    keyings: Mutex<HashMap<KeyingId, Option<Arc<Keying>>>>,
 }
+
+/// The address of a method, the loop bodies in it, and how many classes the registry had.
+type KeyingId = (usize, Bodies, usize);
 
 impl Recorder {
     pub(crate) fn new(limit: usize, threads: usize) -> Self {
-        Self { limit: limit.min(u32::MAX as usize - 1), threads, log: Mutex::default() }
+        let (limit, hasher) = (limit.min(u32::MAX as usize - 1), KeyHasher::random());
+        Self { limit, threads, log: Mutex::default(), hasher, keyings: Mutex::default() }
+    }
+
+    /// What `find` says of some `bodies` of a method, which is asked once for each number of `classes`.
+    pub(crate) fn keying(
+        &self,
+        (method, bodies, classes): (&Method, Bodies, usize),
+        find: impl FnOnce() -> Option<Keying>,
+    ) -> Option<Arc<Keying>> {
+        let id = (std::ptr::from_ref(method).addr(), bodies, classes);
+        self.keyings.lock().entry(id).or_insert_with(|| find().map(Arc::new)).clone()
     }
 
     fn add<R>(&self, record: impl FnOnce(&mut Log) -> R) -> Option<R> {
@@ -128,11 +151,15 @@ impl Recorder {
         &self,
         start: RunStart,
         key: ProfileKey,
+        classes: impl IntoIterator<Item = Named>,
         profile: impl FnOnce() -> Profile,
     ) -> Option<RunId> {
         self.add(|log| {
             let next = log.profiles.len();
-            let profile = *log.profile_ids.entry(key).or_insert_with(|| *log.profiles.entry(profile()).or_insert(next));
+            let profile = *log.profile_ids.entry(key).or_insert_with(|| {
+                log.classes.extend(classes.into_iter().map(|class| (class.id, class)));
+                *log.profiles.entry(profile()).or_insert(next)
+            });
             // The log may have to grow, which is not the run's time.
             let run = log.runs.push_mut(Run { start, profile, time: 0..0 });
             let begin = now();

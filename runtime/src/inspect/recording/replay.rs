@@ -17,7 +17,7 @@ pub(super) fn program(log: &Log, threads: usize, recording: u64) -> (Program, Ve
     let mut breaks: Vec<Vec<(Range<u64>, Step)>> = vec![Vec::new(); log.runs.len() + 1];
     for (group, mut tasks) in log.groups.iter().zip(members) {
         tasks.sort_by_key(|task: &usize| (log.runs[task - 1].start.mark.event, log.runs[task - 1].start.place));
-        let time = if let GroupKind::Post = group.kind { u64::MAX..u64::MAX } else { group.time.clone() };
+        let time = if let GroupKind::Post(_) = group.kind { u64::MAX..u64::MAX } else { group.time.clone() };
         breaks[group.parent.map_or(0, |run| run.task())].push((time, Step::Fork(tasks)));
     }
     for pause in &log.pauses {

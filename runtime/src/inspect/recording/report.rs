@@ -1,6 +1,7 @@
 //! A recording in words.
 
 use super::{Recording, SimulatedWait, ThreadTime};
+use crate::text::for_terminal;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
@@ -27,6 +28,10 @@ impl fmt::Display for Recording {
 
         write_shares(f, "the work is done in:", self.work_of_runs())?;
         write_shares(f, "the span is spent in:", self.critical_path())?;
+        if !self.hottest_keys.is_empty() {
+            let keys = self.hottest_keys.iter().map(|(name, work)| (for_terminal(name).replace('\n', "\\n"), *work));
+            write_shares(f, "the hottest keys are:", keys)?;
+        }
 
         write!(f, "simulated speed-up, cores:")?;
         for processors in PROCESSORS {
