@@ -3,11 +3,10 @@
 //! Items are added in sequential order. Two of them are *linked* if they have a key in common that one of them writes.
 //! A group is a set of items that are linked, directly or through others, so different groups can run at once.
 
-use hashbrown::hash_table::{Entry, HashTable};
-use smallvec::SmallVec;
 use std::ops::Range;
 
 const NONE: u32 = u32::MAX;
+const BUCKET_BITS: u32 = 15;
 
 /// One use of one key.
 #[derive(Clone, Copy, Debug)]
@@ -23,12 +22,16 @@ struct Key {
     /// If the key is written, an item of the group that has it. Otherwise its last reader's place in `readers`.
     user: u32,
     is_written: bool,
+    /// The place of the key before it in the same bucket.
+    next: u32,
 }
 
 /// A union-find structure over the items so far. Its memory is used again after [`clear`](Self::clear).
-#[derive(Default)]
 pub struct Groups {
-    keys: HashTable<Key>,
+    /// A hash table with chains, and so many buckets that a new key mostly finds an empty one. Noting keys is serial
+    /// work, and takes twice as long with `hashbrown`. A bucket has the place in `keys` of its last key.
+    buckets: Box<[u32; 1 << BUCKET_BITS]>,
+    keys: Vec<Key>,
     /// Lists of the items that have read a key which nobody has written yet: an item, and the place of the one before.
     readers: Vec<(u32, u32)>,
     /// For each item, an earlier one of its group. The first item of a group has itself.
@@ -37,18 +40,30 @@ pub struct Groups {
     sizes: Vec<u32>,
     largest: usize,
     /// The groups that the next item is linked to, by their first items.
-    linked: SmallVec<[u32; 4]>,
+    linked: Vec<u32>,
 }
 
 #[inline]
-fn hash(key: u64) -> u64 {
-    let product = u128::from(key) * 0x9E37_79B9_7F4A_7C15;
-    product as u64 ^ (product >> 64) as u64
+fn bucket(key: u64) -> usize {
+    (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (u64::BITS - BUCKET_BITS)) as usize
+}
+
+impl Default for Groups {
+    fn default() -> Self {
+        let buckets = vec![NONE; 1 << BUCKET_BITS].try_into().expect("it has that length");
+        let (keys, readers, parents, sizes, largest, linked) = Default::default();
+        Self { buckets, keys, readers, parents, sizes, largest, linked }
+    }
 }
 
 impl Groups {
     /// Forgets all items.
     pub fn clear(&mut self) {
+        if self.keys.len() < self.buckets.len() / 32 {
+            self.keys.iter().for_each(|known| self.buckets[bucket(known.key)] = NONE);
+        } else {
+            self.buckets.fill(NONE);
+        }
         self.keys.clear();
         self.readers.clear();
         self.parents.clear();
@@ -76,26 +91,42 @@ impl Groups {
 
     /// Whether any item so far writes `key`.
     pub fn is_written(&self, key: u64) -> bool {
-        self.keys.find(hash(key), |known| known.key == key).is_some_and(|known| known.is_written)
+        self.find(key).is_some_and(|place| self.keys[place].is_written)
+    }
+
+    #[inline]
+    fn find(&self, key: u64) -> Option<usize> {
+        let mut place = self.buckets[bucket(key)] as usize;
+        while self.keys.get(place)?.key != key {
+            place = self.keys[place].next as usize;
+        }
+        Some(place)
     }
 
     /// Notes a key of the next item. True if no use so far has had that key.
-    #[inline]
+    #[inline(always)]
     pub fn note(&mut self, KeyUse { key, writes }: KeyUse) -> bool {
-        let item = self.parents.len() as u32;
-        let (known, is_new) = match self.keys.entry(hash(key), |known| known.key == key, |known| hash(known.key)) {
-            Entry::Vacant(place) if writes => {
-                place.insert(Key { key, user: item, is_written: true });
-                return true;
-            }
-            Entry::Vacant(place) => (place.insert(Key { key, user: NONE, is_written: false }).into_mut(), true),
-            Entry::Occupied(place) => (place.into_mut(), false),
-        };
+        let (known, item) = (self.find(key), self.parents.len() as u32);
+        if known.is_none() {
+            let next = std::mem::replace(&mut self.buckets[bucket(key)], self.keys.len() as u32);
+            self.keys.push(Key { key, user: if writes { item } else { NONE }, is_written: writes, next });
+        }
+        if known.is_some() || !writes {
+            self.note_again(known.unwrap_or(self.keys.len() - 1), writes);
+        }
+        known.is_none()
+    }
+
+    /// The same for the key that has this `place`.
+    #[inline]
+    fn note_again(&mut self, place: usize, writes: bool) {
+        let (item, known) = (self.parents.len() as u32, &mut self.keys[place]);
         if known.is_written {
             let user = known.user;
             self.link(user);
         } else if writes {
-            let mut reader = std::mem::replace(known, Key { key, user: item, is_written: true }).user;
+            known.is_written = true;
+            let mut reader = std::mem::replace(&mut known.user, item);
             while let Some(&(earlier, before)) = self.readers.get(reader as usize) {
                 self.link(earlier);
                 reader = before;
@@ -103,7 +134,6 @@ impl Groups {
         } else {
             self.readers.push((item, std::mem::replace(&mut known.user, self.readers.len() as u32)));
         }
-        is_new
     }
 
     /// Notes that the next item is linked to an `earlier` one, or to itself.
@@ -123,6 +153,15 @@ impl Groups {
     /// about its size first. After a refusal, no further item may be added.
     #[inline]
     pub fn add(&mut self, allows: impl FnOnce(usize) -> bool) -> bool {
+        if self.linked.is_empty() && self.largest > 0 {
+            self.parents.push(self.parents.len() as u32);
+            self.sizes.push(1);
+            return true;
+        }
+        self.add_linked(allows)
+    }
+
+    fn add_linked(&mut self, allows: impl FnOnce(usize) -> bool) -> bool {
         if self.linked.len() > 1 {
             self.linked.sort_unstable();
             self.linked.dedup();
@@ -143,28 +182,34 @@ impl Groups {
         true
     }
 
-    /// Deals the groups into about `count` lanes of equal size. No item may be added afterwards.
-    pub fn deal(&mut self, count: usize, lanes: &mut Lanes) {
-        let share = self.len().div_ceil(count).max(1);
+    /// Deals the groups into lanes for so many `threads`, the longest first. No item may be added afterwards.
+    ///
+    /// The lanes get shorter, down to about `shortest` items. So there are few, and yet the threads end together.
+    pub fn deal(&mut self, threads: usize, shortest: usize, lanes: &mut Lanes) {
         let Lanes { items, ranges } = lanes;
         ranges.clear();
         // Small groups fill one lane after another, so that neighbours mostly stay together. From here on `parents`
         // has each item's lane.
-        let mut open = None;
+        let (mut undealt, mut open, mut room) = (self.len(), 0, 0);
         for item in 0..self.len() {
             let (parent, size) = (self.parents[item] as usize, self.sizes[item] as usize);
-            self.parents[item] = if parent < item {
-                self.parents[parent]
-            } else {
-                let fits = |&lane: &usize| size < share && ranges[lane].end < share;
-                let lane = open.filter(fits).unwrap_or_else(|| {
-                    ranges.push(0..0);
-                    ranges.len() - 1
-                });
-                ranges[lane].end += size;
-                open = if size < share { Some(lane) } else { open };
-                lane as u32
-            };
+            if parent < item {
+                self.parents[item] = self.parents[parent];
+                continue;
+            }
+            let mut lane = open;
+            if size > room {
+                lane = ranges.len();
+                ranges.push(0..0);
+                let share = (undealt / threads.saturating_mul(2)).max(shortest);
+                if share.saturating_sub(size) > room {
+                    (open, room) = (lane, share);
+                }
+            }
+            room -= if lane == open { size.min(room) } else { 0 };
+            ranges[lane].end += size;
+            undealt -= size;
+            self.parents[item] = lane as u32;
         }
 
         let mut start = 0;
@@ -178,8 +223,7 @@ impl Groups {
             items[range.end] = item;
             range.end += 1;
         }
-        // A long lane that started last would leave the other threads idle.
-        ranges.sort_by_key(|range| std::cmp::Reverse(range.len() / share));
+        ranges.sort_by_key(|range| std::cmp::Reverse(range.len()));
     }
 }
 
@@ -212,7 +256,7 @@ mod tests {
             keys.iter().for_each(|&key| _ = groups.note(key));
             assert!(groups.add(|_| true));
         }
-        groups.deal(count, &mut lanes);
+        groups.deal(count, 1, &mut lanes);
         (0..lanes.count()).map(|lane| lanes.items(lane).to_vec()).collect()
     }
 
@@ -252,7 +296,7 @@ mod tests {
             keys.iter().for_each(|&key| _ = groups.note(KeyUse { key, writes: true }));
             assert_eq!(groups.add(|size| size < 3), keys.len() == 1);
         }
-        groups.deal(2, &mut lanes);
+        groups.deal(2, 1, &mut lanes);
         assert_eq!([lanes.items(0), lanes.items(1)], [[0], [1]]);
     }
 }

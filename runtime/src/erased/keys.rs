@@ -117,6 +117,17 @@ impl<'a> KeyReader<'a> {
         (self.root, self.wanted, self.written, self.spaces) = (root as u8, wanted, written, spaces);
     }
 
+    #[inline]
+    pub(crate) fn begin_item(&mut self) {
+        self.limit = self.claims.len() + MOST_KEYS;
+    }
+
+    /// The number of claims so far, unless the item's keys cannot be known.
+    #[inline]
+    pub(crate) fn end_item(&self) -> Option<usize> {
+        self.is_complete().then_some(self.claims.len())
+    }
+
     /// Whether all the keys that were wanted have been claimed.
     #[inline]
     pub fn is_complete(&self) -> bool {

@@ -271,7 +271,10 @@ impl<Tag> Objects<Tag> {
 
     #[inline]
     pub(crate) fn prefetch_slot(&self, key: Key) {
-        prefetch_line(self.slots.as_ptr().wrapping_add(key.slot()));
+        // The vector is not aligned to cache lines, so a slot may lie in two.
+        let slot = self.slots.as_ptr().wrapping_add(key.slot());
+        prefetch_line(slot);
+        prefetch_line(slot.wrapping_add(1).wrapping_byte_sub(1));
     }
 
     /// Asks for the first two cache lines that the object may lie in.

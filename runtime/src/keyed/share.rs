@@ -7,9 +7,11 @@
 //!
 //! All of this goes by the stored hashes. It calls no `Hash`, `Eq` or destructor of the user's.
 
+use super::table::Prefetcher;
 use super::{KeyHash, KeyHasher, Keyed, Reason};
 use crate::os::prefetch_line;
 use crate::sync::unmodelled::Mutex;
+use smallvec::SmallVec;
 use std::ptr::NonNull;
 
 /// What can be done with a field that is a `Keyed`, without its type. Each function takes the field's address.
@@ -35,8 +37,8 @@ impl MapKind {
                 },
                 share: |map, field| {
                     let mut map = map.cast::<Keyed<K, V>>();
-                    let entries = map.as_mut().table.as_mut_ptr();
-                    Box::new(Shared { map, field, entries, changes: Mutex::new(Vec::new()) })
+                    let (entries, index) = (map.as_mut().table.as_mut_ptr(), map.as_ref().table.prefetcher());
+                    Box::new(Shared { map, field, entries, index, changes: Mutex::new(Vec::new()) })
                 },
             }
         }
@@ -51,15 +53,24 @@ impl std::fmt::Debug for MapKind {
 
 /// A map whose entries may be checked out. Dropping it brings the map up to date.
 pub(crate) trait SharedMap: Sync {
+    /// An empty one, with room for so many entries.
+    ///
     /// # Safety
-    /// No hash is given twice, in this call or in any other. The result is dropped before `self` is.
-    unsafe fn check_out(&self, hashes: &[KeyHash]) -> Box<dyn StandIn + '_>;
+    /// The result is dropped before `self` is, and is not leaked.
+    unsafe fn stand_in(&self, capacity: usize) -> Box<dyn StandIn + '_>;
 }
 
 /// Some entries of a [`SharedMap`]. Dropping it gives them back.
 pub(crate) trait StandIn {
     /// That of a `Keyed` of the same type. It may be used through this between calls of `prepare`.
     fn address(&self) -> NonNull<()>;
+
+    /// Asks for the entries with these `hashes`. They are checked out by the second call after this one, since each is
+    /// two cache misses away, and other work should go on meanwhile.
+    ///
+    /// # Safety
+    /// No hash is given twice, in this call or in any other on a stand-in of the same map. No handler has it now.
+    unsafe fn check_out(&mut self, hashes: &[KeyHash]);
 
     /// Limits it to the `allowed` keys, for the item with this place in the sequential order.
     fn prepare(&mut self, item: usize, reason: Reason, allowed: &[KeyHash]);
@@ -70,6 +81,7 @@ struct Shared<K, V> {
     field: &'static str,
     /// The map's entries, by slot.
     entries: *mut (K, V),
+    index: Prefetcher,
     /// One for each stand-in that has been given back.
     changes: Mutex<Vec<Changes<K, V>>>,
 }
@@ -85,33 +97,13 @@ struct Changes<K, V> {
 }
 
 impl<K: Send, V: Send> SharedMap for Shared<K, V> {
-    unsafe fn check_out(&self, hashes: &[KeyHash]) -> Box<dyn StandIn + '_> {
-        // SAFETY: the map is not changed while it is shared. Its entries are not part of this reference.
-        let map = unsafe { self.map.as_ref() };
-        let (table, stored) = (&map.table, map.table.slots().hashes());
-
-        // Looking all the keys up before any entry is read lets their cache misses overlap.
-        let mut origins = Vec::with_capacity(hashes.len());
-        for &hash in hashes {
-            let first = origins.len();
-            for slot in table.candidates(hash) {
-                prefetch_line(stored.as_ptr().wrapping_add(slot));
-                prefetch_line(self.entries.wrapping_add(slot));
-                if !origins[first..].contains(&(slot, hash)) {
-                    origins.push((slot, hash));
-                }
-            }
-        }
-        origins.retain(|&(slot, hash)| stored[slot] == Some(hash));
-
-        let mut own = Box::new(Keyed::with_hasher(map.hasher));
-        own.table.reserve(hashes.len().max(origins.len()));
-        for &(slot, hash) in &origins {
-            // SAFETY: the slot has an entry with this hash, so by the caller's promise nobody else takes it. It is
-            // written again or forgotten when the stand-in is dropped, which is before the map is next used.
-            own.table.push(hash, unsafe { self.entries.add(slot).read() });
-        }
-        Box::new(CheckedOut { shared: self, own: NonNull::from(Box::leak(own)), origins, inserters: Vec::new() })
+    unsafe fn stand_in(&self, capacity: usize) -> Box<dyn StandIn + '_> {
+        // SAFETY: the map is not changed while it is shared.
+        let mut own = Box::new(Keyed::with_hasher(unsafe { self.map.as_ref() }.hasher));
+        own.table.reserve(capacity);
+        let (own, origins) = (NonNull::from(Box::leak(own)), Vec::with_capacity(capacity));
+        let (asked, found, inserters) = Default::default();
+        Box::new(CheckedOut { shared: self, own, asked, found, origins, inserters })
     }
 }
 
@@ -131,15 +123,46 @@ struct CheckedOut<'a, K, V> {
     shared: &'a Shared<K, V>,
     /// From a `Box`.
     own: NonNull<Keyed<K, V>>,
-    /// Where each of its first slots came from.
-    origins: Vec<(usize, KeyHash)>,
-    /// Its later slots were filled by these items, each from the slot that comes with it on.
+    /// The hashes whose part of the index is being fetched, and then the slots that may have them, likewise.
+    asked: SmallVec<[KeyHash; 32]>,
+    found: SmallVec<[(usize, KeyHash); 32]>,
+    /// For each entry that was checked out, its slot here and that in the real map.
+    origins: Vec<(usize, usize)>,
+    /// Its other slots were filled by these items, each from the slot that comes with it on.
     inserters: Vec<(usize, usize)>,
 }
 
 impl<K, V> StandIn for CheckedOut<'_, K, V> {
     fn address(&self) -> NonNull<()> {
         self.own.cast()
+    }
+
+    unsafe fn check_out(&mut self, hashes: &[KeyHash]) {
+        let Shared { map, entries, index, .. } = self.shared;
+        // SAFETY: no handler has the stand-in. The real map is not changed while it is shared, and its entries are not
+        // part of this reference.
+        let (own, table) = unsafe { (&mut self.own.as_mut().table, &map.as_ref().table) };
+        let stored = table.slots().hashes();
+        for (origin, hash) in self.found.drain(..).filter(|&(slot, hash)| stored[slot] == Some(hash)) {
+            self.origins.push((own.pin(), origin));
+            // SAFETY: the slot has an entry with this hash, so by the caller's promise nobody else takes it. It is
+            // written again or forgotten when the stand-in is dropped, which is before the map is next used.
+            own.push(hash, unsafe { entries.add(origin).read() });
+        }
+        own.pin();
+        for hash in self.asked.drain(..) {
+            let first = self.found.len();
+            for slot in table.candidates(hash) {
+                prefetch_line(stored.as_ptr().wrapping_add(slot));
+                prefetch_line(entries.wrapping_add(slot));
+                prefetch_line(entries.wrapping_add(slot + 1).wrapping_byte_sub(1));
+                if !self.found[first..].contains(&(slot, hash)) {
+                    self.found.push((slot, hash));
+                }
+            }
+        }
+        hashes.iter().for_each(|&hash| index.fetch(hash));
+        self.asked.extend_from_slice(hashes);
     }
 
     fn prepare(&mut self, item: usize, reason: Reason, allowed: &[KeyHash]) {
@@ -159,7 +182,7 @@ impl<K, V> Drop for CheckedOut<'_, K, V> {
         // SAFETY: it came from a `Box`, and no handler has it now.
         let mut slots = unsafe { Box::from_raw(self.own.as_ptr()) }.table.into_slots();
         let mut changes = Changes { removed: Vec::new(), added: Vec::new() };
-        for (slot, &(origin, _)) in self.origins.iter().enumerate() {
+        for &(slot, origin) in &self.origins {
             match slots.take(slot) {
                 // SAFETY: this thread has moved that entry out, and nobody else uses its place.
                 Some((_, entry)) => unsafe { self.shared.entries.add(origin).write(entry) },
@@ -167,7 +190,7 @@ impl<K, V> Drop for CheckedOut<'_, K, V> {
             }
         }
         let (mut inserters, mut item) = (self.inserters.iter().peekable(), 0);
-        for slot in self.origins.len()..slots.len() {
+        for slot in 0..if slots.len() > self.origins.len() { slots.len() } else { 0 } {
             item = inserters.next_if(|&&(_, first_slot)| first_slot == slot).map_or(item, |&(item, _)| item);
             changes.added.extend(slots.take(slot).map(|(hash, entry)| (item, hash, entry)));
         }

@@ -4,6 +4,7 @@
 //! twice the memory of `HashMap`. Here a removed entry leaves a vacant slot, and those are cleared away now and then.
 
 use super::slots::{KeyHash, Slots};
+use crate::os::prefetch_line;
 use foldhash::SharedSeed;
 use foldhash::fast::SeedableRandomState;
 use hashbrown::HashTable;
@@ -40,6 +41,22 @@ impl KeyHasher {
 #[inline]
 fn widen(hash: KeyHash) -> u64 {
     u64::from(hash.get()).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+}
+
+/// Has the part of an index fetched that a hash leads to. It assumes that hashbrown lays its buckets out downwards from
+/// their tags. Should that change, look-ups are only slower.
+pub(super) struct Prefetcher {
+    tags: *const u32,
+    mask: usize,
+}
+
+impl Prefetcher {
+    #[inline]
+    pub(super) fn fetch(&self, hash: KeyHash) {
+        let bucket = widen(hash) as usize & self.mask;
+        prefetch_line(self.tags.wrapping_byte_add(bucket));
+        prefetch_line(self.tags.wrapping_sub(bucket + 1));
+    }
 }
 
 /// Only `find` and `retain` call users' code, and they are consistent whenever they do. So no `Hash` or `Eq` can break
@@ -89,6 +106,16 @@ impl<T> Table<T> {
     pub(super) fn pin(&mut self) -> usize {
         self.pinned = self.slots.len();
         self.pinned
+    }
+
+    /// It is of use until the index grows.
+    pub(super) fn prefetcher(&self) -> Prefetcher {
+        let tags = self
+            .index
+            .iter_buckets()
+            .next()
+            .and_then(|bucket| Some(std::ptr::from_ref(self.index.get_bucket(bucket)?).wrapping_add(bucket + 1)));
+        Prefetcher { tags: tags.unwrap_or(std::ptr::null()), mask: self.index.num_buckets() - 1 }
     }
 
     /// The slots that may have an entry with this `hash`. It reads none of them.

@@ -13,9 +13,8 @@ const WORK_PER_THREAD: u64 = 10 * FULL_TASK;
 const FEWEST_ITEMS_PER_THREAD: u64 = 8;
 /// The table of a round's keys should stay in a core's cache.
 const MOST_ITEMS: u64 = 2048;
-/// There are up to so many lanes for each thread, if each can have so much work.
-const LANES_PER_THREAD: u64 = 8;
-const SHORTEST_LANE: u64 = 8 * GRAIN;
+/// A lane costs about as much as a few tasks do.
+const SHORTEST_LANE: u64 = 6 * GRAIN;
 
 /// A round that promises less than this runs in order.
 const LEAST_GAIN: f64 = 1.15;
@@ -64,9 +63,10 @@ impl RoundSize {
         self.gain(items, largest_group) >= LEAST_GAIN
     }
 
-    pub(crate) fn lanes(&self, items: usize) -> usize {
-        let wanted = (items as u64 * self.each / SHORTEST_LANE).clamp(self.threads, LANES_PER_THREAD * self.threads);
+    /// For how many threads to make lanes, and the fewest items that one should have.
+    pub(crate) fn lanes(&self) -> (usize, usize) {
         // A long item may be asleep, and so needs a thread of its own.
-        if self.each >= LONG_TASK { items } else { items.min((wanted / self.threads * self.threads) as usize) }
+        let threads = if self.each >= LONG_TASK { usize::MAX } else { self.threads as usize };
+        (threads, SHORTEST_LANE.div_ceil(self.each) as usize)
     }
 }

@@ -197,7 +197,8 @@ impl Frame<'_> {
     fn usual_object<T: 'static>(&self, handle: Handle<T>, mode: Mode) -> Option<NonNull<T>> {
         let (key, (class, usual_mode, via)) = (handle.raw.key, self.running().method.usual_reach.as_ref()?);
         let is_usual = *class == TypeId::of::<T>() && *usual_mode == mode && self.loop_depth == 0;
-        let needs_no_wait = self.task.is_known_clear() && self.run.is_none() && !self.may_be_running(key);
+        let is_free = self.task.is_known_clear() || self.task.claims_as_item().is_some_and(|claims| claims.own(key));
+        let needs_no_wait = is_free && self.run.is_none() && !self.may_be_running(key);
         let object = self.shared().registry(|registry| registry.locate_settled(handle.raw))?;
         // SAFETY: `via` is from the running handler's summary. Only a loop can have been lent it, and this is none.
         let is_its_handle = |via| unsafe { self.is_handle_in(via, key) };

@@ -35,11 +35,17 @@ pub(super) struct Departures {
     all: Mutex<HashMap<Key, Departure>>,
 }
 
+impl Departures {
+    #[inline(never)]
+    fn find(&self, object: Key) -> Option<Departure> {
+        self.all.lock().get(&object).copied()
+    }
+}
+
 impl Claims<'_> {
     #[inline]
     fn departure_of(&self, object: Key) -> Option<Departure> {
-        let Departures { is_any, all } = self.departures;
-        if is_any.load(Relaxed) { all.lock().get(&object).copied() } else { None }
+        if self.departures.is_any.load(Relaxed) { self.departures.find(object) } else { None }
     }
 
     fn note(&self, object: Key, departure: Departure) {
@@ -60,6 +66,12 @@ impl Claims<'_> {
     #[inline]
     fn has(&self, object: Key, mode: Mode) -> bool {
         self.claimed.iter().any(|claim| claim.object() == Some(object) && (claim.writes || mode == Mode::Read))
+    }
+
+    /// A quick test for whether all uses of the object that the item's summaries list are [allowed](Self::allow).
+    #[inline]
+    pub(in crate::dispatch) fn own(&self, object: Key) -> bool {
+        !self.plan.removes && self.has(object, Mode::Write)
     }
 
     /// Whether no other lane can conflict with a use that the item's summaries list.

@@ -12,13 +12,12 @@ use crate::inspect::recording::Mark;
 use crate::keyed::{KeyHash, Reason, SharedMap, StandIn};
 use crate::registry::{Binding, KeyPlan};
 use crate::sync::Relaxed;
-use crate::sync::unmodelled::AtomicU64;
+use crate::sync::unmodelled::{AtomicU64, AtomicUsize};
 use std::cell::Cell;
 use std::ptr::NonNull;
 
-/// An object is two cache misses away: its slot, and then itself. A lane asks for the second so many items early, and
-/// for the first twice as many. That covers the time of a miss even where items take 30 ns.
-const PREFETCH_DISTANCE: usize = 6;
+/// A lane fetches what so many items need at a time, ahead of them. Misses overlap only if they are asked for together.
+const FETCHED_TOGETHER: usize = 16;
 
 /// The fork of a round has a batch for each lane.
 pub(super) struct LaneJob<'a, I> {
@@ -29,6 +28,7 @@ pub(super) struct LaneJob<'a, I> {
     maps: Vec<(usize, Box<dyn SharedMap>)>,
     /// The time of all lanes, if they are timed.
     work: Option<AtomicU64>,
+    started: AtomicUsize,
 }
 
 impl<'a, I: Items> LaneJob<'a, I> {
@@ -45,48 +45,63 @@ impl<'a, I: Items> LaneJob<'a, I> {
         let maps = plan.maps.iter().zip(maps);
         // SAFETY: the caller's promise.
         let maps = maps.map(|((_, map), &at)| (at.addr().get(), unsafe { (map.kind.share)(at, map.field.name()) }));
-        Self { items, plan, sorting, maps: maps.collect(), work: is_timed.then(AtomicU64::default) }
+        Self {
+            items,
+            plan,
+            sorting,
+            maps: maps.collect(),
+            work: is_timed.then(AtomicU64::default),
+            started: AtomicUsize::new(0),
+        }
     }
 
     pub(super) fn work(&self) -> u64 {
         self.work.as_ref().map_or(0, |work| work.load(Relaxed))
     }
 
-    /// The entries that these `items` have claimed, of each map.
-    fn check_out(&self, items: &[u32]) -> Vec<Box<dyn StandIn + '_>> {
-        let claims = || items.iter().flat_map(|&item| self.sorting.claims_of(item)).filter(|claim| claim.is_first);
-        let mut stand_ins = Vec::new();
-        for (space, (_, map)) in (1..).zip(&self.maps) {
-            let hashes: Vec<_> = claims().filter_map(|claim| claim.hash_in(space)).collect();
+    /// Starts to fetch what the items in one `part` of a lane have claimed. That takes two more calls, for the next
+    /// parts, since an object or an entry is two cache misses away.
+    ///
+    /// # Safety
+    /// These are the items of `lane`, and it is called once for each part.
+    unsafe fn fetch(&self, task: &Task<'_>, lane: &mut Lane<'_>, items: &[u32], part: usize) {
+        let items_of = |part: usize| items.chunks(FETCHED_TOGETHER).nth(part).unwrap_or_default();
+        let claims = |part| items_of(part).iter().flat_map(|&item| self.sorting.claims_of(item));
+        for (space, stand_in) in (1..).zip(&mut lane.stand_ins) {
+            lane.hashes.clear();
+            claims(part).filter(|claim| claim.is_first).for_each(|claim| lane.hashes.extend(claim.hash_in(space)));
             // SAFETY: each hash has only one first claim in its round, and each item is in one lane.
-            stand_ins.push(unsafe { map.check_out(&hashes) });
+            unsafe { stand_in.check_out(&lane.hashes) };
         }
-        stand_ins
-    }
-
-    #[inline]
-    fn prefetch(&self, task: &Task<'_>, items: &[u32], place: usize) {
-        let objects = |place: usize| {
-            items.get(place).map_or(&[][..], |&item| self.sorting.claims_of(item)).iter().filter_map(Claim::object)
-        };
-        let (far, near) = (objects(place + 2 * PREFETCH_DISTANCE), objects(place + PREFETCH_DISTANCE));
-        task.shared.registry(|registry| {
-            far.for_each(|object| registry.prefetch_slot(object));
-            near.for_each(|object| registry.prefetch_object(object));
-        });
+        if self.plan.claims_objects {
+            task.shared.registry(|registry| {
+                claims(part.wrapping_sub(1)).filter_map(Claim::object).for_each(|key| registry.prefetch_object(key));
+                claims(part).filter_map(Claim::object).for_each(|key| registry.prefetch_slot(key));
+            });
+        }
     }
 }
 
 impl<I: Items> Batches for LaneJob<'_, I> {
     fn run(&self, task: &Task<'_>, step: &Step<'_>) {
-        let (plan, items) = (self.plan, self.sorting.lanes.items(step.batch));
-        let (stand_ins, log, departures) = (self.check_out(items), EffectLog::default(), Departures::default());
+        // The longest lane that is left comes first, whichever task the pool has picked, unless tests want any order.
+        let number = if self.is_timed() { self.started.fetch_add(1, Relaxed) } else { step.batch };
+        let (plan, items) = (self.plan, self.sorting.lanes.items(number));
+        let capacity = items.len() * self.sorting.claims_of(items[0]).len().min(2);
+        // SAFETY: they are dropped with `lane`.
+        let stand_ins: Vec<_> = self.maps.iter().map(|(_, map)| unsafe { map.stand_in(capacity) }).collect();
+        let (log, departures) = (EffectLog::default(), Departures::default());
         let redirects: Vec<_> =
             self.maps.iter().zip(&stand_ins).map(|(&(field, _), own)| Redirect { field, to: own.address() }).collect();
         let (hashes, effects, parent) = (Vec::new(), Vec::new(), step.parent);
         let mut lane = Lane { plan, parent, stand_ins, redirects: &redirects, hashes, log: &log, item: 0, effects };
+        // SAFETY: here and below, the parts are counted up.
+        (0..2).for_each(|part| unsafe { self.fetch(task, &mut lane, items, part) });
         for (place, &item) in items.iter().enumerate() {
-            self.prefetch(task, items, place);
+            if place % FETCHED_TOGETHER == 0 {
+                // SAFETY: as above.
+                unsafe { self.fetch(task, &mut lane, items, place / FETCHED_TOGETHER + 2) };
+            }
             let claims = Claims { plan, claimed: self.sorting.claims_of(item), departures: &departures, log: &log };
             lane.item = item as usize;
             // SAFETY: each item is in one lane, and no other lane has claims that conflict with these.
@@ -155,8 +170,10 @@ impl Lane<'_> {
         if !self.stand_ins.is_empty() {
             self.prepare_maps(&binding, claims.claimed);
         }
-        let appended = if shares_its_event { &binding.method.appended[..] } else { &[] };
-        let buffers: Vec<_> = appended.iter().map(|&(field, kind)| Buffer::new(event, field, kind)).collect();
+        let mut buffers = Vec::new();
+        if shares_its_event && !binding.method.appended.is_empty() {
+            buffers.extend(binding.method.appended.iter().map(|&(field, kind)| Buffer::new(event, field, kind)));
+        }
         let shortcuts = Shortcuts {
             needs_no_wait: false,
             puts_off_last_acts: self.plan.puts_off_last_acts,
@@ -173,9 +190,11 @@ impl Lane<'_> {
             self.deliver(&mut frame, binding.order, outbox);
         }
         self.leave(binding.order, None);
-        let moment = Moment { event: self.item, order: binding.order };
         drop(frame);
-        buffers.into_iter().for_each(|buffer| self.effects.push((moment, Effect::Append(buffer))));
+        if !buffers.is_empty() {
+            let moment = Moment { event: self.item, order: binding.order };
+            self.effects.extend(buffers.into_iter().map(|buffer| (moment, Effect::Append(buffer))));
+        }
     }
 
     /// Limits the stand-ins to the keys of this handler.

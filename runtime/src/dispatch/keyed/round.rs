@@ -16,6 +16,8 @@ use std::cell::Cell;
 use std::ptr::NonNull;
 use std::sync::LazyLock;
 
+const READ_TOGETHER: usize = 32;
+
 /// Some items, numbered from 0 in sequential order.
 ///
 /// The plan that they are run with must have been made for them, as its `Request` describes.
@@ -136,7 +138,8 @@ impl<'a> Rounds<'a> {
         let Sorting { groups, lanes, .. } = &mut *sorting;
         let (len, largest) = (groups.len(), groups.largest());
         if size.is_worth_sharing(len, largest) {
-            groups.deal(size.lanes(len), lanes);
+            let (threads, shortest) = size.lanes();
+            groups.deal(threads, shortest, lanes);
             return Round::Shared(Sorted { rounds: self, sorting, maps });
         }
         sorting.recycle();
@@ -194,22 +197,33 @@ impl<'a> Rounds<'a> {
         starts.push(0);
         // SAFETY: the caller's promise.
         let (plan, parent, spaces) = (self.plan, self.parent, &unsafe { self.spaces(maps) });
-        for item in 0..items.len().min(size.most_items()) {
-            let first = claims.len();
-            let mut reading =
-                Reading { reader: KeyReader::new(claims), shared: self.task.shared, plan, spaces, groups, parent };
+        // Reading many before any is sorted lets their cache misses overlap. But a loose key depends on the sorting.
+        let at_once = if plan.roots.iter().any(|root| root.has_loose_keys) { 1 } else { READ_TOGETHER };
+        let end = items.len().min(size.most_items());
+        for first in (0..end).step_by(at_once) {
+            let (reader, shared) = (KeyReader::new(claims), self.task.shared);
+            let mut reading = Reading { reader, shared, plan, spaces, groups, parent };
+            let read = |item| {
+                reading.reader.begin_item();
+                // SAFETY: the caller's promise.
+                unsafe { items.read_keys(item, &mut reading) }?;
+                starts.push(reading.reader.end_item().ok_or(Stop::Alone)? as u32);
+                Ok::<_, Stop>(())
+            };
             // If a key panics, its handler will too, and then that is reported.
-            // SAFETY: the caller's promise.
-            let outcome = survive(|| unsafe { items.read_keys(item, &mut reading) });
-            if outcome != Some(Ok(())) || !reading.reader.is_complete() {
+            let was_stopped = survive(|| (first..end.min(first + at_once)).try_for_each(read)) != Some(Ok(()));
+            for (item, own) in (first..).zip(starts[first..].windows(2)) {
+                for claim in &mut claims[own[0] as usize..own[1] as usize] {
+                    claim.is_first = groups.note(claim.key_use());
+                }
+                let largest = groups.largest();
+                if !groups.add(|grown| size.allows(item, (largest, grown))) {
+                    return false;
+                }
+            }
+            if was_stopped {
                 return true;
             }
-            claims[first..].iter_mut().for_each(|claim| claim.is_first = groups.note(claim.key_use()));
-            let largest = groups.largest();
-            if !groups.add(|grown| size.allows(item, (largest, grown))) {
-                break;
-            }
-            starts.push(claims.len() as u32);
         }
         false
     }

@@ -31,6 +31,7 @@ impl<N: Notes> Registry<N> {
         let mut plan = KeyPlan {
             roots: request.roots,
             maps: Vec::new(),
+            claims_objects: request.items == Items::Posts,
             direct: uses.iter().map(|each| each.access).collect::<EffectSet>().into(),
             contested: Vec::new(),
             nested: direct.clone().flat_map(|part| part.nested.iter().copied()).collect(),
@@ -178,6 +179,7 @@ impl KeyPlan {
             }
             _ => unreachable!("each use that conflicts has keys"),
         };
+        self.claims_objects |= matches!(contested.by, By::Objects(_));
         root.claimed |= keys;
         root.written |= if contested.access.mode == Mode::Read { 0 } else { keys };
         self.beats_task_graph |= contested.is_vague || matches!(contested.by, By::Map(_));

@@ -75,6 +75,7 @@ pub(crate) struct KeyPlan {
     pub(crate) roots: Vec<Root>,
     /// The maps whose keys are claimed, each with the object that has it.
     pub(crate) maps: Vec<(Key, &'static MapUse)>,
+    pub(crate) claims_objects: bool,
     /// All that items may use while they run, apart from the outside world.
     pub(crate) direct: Footprint,
     /// Those uses that conflict with another. An item may make one only on an object that it has claimed.
