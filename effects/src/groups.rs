@@ -141,7 +141,10 @@ impl Groups {
     fn link(&mut self, mut earlier: u32) {
         while let Some(&parent) = self.parents.get(earlier as usize) {
             if parent == earlier {
-                return self.linked.push(earlier);
+                if self.linked.last() != Some(&earlier) {
+                    self.linked.push(earlier);
+                }
+                return;
             }
             // Each item on the way is pointed at its grandparent, which keeps all paths short.
             let grandparent = self.parents[parent as usize];
@@ -153,27 +156,22 @@ impl Groups {
     /// about its size first. After a refusal, no further item may be added.
     #[inline]
     pub fn add(&mut self, allows: impl FnOnce(usize) -> bool) -> bool {
-        if self.linked.is_empty() && self.largest > 0 {
-            self.parents.push(self.parents.len() as u32);
-            self.sizes.push(1);
-            return true;
-        }
-        self.add_linked(allows)
-    }
-
-    fn add_linked(&mut self, allows: impl FnOnce(usize) -> bool) -> bool {
-        if self.linked.len() > 1 {
-            self.linked.sort_unstable();
-            self.linked.dedup();
-        }
-        let size = 1 + self.linked.iter().map(|&first| self.sizes[first as usize]).sum::<u32>();
+        let item = self.parents.len() as u32;
+        let (first, size) = match self.linked[..] {
+            [] => (item, 1),
+            [only] => (only, self.sizes[only as usize] + 1),
+            _ => {
+                self.linked.sort_unstable();
+                self.linked.dedup();
+                (self.linked[0], 1 + self.linked.iter().map(|&first| self.sizes[first as usize]).sum::<u32>())
+            }
+        };
         if size as usize > self.largest {
             if !allows(size as usize) {
                 return false;
             }
             self.largest = size as usize;
         }
-        let first = self.linked.first().copied().unwrap_or(self.parents.len() as u32);
         self.parents.push(first);
         self.sizes.push(0);
         self.sizes[first as usize] = size;

@@ -20,7 +20,7 @@ const SHORTEST_LANE: u64 = 6 * GRAIN;
 const LEAST_GAIN: f64 = 1.15;
 /// A round that promises this much is ended before its gain falls to this part of the best that it has had.
 const GOOD_GAIN: f64 = 1.5;
-const TOLERATED_FALL: f64 = 0.9;
+const TOLERATED_FALL: f64 = 0.97;
 
 pub(crate) struct RoundSize {
     /// What each item costs.
@@ -52,7 +52,12 @@ impl RoundSize {
     }
 
     /// Whether one more may join so many `items`, if that makes the largest group grow from one size to another.
+    #[inline]
     pub(crate) fn allows(&mut self, items: usize, (before, after): (usize, usize)) -> bool {
+        // The gain only rises for as long as no group is more than a thread's share.
+        if after as u64 * self.threads <= items as u64 {
+            return true;
+        }
         self.best_gain = self.best_gain.max(self.gain(items, before));
         // Among the first few items, any link would be a steep fall.
         let is_long_enough = items as u64 >= FEWEST_ITEMS_PER_THREAD * 2;
