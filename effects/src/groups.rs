@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 const NONE: u32 = u32::MAX;
-const BUCKET_BITS: u32 = 15;
+const BUCKETS_PER_ITEM: usize = 16;
 
 /// One use of one key.
 #[derive(Clone, Copy, Debug)]
@@ -27,10 +27,11 @@ struct Key {
 }
 
 /// A union-find structure over the items so far. Its memory is used again after [`clear`](Self::clear).
+#[derive(Default)]
 pub struct Groups {
     /// A hash table with chains, and so many buckets that a new key mostly finds an empty one. Noting keys is serial
     /// work, and takes twice as long with `hashbrown`. A bucket has the place in `keys` of its last key.
-    buckets: Box<[u32; 1 << BUCKET_BITS]>,
+    buckets: Vec<u32>,
     keys: Vec<Key>,
     /// Lists of the items that have read a key which nobody has written yet: an item, and the place of the one before.
     readers: Vec<(u32, u32)>,
@@ -43,27 +44,11 @@ pub struct Groups {
     linked: Vec<u32>,
 }
 
-#[inline]
-fn bucket(key: u64) -> usize {
-    (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (u64::BITS - BUCKET_BITS)) as usize
-}
-
-impl Default for Groups {
-    fn default() -> Self {
-        let buckets = vec![NONE; 1 << BUCKET_BITS].try_into().expect("it has that length");
-        let (keys, readers, parents, sizes, largest, linked) = Default::default();
-        Self { buckets, keys, readers, parents, sizes, largest, linked }
-    }
-}
-
 impl Groups {
-    /// Forgets all items.
-    pub fn clear(&mut self) {
-        if self.keys.len() < self.buckets.len() / 32 {
-            self.keys.iter().for_each(|known| self.buckets[bucket(known.key)] = NONE);
-        } else {
-            self.buckets.fill(NONE);
-        }
+    /// Forgets all items, and gets ready for about so many. This must be called first.
+    pub fn clear(&mut self, items: usize) {
+        self.buckets.clear();
+        self.buckets.resize(items.max(1) * BUCKETS_PER_ITEM, NONE);
         self.keys.clear();
         self.readers.clear();
         self.parents.clear();
@@ -95,8 +80,13 @@ impl Groups {
     }
 
     #[inline]
+    fn bucket(&self, key: u64) -> usize {
+        (((key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) * self.buckets.len() as u64) >> 32) as usize
+    }
+
+    #[inline]
     fn find(&self, key: u64) -> Option<usize> {
-        let mut place = self.buckets[bucket(key)] as usize;
+        let mut place = self.buckets[self.bucket(key)] as usize;
         while self.keys.get(place)?.key != key {
             place = self.keys[place].next as usize;
         }
@@ -108,7 +98,8 @@ impl Groups {
     pub fn note(&mut self, KeyUse { key, writes }: KeyUse) -> bool {
         let (known, item) = (self.find(key), self.parents.len() as u32);
         if known.is_none() {
-            let next = std::mem::replace(&mut self.buckets[bucket(key)], self.keys.len() as u32);
+            let bucket = self.bucket(key);
+            let next = std::mem::replace(&mut self.buckets[bucket], self.keys.len() as u32);
             self.keys.push(Key { key, user: if writes { item } else { NONE }, is_written: writes, next });
         }
         if known.is_some() || !writes {
@@ -250,6 +241,7 @@ mod tests {
 
     fn lanes_of(items: &[Vec<KeyUse>], count: usize) -> Vec<Vec<u32>> {
         let (mut groups, mut lanes) = (Groups::default(), Lanes::default());
+        groups.clear(1);
         for keys in items {
             keys.iter().for_each(|&key| _ = groups.note(key));
             assert!(groups.add(|_| true));
@@ -290,6 +282,7 @@ mod tests {
     #[test]
     fn a_refused_item_merges_nothing() {
         let (mut groups, mut lanes) = (Groups::default(), Lanes::default());
+        groups.clear(3);
         for keys in [&[1][..], &[2], &[1, 2]] {
             keys.iter().for_each(|&key| _ = groups.note(KeyUse { key, writes: true }));
             assert_eq!(groups.add(|size| size < 3), keys.len() == 1);

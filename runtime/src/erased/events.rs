@@ -37,6 +37,11 @@ impl<'a> Payload<'a> {
     }
 
     #[inline]
+    pub(crate) fn prefetch(self) {
+        crate::os::prefetch_line(self.pointer.as_ptr());
+    }
+
+    #[inline]
     pub(super) fn pointer(self) -> NonNull<()> {
         self.pointer
     }

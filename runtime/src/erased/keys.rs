@@ -77,7 +77,7 @@ pub struct KeyReader<'a> {
     wanted: u64,
     written: u64,
     root: u8,
-    /// By key.
+    /// By key. The last also stands for all later keys.
     spaces: &'a [KeySpace],
     claims: &'a mut Vec<Claim>,
     /// The most claims that there may be.
@@ -163,7 +163,9 @@ impl<'a> KeyReader<'a> {
     /// A key of a map always counts as written, since its entry is moved to the thread that uses it.
     #[inline]
     pub(crate) fn add_hash<Q: Hash + ?Sized>(&mut self, key: u32, value: &Q, name: impl FnOnce() -> Option<String>) {
-        let Some(Some((space, hasher))) = self.spaces.get(key as usize) else { return self.give_up() };
+        let Some(Some((space, hasher))) = self.spaces.get(key as usize).or(self.spaces.last()) else {
+            return self.give_up();
+        };
         if let Some(names) = &mut self.names {
             names.extend(name().map(|name| (self.claims.len(), name)));
         }

@@ -8,7 +8,7 @@ use super::{FULL_TASK, GRAIN, LONG_TASK};
 /// About what it costs to open a round's fork and to wait for its end.
 const OVERHEAD: u64 = 4 * GRAIN;
 /// Each thread should have so much work in a round. Then the uneven end of one is a small part of it.
-const WORK_PER_THREAD: u64 = 10 * FULL_TASK;
+const WORK_PER_THREAD: u64 = 20 * FULL_TASK;
 /// A round has at least so many items for each thread, so that a few links between them leave no thread idle.
 const FEWEST_ITEMS_PER_THREAD: u64 = 8;
 /// The table of a round's keys should stay in a core's cache.

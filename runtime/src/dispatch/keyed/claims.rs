@@ -7,7 +7,7 @@ use crate::handle::Key;
 use crate::registry::{Binding, KeyPlan};
 use crate::summary::Borrow;
 use crate::sync::Relaxed;
-use crate::sync::unmodelled::{AtomicBool, Mutex};
+use crate::sync::unmodelled::{AtomicU64, Mutex};
 use panini_effects::{Mode, Owner};
 use std::any::TypeId;
 use std::collections::HashMap;
@@ -31,8 +31,14 @@ enum Departure {
 /// lane has a claim on them. Only forks that an item opens share this, and they only read it.
 #[derive(Default)]
 pub(super) struct Departures {
-    is_any: AtomicBool,
+    /// Has the [`bit`] of each, so that most look-ups need no lock.
+    bits: AtomicU64,
     all: Mutex<HashMap<Key, Departure>>,
+}
+
+#[inline]
+fn bit(object: Key) -> u64 {
+    1 << (object.slot() % 64)
 }
 
 impl Departures {
@@ -45,11 +51,11 @@ impl Departures {
 impl Claims<'_> {
     #[inline]
     fn departure_of(&self, object: Key) -> Option<Departure> {
-        if self.departures.is_any.load(Relaxed) { self.departures.find(object) } else { None }
+        if self.departures.bits.load(Relaxed) & bit(object) != 0 { self.departures.find(object) } else { None }
     }
 
     fn note(&self, object: Key, departure: Departure) {
-        self.departures.is_any.store(true, Relaxed);
+        self.departures.bits.fetch_or(bit(object), Relaxed);
         self.departures.all.lock().insert(object, departure);
     }
 
@@ -71,7 +77,7 @@ impl Claims<'_> {
     /// A quick test for whether all uses of the object that the item's summaries list are [allowed](Self::allow).
     #[inline]
     pub(in crate::dispatch) fn own(&self, object: Key) -> bool {
-        !self.plan.removes && self.has(object, Mode::Write)
+        self.has(object, Mode::Write) && !self.is_removed(object)
     }
 
     /// Whether no other lane can conflict with a use that the item's summaries list.

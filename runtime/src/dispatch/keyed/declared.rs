@@ -1,24 +1,37 @@
 //! Holding a handler to the keys that it has declared, on every schedule.
 
 use crate::dispatch::Frame;
-use crate::erased::{KeyReader, KeySpace, Object, Payload};
-use crate::summary::{MapUse, each_key};
-use smallvec::{SmallVec, smallvec};
+use crate::erased::{Claim, KeyReader, Object, Payload};
+use crate::keyed::KeyHash;
+use crate::summary::{MapUse, Method};
 use std::cell::Cell;
 use std::ptr::NonNull;
 
 thread_local! {
     /// So that the check needs no allocation.
-    static RECYCLED: Cell<Vec<crate::erased::Claim>> = const { Cell::new(Vec::new()) };
+    static RECYCLED: Cell<Option<Box<(Vec<Claim>, Vec<KeyHash>)>>> = const { Cell::new(None) };
 }
 
-/// Lifts the limits again, after a panic too.
-struct Restricted(SmallVec<[(&'static MapUse, NonNull<()>); 2]>);
+/// The maps of one object that are limited to declared keys. Dropping it lifts the limits, after a panic too.
+struct Restricted {
+    method: &'static Method,
+    object: NonNull<()>,
+}
+
+impl Restricted {
+    #[inline]
+    fn maps(&self) -> impl Iterator<Item = (&'static MapUse, NonNull<()>)> {
+        let declared = self.method.keys.maps.iter().filter(|map| map.is_declared);
+        // SAFETY: the summary has such a field at that offset.
+        declared.map(|map| (map, unsafe { self.object.byte_add(map.field.offset()) }))
+    }
+}
 
 impl Drop for Restricted {
+    #[inline]
     fn drop(&mut self) {
-        // SAFETY: the handler holds each of them for writing, and has returned.
-        self.0.iter().for_each(|&(map, at)| unsafe { (map.kind.restrict)(at, map.field.name(), None) });
+        // SAFETY: the handler holds each of them for writing, and is not running.
+        self.maps().for_each(|(map, at)| unsafe { (map.kind.restrict)(at, map.field.name(), None) });
     }
 }
 
@@ -29,32 +42,31 @@ impl Drop for Restricted {
 pub(crate) unsafe fn check_declared_keys(object: NonNull<()>, event: NonNull<()>, cx: *mut [()]) {
     // SAFETY: a `Cx` starts with its frame, and nothing else uses that during this call.
     let frame = unsafe { &*cx.cast::<Frame<'_>>() };
-    let (method, mut restricted) = (frame.running().method, Restricted(SmallVec::new()));
+    let method = frame.running().method;
     let (function, twin) = method.keys.function.zip(method.keys.unchecked_callback).expect("it declares keys");
     // SAFETY: the event is of the method's type, and is lent for this call.
     let event = unsafe { Payload::of_callback(event, &method.event) };
-    let mut claims = RECYCLED.try_with(Cell::take).unwrap_or_default();
-    for map in method.keys.maps.iter().filter(|map| map.is_declared) {
-        // SAFETY: the summary has such a field at that offset.
-        let at = unsafe { object.byte_add(map.field.offset()) };
-        // A lane has limited its stand-in already.
-        if frame.stand_in_for(at.as_ptr()) != at.as_ptr() {
-            continue;
-        }
-        let mut spaces: SmallVec<[KeySpace; 4]> = smallvec![None; method.keys.sources.len()];
+    // A lane has stand-ins for all the maps that a handler of a stream writes, and has limited them already.
+    let is_redirected = |map: &MapUse| {
+        let at = object.as_ptr().wrapping_byte_add(map.field.offset());
+        map.is_declared && frame.stand_in_for(at) != at
+    };
+    let restricted = (!method.keys.maps.iter().any(is_redirected)).then(|| Restricted { method, object });
+    for (map, at) in restricted.iter().flat_map(Restricted::maps) {
+        let mut buffers = RECYCLED.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        let (claims, hashes) = &mut *buffers;
+        claims.clear();
+        hashes.clear();
         // SAFETY: the handler holds the map for writing, and the event for reading.
         unsafe {
-            each_key(map.keys).for_each(|key| spaces[key] = Some((1, (map.kind.hasher)(at))));
-            claims.clear();
-            let mut reader = KeyReader::new(&mut claims);
+            let (mut reader, spaces) = (KeyReader::new(claims), [Some((1, (map.kind.hasher)(at)))]);
             reader.ask_for(0, (map.keys, map.keys), &spaces);
             function.read(Object::at(object), event, &mut reader);
-            let hashes: SmallVec<[_; 4]> = claims.iter().filter_map(|claim| claim.hash_in(1)).collect();
-            (map.kind.restrict)(at, map.field.name(), Some(&hashes));
+            claims.iter().filter_map(|claim| claim.hash_in(1)).for_each(|hash| hashes.push(hash));
+            (map.kind.restrict)(at, map.field.name(), Some(hashes));
         }
-        restricted.0.push((map, at));
+        _ = RECYCLED.try_with(|recycled| recycled.set(Some(buffers)));
     }
-    _ = RECYCLED.try_with(|recycled| recycled.set(claims));
     // SAFETY: the caller's promise.
     unsafe { twin.call(Object::at(object), event, cx) };
 }

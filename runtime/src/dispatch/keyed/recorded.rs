@@ -1,10 +1,10 @@
 //! The keys of a run, as a recording keeps them. They are the same on every schedule.
 
 use crate::dispatch::{Registry, Shared};
-use crate::erased::{KeyReader, KeySpace, Payload};
+use crate::erased::{KeyReader, Payload};
 use crate::inspect::recording::{Keying, Recorder, RunKeys};
 use crate::registry::{Binding, Items, Request, Root};
-use crate::summary::{Action, Bodies, Timing, each_key};
+use crate::summary::{Action, Bodies, Timing};
 use crate::unwind::survive;
 use panini_effects::{Access, Mode};
 
@@ -47,8 +47,7 @@ pub(in crate::dispatch) unsafe fn keys_of_run(
     let held =
         binding.held().map(|access| if is_map(&access) { Access { mode: Mode::Append, ..access } } else { access });
     for (map, function) in keys.maps.iter().zip(keys.function.iter().cycle()) {
-        let (mut claims, mut spaces) = (Vec::new(), vec![KeySpace::None; keys.sources.len()]);
-        each_key(map.keys).for_each(|key| spaces[key] = Some((1, recorder.hasher)));
+        let (mut claims, spaces) = (Vec::new(), [Some((1, recorder.hasher))]);
         let mut reader = KeyReader::new(&mut claims);
         reader.ask_for(0, (map.keys, map.keys), &spaces);
         reader.names = Some(Vec::new());

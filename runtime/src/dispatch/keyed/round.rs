@@ -16,7 +16,8 @@ use std::cell::Cell;
 use std::ptr::NonNull;
 use std::sync::LazyLock;
 
-const READ_TOGETHER: usize = 32;
+/// The keys of so many items are read before any of them is sorted, which lets their cache misses overlap.
+pub(super) const READ_TOGETHER: usize = 32;
 
 /// Some items, numbered from 0 in sequential order.
 ///
@@ -191,15 +192,15 @@ impl<'a> Rounds<'a> {
         sorting: &mut Sorting,
     ) -> bool {
         let Sorting { groups, claims, starts, .. } = sorting;
-        groups.clear();
+        let end = items.len().min(size.most_items());
+        groups.clear(end);
         claims.clear();
         starts.clear();
         starts.push(0);
         // SAFETY: the caller's promise.
         let (plan, parent, spaces) = (self.plan, self.parent, &unsafe { self.spaces(maps) });
-        // Reading many before any is sorted lets their cache misses overlap. But a loose key depends on the sorting.
+        // Whether a loose key may be read depends on the items before it.
         let at_once = if plan.roots.iter().any(|root| root.has_loose_keys) { 1 } else { READ_TOGETHER };
-        let end = items.len().min(size.most_items());
         for first in (0..end).step_by(at_once) {
             let (reader, shared) = (KeyReader::new(claims), self.task.shared);
             let mut reading = Reading { reader, shared, plan, spaces, groups, parent };

@@ -1,5 +1,6 @@
 //! The events of a batch as the items of one stage of a stream.
 
+use super::round::READ_TOGETHER;
 use super::{Items, Lane, Reading, Round, Rounds, Stop, carry_out_all};
 use crate::dispatch::Task;
 use crate::dispatch::effect_log::Effect;
@@ -31,6 +32,8 @@ impl Items for Stage<'_> {
 
     #[inline]
     unsafe fn read_keys(&self, item: usize, reading: &mut Reading<'_>) -> Result<(), Stop> {
+        // They have mostly been written by another core.
+        self.events.payloads.get(self.first + item + READ_TOGETHER).iter().for_each(|later| later.prefetch());
         // SAFETY: they are from the event's handler list, and the rest is the caller's promise.
         self.handlers.iter().try_for_each(|binding| unsafe { reading.handler(binding, self.event(item)) })
     }
