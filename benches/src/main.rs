@@ -26,6 +26,11 @@ const SECTIONS: &[Section] = &[
     ("crowds", cases::shapes::crowds),
     ("sharing", cases::shapes::sharing),
     ("hosts", cases::hosts::hosts),
+    ("keys", cases::keys::keys),
+    ("rounds", cases::rounds::rounds),
+    ("map", cases::map::map),
+    #[cfg(feature = "nexmark")]
+    ("nexmark", cases::nexmark::nexmark),
     ("game", cases::game::game),
     ("sweep", cases::sweep::sweep),
     ("announce", cases::dispatch::announce),
