@@ -2,13 +2,12 @@
 //!
 //! All state is by client and goes by the log's own times, so any split by client gives the same findings.
 
-use std::collections::BTreeMap;
 use std::fmt;
 
-use panini::{Cx, Handle, Runtime, event, handler};
+use panini::{Cx, Handle, Keyed, Runtime, event, handler};
 use serde::{Deserialize, Serialize};
 
-use crate::hit::{Hit, client};
+use crate::hit::Hit;
 
 /// In seconds: the pause that ends a visit, and the span in which refusals count together.
 const PAUSE: i64 = 30 * 60;
@@ -23,27 +22,35 @@ pub struct Logged {
     pub line: String,
     #[serde(skip)]
     hit: Option<Hit>,
+    #[serde(skip)]
+    begins_visit: bool,
 }
 
 impl Logged {
     pub fn new(line: String) -> Self {
-        Self { line, hit: None }
+        Self { line, hit: None, begins_visit: false }
     }
 }
 
 #[event]
 #[derive(Serialize)]
-pub struct Finding<'a> {
-    client: &'a str,
+pub struct Finding {
+    client: String,
     /// `scanning` or `guessing`.
     kind: &'static str,
     time: i64,
-    path: &'a str,
+    path: String,
 }
 
-impl fmt::Display for Finding<'_> {
+impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}\t{}\t{}", self.kind, example_common::printable(self.client), example_common::printable(self.path))
+        write!(
+            f,
+            "{}\t{}\t{}",
+            self.kind,
+            example_common::printable(&self.client),
+            example_common::printable(&self.path)
+        )
     }
 }
 
@@ -62,17 +69,23 @@ impl Parser {
 pub struct Visits {
     pub hits: u64,
     pub visits: u64,
-    pub last_seen: BTreeMap<String, i64>,
+    pub last_seen: Keyed<String, i64>,
 }
 
 #[handler]
 impl Visits {
     #[when]
-    fn count(&mut self, e: &Logged) {
+    fn see(&mut self, e: &mut Logged) {
         let Some(hit) = &e.hit else { return };
-        let before = self.last_seen.insert(client(&e.line).into(), hit.time);
-        self.hits += 1;
-        self.visits += u64::from(before.is_none_or(|before| hit.time - before > PAUSE));
+        let before = self.last_seen.insert(hit.client.clone(), hit.time);
+        e.begins_visit = before.is_none_or(|before| hit.time - before > PAUSE);
+    }
+
+    /// All clients share the totals. In a handler of their own, they do not keep `see` from going by key.
+    #[when]
+    fn count(&mut self, e: &Logged) {
+        self.hits += u64::from(e.hit.is_some());
+        self.visits += u64::from(e.begins_visit);
     }
 }
 
@@ -81,18 +94,21 @@ pub struct Watch {
     pub kind: &'static str,
     statuses: &'static [u16],
     /// When each client's burst began, and its refusals.
-    pub bursts: BTreeMap<String, (i64, u32)>,
+    pub bursts: Keyed<String, (i64, u32)>,
 }
 
 #[handler]
 impl Watch {
     #[when]
     fn watch(&mut self, e: &Logged, cx: &mut Cx) {
-        let Some(hit) = e.hit.as_ref().filter(|hit| self.statuses.contains(&hit.status)) else { return };
-        let burst = self.bursts.entry(client(&e.line).into()).or_insert((hit.time, 0));
+        let Some(hit) = &e.hit else { return };
+        if !self.statuses.contains(&hit.status) {
+            return;
+        }
+        let burst = self.bursts.entry(hit.client.clone()).or_insert((hit.time, 0));
         *burst = if (hit.time - burst.0).abs() > BURST { (hit.time, 1) } else { (burst.0, burst.1 + 1) };
         if burst.1 == TOO_MANY {
-            cx.announce(Finding { client: client(&e.line), kind: self.kind, time: hit.time, path: &hit.path });
+            cx.post(Finding { client: hit.client.clone(), kind: self.kind, time: hit.time, path: hit.path.clone() });
         }
     }
 }
@@ -100,12 +116,44 @@ impl Watch {
 pub fn register(rt: &mut Runtime) -> (Handle<Visits>, [Handle<Watch>; 2]) {
     rt.register(Parser);
     let watches = [("scanning", &[404][..]), ("guessing", &[401, 403])];
-    let watches = watches.map(|(kind, statuses)| rt.register(Watch { kind, statuses, bursts: BTreeMap::new() }));
+    let watches = watches.map(|(kind, statuses)| rt.register(Watch { kind, statuses, bursts: Keyed::new() }));
     (rt.register(Visits::default()), watches)
 }
 
 impl fmt::Display for Visits {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{} hits in {} visits by {} clients", self.hits, self.visits, self.last_seen.len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn logged(client: &str, time: &str) -> Logged {
+        Logged::new(format!(r#"{client} - - [01/Jan/1970:{time} +0000] "GET / HTTP/1.1" 404 1"#))
+    }
+
+    #[test]
+    fn each_map_goes_by_client() {
+        let mut rt = Runtime::new();
+        register(&mut rt);
+        let plan = rt.plan::<Logged>().to_string();
+        assert_eq!(plan.matches("events overlap, unless they share a key").count(), 3, "{plan}");
+    }
+
+    /// The texts are parts of a snapshot in format 1.
+    #[test]
+    fn stored_state_opens_and_goes_on() {
+        let (mut rt, (sender, findings)) = (Runtime::new(), std::sync::mpsc::channel());
+        let (visits, [scanning, _]) = register(&mut rt);
+        rt.on::<Finding>(move |finding| _ = sender.send(finding.to_string()));
+        *rt.write(visits) = serde_json::from_str(r#"{"hits":10,"visits":2,"last_seen":{"a":5,"b":0}}"#).unwrap();
+        rt.write(scanning).bursts = serde_json::from_str(r#"{"a":[0,9]}"#).unwrap();
+
+        rt.announce_all([logged("a", "00:00:09"), logged("b", "01:00:00")]).unwrap();
+        assert_eq!(Vec::from_iter(findings.try_iter()), ["scanning\ta\t/"]);
+        let stored = serde_json::to_string(rt.read(visits)).unwrap();
+        assert_eq!(stored, r#"{"hits":12,"visits":3,"last_seen":{"a":9,"b":3600}}"#);
     }
 }

@@ -10,6 +10,7 @@ pub const TIME: &[BorrowedFormatItem] = format_description!(
 
 #[derive(Debug, PartialEq)]
 pub struct Hit {
+    pub client: String,
     /// In seconds since 1970.
     pub time: i64,
     /// Without the query. Empty if the request was no HTTP.
@@ -47,7 +48,7 @@ impl Hit {
         let (request, rest) = rest.split_once(is_end).ok_or("its request does not end")?;
         let status = rest.split_whitespace().next().and_then(|status| status.parse().ok()).ok_or("it has no status")?;
         let path = request.split(' ').nth(1).and_then(|target| target.split('?').next()).unwrap_or_default();
-        Ok(Self { time: time.unix_timestamp(), path: path.into(), status })
+        Ok(Self { client: client(line).into(), time: time.unix_timestamp(), path: path.into(), status })
     }
 }
 
@@ -63,10 +64,8 @@ mod tests {
             ("::1, 192.0.2.1 - -", r"\x16\x03\\", ""),
         ] {
             let line = format!(r#"{start} [02/Jan/1970:01:00:00 +0100] "{request}" 404 - "-" "a [b] \"c\"""#);
-            assert_eq!(
-                (client(&line), Hit::parse(&line)),
-                ("::1", Ok(Hit { time: 86_400, path: path.into(), status: 404 }))
-            );
+            let expected = Hit { client: "::1".into(), time: 86_400, path: path.into(), status: 404 };
+            assert_eq!(Hit::parse(&line), Ok(expected));
         }
     }
 
