@@ -135,7 +135,8 @@ pub fn serves_plumbing(name: &Name) -> bool {
 
 /// Of panini's own functions, only these run their caller's code as part of its handler.
 pub fn is_loop(name: &Name) -> bool {
-    name.parent() == "panini::cx::Cx" && ["do_all", "forall"].contains(&name.last().trim_start_matches("__"))
+    name.parent() == "panini::cx::Cx"
+        && ["do_all", "forall", "forall_by_keys"].contains(&name.last().trim_start_matches("__"))
 }
 
 /// What it means if a chain of calls goes through it to anything that is shared.

@@ -151,6 +151,7 @@ pub use panini_macros::handler;
 /// |---|---|
 /// | `external` | It uses the world outside the runtime in a way that cannot be seen. |
 /// | `isolated` | It, and all that it calls, shares nothing with other handlers but fields and handles. It has no `external` effect, whatever its types suggest. |
+/// | `keys(map[expression], ..)` | The only keys with which it uses a field that is a [`Keyed`]. The expressions may read only the event, and may be evaluated more than once. Using another key is a failure. |
 /// | `local` | It runs on the thread that made the outermost announcement, in order with all other local handlers. The rest still overlap with it. |
 /// | `unordered` | Its uses of that world need no order. It waits for all else at its start. |
 /// | `announces(..)`, `reads(..)`, `writes(..)` | The types that code outside the block uses through `cx`. Using others is a failure. |

@@ -98,6 +98,7 @@ impl Journal {
 #[doc = include_str!("../../docs/effects.md")]
 #[doc = include_str!("../../docs/guarantees.md")]
 #[doc = include_str!("../../docs/guide.md")]
+#[doc = include_str!("../../docs/keys.md")]
 #[doc = include_str!("../../docs/performance.md")]
 #[doc = include_str!("../../docs/recipes.md")]
 struct Manual;
