@@ -1,9 +1,10 @@
 //! What is allocated, counted by the allocator. The counts are the whole process's, so one test
 //! takes the cases in turn.
 
-use panini::{Cx, Handle, Runtime, Schedule, event, handler};
+use panini::{Cx, Handle, Keyed, Runtime, Schedule, event, handler};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 static LIVE: AtomicUsize = AtomicUsize::new(0);
@@ -84,6 +85,8 @@ fn runtime(schedule: Schedule) -> Runtime {
 
 #[test]
 fn memory() {
+    a_map_beside_a_hash_map::<u64>();
+    a_map_beside_a_hash_map::<[u64; 8]>();
     // In a debug build, only the first kind is certain to count as cheap.
     cheap_announcements_do_not_allocate(Schedule::Adaptive, false);
     cheap_announcements_do_not_allocate(Schedule::Sequential, true);
@@ -160,4 +163,20 @@ fn a_chain_of_posts_that_own_memory() {
     let stepper = rt.register(Stepper(0));
     assert_flat(|| _ = rt.announce(Step(10_000, vec![0; 1000])));
     assert_eq!(rt.read(stepper).0, 10_000);
+}
+
+/// At each size while the two grow, and then while their keys are replaced.
+fn a_map_beside_a_hash_map<V: Default>() {
+    const KEYS: u64 = 50_000;
+    let (mut plain, mut keyed, mut bytes) = (HashMap::new(), Keyed::new(), [0_usize; 2]);
+    for key in 0..3 * KEYS {
+        let mut count = |map: usize, change: &mut dyn FnMut()| {
+            let before = LIVE.load(Relaxed);
+            change();
+            bytes[map] = bytes[map] + LIVE.load(Relaxed) - before;
+        };
+        count(0, &mut || _ = (plain.insert(key, V::default()), plain.remove(&key.wrapping_sub(KEYS))));
+        count(1, &mut || _ = (keyed.insert(key, V::default()), keyed.remove(&key.wrapping_sub(KEYS))));
+        assert!(2 * bytes[1] <= 3 * bytes[0], "{bytes:?} bytes after {key} keys");
+    }
 }

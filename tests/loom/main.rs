@@ -5,6 +5,7 @@
 
 mod changes;
 mod forks;
+mod keys;
 mod leaving;
 mod local;
 mod order;

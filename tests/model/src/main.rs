@@ -6,6 +6,7 @@
 
 mod calculus;
 mod journal;
+mod keys;
 mod meaning;
 mod outside;
 mod plain;
@@ -29,7 +30,8 @@ fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
 }
 
-fn runtimes(seed: u64) -> Vec<Runtime> {
+/// The first is sequential.
+fn runtime_builders(seed: u64) -> Vec<Builder> {
     let threaded =
         [2, 3, 8].into_iter().flat_map(|threads| [(Schedule::Eager, threads), (Schedule::Adaptive, threads)]);
     let settings = [(Schedule::Sequential, 1), (Schedule::Shuffled(seed), 1)].into_iter().chain(threaded);
@@ -38,7 +40,7 @@ fn runtimes(seed: u64) -> Vec<Runtime> {
     let grouped = [50, 5_000].into_iter().flat_map(|cost| {
         [(Schedule::Shuffled(!seed), 1), (Schedule::Eager, 3)].map(|setting| builder(setting).__assume_cost(cost))
     });
-    settings.map(builder).chain(grouped).map(Builder::build).collect()
+    settings.map(builder).chain(grouped).collect()
 }
 
 /// Returns whether the steps happened in another order than the sequential one.
@@ -78,10 +80,8 @@ fn watchdog() -> mpsc::Sender<Program> {
 fn silence_expected_panics() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic
-            .payload_as_str()
-            .is_some_and(|text| text.contains("is stale") || text.contains("cannot use this handle"))
-        {
+        let expected = ["is stale", "cannot use this handle", "compare the handles", "has not declared; add `map0"];
+        if !panic.payload_as_str().is_some_and(|text| expected.iter().any(|part| text.contains(part))) {
             report(panic);
         }
     }));
@@ -99,7 +99,7 @@ fn programs_agree_with_the_reference() {
     let result = TestRunner::new(config).run(&program::programs(), |program| {
         heartbeat.send(program.clone()).unwrap();
         if programs.replace(programs.get() + 1).is_multiple_of(PROGRAMS_PER_RUNTIME) {
-            pool.replace(runtimes(program.seed));
+            pool.replace(runtime_builders(program.seed).into_iter().map(Builder::build).collect());
         }
         let expected = reference::run(&program);
         let mut pool = pool.borrow_mut();
