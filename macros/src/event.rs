@@ -131,6 +131,11 @@ fn describe_fields(input: &DeriveInput) -> Option<TokenStream> {
                 use __panini::methods::*;
                 __panini::Dropping::is_silent_for_all(&[(&__panini::Ty::<Self>::NEW).__panini_own_dropping(), #drops])
             }
+
+            fn implements_drop() -> bool {
+                use __panini::methods::*;
+                (&__panini::Ty::<Self>::NEW).__panini_own_dropping() == __panini::Dropping::MayShow
+            }
         }
     })
 }

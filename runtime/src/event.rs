@@ -63,6 +63,11 @@ pub unsafe trait Shape: Sized {
     fn only_frees_memory() -> bool {
         !std::mem::needs_drop::<Self>()
     }
+
+    /// Whether the type itself may have a destructor, apart from those of its fields. Only order depends on this.
+    fn implements_drop() -> bool {
+        std::mem::needs_drop::<Self>()
+    }
 }
 
 /// The name of each field, and a way to that of its type.

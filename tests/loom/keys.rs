@@ -137,6 +137,9 @@ fn a_router_that_adds_its_targets() {
     by_keys(1, |rt| {
         rt.register(Router(Vec::new()));
         rt.announce_all([Go(1), Go(2), Go(3)]).unwrap();
-        assert_eq!(Vec::from_iter(rt.iter::<Book>().map(|(_, book)| book.0.get())), [vec![1, 1, 2, 3], vec![2], vec![3]]);
+        assert_eq!(
+            Vec::from_iter(rt.iter::<Book>().map(|(_, book)| book.0.get())),
+            [vec![1, 1, 2, 3], vec![2], vec![3]]
+        );
     });
 }

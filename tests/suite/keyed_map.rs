@@ -56,5 +56,8 @@ fn it_has_the_traits_of_a_hash_map() {
     let [b, absent, a] = map.get_disjoint_mut(["b", "z", "a"]);
     assert_eq!((b, absent, a), (Some(&mut 2), None, Some(&mut 4)));
     assert!(panic_message(|| _ = map.get_disjoint_mut(["a", "a"])).contains("the same key twice"));
-    assert_eq!(serde_json::from_str::<Keyed<String, u8>>(r#"{"k":1,"j":2,"k":3}"#).unwrap().into_values().sum::<u8>(), 5);
+    assert_eq!(
+        serde_json::from_str::<Keyed<String, u8>>(r#"{"k":1,"j":2,"k":3}"#).unwrap().into_values().sum::<u8>(),
+        5
+    );
 }

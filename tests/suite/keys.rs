@@ -140,7 +140,11 @@ fn a_handle_that_is_repeated_or_was_removed_earlier_in_the_batch_fails_its_event
         let mut outcomes = Vec::new();
         rt.announce_each(moves, |_, outcome| outcomes.push(outcome.err().map(|failures| failures.to_string())));
         for (outcome, part) in outcomes.iter().zip([None, Some("twice"), None, Some("stale"), None, Some("stale")]) {
-            assert_eq!(outcome.as_ref().map(|text| text.contains(part.unwrap_or("?"))), part.map(|_| true), "{outcome:?}");
+            assert_eq!(
+                outcome.as_ref().map(|text| text.contains(part.unwrap_or("?"))),
+                part.map(|_| true),
+                "{outcome:?}"
+            );
         }
         assert_eq!(Vec::from_iter(rt.iter::<u32>().map(|(_, sum)| *sum)), [6, 9, 6]);
     }
@@ -179,7 +183,12 @@ fn a_panic_in_the_middle_of_a_group_keeps_what_was_done_and_stops_no_other_event
     for mut rt in runtimes() {
         let ledger = rt.register(Ledger::default());
         let failures = rt.announce_all((0..30).map(|number| Entry(number % 5, number))).unwrap_err();
-        assert!(failures.iter().zip([3, 10, 17, 24]).all(|(own, number)| own.to_string().contains(&format!("entry {number}"))));
+        assert!(
+            failures
+                .iter()
+                .zip([3, 10, 17, 24])
+                .all(|(own, number)| own.to_string().contains(&format!("entry {number}")))
+        );
         let Ledger { entries, notes } = rt.read(ledger);
         assert!(failures.iter().count() == 4 && notes.iter().copied().eq(0..30) && entries.keys().copied().eq(0..5));
         assert_eq!(entries[&0], [0, 0, 5, 0, 10, 15, 0, 20, 0, 25, 0]);

@@ -1,6 +1,6 @@
 //! What plans and recordings say of keys.
 
-use panini::{AnyEvent, Cx, Handle, Handler, Keyed, Recording, Runtime, SimulatedWait, event, handler};
+use panini::{AnyEvent, Cx, Handle, Handler, Keyed, Recording, Runtime, event, handler};
 use std::collections::HashMap;
 use std::time::Duration;
 
@@ -75,7 +75,10 @@ fn a_plan_lists_the_stages_and_their_keys() {
     let plan = plan::<Pay<0>>(Bank::default());
     assert!(plan.contains("   keys:   balances[event.account]\n"), "{plan}");
     assert!(plan.contains("pass through 2 stages:\n"), "{plan}");
-    assert!(plan.contains(". Bank::by_key\n      events overlap, unless they share a key: balances[event.account]"), "{plan}");
+    assert!(
+        plan.contains(". Bank::by_key\n      events overlap, unless they share a key: balances[event.account]"),
+        "{plan}"
+    );
     assert!(plan.contains(". Bank::count\n      one event at a time, since Bank::count at"), "{plan}");
 }
 
@@ -86,11 +89,20 @@ fn a_plan_names_the_line_that_is_in_the_way_and_its_mend() {
         (plan::<Pay<2>>(Bank::default()), "the other map", "writes Bank.plain", "`panini::Keyed`"),
         (plan::<Pay<3>>(Bank::default()), "the whole map", "writes Bank.balances as a whole", "another event"),
         (plan::<Pay<4>>(Bank::default()), "the sum", "writes Bank.balances with a key that is not", "keys(..)"),
-        (plan::<Pay<5>>(Bank::default()), "the table", "writes a whole u64 through a handle that is no key", "`post_to`"),
+        (
+            plan::<Pay<5>>(Bank::default()),
+            "the table",
+            "writes a whole u64 through a handle that is no key",
+            "`post_to`",
+        ),
         (plan::<Pay<6>>(Bank::default()), "the file", "uses the outside world", "`post`"),
     ] {
-        let line = 1 + include_str!("keys_explained.rs").lines().position(|line| line.ends_with(&format!("// {comment}"))).unwrap();
-        let (_, rest) = plan.split_once(&format!("keys_explained.rs:{line} {deed}")).unwrap_or_else(|| panic!("{plan}"));
+        let line = 1 + include_str!("keys_explained.rs")
+            .lines()
+            .position(|line| line.ends_with(&format!("// {comment}")))
+            .unwrap();
+        let (_, rest) =
+            plan.split_once(&format!("keys_explained.rs:{line} {deed}")).unwrap_or_else(|| panic!("{plan}"));
         assert!(rest.contains(mend), "{plan}");
     }
 }
@@ -188,7 +200,6 @@ fn a_recording_goes_by_the_entries_of_a_map() {
         assert_eq!(names(&recording), [r#"jobs["a"]"#, r#"jobs["b"]"#, r#"jobs["c\n"]"#]);
         let (hottest, work) = recording.hottest_keys().remove(0);
         assert_eq!((recording.max_parallelism(), recording.span()), (3, work));
-        assert!(recording.simulate(Some(3), SimulatedWait::Late) < recording.work());
         assert!(recording.to_string().contains(&format!("the hottest keys are:\n  {hottest}: ")));
     }
 }

@@ -78,7 +78,8 @@ fn outcomes(fault: Fault) -> Vec<(usize, Vec<(u32, usize)>)> {
     let outcome = |mut rt: panini::Runtime| {
         let (tokens, token) = (rt.register(Tokens::default()), Arc::new(()));
         assert!(rt.plan::<Visit>().to_string().contains("share a key"));
-        let visit = |n: u32| Visit { key: Key(n % 23, fault), other: Key(n * 5 % 61, fault), token: Arc::clone(&token) };
+        let visit =
+            |n: u32| Visit { key: Key(n % 23, fault), other: Key(n * 5 % 61, fault), token: Arc::clone(&token) };
         let failures = rt.announce_all((0..300).map(visit)).err().map_or(0, |failures| failures.iter().count());
         let counts = Vec::from_iter(rt.read(tokens).by_key.iter().map(|(key, own)| (key.0, own.len())));
         assert_eq!(Arc::strong_count(&token), 1 + counts.iter().map(|(_, count)| count).sum::<usize>(), "{fault:?}");

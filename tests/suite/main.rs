@@ -13,6 +13,7 @@ mod graphs;
 mod handles;
 mod keyed_map;
 mod keys;
+mod keys_and_removals;
 mod keys_explained;
 mod keys_misbehaving;
 mod leaving;

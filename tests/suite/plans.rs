@@ -93,7 +93,7 @@ fn how_the_items_of_each_loop_get_on() {
         "are independent",
         "overlap, and wait only late for Logger#0.0",
         "overlap, and wait only late for the next handle",
-        "run one by one, since they may change the registry",
+        "overlap, unless they are for the same object",
         "run one by one, since each waits at its start for Logger#0.0",
     ];
     assert_eq!(loops, expected);

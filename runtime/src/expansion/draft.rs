@@ -218,6 +218,7 @@ impl Draft {
         self.site(Action::Announce(event, timing), bodies);
         if matches!(timing, Timing::Last | Timing::Posted) && !E::only_frees_memory() {
             self.method.timings_with_destructors.push(timing);
+            self.method.events_with_drop.extend(E::implements_drop().then_some(event.id));
         }
         if timing == Timing::Posted && E::IS_LOCAL {
             self.site(Action::PostLocal, bodies);
@@ -449,7 +450,7 @@ impl Draft {
         // What a destructor gives back to a handler that cannot use the outside world would have to be hidden.
         let posts = method.sites.iter().filter(|site| matches!(site.action, Action::Announce(_, Timing::Posted)));
         let only_routes = posts.into_iter().all(|site| site.keys.target.is_some());
-        if !goes_outside && (only_routes || !method.keys.maps.is_empty()) {
+        if !goes_outside && method.events_with_drop.is_empty() && (only_routes || !method.keys.maps.is_empty()) {
             method.timings_with_destructors.retain(|&timing| timing == Timing::Last && method.keys.maps.is_empty());
         }
         method

@@ -12,7 +12,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::sync::LazyLock;
 
 /// A full row of slots is compacted if one in this many is vacant. Otherwise it grows by one slot for each so many.
-const SLACK: usize = 5;
+const SLACK: usize = 9;
 
 /// The hash function of one map.
 #[derive(Clone, Copy)]
@@ -218,12 +218,19 @@ impl<T> Table<T> {
     }
 
     fn compact(&mut self) {
-        self.index.clear();
+        // For each 32 slots, which of them go, and how many before them do. Unlike a number for each slot, this stays
+        // in the cache while the index is renumbered.
+        let (mut gaps, mut gone) = (Vec::with_capacity(self.slots.len().div_ceil(32)), 0);
+        for (hashes, first) in self.slots.hashes().chunks(32).zip((0..).step_by(32)) {
+            let goes = |place: usize| hashes[place].is_none() && first + place >= self.pinned;
+            let bits = (0..hashes.len()).fold(0, |bits, place| bits | u32::from(goes(place)) << place);
+            gaps.push((bits, gone));
+            gone += bits.count_ones();
+        }
         self.slots.close_gaps(self.pinned);
-        for (hash, slot) in self.slots.hashes().iter().zip(0..) {
-            if let Some(hash) = *hash {
-                self.index.insert_unique(widen(hash), slot, hash_of_slot(&self.slots));
-            }
+        for slot in self.index.iter_mut() {
+            let (bits, before) = gaps[*slot as usize / 32];
+            *slot -= before + (bits & ((1 << (*slot % 32)) - 1)).count_ones();
         }
     }
 }

@@ -274,8 +274,10 @@ fn shares_are_few_and_equal() {
 
 #[test]
 fn stages_without_state_are_joined_and_kept_from_those_with() {
-    assert_eq!(cut::stages(&[200, 200, 5], &[false, false, true], 2), [0..2, 2..3]);
-    assert_eq!(cut::stages(&[20; 8], &[true; 8], 2), [0..4, 4..8]);
+    use cut::Stage::{Alone, Stateful, Stateless};
+    assert_eq!(cut::stages(&[200, 200, 5], &[Stateless, Stateless, Stateful], 2), [0..2, 2..3]);
+    assert_eq!(cut::stages(&[20; 8], &[Stateful; 8], 2), [0..4, 4..8]);
+    assert_eq!(cut::stages(&[20; 3], &[Alone, Alone, Stateful], 1), [0..1, 1..2, 2..3]);
 }
 
 #[test]

@@ -68,6 +68,8 @@ pub(crate) struct Registry<N> {
     local_types: TypeMap<()>,
     /// Of the objects that were given any.
     settings: HashMap<Key, Settings>,
+    /// For each slot, the last object with a name that has left it. One of its posts may still fail.
+    former_names: HashMap<usize, (Key, Arc<str>)>,
     orders: Orders,
     /// Grows with each change to handler lists or effects.
     pub(crate) version: u64,
@@ -91,6 +93,7 @@ impl<N: Notes> Registry<N> {
             written: TypeMap::default(),
             local_types: TypeMap::default(),
             settings: HashMap::new(),
+            former_names: HashMap::new(),
             orders: Orders::new(),
             version: 0,
         }
@@ -148,7 +151,8 @@ impl<N: Notes> Registry<N> {
     }
 
     pub(crate) fn name_of(&self, key: Key) -> Option<Arc<str>> {
-        self.settings.get(&key)?.name.clone()
+        let former = || self.former_names.get(&key.slot()).filter(|(own, _)| *own == key).map(|(_, name)| name.clone());
+        self.settings.get(&key).map_or_else(former, |settings| settings.name.clone())
     }
 
     pub(crate) fn priority_of(&self, key: Key) -> i32 {
@@ -349,8 +353,10 @@ impl<N: Notes> Registry<N> {
     #[inline]
     fn forget(&mut self, key: Key) {
         self.unregister(key);
-        if !self.settings.is_empty() {
-            self.settings.remove(&key);
+        if !self.settings.is_empty()
+            && let Some(Settings { name: Some(name), .. }) = self.settings.remove(&key)
+        {
+            self.former_names.insert(key.slot(), (key, name));
         }
     }
 }

@@ -141,6 +141,8 @@ pub(crate) struct Method {
     pub(crate) usual_events: [Option<TypeId>; 4],
     /// Those with which it announces an event whose destructor may do more than free memory.
     pub(crate) timings_with_destructors: Vec<Timing>,
+    /// Those of these events whose own type implements `Drop`.
+    pub(crate) events_with_drop: Vec<TypeId>,
     /// Whether any method of its type may unregister its own object.
     pub(crate) is_mortal: bool,
     /// The fields that its twin borrows through handles, each by an id made of its types and name.
@@ -196,6 +198,7 @@ impl Method {
             sites: Vec::new(),
             usual_events: [None; 4],
             timings_with_destructors: Vec::new(),
+            events_with_drop: Vec::new(),
             is_mortal: false,
             projections: Vec::new(),
             usual_projection: (TypeId::of::<()>(), Field::ALL),

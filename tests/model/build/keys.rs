@@ -15,7 +15,13 @@ pub fn source(rng: &mut Rng) -> String {
             let options = if declares { "(keys(map0[e.sum()], map0[e.second]))" } else { "" };
             let writes = body.iter().any(|op| matches!(op, Op::Answer | Op::ChangeKey | Op::ChangePayer));
             let event = if writes { "&mut Request" } else { "&Request" };
-            writer.method(options, &format!("request{index}"), event, &format!("Run::of_owner(e.header, {index})"), body)
+            writer.method(
+                options,
+                &format!("request{index}"),
+                event,
+                &format!("Run::of_owner(e.header, {index})"),
+                body,
+            )
         });
         let methods: String = methods.collect();
         owners += &format!("#[handler]\nimpl Owner<{number}> {{\n{methods}{}}}\n", writer.helpers);
@@ -42,7 +48,8 @@ fn world(rng: &mut Rng, number: usize) -> World {
     let request = |index| {
         let style = if index == 0 { number % 6 } else { rng.usize(..7) };
         let declares = style == 5;
-        let mut body = body(rng, |rng| request_op(rng, style), if style == 3 { Who::Table } else { Who::Payee }, style != 0);
+        let mut body =
+            body(rng, |rng| request_op(rng, style), if style == 3 { Who::Table } else { Who::Payee }, style != 0);
         body.splice(..0, declares.then_some(Op::Put(0, Key::Sum)));
         body.retain(|op| !declares || *op != Op::Len(0));
         (&*body.leak(), declares)
@@ -86,9 +93,12 @@ fn request_op(rng: &mut Rng, style: usize) -> Op {
     let (map, key) = (rng.usize(..2), pick(rng, &[Key::First, Key::Second]));
     let key = if style == 5 && map == 0 && rng.u8(..6) > 0 { pick(rng, &[Key::Sum, Key::Second]) } else { key };
     let of_map = pick(rng, &[Op::Get(map, key), Op::Put(map, key), Op::Put(map, key), Op::Delete(map, key)]);
-    let of_handle = if rng.u8(..8) == 0 { Op::Both } else { Op::Use(pick(rng, &[Who::Payer, Who::Payee]), any_use(rng)) };
+    let of_handle =
+        if rng.u8(..8) == 0 { Op::Both } else { Op::Use(pick(rng, &[Who::Payer, Who::Payee]), any_use(rng)) };
     match (style, rng.u8(..20)) {
-        (_, 0) => pick(rng, &[Op::Len(map), Op::Own, Op::ChangeKey, Op::ChangePayer, Op::Put(map, Key::Sum), Op::Spawn]),
+        (_, 0) => {
+            pick(rng, &[Op::Len(map), Op::Own, Op::ChangeKey, Op::ChangePayer, Op::Put(map, Key::Sum), Op::Spawn])
+        }
         (_, 1..5) => common_op(rng),
         (_, 5..7) => Op::Answer,
         (0 | 5, _) | (2, ..14) => of_map,
@@ -115,7 +125,8 @@ struct Writer<'a> {
 impl Writer<'_> {
     fn method(&mut self, options: &str, name: &str, event: &str, start: &str, body: &[Op]) -> String {
         // A handler that returns a `Result` has no last act.
-        let (result, end) = if body.contains(&Op::Error) { ("-> Result<(), &'static str>", "Ok(())") } else { ("", "") };
+        let (result, end) =
+            if body.contains(&Op::Error) { ("-> Result<(), &'static str>", "Ok(())") } else { ("", "") };
         let statements = self.statements(body);
         format!(
             "#[when{options}] fn {name}(&mut self, e: {event}, cx: &mut Cx) {result} {{\n\
@@ -165,11 +176,15 @@ impl Writer<'_> {
             Use::AnnounceLast => format!("cx.announce_to(H, {hit});"),
         };
         let (binding, other) = match who {
-            Who::Payer => (pick(self.rng, &["let handle = e.payer;", "let Request { payer: handle, .. } = *e;"]), "e.payee"),
+            Who::Payer => {
+                (pick(self.rng, &["let handle = e.payer;", "let Request { payer: handle, .. } = *e;"]), "e.payee")
+            }
             Who::Payee => ("let handle = e.payee;", "e.payer"),
             Who::Table => ("let handle = self.table[run.pick(self.table.len())];", "e.payer"),
             Who::Near => ("if let Some(handle) = self.near", "handle"),
-            Who::Friends => (pick(self.rng, &["for &handle in &self.friends", "for &handle in self.friends.iter()"]), "handle"),
+            Who::Friends => {
+                (pick(self.rng, &["for &handle in &self.friends", "for &handle in self.friends.iter()"]), "handle")
+            }
             Who::Other => ("let handle = e.other;", "handle"),
             Who::Item => ("", "handle"),
         };
@@ -193,7 +208,9 @@ impl Writer<'_> {
             Op::Use(who, what) => return self.with_handle(who, what),
             Op::Forall(body) => {
                 let item = format!("{{ let mut run = run.item(index);\n{}run.digest() }}", self.statements(body));
-                return format!("for digest in cx.forall(e.many.clone(), |(index, handle), cx| {item}) {{ run.mix(digest); }}");
+                return format!(
+                    "for digest in cx.forall(e.many.clone(), |(index, handle), cx| {item}) {{ run.mix(digest); }}"
+                );
             }
             Op::Both => "for cell in cx.write_many([e.payer, e.payee]) { run.change(&mut cell.value); }",
             Op::Own => "run.change(&mut self.value);",

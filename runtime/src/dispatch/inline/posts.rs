@@ -235,9 +235,14 @@ impl Post {
 /// Makes the failures in `outbox`, which a last announcement has left, one failure of its `poster`.
 fn blame(poster: &mut Frame<'_>, outbox: Option<Box<Outbox>>, collected: &mut Option<Box<Outbox>>) {
     let failures = poster.adopt(outbox).err();
-    poster.outbox.take().into_iter().for_each(|outbox| Outbox::merge(collected, outbox));
     let stop = |failures: Failures| attempt(|| poster.culprit(), || failures.stop(poster.culprit()));
-    Outbox::add_failure(collected, failures.and_then(stop));
+    let failure = failures.and_then(stop);
+    Outbox::add_failure(&mut poster.outbox, failure);
+    if let Some(mut outbox) = poster.outbox.take() {
+        // It may have led to the removal of the poster's own object, which had to wait until now.
+        poster.settle(&mut outbox);
+        Outbox::merge(collected, outbox);
+    }
 }
 
 /// Goes on with a delivery whose handlers may post in turn.

@@ -216,10 +216,12 @@ impl Lane<'_> {
     /// Delivers what the handler with this `order` has posted, unless the plan puts that off.
     #[inline(never)]
     fn deliver(&mut self, frame: &mut Frame<'_>, order: u64, mut outbox: Box<Outbox>) {
+        self.leave(order, None);
         frame.settle(&mut outbox);
         let (mut posts, mut blank) = (std::mem::take(&mut outbox.posts), None);
         if outbox.has_news() {
-            self.leave(order, Some(outbox))
+            // Its failure comes before that of a destructor, which is still in the log.
+            self.effects.push((Moment { event: self.item, order }, Effect::Outbox(outbox)))
         } else {
             blank = Some(outbox)
         }

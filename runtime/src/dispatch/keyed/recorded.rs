@@ -7,6 +7,7 @@ use crate::registry::{Binding, Items, Request, Root};
 use crate::summary::{Action, Bodies, Timing};
 use crate::unwind::survive;
 use panini_effects::{Access, Mode};
+use std::ptr;
 
 /// What a recorded run is of.
 #[derive(Clone, Copy)]
@@ -88,10 +89,14 @@ fn keying(registry: &Registry, &Binding { method, key, .. }: &Binding, items: It
     if items != Items::EVENTS {
         return by_keys(items, Some(key));
     }
-    by_keys(items, Some(key)).or_else(|| by_keys(Items::Crowd, None).filter(|_| method.keys.maps.is_empty())).or_else(
-        || {
-            registry.plan_routing(request(items, Some(key))).ok().filter(|reach| reach.routes)?;
-            Some(Keying { is_crowd: false, put_off: sent().map(|event| event.id).collect() })
-        },
-    )
+    let in_a_crowd = || {
+        let mut alike =
+            registry.handler_list_of(&method.event.id)?.bindings().filter(|own| ptr::eq(own.method, method));
+        alike.nth(1).filter(|_| method.keys.maps.is_empty()).and_then(|_| by_keys(Items::Crowd, None))
+    };
+    let as_a_router = || {
+        registry.plan_routing(request(items, Some(key))).ok().filter(|reach| reach.routes)?;
+        Some(Keying { is_crowd: false, put_off: sent().map(|event| event.id).collect() })
+    };
+    by_keys(items, Some(key)).or_else(in_a_crowd).or_else(as_a_router)
 }

@@ -232,18 +232,23 @@ impl<'a> Rounds<'a> {
     /// Takes the objects that items have removed out of the registry. This comes before any more of users' code runs,
     /// since `cx.remove` has already moved its object away.
     fn take_removed(&self, effects: &mut Vec<(Moment, Effect)>) {
-        let Some(&(moment, _)) = effects.iter().find(|(_, effect)| matches!(effect, Effect::Removal(_))) else {
-            return;
+        let is_departure = |effect: &Effect| match effect {
+            Effect::Outbox(outbox) => !outbox.removals.is_empty(),
+            other => matches!(other, Effect::Removal(_)),
         };
+        let Some(&(moment, _)) = effects.iter().find(|(_, effect)| is_departure(effect)) else { return };
         let take = |registry: &mut crate::dispatch::Registry| {
             for (_, effect) in &mut *effects {
-                if let Effect::Removal(removal) = effect {
-                    removal.take_from(registry);
+                match effect {
+                    Effect::Removal(removal) => removal.take_from(registry),
+                    // An announcer is still running on each of these.
+                    Effect::Outbox(outbox) => outbox.removals.iter().for_each(|own| _ = registry.unregister(own.key)),
+                    _ => {}
                 }
             }
         };
         let abort = crate::sync::AbortOnUnwind;
-        // SAFETY: the notice is left below. No handler was running on any of the objects, and no item is now.
+        // SAFETY: the notice is left below. No handler was running on any object that is taken, and no item is now.
         unsafe { Frame::new(self.task, self.parent).alone(take) };
         std::mem::forget(abort);
         let notice = Box::new(Outbox { is_notice: true, ..Outbox::default() });

@@ -122,7 +122,8 @@ fn stream(registry: &Registry<impl Notes>, handlers: &[Binding], profiles: &[Pro
     }
     let closed = || profiles.iter().map(|profile| &profile.closed);
     if closed().any(|closed| closed.needs_caller() || closed.defers()) {
-        return vec!["In a stream, each event ends before the next begins, since a handler is local or defers.".into()];
+        let why = "a handler is local, defers, or may change the registry in any way";
+        return vec![format!("In a stream, each event ends before the next begins, since {why}.")];
     }
     // A batch that may change the registry has all of it to itself.
     let stages =
@@ -202,6 +203,10 @@ fn explain(Obstacle { method, line, through, cause }: Obstacle) -> String {
         Cause::Destructor(class) => (
             format!("removes a {}, whose destructor must run in its turn", class.name()),
             "have the object call `remove_self`",
+        ),
+        Cause::DroppedEvent(event) => (
+            format!("sends a {}, whose destructor must run in its turn", event.name()),
+            "do the work of its `Drop` in a handler",
         ),
         Cause::TooLarge => ("leads to too many handlers to compare".to_owned(), ""),
     };

@@ -10,11 +10,18 @@ use std::ptr;
 /// All pairs of uses are compared, so there is a limit to them. A root's place must also fit a byte.
 const MOST_USES: usize = 512;
 const MOST_ROOTS: usize = 64;
+/// So must the number of a map.
+const MOST_MAPS: usize = 250;
 
 impl<N: Notes> Registry<N> {
     /// How the items of `request` may run by key, or the first reason why they may not.
-    pub(crate) fn plan_keys(&self, request: Request<'_>) -> Result<KeyPlan, Obstacle> {
-        let parts = self.parts_of(&request)?;
+    pub(crate) fn plan_keys(&self, mut request: Request<'_>) -> Result<KeyPlan, Obstacle> {
+        let mut parts = self.parts_of(&request)?;
+        if request.may_put_off_last_acts && removes_a_root(&parts[0], &request.roots) {
+            // An object that has removed itself must stay until the last act of its handler is over.
+            request.may_put_off_last_acts = false;
+            parts = self.parts_of(&request)?;
+        }
         let is_put_off = choose_what_to_put_off(&parts);
         let with =
             |wanted: bool| parts.iter().zip(&is_put_off).filter(move |each| *each.1 == wanted).map(|each| each.0);
@@ -60,7 +67,7 @@ impl<N: Notes> Registry<N> {
         let parts = self.parts_of(&request)?;
         let (router, later) = (&parts[0], &parts[1..]);
         for part in later {
-            let uses_outside = |part: &Part| part.prints.or(part.goes_outside);
+            let uses_outside = |part: &Part| part.prints.or(part.goes_outside).or(part.drops);
             none(uses_outside(part).and(uses_outside(router)).or_else(|| conflict_across_turns(router, part)))?;
         }
         Ok(reach_of(&parts, later.iter()))
@@ -69,7 +76,9 @@ impl<N: Notes> Registry<N> {
     fn parts_of(&self, request: &Request<'_>) -> Result<Vec<Part>, Obstacle> {
         let parts = Walk::of(self, request).parts;
         none(parts.iter().find_map(|part| part.is_barrier))?;
-        if request.roots.len() > MOST_ROOTS || parts.iter().map(|part| part.uses.len()).sum::<usize>() > MOST_USES {
+        let maps: usize = request.roots.iter().map(|root| root.method.keys.maps.len()).sum();
+        let all_uses: usize = parts.iter().map(|part| part.uses.len()).sum();
+        if request.roots.len() > MOST_ROOTS || maps > MOST_MAPS || all_uses > MOST_USES {
             return Err(Obstacle { method: request.roots[0].method, line: 0, through: None, cause: Cause::TooLarge });
         }
         // A new handler of an event that goes to all its handlers would not have been looked at.
@@ -89,9 +98,15 @@ fn none(obstacle: Option<Obstacle>) -> Result<(), Obstacle> {
     obstacle.map_or(Ok(()), Err)
 }
 
+/// Whether it may remove an object of the same type as one that a root runs on.
+fn removes_a_root(part: &Part, roots: &[Root]) -> bool {
+    let mut removals = part.uses.iter().filter(|each| each.kind == Kind::Removal);
+    removals.any(|each| roots.iter().any(|root| root.method.class.id == each.access.owner.class))
+}
+
 /// What it does that only one item at a time may do, whatever the keys are.
 fn needs_its_turn(part: &Part) -> Option<Obstacle> {
-    part.goes_outside.or(part.is_local).or(part.adds).or(part.shows_a_removal)
+    part.goes_outside.or(part.is_local).or(part.adds).or(part.drops_at_once)
 }
 
 /// For each part, whether to put it off. As much as possible is done by the items themselves, in parallel.
@@ -155,7 +170,8 @@ fn unkeyed_conflict(first: &Use, second: &Use) -> Option<Obstacle> {
 
 fn reach_of<'a>(parts: &[Part], mut later: impl Iterator<Item = &'a Part>) -> Reach {
     let any = |test: fn(&Part) -> bool| parts.iter().any(test);
-    let (prints, goes_outside) = (any(|part| part.prints.is_some()), any(|part| part.goes_outside.is_some()));
+    let prints = any(|part| part.prints.is_some());
+    let goes_outside = any(|part| part.goes_outside.or(part.drops).is_some());
     let mut outside = EffectSet::from_iter((prints || goes_outside).then(Access::external));
     (outside.prints, outside.goes_outside) = (prints, goes_outside);
     Reach {

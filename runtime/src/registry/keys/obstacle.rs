@@ -41,5 +41,7 @@ pub(crate) enum Cause {
     ChangesRegistry,
     /// It removes an object whose type has a destructor of its own, which would run out of order.
     Destructor(Named),
+    /// The same for an event that it posts or ends with.
+    DroppedEvent(Named),
     TooLarge,
 }

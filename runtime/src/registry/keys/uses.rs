@@ -73,7 +73,9 @@ pub(super) struct Part {
     pub(super) goes_outside: Option<Obstacle>,
     pub(super) adds: Option<Obstacle>,
     pub(super) is_local: Option<Obstacle>,
-    pub(super) shows_a_removal: Option<Obstacle>,
+    /// Running the `Drop` of an object or an event, which may use the outside world, and doing so at once.
+    pub(super) drops: Option<Obstacle>,
+    pub(super) drops_at_once: Option<Obstacle>,
     /// Likewise, what no plan can allow.
     pub(super) is_barrier: Option<Obstacle>,
     pub(super) defers: bool,
@@ -242,6 +244,10 @@ impl<'a, N: Notes> Walk<'a, N> {
                     add(TypeId::of::<()>(), PRESENCE, Kind::Presence(None), keys, true, Cause::SeesRemovals);
                     part.is_aimed |= is_root && call.part != 0;
                 }
+                if method.events_with_drop.contains(&event.id) {
+                    note(&mut part.drops, Cause::DroppedEvent(event));
+                    note(&mut part.drops_at_once, Cause::DroppedEvent(event));
+                }
                 let object = if site.keys.target.is_some() { keys } else { 0 };
                 self.announce(event, site.keys.target, Call { object, carried, ..call.clone() }, at);
             }
@@ -273,8 +279,11 @@ impl<'a, N: Notes> Walk<'a, N> {
                 );
                 // An object that removes itself is dropped later, in its turn. But an announcer would have been told
                 // if that had failed.
-                if removal.has_destructor && (!removal.is_own || at.through.is_some()) {
-                    note(&mut part.shows_a_removal, Cause::Destructor(class));
+                if removal.has_destructor {
+                    note(&mut part.drops, Cause::Destructor(class));
+                    if !removal.is_own || at.through.is_some() {
+                        note(&mut part.drops_at_once, Cause::Destructor(class));
+                    }
                 }
                 if registry.local_types.contains_key(&class.id) {
                     note(&mut part.is_local, Cause::Local);

@@ -163,7 +163,15 @@ pub fn run(rt: &mut Runtime, program: &Program) -> Seen {
     let (mut outcome, mut texts) = (Outcome::default(), Vec::new());
     let request = |&RequestData { id, keys, payer, payee, ref many }: &RequestData| {
         let (header, many) = (Header { id, fuel: 3 }, many.iter().map(|&cell| cells[cell]).enumerate().collect());
-        Request { header, first: (keys.0, ()), second: keys.1, payer: cells[payer], payee: cells[payee], many, answer: 0 }
+        Request {
+            header,
+            first: (keys.0, ()),
+            second: keys.1,
+            payer: cells[payer],
+            payee: cells[payee],
+            many,
+            answer: 0,
+        }
     };
     for command in &program.commands {
         let mut failures = Vec::new();

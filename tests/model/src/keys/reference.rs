@@ -46,7 +46,12 @@ struct Machine {
 }
 
 pub fn run(program: &Program) -> Outcome {
-    let cell = |((near, friends), id): (&(_, Vec<_>), _)| Cell { id, near: *near, friends: friends.clone(), ..Cell::default() };
+    let cell = |((near, friends), id): (&(_, Vec<_>), _)| Cell {
+        id,
+        near: *near,
+        friends: friends.clone(),
+        ..Cell::default()
+    };
     let (cells, table) = (program.cells.iter().zip(0..).map(cell).collect(), (0..program.cells.len()).collect());
     let mut machine = Machine { world: &WORLDS[program.world], cells, table, answer: 0, outcome: Outcome::default() };
     for command in &program.commands {
@@ -72,7 +77,11 @@ impl Machine {
         self.answer = 0;
         for (&(body, declares), index) in self.world.requests.iter().zip(0..) {
             let declared = declares.then_some([request.keys.0 + request.keys.1, request.keys.1]);
-            failures += self.handler(body, Run::new(header, index), Scope { request: Some(&mut request), declared, ..Scope::default() });
+            failures += self.handler(
+                body,
+                Run::new(header, index),
+                Scope { request: Some(&mut request), declared, ..Scope::default() },
+            );
         }
         self.outcome.answers.extend(gives_back.then_some(self.answer));
         failures
@@ -81,7 +90,9 @@ impl Machine {
     fn on_cell(&mut self, cell: usize, body: &[Op], header: Header, other: usize) -> usize {
         match self.cells[cell] {
             Cell { is_removed: true, .. } | Cell { is_unregistered: true, .. } => 0,
-            Cell { id, .. } => self.handler(body, Run::new(header, id), Scope { cell: Some(cell), other, ..Scope::default() }),
+            Cell { id, .. } => {
+                self.handler(body, Run::new(header, id), Scope { cell: Some(cell), other, ..Scope::default() })
+            }
         }
     }
 
@@ -123,7 +134,9 @@ impl Machine {
                 let place = place.unwrap_or(map.len() - 1);
                 run.change(&mut map[place].1);
             }
-            Op::Delete(map, key) => run.mix(self.find(map, key, scope)?.1.map_or(0, |at| self.outcome.maps[map].remove(at).1)),
+            Op::Delete(map, key) => {
+                run.mix(self.find(map, key, scope)?.1.map_or(0, |at| self.outcome.maps[map].remove(at).1))
+            }
             Op::Len(map) => run.mix(self.outcome.maps[map].len() as u64),
             Op::Use(who, what) => {
                 for (cell, other) in self.handles(who, run, scope) {
@@ -189,7 +202,13 @@ impl Machine {
         }
     }
 
-    fn use_cell(&mut self, what: Use, (target, other): (usize, usize), run: &mut Run, scope: &mut Scope<'_>) -> Result<(), Failed> {
+    fn use_cell(
+        &mut self,
+        what: Use,
+        (target, other): (usize, usize),
+        run: &mut Run,
+        scope: &mut Scope<'_>,
+    ) -> Result<(), Failed> {
         let cell = Some(&mut self.cells[target]).filter(|cell| !cell.is_removed);
         match what {
             Use::Read => run.mix(cell.ok_or(Failed)?.value),
