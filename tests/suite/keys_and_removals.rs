@@ -87,7 +87,7 @@ struct Start(Vec<Handle<Chair>>);
 struct Resign;
 
 #[event]
-struct Poll(Vec<Handle<Chair>>);
+struct Poll;
 
 /// One of them has all resign, itself included, and then counts the votes.
 struct Chair;
@@ -97,7 +97,7 @@ impl Chair {
     #[when]
     fn start(&self, start: &Start, cx: &mut Cx) {
         cx.forall(&start.0, |&chair, cx| _ = cx.announce_to(chair, Resign));
-        cx.announce(Poll(Vec::new()));
+        cx.announce(Poll);
         cx.post(Count);
     }
 

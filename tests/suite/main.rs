@@ -15,6 +15,7 @@ mod keyed_map;
 mod keys;
 mod keys_and_removals;
 mod keys_explained;
+mod keys_inferred;
 mod keys_misbehaving;
 mod leaving;
 mod lending;

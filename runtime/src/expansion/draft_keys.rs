@@ -28,6 +28,8 @@ struct DraftKey {
 pub(super) struct DraftKeys {
     function: Option<KeyFunction>,
     keys: Vec<DraftKey>,
+    /// Whether the method has a declaration, even one that cannot be used.
+    is_declaring: bool,
     /// Each field that is looked into, with its keys or else why it has none, and the line to show for that.
     maps: Vec<(Part, Result<KeySet, NotByKey>, u32)>,
     pub(super) fields: Vec<FieldUse>,
@@ -42,6 +44,10 @@ impl Draft {
     pub fn reads_keys<'r, T, E>(&mut self, function: fn(Given<'r, T>, Given<'r, E>, &mut KeyReader<'_>)) {
         // SAFETY: a `Given` is transparent over a `NonNull`.
         self.keys.function = Some(KeyFunction(unsafe { std::mem::transmute_copy(&function) }));
+    }
+
+    pub fn declares_keys(&mut self) {
+        self.keys.is_declaring = true;
     }
 
     /// Describes the next key of that function.
@@ -135,6 +141,8 @@ impl DraftKeys {
         if method.keys.maps.iter().any(|map| map.is_declared) {
             let checked = Callback::untyped(crate::dispatch::check_declared_keys);
             method.keys.unchecked_callback = Some(std::mem::replace(&mut method.callback, checked));
+        } else if self.is_declaring {
+            method.fallbacks.push("its declared keys are ignored, since it uses the whole map or object".to_owned());
         }
         (method.keys.function, method.keys.other_fields) = (function, self.fields);
         method.keys.sources = self.keys.into_iter().map(|key| key.source).collect();

@@ -75,6 +75,15 @@ pub trait AskPlace: Sized {
         Fit
     }
 
+    #[inline]
+    fn __panini_is_immutable(self) -> Fit<true> {
+        Fit
+    }
+
+    fn __panini_is_reference(self) -> Fit<false> {
+        Fit
+    }
+
     fn __panini_elements(self) -> (Fit<false>, std::iter::Empty<&'static ()>) {
         (Fit, std::iter::empty())
     }
@@ -105,6 +114,19 @@ pointers!(&T, &mut T, Box<T>, Arc<T>, Rc<T>, Cow<'_, T>: ToOwned);
 
 impl<T: ?Sized + Deref> Place<'_, T> {
     pub fn __panini_is_plain(self) -> Fit<false> {
+        Fit
+    }
+}
+
+impl<T: ?Sized> Place<'_, &mut T> {
+    pub fn __panini_is_immutable(self) -> Fit<false> {
+        Fit
+    }
+}
+
+impl<T: ?Sized> Place<'_, &T> {
+    #[inline]
+    pub fn __panini_is_reference(self) -> Fit<true> {
         Fit
     }
 }
@@ -215,6 +237,19 @@ pub struct Lookup<'a, M, Q: ?Sized>(pub *const M, pub Place<'a, Q>);
 /// The same for a tuple that borrows what the method copies or clones, and so has the same hash.
 pub struct TupleLookup<'a, M, Q: ?Sized>(pub *const M, pub Place<'a, Q>);
 
+/// The same for a value that the method converts, as with `into` or `to_owned`.
+pub struct ConvertedLookup<'a, M, Q: ?Sized>(pub *const M, pub Place<'a, Q>);
+
+/// The types of keys whose conversions are `std`'s, and so keep the value.
+pub trait KeepsValue {}
+
+macro_rules! keeps_value {
+    ($($([$parameter:ident])? => $key:ty),*) => {$(impl$(<$parameter>)? KeepsValue for $key {})*};
+}
+
+keeps_value!(=> String, => Box<str>, => Arc<str>, => Cow<'_, str>, => std::path::PathBuf, => std::ffi::OsString,
+    [T] => Vec<T>, [T] => Box<[T]>, [T] => Arc<[T]>);
+
 pub trait AskLookup {
     type Leaf;
 
@@ -254,6 +289,7 @@ macro_rules! lookups {
 
 lookups! {
     Lookup where [K: Borrow<Q>];
+    ConvertedLookup where [K: Borrow<Q> + KeepsValue];
     TupleLookup where [];
 }
 

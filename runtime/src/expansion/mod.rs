@@ -24,7 +24,7 @@ pub use draft::{Draft, Probed, Sites};
 pub use draft_keys::KeyOrigin;
 pub use dropping::Dropping;
 pub use keeping::Keeping;
-pub use key_paths::{Address, Lookup, Place, TupleLookup, declared};
+pub use key_paths::{Address, ConvertedLookup, Lookup, Place, TupleLookup, declared};
 pub use lend::{
     Anchor, Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write,
     write_lent, write_own,

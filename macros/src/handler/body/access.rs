@@ -20,11 +20,7 @@ impl Walker<'_> {
             }
             Expr::Index(index) => {
                 self.is_target = is_target;
-                self.lookup(
-                    &index.expr,
-                    self.key_of(&index.index).map(|key| vec![key]),
-                    index.bracket_token.span.open(),
-                );
+                self.indexed(index, access);
                 self.looked_into(&mut index.expr, access, Usage::Other);
                 self.visit_expr_mut(&mut index.index);
             }

@@ -207,7 +207,7 @@ impl Walker<'_> {
         let (caller, helper) = (&self.block.functions[self.function], &self.block.functions[function]);
         let (mut parameters, mut cx_parameters, mut keys) = (helper.parameters(), Vec::new(), Vec::new());
         for (index, argument) in arguments.iter_mut().enumerate() {
-            keys.push(self.key_of(argument));
+            keys.push(self.key_of_argument(argument));
             let is_cx = parameters.next().is_some_and(|each| is_cx_type(&each.ty) && is_simple(&each.pat));
             if is_cx && self.takes_cx(argument) {
                 cx_parameters.push(index);

@@ -73,7 +73,8 @@ impl Walker<'_> {
         let item = closure
             .inputs
             .first()
-            .filter(|_| has_item)
+            // A key function has `unsafe` in it, which a macro must not be given.
+            .filter(|_| has_item && !self.context.in_macro)
             .map(|item| Key::Path(Path::new(Start::Item(id), false, item.span())));
         self.closure(closure, context, item, |walker, closure| {
             match closure.inputs.last().map(|last| if let Pat::Type(typed) = last { &*typed.pat } else { last }) {

@@ -3,8 +3,9 @@
 use super::scope::Meaning;
 use super::{Access, Found, Root, Walker};
 use crate::handler::keys::{End, Key, Lookup, Path, SiteKeys, Start, Step, routes};
-use crate::tokens::{bare, bare_type, field_name, last_name, mentions, variable};
+use crate::tokens::{any_token, bare, bare_type, field_name, is_punct, last_name, mentions, variable};
 use proc_macro2::Span;
+use quote::quote;
 use syn::spanned::Spanned;
 use syn::{Expr, ExprMethodCall, Ident, Pat, Type, UnOp};
 
@@ -17,8 +18,10 @@ const LOOKUPS: &[&str] =
 pub(super) struct Changes {
     /// The fields that may have been written, or with `None` all of a root.
     written: Vec<(Root, Option<String>)>,
-    /// Whether a macro was given the event's name, and so may have bound it anew.
-    is_event_hidden: bool,
+    /// Whether the event's name may have come to mean another value, by a macro or since it is `mut`.
+    pub(super) is_event_hidden: bool,
+    /// Whether the handler has its event by `&mut`.
+    pub(super) is_event_mutable: bool,
     /// Whether the body has items, which a key function would not see.
     pub(super) has_items: bool,
     /// Whether the next field of a root is only read, though its surroundings do not say so.
@@ -61,7 +64,7 @@ impl Walker<'_> {
             }
             Expr::Field(field) => path_of(&field.base)?.then(Step::Field(field.member.clone()))?,
             Expr::Reference(borrow) if borrow.mutability.is_none() => match self.key_of(&borrow.expr)? {
-                Key::Path(path) => Path { is_reference: true, ..path },
+                Key::Path(path) => Path { is_reference: true, is_shared: true, ..path },
                 other => return Some(other),
             },
             Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), expr, .. }) => match path_of(expr)? {
@@ -93,7 +96,12 @@ impl Walker<'_> {
     }
 
     fn start_at(&self, root: Root, span: Span) -> Option<Path> {
-        (root == Root::Object || !self.changes.is_event_hidden).then(|| Path::new(Start::Root(root), true, span))
+        let is_shared = match root {
+            Root::Object => self.block.functions[self.function].receiver.as_ref().is_some_and(|own| !own.mutable),
+            Root::Event if self.changes.is_event_hidden => return None,
+            Root::Event => !self.changes.is_event_mutable,
+        };
+        Some(Path { is_shared, ..Path::new(Start::Root(root), is_shared, span) })
     }
 
     fn key_of_name(&self, name: &Ident) -> Option<Key> {
@@ -129,10 +137,10 @@ impl Walker<'_> {
                 self.key_of_each(&call.receiver)?.into_path()?.then(Step::Element)?
             }
             Expr::MethodCall(call) if is_call(call, &["iter"]) => {
-                for_each(self.key_of(&call.receiver)?.into_path()?, true)?
+                for_each(self.key_of(&call.receiver)?.into_path()?, true, self.changes.has_items)?
             }
             other => match self.key_of(other)?.into_path()? {
-                path if path.is_reference => for_each(path, false)?,
+                path if path.is_reference => for_each(path, false, false)?,
                 path => path.then(Step::Element)?,
             },
         };
@@ -141,9 +149,18 @@ impl Walker<'_> {
 
     /// The key of `value`, which is about to be matched against `patterns`.
     pub(super) fn key_of_matched(&mut self, value: &Expr, patterns: &[&Pat]) -> Option<Key> {
-        let key = self
-            .key_of(value)
-            .filter(|_| !patterns.iter().any(|pattern| mentions(pattern, "ref") && mentions(pattern, "mut")))?;
+        let may_borrow_mutably = |pattern: &&Pat| {
+            let has_macro = any_token(quote!(#pattern), &mut |_, token, _| is_punct(Some(token), '!'));
+            has_macro || (mentions(pattern, "ref") && mentions(pattern, "mut"))
+        };
+        let mut key = self.key_of(value).filter(|_| !patterns.iter().any(may_borrow_mutably))?;
+        // A pattern may go through a `&mut` that the event has, and then its variables can change the key.
+        if let Key::Path(path @ Path { start: Start::Root(Root::Event), is_shared: false, .. }) = &mut key
+            && !patterns.iter().all(|pattern| matches!(pattern, Pat::Ident(_) | Pat::Type(_)))
+        {
+            path.is_read_first = false;
+            return Some(key);
+        }
         self.changes.is_next_read = matches!(bare(value), Expr::Field(field) if self.root(&field.base).is_some());
         Some(key)
     }
@@ -191,7 +208,16 @@ impl Walker<'_> {
             }
             _ => Vec::new(),
         };
-        let carried = fields.into_iter().filter_map(|(name, value)| Some((name, self.key_of(value)?))).collect();
+        let (mut carried, mut follows_code) = (Vec::new(), false);
+        for (name, value) in fields {
+            match self.key_of(value) {
+                Some(Key::Path(path)) => {
+                    carried
+                        .push((name, Key::Path(Path { is_read_first: path.is_read_first && !follows_code, ..path })));
+                }
+                _ => follows_code |= !matches!(bare(value), Expr::Lit(_) | Expr::Path(_)),
+            }
+        }
         SiteKeys { handles, carried, span: call.method.span() }
     }
 
@@ -215,6 +241,40 @@ impl Walker<'_> {
         }
     }
 
+    /// The same for `map[index]`. `Keyed` takes only a reference, and for reading. Any other `Index` is the user's.
+    pub(super) fn indexed(&mut self, index: &syn::ExprIndex, access: Access) {
+        let key = match self.key_of(&index.index).filter(|_| access != Access::Write) {
+            Some(Key::Path(path)) if !path.is_reference && path.end == End::Open => {
+                path.then(Step::Reference).map(Key::Path)
+            }
+            Some(Key::Path(path)) if path.end == End::Converted => Some(Key::Path(path)),
+            key => key.filter(|key| {
+                matches!(bare(&index.index), Expr::Reference(_)) || matches!(key, Key::Path(path) if path.is_reference)
+            }),
+        };
+        self.lookup(&index.expr, key.map(|key| vec![key]), index.bracket_token.span.open());
+    }
+
+    /// The key of a helper's argument. This body's items may hide the types that the helper names.
+    pub(super) fn key_of_argument(&self, argument: &Expr) -> Option<Key> {
+        match self.key_of(argument)? {
+            Key::Path(path) if self.changes.has_items => {
+                Some(Key::Path(Path { is_reference: path.is_reference, ..path.ending(End::Typed) }))
+            }
+            key => Some(key),
+        }
+    }
+
+    /// An item of a block may hide the variables of the blocks around it.
+    pub(super) fn note_item(&mut self, item: &syn::Item) {
+        self.changes.has_items = true;
+        let has_glob = matches!(item, syn::Item::Use(_))
+            && any_token(quote!(#item), &mut |_, token, _| is_punct(Some(token), '*'));
+        for variable in &mut self.scope.variables {
+            variable.key.take_if(|_| has_glob || mentions(item, &variable.ident.to_string()));
+        }
+    }
+
     /// A macro that is given a name may bind it anew.
     pub(super) fn forget_key_of(&mut self, name: &Ident) {
         self.changes.is_event_hidden |= self.scope.possible_meaning(name) == Some(Meaning::Root(Root::Event));
@@ -224,9 +284,11 @@ impl Walker<'_> {
     }
 }
 
-fn for_each(path: Path, has_iter: bool) -> Option<Path> {
-    let step = if path.end == End::Open { Step::ForEach { has_iter } } else { Step::Element };
-    path.then(step)
+/// The key function may repeat the body's own loop only if that needs no more than a shared reference, and no trait
+/// that the body `may_import`.
+fn for_each(path: Path, has_iter: bool, may_import: bool) -> Option<Path> {
+    let can_repeat = path.end == End::Open && path.is_shared && !may_import;
+    path.then(if can_repeat { Step::ForEach { has_iter } } else { Step::Element })
 }
 
 /// What the variable `name` is bound to if `key` is matched against `pattern`.
@@ -262,7 +324,5 @@ fn is_integer(ty: &Type) -> bool {
 }
 
 fn has_lifetime(ty: &Type) -> bool {
-    crate::tokens::any_token(quote::quote!(#ty), &mut |before, token, _| {
-        crate::tokens::is_punct(before, '\'') && token.to_string() != "_"
-    })
+    any_token(quote!(#ty), &mut |before, token, _| is_punct(before, '\'') && token.to_string() != "_")
 }

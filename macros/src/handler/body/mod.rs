@@ -75,6 +75,11 @@ pub(super) fn walk(block: &Block<'_>, names: &Names<'_>, body: &mut syn::Block, 
         let key = walker.key_of_parameter(index, ty).filter(|_| names.event.is_none());
         walker.bind(&mut pattern.clone(), key.as_ref());
     }
+    if let Some((pattern, ty)) = names.parameters.first().filter(|_| names.event.is_some()) {
+        walker.changes.is_event_hidden = matches!(pattern, Pat::Ident(name) if name.mutability.is_some());
+        walker.changes.is_event_mutable =
+            matches!(crate::tokens::bare_type(ty), syn::Type::Reference(borrow) if borrow.mutability.is_some());
+    }
     names.event.iter().for_each(|name| walker.scope.give_meaning(name, Meaning::Root(Root::Event)));
     names.cx.iter().for_each(|name| walker.scope.give_meaning(name, Meaning::Cx));
     walker.visit_block_mut(body);

@@ -30,7 +30,11 @@ impl VisitMut for Walker<'_> {
             let (statements, as_statement) =
                 (take(&mut block.stmts), |prefix| Stmt::Expr(Expr::Verbatim(prefix), None));
             if statements.iter().any(|statement| matches!(statement, Stmt::Item(_))) {
-                walker.changes.has_items = true;
+                for statement in &statements {
+                    if let Stmt::Item(item) = statement {
+                        walker.note_item(item);
+                    }
+                }
                 let prefix = walker.statement(|walker| walker.declare_items(&statements));
                 block.stmts.extend((!prefix.is_empty()).then(|| as_statement(prefix)));
             }
@@ -58,6 +62,8 @@ impl VisitMut for Walker<'_> {
         }
         match statement {
             Stmt::Macro(call) => {
+                let name = crate::tokens::last_name(&call.mac.path);
+                self.changes.has_items |= !super::is_listed(&name) && !super::unseen::is_std_macro(&name);
                 let mut expr = Expr::Macro(syn::ExprMacro { attrs: call.attrs.clone(), mac: call.mac.clone() });
                 self.visit_expr_mut(&mut expr);
                 match expr {

@@ -8,7 +8,7 @@ use super::home::Homes;
 use super::mentions::Mentions;
 use super::{callback, names, parts, signature};
 use crate::handler::body::{Bodies, Root};
-use crate::handler::keys::{Entry, Key, KeySet, Keys, Path, Source, Start, Step, Unkeyed, bound_name};
+use crate::handler::keys::{End, Entry, Key, KeySet, Keys, Path, Source, Start, Step, Unkeyed, bound_name};
 use crate::handler::model::When;
 use crate::handler::unit::Unit;
 use crate::handler::units::Units;
@@ -27,7 +27,7 @@ pub(super) fn handler<'a>(
     homes: &mut Homes,
 ) -> TokenStream {
     let (draft, line) = (names::local("draft"), |span| names::number(units.block.line_of(span)));
-    let mut code = TokenStream::new();
+    let mut code = TokenStream::from_iter((!when.options.keys.is_empty()).then(|| quote!(#draft.declares_keys();)));
     if keys.used() != 0 {
         let name = names::copy("keys", unit);
         homes.add_inherent(unit, function(units, unit, when, keys, &name));
@@ -194,7 +194,7 @@ impl Reading<'_> {
                 quote!(let #name = #event; let _ = #name; match &(#expr) { #value => { #add } })
             }
             Source::Inferred(Key::Path(path)) if !self.is_of_map => {
-                self.path(path, nest, &add(quote!(#place.__panini_handle())))
+                self.path(path, false, nest, &add(quote!(#place.__panini_handle())))
             }
             Source::Inferred(key @ Key::Tuple(_)) => self.key(
                 key,
@@ -202,6 +202,9 @@ impl Reading<'_> {
                 nest,
                 &add(quote!((&&&__panini::TupleLookup(#map, __panini::Place(#value))).__panini_key())),
             ),
+            Source::Inferred(Key::Path(path)) if path.end == End::Converted => {
+                self.path(path, false, nest, &add(quote!((&&&__panini::ConvertedLookup(#map, #place)).__panini_key())))
+            }
             Source::Inferred(key) => self.key(key, 0, nest, &add(lookup)),
         };
         quote! {
@@ -215,8 +218,8 @@ impl Reading<'_> {
     fn key(&self, key: &Key, depth: usize, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
         let (value, place) = (bound_name(), peeled(bound_name()));
         match key {
-            Key::Path(path) => self.path(path, nest, rest),
-            Key::Cast(path, ty) => self.path(path, nest, &|nest| {
+            Key::Path(path) => self.path(path, depth > 0, nest, rest),
+            Key::Cast(path, ty) => self.path(path, false, nest, &|nest| {
                 let (fit, rest) = nest.with_fit(rest);
                 quote!(let (#fit, #value) = #place.__panini_integer(); let #value = &(#value as #ty); #rest)
             }),
@@ -243,8 +246,9 @@ impl Reading<'_> {
         callback::whole(&quote!(__panini::Given::again(#event)), false)
     }
 
-    fn path(&self, path: &Path, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
-        let (value, steps) = (bound_name(), path.needed_steps());
+    /// Nothing checks the type of a value that `is_in_tuple`, so there a last coercion counts too.
+    fn path(&self, path: &Path, is_in_tuple: bool, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
+        let (value, steps) = (bound_name(), if is_in_tuple { &path.steps } else { path.needed_steps() });
         let field = steps.iter().position(|step| matches!(step, Step::Field(_)));
         let (start, steps) = match (path.start, self.unit.zip(field).zip(path.first_field())) {
             (Start::Root(root), Some(((unit, field), member))) if root == Root::Object || self.splits_event => {
@@ -265,20 +269,31 @@ impl Reading<'_> {
             (Start::Root(_), _) => (self.whole_event(), steps),
             _ => (names::local("item").into_token_stream(), steps),
         };
-        let rest = follow(steps, nest, rest);
+        let rest = follow(steps, matches!(path.start, Start::Item(_)), nest, rest);
         quote!(let #value = #start; #rest)
     }
 }
 
-/// Takes the usual variable through `steps`, and goes on with the `rest`.
-fn follow(steps: &[Step], nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
-    let Some((step, later)) = steps.split_first() else { return rest(nest) };
+/// Takes the usual variable through `steps`, and goes on with the `rest`. What a loop's body does to its item is not
+/// followed, so if it `is_of_item` no `&mut` may lie on the way.
+fn follow(steps: &[Step], is_of_item: bool, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
+    let next = |nest: &mut Nest<'_>| match steps.split_first() {
+        Some((first, later)) => take_step(first, nest, &|nest| follow(later, is_of_item, nest, rest)),
+        None => rest(nest),
+    };
+    if !is_of_item {
+        return next(nest);
+    }
+    let ((fit, rest), value) = (nest.with_fit(&next), bound_name());
+    quote!(let #fit = __panini::Place(#value).__panini_is_immutable(); #rest)
+}
+
+fn take_step(step: &Step, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
     let (value, place, reader) = (bound_name(), peeled(bound_name()), names::local("reader"));
-    let rest = |nest: &mut Nest<'_>| follow(later, nest, rest);
     let (stop_if_full, plain) = (quote!(if !#reader.is_complete() { break }), quote!(#place.__panini_is_plain()));
     match step {
         Step::Field(member) => {
-            let (fit, rest) = nest.with_fit(&rest);
+            let (fit, rest) = nest.with_fit(rest);
             // SAFETY: the dead code has rustc refuse a union's field.
             quote! {
                 let #fit = #plain;
@@ -299,15 +314,19 @@ fn follow(steps: &[Step], nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
         }
         Step::ForEach { has_iter } => {
             let ((fit, rest), items) =
-                (nest.with_fit(&rest), if *has_iter { quote!(#value.iter()) } else { quote!(#place.0) });
+                (nest.with_fit(rest), if *has_iter { quote!(#value.iter()) } else { quote!(#place.0) });
             quote!(let #fit = #place.__panini_elements().0; for #value in #items { let #value = &#value; #rest #stop_if_full })
         }
         Step::Element => {
-            let (fit, rest) = nest.with_fit(&rest);
+            let (fit, rest) = nest.with_fit(rest);
             quote!(let (#fit, #value) = #place.__panini_elements(); for #value in #value { #rest #stop_if_full })
         }
+        Step::Reference => {
+            let (fit, rest) = nest.with_fit(rest);
+            quote!(let #fit = __panini::Place(#value).__panini_is_reference(); #rest)
+        }
         Step::Coerce(ty) => {
-            let (fit, rest) = nest.with_fit(&rest);
+            let (fit, rest) = nest.with_fit(rest);
             quote!(let #fit = #plain; let #value: &#ty = #value; #rest)
         }
     }

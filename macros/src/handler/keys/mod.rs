@@ -105,7 +105,13 @@ impl<'a> Keys<'a> {
     /// Those that anything goes by.
     pub(super) fn used(&self) -> KeySet {
         let of_maps = self.maps.values().filter_map(|keys| keys.ok());
-        self.sites.values().flatten().copied().chain(of_maps).fold(0, |all, keys| all | keys)
+        self.sites
+            .values()
+            .chain(self.carried.values())
+            .flatten()
+            .copied()
+            .chain(of_maps)
+            .fold(0, |all, keys| all | keys)
     }
 }
 
@@ -128,7 +134,8 @@ impl<'a> Search<'a> {
         let mut search = Self { units, body, splits_object, keys, carried, callers, calls };
         search.unit(unit, None);
         for (place, key) in std::mem::take(&mut search.carried) {
-            let keys = key.filter(is_handle).and_then(|key| search.find(None, &key)).map(|bit| 1 << bit);
+            let key = key.filter(|key| is_handle(key) && search.find(None, key).is_some());
+            let keys = key.and_then(|key| search.add_all(None, vec![key]));
             let known = search.keys.carried.entry(place).or_insert(Some(0));
             *known = known.zip(keys).map(|(known, keys)| known | keys);
         }

@@ -28,6 +28,8 @@ pub(in crate::handler) enum Step {
     Element,
     /// Becoming a reference to this type, as the argument of a helper does.
     Coerce(Box<Type>),
+    /// No step, but the demand that the value be a shared reference.
+    Reference,
 }
 
 /// What may follow the steps so far.
@@ -49,6 +51,8 @@ pub(in crate::handler) struct Path {
     pub(in crate::handler) end: End,
     /// Whether the body is known to have a reference here.
     pub(in crate::handler) is_reference: bool,
+    /// Whether the body is known to reach the value through a shared reference.
+    pub(in crate::handler) is_shared: bool,
     /// Whether the body reads its field before anything that could change it.
     pub(in crate::handler) is_read_first: bool,
     pub(in crate::handler) span: Span,
@@ -65,7 +69,7 @@ pub(in crate::handler) enum Key {
 
 impl Path {
     pub(in crate::handler) fn new(start: Start, is_reference: bool, span: Span) -> Self {
-        Self { start, steps: Vec::new(), end: End::Open, is_reference, is_read_first: true, span }
+        Self { start, steps: Vec::new(), end: End::Open, is_reference, is_shared: false, is_read_first: true, span }
     }
 
     /// `None` if it cannot be followed any further in that way.
@@ -74,8 +78,10 @@ impl Path {
         if self.end > if goes_by_types { End::Typed } else { End::Open } {
             return None;
         }
-        self.end = if goes_by_types { End::Typed } else { End::Open };
-        self.is_reference = matches!(step, Step::Coerce(_) | Step::ForEach { .. });
+        self.end = if goes_by_types || matches!(step, Step::Reference) { End::Typed } else { End::Open };
+        self.is_reference = matches!(step, Step::Coerce(_));
+        // An iterator may give values of its own making.
+        self.is_shared = self.is_reference || (self.is_shared && !matches!(step, Step::ForEach { .. }));
         self.steps.push(step);
         Some(self)
     }
@@ -107,7 +113,7 @@ impl Path {
                 format!("({})", Vec::from_iter(patterns.iter().map(|each| &*each.1)).join(" | "))
             }
             Step::ForEach { .. } | Step::Element => "[..]".to_owned(),
-            Step::Coerce(_) => String::new(),
+            Step::Coerce(_) | Step::Reference => String::new(),
         });
         steps.fold(start.to_owned(), |text, step| text + &step)
     }
@@ -119,8 +125,20 @@ impl Path {
             return Some(Key::Path(Self { is_read_first: false, ..self.clone() }));
         };
         match arguments.get(index)?.clone()? {
-            Key::Path(argument) => {
-                let path = self.needed_steps().iter().cloned().try_fold(argument, Self::then)?;
+            Key::Path(mut path) => {
+                // The key function can coerce only a reference that it has made as the body does. And a parameter
+                // that does not look like a reference may still be one, and coerce its argument.
+                let is_coerced = matches!(self.steps.first(), Some(Step::Coerce(_)));
+                let is_repeatable = path.end == End::Open && is_coerced == path.is_reference;
+                if !is_repeatable {
+                    path = path.ending(End::Typed);
+                }
+                for step in &self.steps[usize::from(is_coerced && !is_repeatable)..] {
+                    path = path.then(match step {
+                        Step::ForEach { .. } if !is_repeatable => Step::Element,
+                        step => step.clone(),
+                    })?;
+                }
                 Some(Key::Path(Self { end: path.end.max(self.end), is_reference: self.is_reference, ..path }))
             }
             other => (self.needed_steps().is_empty() && self.end < End::Converted).then_some(other),
@@ -161,11 +179,19 @@ impl Key {
 
     /// Keys that have the same one are read by the same code.
     pub(in crate::handler) fn identity(&self) -> String {
-        let patterns = self.paths().into_iter().flat_map(|path| &path.steps).flat_map(|step| match step {
-            Step::Pattern(patterns) => &patterns[..],
-            _ => &[],
-        });
-        patterns.fold(self.text(), |text, (pattern, _)| format!("{text} {pattern}"))
+        let mut identity = self.text();
+        for path in self.paths() {
+            identity.extend((path.end == End::Converted).then_some(" converted"));
+            for step in &path.steps {
+                match step {
+                    Step::Pattern(patterns) => identity.extend(patterns.iter().map(|(each, _)| format!(" {each}"))),
+                    Step::Reference => identity.push('&'),
+                    Step::Coerce(ty) if matches!(self, Self::Tuple(_)) => identity += &ty.to_token_stream().to_string(),
+                    _ => {}
+                }
+            }
+        }
+        identity
     }
 
     /// This key of a helper, for a call with these `arguments`.

@@ -179,8 +179,9 @@ fn explain(Obstacle { method, line, through, cause }: Obstacle) -> String {
                     format!("{deed} with a key that is not a field of the event"),
                     "declare it with `#[when(keys(..))]`, or let an earlier handler put it into the event",
                 ),
+                _ if field.is_all() && !doer.fallbacks.is_empty() => (deed, "its `fallback` line says why"),
                 _ if !doer.has_keys() => (deed, ""),
-                _ if field.is_all() => (deed, "use its fields one by one; a `fallback` line may say why it does not"),
+                _ if field.is_all() => (deed, "use its fields one by one"),
                 _ if mode == Mode::Read => (deed, "another handler writes that, so keep it under a key too"),
                 _ => (deed, "move that to a handler of its own, or `post` an event for it"),
             }
@@ -196,7 +197,11 @@ fn explain(Obstacle { method, line, through, cause }: Obstacle) -> String {
             "work it out in an earlier handler that uses no shared state",
         ),
         Cause::WritesEvent => ("writes the event that all share".to_owned(), "only `push` to it, or `post` the result"),
-        Cause::External => ("uses the outside world".to_owned(), "`post` an event to a handler that does that"),
+        Cause::External if !doer.has_keys() && through.is_none() => ("uses the outside world".to_owned(), ""),
+        Cause::External => (
+            "uses the outside world".to_owned(),
+            "`post` an event to a handler that does that, or declare it `unordered` if it only logs",
+        ),
         Cause::Local => ("needs the caller's thread".to_owned(), ""),
         Cause::Unknown => ("has unknown effects".to_owned(), ""),
         Cause::ChangesRegistry => ("changes the registry".to_owned(), "`post` an event to a handler that does that"),
