@@ -120,6 +120,12 @@ impl Owner {
         Self { class: TypeId::of::<Event>(), instance: None }
     }
 
+    /// The failures that an announcement has had so far. Like its event, they only order its own handlers.
+    pub fn failures() -> Self {
+        struct Failures;
+        Self { class: TypeId::of::<Failures>(), instance: None }
+    }
+
     /// Whether the two may be one object.
     #[inline]
     pub fn overlaps(&self, other: &Self) -> bool {

@@ -21,6 +21,7 @@ pub struct Builder {
     threads: Option<usize>,
     schedule: Option<Schedule>,
     max_depth: usize,
+    look_ahead: usize,
     assumed_cost: Option<u64>,
     workers: WorkerSetup,
 }
@@ -54,7 +55,14 @@ impl Runtime {
 
     /// Settings for a new runtime.
     pub fn builder() -> Builder {
-        Builder { threads: None, schedule: None, max_depth: 1024, assumed_cost: None, workers: WorkerSetup::USUAL }
+        Builder {
+            threads: None,
+            schedule: None,
+            max_depth: 1024,
+            look_ahead: usize::MAX,
+            assumed_cost: None,
+            workers: WorkerSetup::USUAL,
+        }
     }
 }
 
@@ -94,6 +102,30 @@ impl Builder {
     pub fn max_depth(self, max_depth: usize) -> Self {
         assert!(max_depth > 0, "`max_depth` counts the outermost announcement, so it must be at least 1");
         Self { max_depth, ..self }
+    }
+
+    /// The most events that a stream or a bus takes on beyond its oldest unfinished one.
+    ///
+    /// With 0, [`announce_all`](Runtime::announce_all) and [`stream`](Runtime::stream) are exactly loops, so handlers
+    /// may feed what makes the events. The handlers of each single event still overlap. By default the runtime chooses
+    /// a bound by what the events cost, which is up to some thousands.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Countdown(u32);
+    ///
+    /// let (agenda, due) = std::sync::mpsc::channel();
+    /// agenda.send(Countdown(3)).unwrap();
+    /// let mut rt = Runtime::builder().look_ahead(0).build();
+    /// rt.on::<Countdown>(move |now| (0..now.0).last().into_iter().for_each(|next| agenda.send(Countdown(next)).unwrap()));
+    ///
+    /// let mut seen = Vec::new();
+    /// rt.announce_each(due.try_iter(), |event, _| seen.push(event.0));
+    /// assert_eq!(seen, [3, 2, 1, 0]);
+    /// ```
+    pub fn look_ahead(self, events: usize) -> Self {
+        Self { look_ahead: events, ..self }
     }
 
     /// The bytes of stack for each worker. The default is 8 MiB, as a main thread has on Linux, or
@@ -152,7 +184,13 @@ impl Builder {
             schedule => schedule,
         };
         let max_depth = self.max_depth.try_into().unwrap_or(u32::MAX);
-        let config = Config { threads: threads.min(MAX_THREADS), schedule, max_depth, assumed_cost: self.assumed_cost };
+        let config = Config {
+            threads: threads.min(MAX_THREADS),
+            schedule,
+            max_depth,
+            look_ahead: self.look_ahead,
+            assumed_cost: self.assumed_cost,
+        };
         Ok(Runtime::with_config(config, self.workers))
     }
 }

@@ -32,6 +32,8 @@ pub(crate) struct Config {
     /// `Sequential` wherever nothing else is possible.
     pub(crate) schedule: Schedule,
     pub(crate) max_depth: u32,
+    /// The most events that a stream may take beyond its oldest unfinished one.
+    pub(crate) look_ahead: usize,
     /// What each handler is taken to cost where nothing is measured. Without it, each is a task of its own.
     pub(crate) assumed_cost: Option<u64>,
 }
@@ -40,6 +42,11 @@ impl Config {
     /// `Shuffled` has one more than it runs handlers on, for when a stream's iterator blocks.
     pub(crate) fn pool_size(&self) -> usize {
         self.threads + usize::from(matches!(self.schedule, Schedule::Shuffled(_)))
+    }
+
+    /// Whether one event of a stream may begin before the one before it has ended.
+    pub(crate) fn overlaps_events(&self) -> bool {
+        self.schedule != Schedule::Sequential && self.look_ahead > 0
     }
 
     pub(crate) fn measures(&self) -> bool {

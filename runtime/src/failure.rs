@@ -113,6 +113,11 @@ impl Failure {
         Self::new(handler, Reason::Refused(why))
     }
 
+    /// That of an event which a stream or a bus could not deliver to its target.
+    pub(crate) fn undelivered(why: &str) -> Self {
+        Self::refused("announce_to".into(), format!("failed: {why}"))
+    }
+
     pub(crate) fn too_deep(handler: Culprit, why: Arc<str>) -> Self {
         Self::new(handler, Reason::TooDeep(why))
     }

@@ -39,6 +39,8 @@ pub(crate) struct Key(pub(crate) u64);
 impl Key {
     /// Names no object.
     pub(crate) const NONE: Self = Self(u64::MAX);
+    /// In a plan, stands for any object of some type.
+    pub(crate) const ANY: Self = Self(u64::MAX - 1);
 
     #[inline]
     pub(crate) fn new(slot: u32, generation: u32) -> Self {
@@ -73,13 +75,31 @@ impl Missing {
     #[cold]
     #[track_caller]
     pub(crate) fn panic_for(self, class: &str, key: Key) -> ! {
+        panic!("{}", self.explain(class, key))
+    }
+
+    pub(crate) fn explain(self, class: &str, key: Key) -> String {
         let handle = describe(class, key);
         match self {
             Self::Stale => {
-                panic!("{handle} is stale: its object was removed; if that can happen, ask `contains` first")
+                format!("{handle} is stale: its object was removed; if that can happen, ask `contains` first")
             }
-            Self::Foreign => panic!("{handle} belongs to another runtime; use it with the one that made it"),
+            Self::Foreign => format!("{handle} belongs to another runtime; use it with the one that made it"),
         }
+    }
+}
+
+/// A [`Handle`] with only the name of its type.
+#[derive(Clone, Copy)]
+pub(crate) struct Address {
+    pub(crate) raw: RawHandle,
+    pub(crate) class: &'static str,
+}
+
+impl Address {
+    #[inline]
+    pub(crate) fn of<T>(handle: Handle<T>) -> Self {
+        Self { raw: handle.raw, class: type_name::<T>() }
     }
 }
 

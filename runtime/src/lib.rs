@@ -44,6 +44,7 @@
 //! assert_eq!(rt.read(log).0, ["cash", "free"]);
 //! ```
 //!
+//! [`Runtime::stream`] overlaps many events, and a [`bus`](fn@bus) lets other threads and async code send them.
 //! A [`Plan`] says why two handlers keep their order, and a [`Recording`] what more cores would give.
 //!
 //! # Limits
@@ -57,11 +58,15 @@
 //!
 //! `serde` writes and reads a [`Keyed`] as a map.
 //!
+//! `tokio` puts handlers on any thread into the tokio context of the thread that announces or serves.
+//!
 //! `tracing` makes each handler run an `INFO` span, under its announcer's span across threads.
 
 #![warn(missing_docs, missing_debug_implementations)]
 
 mod builder;
+mod bus;
+mod channel;
 #[cfg(panini_check)]
 mod check;
 mod clock;
@@ -70,6 +75,7 @@ mod cx;
 mod dispatch;
 mod erased;
 mod event;
+mod executor;
 mod expansion;
 mod failure;
 mod growth;
@@ -86,8 +92,10 @@ mod pool;
 mod registration;
 mod registry;
 mod runtime;
+mod signal;
 #[cfg(not(panini_loom))]
 mod stack;
+mod stream;
 mod summary;
 mod sync;
 mod text;
@@ -98,6 +106,7 @@ mod unwind;
 pub mod __private;
 
 pub use builder::{BuildError, Builder};
+pub use bus::{Bus, BusError, BusFuture, Inbox, bus};
 pub use config::Schedule;
 pub use cx::{Cx, Lending};
 pub use event::{AnyEvent, Event};
@@ -107,9 +116,10 @@ pub use handler::{Handler, LocalHandler};
 pub use inspect::plan::Plan;
 pub use inspect::recording::{Recording, SimulatedWait, ThreadTime};
 pub use keyed::Keyed;
-pub use listener::Listener;
+pub use listener::{Listener, LocalListener};
 pub use registration::{LocalRegistrable, Registrable, Registration};
 pub use runtime::Runtime;
+pub use stream::Stream;
 
 /// Makes a struct or an enum an [`Event`].
 ///

@@ -5,16 +5,21 @@ use crate::erased::Closure;
 use crate::event::{AnyEvent, Shape};
 use crate::expansion::Describer;
 use crate::handle::Handle;
-use crate::handler::Handler;
+use crate::handler::{Handler, LocalHandler};
 use crate::runtime::Runtime;
 use crate::summary::Variant;
 use std::any::TypeId;
 use std::error::Error;
 use std::fmt;
+use std::marker::PhantomData;
 
 /// A closure that was given to [`Runtime::on`], `on_mut` or `try_on`.
 #[repr(transparent)]
 pub struct Listener(Closure<Variant>);
+
+/// A closure that was given to [`Runtime::on_local`], for events of the type `E`.
+#[repr(transparent)]
+pub struct LocalListener<E>(Closure<Variant>, PhantomData<*mut E>);
 
 impl Runtime {
     /// Registers a closure. What it does cannot be seen, so it keeps its order with all other
@@ -37,6 +42,31 @@ impl Runtime {
         closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
     ) -> Handle<Listener> {
         self.register(Listener::reading::<E>(closure))
+    }
+
+    /// As [`on`](Self::on), for a closure that is not `Send`. It runs on this thread, to which the runtime then belongs,
+    /// as after [`register_local`](Self::register_local).
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// # use std::{cell::Cell, rc::Rc};
+    /// #[event]
+    /// struct Click;
+    ///
+    /// let (mut rt, clicks) = (Runtime::new(), Rc::new(Cell::new(0)));
+    /// let counter = Rc::clone(&clicks);
+    /// rt.on_local::<Click>(move |_| counter.set(counter.get() + 1));
+    /// rt.announce(Click);
+    /// assert_eq!(clicks.get(), 1);
+    /// ```
+    #[track_caller]
+    pub fn on_local<E: AnyEvent + 'static>(
+        &mut self,
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + 'static,
+    ) -> Handle<LocalListener<E>> {
+        // SAFETY: a `LocalListener` is not `Send`.
+        let closure = unsafe { Closure::reading_locally::<E>(Variant::of_local::<LocalListener<E>>(), closure) };
+        self.register_local(LocalListener(closure, PhantomData))
     }
 
     /// As [`on`](Self::on), for a closure that changes the event.
@@ -117,5 +147,18 @@ unsafe impl Handler for Listener {
 impl fmt::Debug for Listener {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Listener").field("location", self.0.location).finish_non_exhaustive()
+    }
+}
+
+// SAFETY: as for a `Listener`, and its method is local.
+unsafe impl<E: AnyEvent + 'static> LocalHandler for LocalListener<E> {
+    fn __describe(describer: &mut Describer) {
+        describer.closure::<Self, E>("LocalListener::call", Closure::<Variant>::callback::<E, Cx, false>(), false);
+    }
+}
+
+impl<E> fmt::Debug for LocalListener<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LocalListener").field("location", self.0.location).finish_non_exhaustive()
     }
 }

@@ -289,6 +289,9 @@ impl Runtime {
     /// handlers may defer, change the registry in a way that a later event could see, or need this
     /// thread, or if the event is local, each event finishes before the next is pulled.
     ///
+    /// Since the iterator runs ahead, handlers must not feed it, as those of a simulation do with its agenda. For that,
+    /// set [`look_ahead`](crate::Builder::look_ahead) to 0.
+    ///
     /// # Errors
     /// If any handler failed. The first 1,024 failures are kept and the rest are counted.
     pub fn announce_all<E: AnyEvent>(&mut self, events: impl IntoIterator<Item = E>) -> Result<(), Failures> {

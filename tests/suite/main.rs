@@ -45,6 +45,7 @@ mod tour;
 mod tour_keys;
 #[rustfmt::skip]
 mod tour_plugins;
+mod tour_services;
 
 use panini::{Cx, Failures, event, handler};
 

@@ -102,8 +102,12 @@ impl Builder {
         self.conflict_users.add(node, closed, event, Some(closed));
 
         let awaited = starts.iter().filter(|&&source| Some(source) != own_carry).chain(&late);
+        if let Some(previous) = self.tasks.last_mut() {
+            previous.has_commit = role == Role::Commit;
+        }
         self.tasks.push(TaskSpec {
             role,
+            has_commit: false,
             needs_caller: closed.needs_caller(),
             is_contended: is_contended || !barriers.is_empty(),
             may_wait_late: !late.is_empty(),

@@ -32,6 +32,8 @@ pub struct TaskSpec {
     pub profile: Profile,
     /// What it is for.
     pub role: Role,
+    /// Whether the next task is its commit.
+    pub has_commit: bool,
     /// Whether only the thread that calls the runtime may run it.
     pub needs_caller: bool,
     /// Whether an earlier task may use an object, or the outside world, in a way that conflicts with this task.

@@ -205,7 +205,7 @@ fn validate(signature: &Signature, has_receiver: bool) -> Result<&TypeReference>
     if let Some(token) = &signature.asyncness {
         return refuse(
             token,
-            "a `#[when]` method cannot be `async`; remove that, and send slow work to a task through a channel",
+            "a `#[when]` method cannot be `async`; remove that, and wait for each future with `cx.block_on(future)`",
         );
     }
     if let Safety::Unsafe(token) = &signature.safety {

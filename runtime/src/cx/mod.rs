@@ -161,6 +161,80 @@ impl Cx {
         self.frame.has_handlers(Named::of_event::<E>())
     }
 
+    /// Whether an earlier handler of this announcement has failed, or a handler of what one of them has posted.
+    ///
+    /// A failure does not stop the later handlers. So a handler that commits to something asks this first. It starts
+    /// only when all the earlier ones are done, and the later ones wait for it.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// #[event]
+    /// struct Order(u64);
+    ///
+    /// struct Till(u64);
+    ///
+    /// #[handler]
+    /// impl Till {
+    ///     #[when]
+    ///     fn check(&self, order: &Order) -> Result<(), &'static str> {
+    ///         if order.0 > 100 { Err("over the limit") } else { Ok(()) }
+    ///     }
+    ///
+    ///     #[when]
+    ///     fn charge(&mut self, order: &Order, cx: &mut Cx) {
+    ///         if !cx.any_failed() {
+    ///             self.0 += order.0;
+    ///         }
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let till = rt.register(Till(0));
+    /// assert!(rt.announce_all([Order(30), Order(500)]).is_err());
+    /// assert_eq!(rt.read(till).0, 30);
+    /// ```
+    #[must_use]
+    #[track_caller]
+    pub fn any_failed(&self) -> bool {
+        self.frame.any_failed()
+    }
+
+    /// Waits for a future, and gives its output.
+    ///
+    /// Events and handlers that do not depend on this one go on meanwhile. The waiting handler keeps its thread, so a
+    /// spare one takes its place. There are two spares for each of the runtime's [threads](crate::Builder::threads),
+    /// and at most 16. Ask for more threads if more handlers should wait at once.
+    ///
+    /// With the feature `tokio`, the future may use the timers and sockets of the announcer's tokio runtime. Another
+    /// thread must be driving that runtime meanwhile, so announce or serve from `spawn_blocking`.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// #[event]
+    /// struct Quote(u32);
+    ///
+    /// async fn fetch_price() -> u32 {
+    ///     7
+    /// }
+    ///
+    /// struct Prices;
+    ///
+    /// #[handler]
+    /// impl Prices {
+    ///     #[when]
+    ///     fn look_up(&self, quote: &mut Quote, cx: &mut Cx) {
+    ///         quote.0 = cx.block_on(fetch_price());
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Prices);
+    /// assert_eq!(rt.announce(Quote(0)).0, 7);
+    /// ```
+    pub fn block_on<F: IntoFuture>(&self, future: F) -> F::Output {
+        self.frame.block_on(future.into_future())
+    }
+
     /// The handle of the object whose handler this is: `cx.own_handle::<Self>()`.
     ///
     /// # Panics

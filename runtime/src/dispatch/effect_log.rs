@@ -10,7 +10,8 @@ use super::overflow::Overflow;
 use super::{Frame, Task};
 use crate::erased::Buffer;
 use crate::failure::Failure;
-use crate::sync::Mutex;
+use crate::sync::unmodelled::AtomicBool;
+use crate::sync::{Mutex, Relaxed};
 use panini_effects::{Access, EffectSet, Footprint, Profile};
 use smallvec::SmallVec;
 
@@ -101,6 +102,24 @@ impl EffectLog {
     pub(super) fn add_outbox(&self, moment: Moment, outbox: Option<Box<Outbox>>) {
         if let Some(outbox) = outbox {
             self.extend([(moment, Effect::Outbox(outbox))]);
+        }
+    }
+
+    /// Whether it has anything for a commit to carry out.
+    pub(super) fn needs_commit(&self) -> bool {
+        self.0.lock().effects.iter().any(|(_, effect)| !matches!(effect, Effect::Outbox(_)))
+    }
+
+    /// Sets the flag of each event of which it has a failure.
+    #[inline]
+    pub(super) fn flag_failures(&self, flags: &[AtomicBool]) {
+        if flags.is_empty() {
+            return;
+        }
+        for (moment, effect) in &self.0.lock().effects {
+            if matches!(effect, Effect::Outbox(outbox) if !outbox.failures.is_empty()) {
+                flags[moment.event].store(true, Relaxed);
+            }
         }
     }
 

@@ -15,6 +15,7 @@ use crate::config::Schedule;
 use crate::erased::Anchor;
 use crate::policy::LONG_TASK;
 use crate::pool::{Job, OpenFork, Parent, Position, Urgency, Work, Worker};
+use crate::sync::unmodelled::AtomicBool;
 use panini_effects::{Profile, Role, TaskGraph};
 use smallvec::SmallVec;
 
@@ -25,6 +26,11 @@ pub(super) trait Batches: Sync {
 
     /// One for each event of the batch.
     fn overflows(&self, batch: usize) -> &[Overflow];
+
+    /// Likewise, whether each has had a failure. There are none if no handler asks.
+    fn have_failed(&self, _batch: usize) -> &[AtomicBool] {
+        &[]
+    }
 
     /// Whether to [`note_time`](Self::note_time).
     fn is_timed(&self) -> bool {
@@ -54,8 +60,13 @@ pub(super) struct Logs {
 
 impl Logs {
     #[inline]
-    fn of_batch(&self, batch: usize) -> &[EffectLog] {
-        &self.logs[batch * self.per_batch % self.logs.len()..][..self.per_batch]
+    pub(super) fn new(batches: usize, per_batch: usize) -> Self {
+        Self { logs: (0..batches * per_batch).map(|_| EffectLog::default()).collect(), per_batch }
+    }
+
+    #[inline]
+    pub(super) fn of_batch(&self, batch: usize) -> &[EffectLog] {
+        &self.logs[batch * self.per_batch % self.logs.len().max(1)..][..self.per_batch]
     }
 
     /// Takes what the tasks of a `batch` have left for the fork's owner, in sequential order.
@@ -87,8 +98,7 @@ impl<'a, B: Batches> ForkJob<'a, B> {
         count: usize,
         batches: B,
     ) -> Self {
-        let ((context, parent), per_batch) = (task.as_parent(announcer), graph.tasks().len());
-        let logs = Logs { logs: (0..count * per_batch).map(|_| EffectLog::default()).collect(), per_batch };
+        let ((context, parent), logs) = (task.as_parent(announcer), Logs::new(count, graph.tasks().len()));
         Self { batches, context, graph, parent, logs }
     }
 
@@ -158,6 +168,7 @@ impl<B: Batches> Job for ForkJob<'_, B> {
                 },
                 Role::Run | Role::Finish => self.batches.run(task, &step),
             });
+            step.log.flag_failures(self.batches.have_failed(batch));
             if let Some(began) = began {
                 self.batches.note_time(&step, task.clock().saturating_sub(began) + task.help());
             }

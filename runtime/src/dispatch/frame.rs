@@ -69,6 +69,8 @@ pub(crate) struct Frame<'a> {
     pub(super) run: Option<RunId>,
     /// Whether posts are left to whoever runs this frame: a task that puts them off, or a chain that must use no stack.
     pub(super) holds_posts: bool,
+    /// Whether its announcement has had a failure before the running handler.
+    pub(super) has_failed: bool,
 }
 
 impl<'a> Frame<'a> {
@@ -88,6 +90,7 @@ impl<'a> Frame<'a> {
             loop_depth: 0,
             run: None,
             holds_posts: false,
+            has_failed: false,
         }
     }
 

@@ -178,6 +178,8 @@ struct Loop {
     running: Binding,
     /// What its handler has lent to it.
     released: Released,
+    /// What `any_failed` says to its handler.
+    has_failed: bool,
     /// Its first body, and for each all the bodies that its code is inside.
     body: Bodies,
     bodies: SmallVec<[Bodies; 2]>,
@@ -202,6 +204,7 @@ impl Loop {
         let mut plan = Self {
             running,
             released: frame.released,
+            has_failed: frame.has_failed,
             body: bodies[0],
             bodies: bodies.iter().map(|body| body | frame.bodies).collect(),
             is_marked: !bodies.contains(&0),
@@ -269,6 +272,7 @@ impl Loop {
         // SAFETY: an item runs as a part of its loop's handler.
         unsafe { frame.running.set(self.running) };
         (frame.bodies, frame.loop_depth, frame.run, frame.released) = (bodies, self.depth, run, self.released);
+        frame.has_failed = self.has_failed;
         if task.overflow.has_happened() {
             frame.give_notice();
         }

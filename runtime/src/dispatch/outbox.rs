@@ -144,6 +144,11 @@ impl Outbox {
         }
     }
 
+    #[inline]
+    pub(super) fn count_failures(of: &Option<Box<Self>>) -> usize {
+        of.as_ref().map_or(0, |outbox| outbox.failures.len())
+    }
+
     pub(super) fn add_failure(to: &mut Option<Box<Self>>, failure: Option<Failure>) {
         if let Some(failure) = failure {
             to.get_or_insert_with(Self::blank).failures.push(failure);

@@ -8,6 +8,7 @@ use super::overflow::Overflow;
 use super::{Frame, Shared};
 use crate::clock::now;
 use crate::config::Config;
+use crate::executor;
 use crate::failure::Failure;
 use crate::handle::Key;
 use crate::inspect::spans;
@@ -54,7 +55,7 @@ struct InFork<'a> {
 
 /// What the tasks of a fork take over from the task that opens it.
 pub(super) struct ParentContext<'a> {
-    shared: &'a Shared,
+    pub(super) shared: &'a Shared,
     /// The announcer of the fork's handlers.
     pub(super) frame: Option<&'a Frame<'a>>,
     is_clear: bool,
@@ -66,6 +67,7 @@ pub(super) struct ParentContext<'a> {
     claims: Option<&'a Claims<'a>>,
     held_text: Option<&'a HeldText<'a>>,
     span: spans::Context,
+    executor: executor::Context,
 }
 
 // SAFETY: of `shared`, tasks use the registry (rule 5) and parts that are `Sync`. Of the frames, which are suspended
@@ -81,6 +83,11 @@ impl ParentContext<'_> {
     /// events back. Its owner leaves the registry alone while any is unfinished, and no change concerns a local object.
     pub(super) unsafe fn make_exclusive(&mut self) {
         (self.is_exclusive, self.is_in_exclusive_stream) = (true, true);
+    }
+
+    /// For a fork in which a task may conflict with others than those of its own graph.
+    pub(super) fn expect_any_conflict(&mut self) {
+        self.is_clear = false;
     }
 
     /// Makes the context of the task `at`, which the pool has just started, and runs `body` in it.
@@ -126,7 +133,7 @@ impl ParentContext<'_> {
         } else if spec.role == Role::Run && start.conflicts_with(&Access::external()) {
             task.flush_text();
         }
-        self.span.within(|| body(&task));
+        self.executor.within(|| self.span.within(|| body(&task)));
     }
 }
 
@@ -211,6 +218,7 @@ impl<'a> Task<'a> {
             claims: self.claims(),
             held_text: self.held_text().filter(|_| !is_clear),
             span: spans::Context::current(),
+            executor: executor::Context::current(),
         };
         (context, self.forked.map(|forked| Parent { at: forked.at, is_detached: is_clear }))
     }
@@ -306,6 +314,13 @@ impl Task<'_> {
             forked.worker.wait(forked.at, conflicts, self.shared.recorder.is_none());
             forked.waited.update(|waited| waited + now().saturating_sub(began));
         }
+    }
+
+    /// Waits for `future`. Meanwhile a spare thread may go on with other tasks.
+    pub(super) fn block_on<F: Future>(&self, future: F) -> F::Output {
+        // A recording has one lane for each thread, and none for a spare.
+        let worker = self.forked.filter(|_| self.shared.recorder.is_none()).map(|forked| forked.worker);
+        executor::block_on(future, |sleep| worker.map_or_else(sleep, |worker| worker.with_spare(sleep)))
     }
 
     #[inline]

@@ -89,14 +89,28 @@ pub(crate) struct Closure<Tag> {
     pub(crate) location: &'static Location<'static>,
     /// The event, and whether it is written.
     kind: (TypeId, bool),
-    call: Box<dyn FnMut(NonNull<()>) -> Outcome + Send>,
+    call: Box<dyn FnMut(NonNull<()>) -> Outcome>,
 }
+
+// SAFETY: its closure is `Send`, unless the caller of `reading_locally` keeps it on its thread.
+unsafe impl<Tag: Send> Send for Closure<Tag> {}
 
 impl<Tag> Closure<Tag> {
     #[track_caller]
     pub(crate) fn reading<E: Shape + 'static>(
         tag: Tag,
-        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+    ) -> Self {
+        // SAFETY: this closure may leave its thread.
+        unsafe { Self::reading_locally::<E>(tag, closure) }
+    }
+
+    /// # Safety
+    /// Unless `closure` is `Send`, the result stays on this thread.
+    #[track_caller]
+    pub(crate) unsafe fn reading_locally<E: Shape + 'static>(
+        tag: Tag,
+        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + 'static,
     ) -> Self {
         let call = Box::new(move |event: NonNull<()>| {
             // SAFETY: `callback` passes an event of this type that nothing writes meanwhile, and

@@ -1,5 +1,6 @@
 //! Events: borrowed, owned, and the buffers that stand in for their fields.
 
+use super::{Label, Letter};
 use crate::event::AnyEvent;
 use crate::named::Named;
 use panini_effects::Field;
@@ -37,11 +38,6 @@ impl<'a> Payload<'a> {
     }
 
     #[inline]
-    pub(crate) fn prefetch(self) {
-        crate::os::prefetch_line(self.pointer.as_ptr());
-    }
-
-    #[inline]
     pub(super) fn pointer(self) -> NonNull<()> {
         self.pointer
     }
@@ -53,18 +49,27 @@ pub(crate) struct Payloads<'a> {
     first: Payload<'a>,
     stride: usize,
     len: usize,
+    /// If so, `first` leads to a [`Letter`], and each has an event of its own type.
+    are_letters: bool,
 }
 
 impl<'a> Payloads<'a> {
     pub(crate) fn one(first: Payload<'a>) -> Self {
-        Self { first, stride: 0, len: 1 }
+        Self { first, stride: 0, len: 1, are_letters: false }
     }
 
     /// # Safety
     /// There are `len` events from `first` on, which only their handlers use for `'a`.
     pub(super) unsafe fn many<E: AnyEvent>(first: NonNull<E>, len: usize) -> Self {
         let first = Payload { pointer: first.cast(), event: Named::of_event::<E>(), lent: PhantomData };
-        Self { first, stride: size_of::<E>(), len }
+        Self { first, stride: size_of::<E>(), len, are_letters: false }
+    }
+
+    /// # Safety
+    /// As for [`many`](Self::many), of the events in these letters. Nothing writes the rest of a letter for `'a`.
+    pub(super) unsafe fn of_letters(first: NonNull<Letter>, len: usize) -> Self {
+        let first = Payload { pointer: first.cast(), event: const { &Named::of::<()>() }, lent: PhantomData };
+        Self { first, stride: size_of::<Letter>(), len, are_letters: true }
     }
 
     #[inline]
@@ -74,9 +79,32 @@ impl<'a> Payloads<'a> {
 
     #[inline]
     pub(crate) fn get(self, index: usize) -> Option<Payload<'a>> {
+        let pointer = self.place(index)?;
+        // SAFETY: it is a letter whose event is lent.
+        Some(if self.are_letters {
+            unsafe { Letter::payload_at(pointer.cast()) }
+        } else {
+            Payload { pointer, ..self.first }
+        })
+    }
+
+    /// Events of one type all have the first topic, and no target.
+    #[inline]
+    pub(crate) fn label(self, index: usize) -> Label {
+        // SAFETY: it is a letter, and nothing writes its label.
+        let read = |letter: NonNull<()>| unsafe { (*letter.cast::<Letter>().as_ptr()).label };
+        self.place(index).filter(|_| self.are_letters).map_or(Label::NONE, read)
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(self, index: usize) {
+        self.place(index).into_iter().for_each(|place| crate::os::prefetch_line(place.as_ptr()));
+    }
+
+    #[inline]
+    fn place(self, index: usize) -> Option<NonNull<()>> {
         // SAFETY: it is one of the events.
-        let pointer = (index < self.len).then(|| unsafe { self.first.pointer.byte_add(index * self.stride) })?;
-        Some(Payload { pointer, ..self.first })
+        (index < self.len).then(|| unsafe { self.first.pointer.byte_add(index * self.stride) })
     }
 
     /// The first so many of them.
@@ -86,23 +114,21 @@ impl<'a> Payloads<'a> {
     }
 }
 
-type Room = [MaybeUninit<usize>; 3];
-
 struct ParcelKind {
     event: Named,
     is_boxed: bool,
     has_destructor: bool,
     only_frees_memory: fn() -> bool,
-    drop: unsafe fn(NonNull<Room>),
+    drop: unsafe fn(NonNull<()>),
 }
 
-/// An owned event. A small one needs no allocation. A local one stays on its thread by rule 8.
-pub(crate) struct Parcel {
-    room: Room,
+/// An owned event. One of at most so many `WORDS` needs no allocation. A local one stays on its thread by rule 8.
+pub(crate) struct Parcel<const WORDS: usize = 3> {
+    room: [MaybeUninit<usize>; WORDS],
     kind: &'static ParcelKind,
 }
 
-impl Parcel {
+impl<const WORDS: usize> Parcel<WORDS> {
     #[inline]
     pub(crate) fn new<E: AnyEvent + 'static>(event: E) -> Self {
         // SAFETY: by the bound.
@@ -117,20 +143,20 @@ impl Parcel {
     }
 
     /// # Safety
-    /// `E` is `'static`.
+    /// The result is not used, nor dropped, after anything that `E` borrows has ended.
     #[inline]
-    unsafe fn pack<E: AnyEvent>(event: E) -> Self {
+    pub(crate) unsafe fn pack<E: AnyEvent>(event: E) -> Self {
         const fn kind<E: AnyEvent, Stored>(is_boxed: bool) -> ParcelKind {
             // SAFETY: called once, by `Drop`, on the room that has a `Stored`.
-            let drop = |room: NonNull<Room>| unsafe { room.cast::<Stored>().drop_in_place() };
+            let drop = |room: NonNull<()>| unsafe { room.cast::<Stored>().drop_in_place() };
             let (has_destructor, only_frees_memory) = (std::mem::needs_drop::<E>(), E::only_frees_memory);
             ParcelKind { event: Named::event::<E>(), is_boxed, has_destructor, only_frees_memory, drop }
         }
 
-        let mut room: Room = [MaybeUninit::uninit(); 3];
+        let mut room = [MaybeUninit::<usize>::uninit(); WORDS];
         // SAFETY: what is written fits the room in size and alignment.
         let kind = unsafe {
-            if size_of::<E>() <= size_of::<Room>() && align_of::<E>() <= align_of::<Room>() {
+            if size_of::<E>() <= size_of_val(&room) && align_of::<E>() <= align_of::<usize>() {
                 room.as_mut_ptr().cast::<E>().write(event);
                 const { &kind::<E, E>(false) }
             } else {
@@ -171,19 +197,40 @@ impl Parcel {
 
     #[inline]
     pub(crate) fn payload(&mut self) -> Payload<'_> {
-        let room = NonNull::from(&mut self.room);
-        // SAFETY: a box of a sized type is a pointer to its value.
-        let pointer = if self.kind.is_boxed { unsafe { room.cast().read() } } else { room.cast() };
-        Payload { pointer, event: &self.kind.event, lent: PhantomData }
+        // SAFETY: it is borrowed exclusively.
+        unsafe { Self::payload_at(NonNull::from(self)) }
+    }
+
+    /// The same, and makes no reference to the parcel, since other threads may be using parts of its event.
+    ///
+    /// # Safety
+    /// The event is lent to its handlers for `'a`.
+    #[inline]
+    pub(super) unsafe fn payload_at<'a>(parcel: NonNull<Self>) -> Payload<'a> {
+        // SAFETY: the caller's promise. A box of a sized type is a pointer to its value.
+        unsafe {
+            let (room, kind) = (NonNull::new_unchecked(&raw mut (*parcel.as_ptr()).room), (*parcel.as_ptr()).kind);
+            let pointer = if kind.is_boxed { room.cast().read() } else { room.cast() };
+            Payload { pointer, event: &kind.event, lent: PhantomData }
+        }
+    }
+
+    /// # Safety
+    /// It was packed from an `E`, and has not been taken.
+    pub(crate) unsafe fn unpack<E>(self) -> E {
+        let parcel = std::mem::ManuallyDrop::new(self);
+        let room = parcel.room.as_ptr();
+        // SAFETY: the caller's promise, and the room is not dropped.
+        unsafe { if parcel.kind.is_boxed { *room.cast::<Box<E>>().read() } else { room.cast::<E>().read() } }
     }
 }
 
-impl Drop for Parcel {
+impl<const WORDS: usize> Drop for Parcel<WORDS> {
     #[inline]
     fn drop(&mut self) {
         if self.kind.has_destructor || self.kind.is_boxed {
             // SAFETY: the two fields were made together.
-            unsafe { (self.kind.drop)(NonNull::from(&mut self.room)) }
+            unsafe { (self.kind.drop)(NonNull::from(&mut self.room).cast()) }
         }
     }
 }

@@ -41,6 +41,7 @@ mod callback;
 mod events;
 mod home;
 mod keys;
+mod letters;
 mod objects;
 mod slots;
 
@@ -49,5 +50,6 @@ pub(crate) use callback::{Callback, Closure, Context, SwitchedCallback};
 pub(crate) use events::{Appendable, Buffer, Parcel, Payload, Payloads};
 pub use keys::KeyReader;
 pub(crate) use keys::{Claim, KeyFunction, KeySpace};
+pub(crate) use letters::{Content, Label, Letter};
 pub(crate) use objects::{Arrivals, Boxed, Object, Objects};
 pub(crate) use slots::{Batch, Items};

@@ -111,6 +111,28 @@ const SEALED: usize = 1 << (usize::BITS - 1);
 const GIVEN: usize = SEALED >> 1;
 const LEN: usize = GIVEN - 1;
 
+/// What a batch can be made of.
+///
+/// # Safety
+/// If it `CAN_CROSS_THREADS`, its event is `Send` and `Sync`.
+pub(crate) unsafe trait Batched: Sized {
+    const CAN_CROSS_THREADS: bool;
+
+    /// # Safety
+    /// There are `len` of them from `first` on, which only their handlers use for `'a`.
+    unsafe fn payloads<'a>(first: NonNull<Self>, len: usize) -> Payloads<'a>;
+}
+
+// SAFETY: by the contract of `AnyEvent`.
+unsafe impl<E: AnyEvent> Batched for E {
+    const CAN_CROSS_THREADS: bool = !E::IS_LOCAL;
+
+    unsafe fn payloads<'a>(first: NonNull<Self>, len: usize) -> Payloads<'a> {
+        // SAFETY: the caller's promise.
+        unsafe { Payloads::many(first, len) }
+    }
+}
+
 /// Events that one thread adds to until another begins to handle them. They leak unless drained.
 pub(crate) struct Batch<E> {
     slots: Box<[UnsafeCell<MaybeUninit<E>>]>,
@@ -122,11 +144,11 @@ pub(crate) struct Batch<E> {
 
 // SAFETY: `new` refuses local events, and others are `Send` and `Sync`. A slot is written only beyond the published
 // number.
-unsafe impl<E: AnyEvent> Sync for Batch<E> {}
+unsafe impl<E: Batched> Sync for Batch<E> {}
 
-impl<E: AnyEvent> Batch<E> {
+impl<E: Batched> Batch<E> {
     pub(crate) fn new(capacity: usize) -> Self {
-        assert!(!E::IS_LOCAL, "local events are announced one by one");
+        assert!(E::CAN_CROSS_THREADS, "local events are announced one by one");
         let slots = std::iter::repeat_with(|| UnsafeCell::new(MaybeUninit::uninit())).take(capacity).collect();
         Self { slots, state: AtomicUsize::new(0), filling: Mutex::default(), lending: RwLock::default() }
     }
@@ -134,6 +156,26 @@ impl<E: AnyEvent> Batch<E> {
     pub(crate) fn fill(&self) -> Filling<'_, E> {
         let guard = self.filling.lock();
         Filling { batch: self, len: self.len(), _guard: guard }
+    }
+
+    /// Gives the event back if the batch was sealed.
+    ///
+    /// # Safety
+    /// It has been given `len` events, and no other thread adds to it or drains it meanwhile.
+    #[inline]
+    pub(crate) unsafe fn push(&self, len: usize, event: E) -> Result<(), E> {
+        // SAFETY: the slot is not published, and there is no other writer.
+        let slot = unsafe { &mut *self.slots[len].get() }.as_mut_ptr();
+        // SAFETY: as above. If it stays unpublished, nothing else has seen the event.
+        unsafe {
+            slot.write(event);
+            self.state.compare_exchange(len, len + 1, Release, Relaxed).map(drop).map_err(|_| slot.read())
+        }
+    }
+
+    #[inline]
+    pub(crate) fn capacity(&self) -> usize {
+        self.slots.len()
     }
 
     /// The number of events so far.
@@ -152,7 +194,7 @@ impl<E: AnyEvent> Batch<E> {
         let state = self.state.load(Acquire);
         let len = present(if state & SEALED == 0 { self.state.fetch_or(SEALED, AcqRel) } else { state });
         // SAFETY: so many were published, and the guard keeps them from being drained.
-        handle(unsafe { Payloads::many(NonNull::from(&*self.slots).cast::<E>(), len) });
+        handle(unsafe { E::payloads(NonNull::from(&*self.slots).cast::<E>(), len) });
     }
 
     /// Seals it, and gives each event to `take`. Unlike `drain`, this does not wait for the thread that fills it.
@@ -192,7 +234,7 @@ pub(crate) struct Filling<'a, E> {
     _guard: MutexGuard<'a, ()>,
 }
 
-impl<E> Filling<'_, E> {
+impl<E: Batched> Filling<'_, E> {
     #[inline]
     pub(crate) fn is_full(&self) -> bool {
         self.len == self.batch.slots.len()
@@ -201,13 +243,8 @@ impl<E> Filling<'_, E> {
     /// Gives the event back if the batch was sealed.
     #[inline]
     pub(crate) fn push(&mut self, event: E) -> Result<(), E> {
-        // SAFETY: the slot is not published, and the guard keeps other writers away.
-        let slot = unsafe { &mut *self.batch.slots[self.len].get() }.as_mut_ptr();
-        // SAFETY: as above. If it stays unpublished, nothing else has seen the event.
-        unsafe {
-            slot.write(event);
-            self.batch.state.compare_exchange(self.len, self.len + 1, Release, Relaxed).map_err(|_| slot.read())?;
-        }
+        // SAFETY: the guard keeps other threads away.
+        unsafe { self.batch.push(self.len, event) }?;
         self.len += 1;
         Ok(())
     }

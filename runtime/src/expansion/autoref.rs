@@ -39,7 +39,7 @@ pub struct Traits {
 impl Traits {
     pub(super) const PLAIN: Self = Self { is_send: true, is_sync: true, interior: Interior::Private };
     pub(super) const SEND: Self = Self { is_sync: false, ..Self::PLAIN };
-    const NEITHER: Self = Self { is_send: false, ..Self::SEND };
+    pub(super) const NEITHER: Self = Self { is_send: false, ..Self::SEND };
 
     const fn doubtful(self) -> Self {
         Self { interior: Interior::Doubtful, ..self }

@@ -65,7 +65,8 @@ impl Describer {
 
     pub(crate) fn closure<T, E: Shape>(&mut self, name: &'static str, callback: Callback, writes_event: bool) {
         let method = Method::new(name, self.class, Named::event::<E>(), callback);
-        self.add::<E>(method, Part::whole::<T>("self", Traits::SEND), [true, writes_event]).external_at_start();
+        let traits = if self.is_local { Traits::NEITHER } else { Traits::SEND };
+        self.add::<E>(method, Part::whole::<T>("self", traits), [true, writes_event]).external_at_start();
     }
 
     fn add<E: Shape>(&mut self, mut method: Method, object: Part, writes: [bool; 2]) -> &mut Draft {

@@ -300,6 +300,14 @@ impl Draft {
         self.site(Action::Defer, bodies);
     }
 
+    pub fn asks_for_failures(&mut self) {
+        self.method.asks_for_failures = true;
+    }
+
+    pub fn blocks(&mut self) {
+        self.method.blocks = true;
+    }
+
     pub fn external_at_start(&mut self) {
         self.claim = Some(Claim::External);
     }

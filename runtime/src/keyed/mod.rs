@@ -2,6 +2,7 @@
 
 mod entry;
 mod iter;
+mod loan;
 mod restriction;
 #[cfg(feature = "serde")]
 mod serde;
@@ -13,8 +14,9 @@ mod traits;
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
 pub use iter::{IntoIter, IntoKeys, IntoValues, Iter, IterMut, Keys, Values, ValuesMut};
 
+pub(crate) use loan::{Additions, Loan};
 pub(crate) use restriction::Reason;
-pub(crate) use share::{MapKind, SharedMap, StandIn};
+pub(crate) use share::{Fetching, MapKind, SharedMap, StandIn};
 pub(crate) use slots::KeyHash;
 pub(crate) use table::KeyHasher;
 

@@ -7,8 +7,9 @@
 //!
 //! All of this goes by the stored hashes. It calls no `Hash`, `Eq` or destructor of the user's.
 
+use super::loan::Lent;
 use super::table::Prefetcher;
-use super::{KeyHash, KeyHasher, Keyed, Reason};
+use super::{KeyHash, KeyHasher, Keyed, Loan, Reason};
 use crate::os::prefetch_line;
 use crate::sync::unmodelled::Mutex;
 use smallvec::SmallVec;
@@ -23,6 +24,9 @@ pub struct MapKind {
     pub(crate) restrict: unsafe fn(NonNull<()>, &'static str, Option<&[KeyHash]>),
     /// Needs the map for writing, until the result is dropped.
     pub(crate) share: unsafe fn(NonNull<()>, &'static str) -> Box<dyn SharedMap>,
+    /// Takes the entries with some hashes. Needs the map for writing during the call. Until the loan is given back, the
+    /// map is used only by other loans, which have other hashes.
+    pub(crate) lend: unsafe fn(NonNull<()>, &'static str, &[KeyHash]) -> Box<dyn Loan>,
 }
 
 impl MapKind {
@@ -40,6 +44,7 @@ impl MapKind {
                     let (entries, index) = (map.as_mut().table.as_mut_ptr(), map.as_ref().table.prefetcher());
                     Box::new(Shared { map, field, entries, index, changes: Mutex::new(Vec::new()) })
                 },
+                lend: |map, field, hashes| Box::new(Lent::<K, V>::new(map.cast(), field, hashes)),
             }
         }
     }
@@ -57,23 +62,26 @@ pub(crate) trait SharedMap: Sync {
     ///
     /// # Safety
     /// The result is dropped before `self` is, and is not leaked.
-    unsafe fn stand_in(&self, capacity: usize) -> Box<dyn StandIn + '_>;
+    unsafe fn stand_in(&self, capacity: usize) -> Box<dyn Fetching + '_>;
 }
 
-/// Some entries of a [`SharedMap`]. Dropping it gives them back.
+/// Some entries of a map, in a `Keyed` of their own.
 pub(crate) trait StandIn {
     /// That of a `Keyed` of the same type. It may be used through this between calls of `prepare`.
     fn address(&self) -> NonNull<()>;
 
+    /// Limits it to the `allowed` keys, for the item with this place in the sequential order.
+    fn prepare(&mut self, item: usize, reason: Reason, allowed: &[KeyHash]);
+}
+
+/// Some entries of a [`SharedMap`]. Dropping it gives them back.
+pub(crate) trait Fetching: StandIn {
     /// Asks for the entries with these `hashes`. They are checked out by the second call after this one, since each is
     /// two cache misses away, and other work should go on meanwhile.
     ///
     /// # Safety
     /// No hash is given twice, in this call or in any other on a stand-in of the same map. No handler has it now.
     unsafe fn check_out(&mut self, hashes: &[KeyHash]);
-
-    /// Limits it to the `allowed` keys, for the item with this place in the sequential order.
-    fn prepare(&mut self, item: usize, reason: Reason, allowed: &[KeyHash]);
 }
 
 struct Shared<K, V> {
@@ -97,7 +105,7 @@ struct Changes<K, V> {
 }
 
 impl<K: Send, V: Send> SharedMap for Shared<K, V> {
-    unsafe fn stand_in(&self, capacity: usize) -> Box<dyn StandIn + '_> {
+    unsafe fn stand_in(&self, capacity: usize) -> Box<dyn Fetching + '_> {
         // SAFETY: the map is not changed while it is shared.
         let mut own = Box::new(Keyed::with_hasher(unsafe { self.map.as_ref() }.hasher));
         own.table.reserve(capacity);
@@ -132,11 +140,7 @@ struct CheckedOut<'a, K, V> {
     inserters: Vec<(usize, usize)>,
 }
 
-impl<K, V> StandIn for CheckedOut<'_, K, V> {
-    fn address(&self) -> NonNull<()> {
-        self.own.cast()
-    }
-
+impl<K, V> Fetching for CheckedOut<'_, K, V> {
     unsafe fn check_out(&mut self, hashes: &[KeyHash]) {
         let Shared { map, entries, index, .. } = self.shared;
         // SAFETY: no handler has the stand-in. The real map is not changed while it is shared, and its entries are not
@@ -163,6 +167,12 @@ impl<K, V> StandIn for CheckedOut<'_, K, V> {
         }
         hashes.iter().for_each(|&hash| index.fetch(hash));
         self.asked.extend_from_slice(hashes);
+    }
+}
+
+impl<K, V> StandIn for CheckedOut<'_, K, V> {
+    fn address(&self) -> NonNull<()> {
+        self.own.cast()
     }
 
     fn prepare(&mut self, item: usize, reason: Reason, allowed: &[KeyHash]) {

@@ -95,13 +95,18 @@ impl<T> Slots<T> {
         self.hashes[slot].take()
     }
 
+    #[inline]
+    pub(super) fn swap(&mut self, first: usize, second: usize) {
+        self.hashes.swap(first, second);
+        self.entries.swap(first, second);
+    }
+
     /// Removes the vacant slots from `first` on. The others keep their order.
     pub(super) fn close_gaps(&mut self, first: usize) {
         let mut end = first.min(self.len());
         for slot in end..self.len() {
             if self.hashes[slot].is_some() {
-                self.hashes.swap(end, slot);
-                self.entries.swap(end, slot);
+                self.swap(end, slot);
                 end += 1;
             }
         }

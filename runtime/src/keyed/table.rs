@@ -153,6 +153,28 @@ impl<T> Table<T> {
         unsafe { &mut *self.slots.as_mut_ptr().add(slot) }
     }
 
+    /// The slots that have an entry, from the last one back.
+    pub(super) fn last_slots(&self) -> impl Iterator<Item = usize> {
+        (0..self.slots.len()).rev().filter(|&slot| self.slots.hashes()[slot].is_some())
+    }
+
+    /// Adds an entry before the last so many. Those are only moved as bytes, so they may be lent.
+    pub(super) fn insert_before_last(&mut self, count: usize, hash: KeyHash, entry: T) {
+        self.push(hash, entry);
+        let mut own = self.slots.len() - 1;
+        for slot in Vec::from_iter(self.last_slots().skip(1).take(count)) {
+            let other_hash = self.slots.hashes()[slot].expect("the slot has an entry");
+            // The buckets are found first, since in between two of them list the same slot.
+            let bucket_of = |hash, slot| self.index.find_bucket_index(widen(hash), |&listed| listed as usize == slot);
+            for (bucket, new_slot) in [(bucket_of(hash, own), slot), (bucket_of(other_hash, slot), own)] {
+                let listed = bucket.and_then(|bucket| self.index.get_bucket_mut(bucket));
+                *listed.expect("each entry is listed under its stored hash") = new_slot as u32;
+            }
+            self.slots.swap(slot, own);
+            own = slot;
+        }
+    }
+
     /// `None` if the slot is vacant.
     #[inline]
     pub(super) fn remove(&mut self, slot: usize) -> Option<(KeyHash, T)> {

@@ -13,6 +13,7 @@ mod loops;
 mod pace;
 mod replanning;
 mod rounds;
+mod service;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -25,6 +26,7 @@ pub(crate) use loops::LoopPace;
 pub(crate) use pace::{Decision, Pace, Round, SAMPLE_PERIOD, calls_for_help, times_tasks};
 pub(crate) use replanning::{Doubts, Replanning};
 pub(crate) use rounds::RoundSize;
+pub(crate) use service::Caution;
 pub(crate) use stream::{Batching, Stretch};
 
 /// The least work that is worth a task of its own.

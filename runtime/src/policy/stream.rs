@@ -141,6 +141,13 @@ impl Batching {
         Self { size, window: (KEYED_EVENTS_IN_FLIGHT / size).clamp(BATCHES_PER_THREAD, BATCHES_PER_THREAD * threads) }
     }
 
+    /// The same, with at most so many events in flight beside the oldest. It keeps a few batches if it can.
+    pub(crate) fn within(self, look_ahead: usize) -> Self {
+        let events = look_ahead.saturating_add(1);
+        let size = self.size.min(events / self.window.min(BATCHES_PER_THREAD)).max(1);
+        Self { size, window: self.window.min(events / size) }
+    }
+
     /// Whether the two differ too little to empty the window for.
     pub(crate) fn is_near(self, other: Self) -> bool {
         self.size.max(other.size) <= NEAR as usize * self.size.min(other.size)

@@ -22,10 +22,15 @@ pub(super) struct Absence {
 impl Absence {
     /// Also says whether the owner has ever been found stuck.
     pub(super) fn during<R>(&self, errand: impl FnOnce() -> R) -> (R, bool) {
-        self.moves.fetch_add(1, Relaxed);
+        self.set(true);
         let result = errand();
-        self.moves.fetch_add(1, Relaxed);
+        self.set(false);
         (result, self.was_stuck.load(Relaxed))
+    }
+
+    /// Only the owner calls this.
+    pub(super) fn set(&self, is_away: bool) {
+        self.moves.store((self.moves.load(Relaxed) | 1).wrapping_add(1 + u32::from(is_away)), Relaxed);
     }
 
     /// Returns true once the owner has been found stuck, or false as soon as that `is_moot`.

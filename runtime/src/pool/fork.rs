@@ -9,6 +9,7 @@
 //! 4. That thread marks it finished. This comes last, because the fork's owner may then return.
 
 use super::absence::Absence;
+use super::open_ended::List;
 use super::position::{Parent, Position};
 use super::ready::{ReadySet, Slots};
 use super::status::{MOST_TASKS, Status};
@@ -52,7 +53,7 @@ pub(crate) struct Work<'a> {
 /// The part of a fork that lives on its owner's stack.
 pub(super) struct Scope<'a> {
     pub(super) graph: &'a TaskGraph,
-    job: &'a dyn Job,
+    pub(super) job: &'a dyn Job,
     /// The nearest enclosing task that had an unfinished earlier sibling when this fork was opened.
     pub(super) outer: Option<&'a Position<'a>>,
 }
@@ -68,10 +69,12 @@ impl Scope<'_> {
 /// The part of a fork that other threads may keep after its owner has returned.
 pub(super) struct Fork {
     ready: ReadySet,
+    /// If it is open-ended, this takes the place of the graph, the ready set and the inputs.
+    pub(super) list: Option<Box<List>>,
     /// The ready tasks that only the runtime's caller may run, if the graph has such tasks.
     ready_for_caller: Option<Box<ReadySet>>,
     /// No task before this one is unfinished. It may lag, since only threads that ask move it on.
-    known_finished: AtomicUsize,
+    pub(super) known_finished: AtomicUsize,
     statuses: SmallVec<[Status; 2]>,
     slots: Slots,
     /// How many inputs each node has had so far: a row of nodes for each batch in progress.
@@ -101,6 +104,8 @@ unsafe impl Sync for Fork {}
 pub(super) struct Claim {
     fork: *const Fork,
     task: usize,
+    /// In an open-ended fork.
+    spec: Option<NonNull<TaskSpec>>,
 }
 
 /// An open fork, in its owner's hands. Dropping it waits for all its tasks.
@@ -145,24 +150,8 @@ impl Worker {
         assert!(graph.repeats() || window == 1, "only a graph that repeats keeps its batches in order");
         let outer = parent.filter(|parent| !parent.is_detached).and_then(|parent| parent.at.unsettled().next());
         let scope = Scope { graph, job, outer };
-        // The last batch of a window already gives inputs to the one after it.
-        let rows = if graph.is_independent() { 0 } else { window + usize::from(graph.repeats()) };
-        let needs_caller = graph.tasks().iter().any(|task| task.needs_caller);
-        let fork = Arc::new(Fork {
-            ready: ReadySet::new(slots),
-            ready_for_caller: needs_caller.then(|| Box::new(ReadySet::new(slots))),
-            known_finished: AtomicUsize::new(0),
-            statuses: (0..slots.len()).map(Status::new).collect(),
-            slots,
-            inputs: (0..rows * graph.node_count()).map(|_| AtomicU32::new(0)).collect(),
-            is_independent: graph.is_independent() && !slots.is_ring() && outer.is_none(),
-            urgency: AtomicCell::new(if self.may_share() { urgency } else { Urgency::Never }),
-            idle_owner: NOBODY.into(),
-            absence: Absence::default(),
-            // The scope outlives the `OpenFork` below, which waits for all the tasks when it is dropped.
-            scope: NonNull::from(&scope).cast(),
-            job: (std::ptr::from_ref(job).cast(), size_of_val(job)),
-        });
+        // The scope outlives the `OpenFork` below, which waits for all the tasks when it is dropped.
+        let fork = Arc::new(Fork::new(self, &scope, urgency, (window, slots)));
         let parent = parent.map(|parent| parent.at);
         owner(&OpenFork { fork, scope: &scope, worker: self, parent, window, opened: Cell::new(0) })
     }
@@ -181,9 +170,7 @@ impl OpenFork<'_> {
 
     /// Follows a change in what the tasks cost.
     pub(crate) fn set_urgency(&self, urgency: Urgency) {
-        if self.fork.urgency() != urgency && self.worker.may_share() {
-            self.fork.urgency.store(urgency);
-        }
+        self.fork.set_urgency(self.worker, urgency);
     }
 
     /// Adds the tasks of one more batch, for other threads to start on.
@@ -226,6 +213,37 @@ impl Drop for OpenFork<'_> {
 }
 
 impl Fork {
+    /// Its owner must keep `scope` valid while any task is unfinished (rule 7).
+    #[inline]
+    pub(super) fn new(owner: &Worker, scope: &Scope<'_>, urgency: Urgency, (window, slots): (usize, Slots)) -> Self {
+        let Scope { graph, job, outer } = *scope;
+        // The last batch of a window already gives inputs to the one after it.
+        let rows = if graph.is_independent() { 0 } else { window + usize::from(graph.repeats()) };
+        let needs_caller = graph.tasks().iter().any(|task| task.needs_caller);
+        Self {
+            ready: ReadySet::new(slots),
+            list: None,
+            ready_for_caller: needs_caller.then(|| Box::new(ReadySet::new(slots))),
+            known_finished: AtomicUsize::new(0),
+            statuses: (0..slots.len()).map(Status::new).collect(),
+            slots,
+            inputs: (0..rows * graph.node_count()).map(|_| AtomicU32::new(0)).collect(),
+            is_independent: graph.is_independent() && !slots.is_ring() && outer.is_none(),
+            urgency: AtomicCell::new(if owner.may_share() { urgency } else { Urgency::Never }),
+            idle_owner: NOBODY.into(),
+            absence: Absence::default(),
+            scope: NonNull::from(scope).cast(),
+            job: (std::ptr::from_ref(job).cast(), size_of_val(job)),
+        }
+    }
+
+    /// Follows a change in what the tasks cost.
+    pub(super) fn set_urgency(&self, worker: &Worker, urgency: Urgency) {
+        if self.urgency() != urgency && worker.may_share() {
+            self.urgency.store(urgency);
+        }
+    }
+
     #[inline]
     pub(super) fn urgency(&self) -> Urgency {
         self.urgency.load()
@@ -250,6 +268,9 @@ impl Fork {
     #[inline]
     pub(super) fn first_unfinished(&self) -> usize {
         let known = load_progress(&self.known_finished, Acquire);
+        if self.list.is_some() {
+            return known;
+        }
         let has_finished = |task| self.statuses.get(self.slots.of(task)).is_some_and(|each| each.has_finished(task));
         let mut first = known;
         while has_finished(first) {
@@ -268,14 +289,23 @@ impl Fork {
         tasks.start.max(if is_needed { load_progress(&self.known_finished, Relaxed) } else { 0 })..tasks.end
     }
 
-    /// Those of `tasks` that any thread could claim now.
+    /// The first two of `tasks` that any thread could claim now.
     #[inline]
-    pub(super) fn ready_among(&self, tasks: &Range<usize>) -> impl Iterator<Item = usize> + use<'_> {
-        self.ready.among(self.unfinished_part(tasks))
+    pub(super) fn first_ready(&self, tasks: &Range<usize>) -> [Option<usize>; 2] {
+        if let Some(list) = &self.list {
+            return list.first_ready(tasks);
+        }
+        let mut ready = self.ready.among(self.unfinished_part(tasks));
+        [ready.next(), ready.next()]
     }
 
     /// Takes one of `tasks` that is ready, usually the earliest.
     pub(super) fn claim(&self, worker: &Worker, tasks: &Range<usize>) -> Option<Claim> {
+        if let Some(list) = &self.list {
+            let (task, spec) = list.claim(worker, tasks)?;
+            self.status(task).start();
+            return Some(Claim { fork: self, task, spec: Some(spec) });
+        }
         let tasks = self.unfinished_part(tasks);
         let for_caller = self.ready_for_caller.as_deref().filter(|_| worker.index == CALLER);
         let sets = || for_caller.into_iter().chain([&self.ready]);
@@ -290,25 +320,33 @@ impl Fork {
             warm.or_else(|| sets().find_map(|set| set.among(tasks.clone()).find(|&task| set.take(task))))
         }?;
         // In a ring, a later task may have had the slot by now. The status knows which.
-        Some(Claim { fork: self, task: self.status(task).start() })
+        Some(Claim { fork: self, task: self.status(task).start(), spec: None })
     }
 
     /// Runs a task and marks it finished. Returns a range that has the tasks which that has released. The caller
     /// must claim them or offer them, before it does anything that may block.
     #[must_use]
-    pub(super) fn run(self: &Arc<Self>, worker: &Worker, Claim { fork, task }: Claim) -> Range<usize> {
+    pub(super) fn run(self: &Arc<Self>, worker: &Worker, Claim { fork, task, spec }: Claim) -> Range<usize> {
         assert!(fork == Arc::as_ptr(self), "a claim goes back to the fork that gave it");
         let abort = AbortOnUnwind;
         // SAFETY: the task is unfinished, so the scope is valid (rule 7). It is not used after `finish`.
         let scope = unsafe { self.scope.as_ref() };
         let (graph, len) = (scope.graph, scope.graph.tasks().len());
-        let at = Position { fork: self, scope, task, batch: task / len, index: task % len };
+        let (batch, index) = (task / len, task % len);
+        // SAFETY: that of an open-ended fork's task outlives the task.
+        let spec = spec.map_or(&graph.tasks()[index], |spec| unsafe { spec.as_ref() });
+        let at = Position { fork: self, scope, task, batch, index, spec };
         worker.height.update(|height| height + 1);
         with_stack(|| {
             worker.wait_outside_fork(&at);
             scope.job.run(worker, &at);
         });
         worker.height.update(|height| height - 1);
+        if let Some(list) = &self.list {
+            let released = list.finish(self, task, worker);
+            std::mem::forget(abort);
+            return released;
+        }
 
         let is_warm = at.spec().is_stateful && task + len < self.first_unfinished() + MOST_BATCHES_AHEAD * len;
         worker.warm_task.set(is_warm.then_some(task + len));

@@ -9,14 +9,16 @@
 //!   that come before its own, which it finds through the forks themselves.
 //!
 //! Either way, a thread runs a task only after it has taken it out of the fork's [ready set](ready).
+//!
+//! An [open-ended](open_ended) fork has no graph. Its job adds the tasks, and says when each is ready.
 
 mod absence;
 mod cores;
 mod fork;
+mod open_ended;
 mod position;
 mod process;
 mod ready;
-mod signal;
 mod status;
 mod stealing;
 mod waiting;
@@ -24,12 +26,12 @@ mod workers;
 
 pub(crate) use cores::cores;
 pub(crate) use fork::{Job, OpenFork, Work};
+pub(crate) use open_ended::{OpenEnded, Tasks};
 pub(crate) use position::{Parent, Position};
-pub(crate) use signal::dawdle;
 pub(crate) use workers::Urgency;
 
 use crate::config::WorkerSetup;
-use crate::sync::{Arc, Deque};
+use crate::sync::{Arc, Deque, thread_local};
 use process::Process;
 use std::cell::{Cell, OnceCell, RefCell};
 use stealing::{LocalDeque, Offer};
@@ -63,6 +65,20 @@ pub(crate) struct Worker {
     warm_task: Cell<Option<usize>>,
     /// How many tasks it has begun and not finished.
     height: Cell<usize>,
+}
+
+thread_local! {
+    static POOL_OF_THREAD: Cell<usize> = const { Cell::new(0) };
+}
+
+/// The [identity](Worker::pool) of the pool that this thread works for, or 0.
+pub(crate) fn pool_of_this_thread() -> usize {
+    POOL_OF_THREAD.with(Cell::get)
+}
+
+/// Has this thread count as one of that pool's, and returns the one before.
+pub(crate) fn work_for(pool: usize) -> usize {
+    POOL_OF_THREAD.with(|own| own.replace(pool))
 }
 
 /// The index of whichever thread calls the runtime.
@@ -122,6 +138,11 @@ impl Worker {
         self.index
     }
 
+    /// Tells its pool from all others that exist.
+    pub(crate) fn pool(&self) -> usize {
+        Arc::as_ptr(&self.workers).addr()
+    }
+
     pub(crate) fn height(&self) -> usize {
         self.height.get()
     }
@@ -129,6 +150,11 @@ impl Worker {
     /// Whether another thread has nothing to do.
     pub(crate) fn sees_an_idle_thread(&self) -> bool {
         self.workers.any_is_idle()
+    }
+
+    /// Calls `sleep`, and lets a spare thread take this one's place meanwhile.
+    pub(crate) fn with_spare(&self, sleep: impl FnOnce()) {
+        self.workers.with_spare(sleep);
     }
 
     /// Starts a worker, unless one was started before. False if there can be none.
@@ -143,6 +169,7 @@ impl Worker {
 
     /// The life of a worker thread.
     fn work(&self) {
+        work_for(self.pool());
         loop {
             while !self.is_surplus()
                 && let Some(offer) = self.take_offer()

@@ -2,7 +2,7 @@
 
 use super::fork::{Fork, Scope};
 use crate::sync::Arc;
-use panini_effects::{Profile, Role, TaskSpec};
+use panini_effects::{Profile, TaskSpec};
 use std::ops::Range;
 
 /// A running task's place in the tree of forks.
@@ -14,6 +14,7 @@ pub(crate) struct Position<'a> {
     pub(crate) batch: usize,
     /// Its place in the graph.
     pub(crate) index: usize,
+    pub(super) spec: &'a TaskSpec,
 }
 
 /// The task that opens a fork.
@@ -28,13 +29,13 @@ pub(crate) struct Parent<'a> {
 impl<'a> Position<'a> {
     #[inline]
     pub(crate) fn spec(&self) -> &'a TaskSpec {
-        &self.scope.graph.tasks()[self.index]
+        self.spec
     }
 
     /// Whether the next task is its commit.
     #[inline]
     pub(crate) fn has_commit(&self) -> bool {
-        self.scope.graph.tasks().get(self.index + 1).is_some_and(|next| next.role == Role::Commit)
+        self.spec.has_commit
     }
 
     /// This and the enclosing positions, as far as their forks still have unfinished earlier tasks.
@@ -60,6 +61,9 @@ impl<'a> Position<'a> {
     /// The nearest unfinished earlier task that passes `test`, with its fork.
     pub(super) fn nearest_unfinished(&self, test: &impl Fn(&Profile) -> bool) -> Option<(&Arc<Fork>, usize)> {
         std::iter::successors(Some(self), |at| at.scope.outer).find_map(|at| {
+            if let Some(list) = &at.fork.list {
+                return Some((at.fork, list.nearest_before(at, test)?));
+            }
             let mut unfinished = at.earlier_tasks().rev().filter(|&earlier| !at.fork.has_finished(earlier));
             Some((at.fork, unfinished.find(|&earlier| test(&at.scope.task(earlier).profile))?))
         })

@@ -27,7 +27,7 @@ pub(super) struct Offer {
 
 impl Offer {
     fn is_stale(&self) -> bool {
-        self.fork.ready_among(&self.tasks).next().is_none()
+        self.fork.first_ready(&self.tasks)[0].is_none()
     }
 }
 
@@ -91,10 +91,9 @@ impl Worker {
         if fork.urgency() == Urgency::Never || self.workers.are_none() {
             return;
         }
-        let mut ready = fork.ready_among(&tasks);
-        let Some(first) = ready.next() else { return };
+        let [Some(first), second] = fork.first_ready(&tasks) else { return };
         let push = |tasks| self.push(Offer { fork: Arc::clone(fork), tasks });
-        match ready.next() {
+        match second {
             // Each thread then works through neighbouring tasks, and mostly through the same ones as last time.
             Some(_) if fork.is_independent => {
                 let middle = first + (tasks.end - first) / 2;

@@ -18,9 +18,9 @@
 
 use super::fork::{Claim, Fork, NOBODY};
 use super::position::Position;
-use super::signal::spin_briefly;
 use super::status::Seen;
 use super::{Urgency, Worker};
+use crate::signal::spin_briefly;
 use crate::sync::{Arc, SeqCst};
 use panini_effects::{Profile, Role};
 use std::collections::VecDeque;

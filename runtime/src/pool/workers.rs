@@ -23,18 +23,14 @@
 
 use super::Worker;
 use super::cores::{Steering, cores};
-use super::signal::{Signal, spin};
 use super::stealing::{Offer, Operations};
 use crate::config::WorkerSetup;
 use crate::os::Thread;
+use crate::signal::{PATIENCE, Signal, spin};
 use crate::sync::{
     Arc, AtomicUsize, Deque, JoinHandle, Mutex, MutexGuard, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled,
 };
 use crossbeam_utils::CachePadded;
-use std::time::Duration;
-
-/// How long a thread with nothing to do stays awake: about what sleeping and waking would cost.
-const PATIENCE: Duration = Duration::from_micros(100);
 
 /// How much a fork wants another thread.
 #[derive(Clone, Copy, PartialEq, Eq)]

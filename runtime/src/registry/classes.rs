@@ -46,6 +46,25 @@ impl<N: Notes> Registry<N> {
         self.adds_or_removes
     }
 
+    pub(crate) fn is_asked_for_failures(&self, event: Named) -> bool {
+        self.asked_for_failures.contains(&event.id)
+    }
+
+    /// Whether announcing `event` may lead to a call of `block_on`.
+    pub(crate) fn may_block(&self, event: Named) -> bool {
+        let (mut events, mut next) = (vec![event], 0);
+        while let Some(&event) = events.get(next) {
+            if self.methods_for(event, true).any(|method| method.blocks) {
+                return true;
+            }
+            for announced in self.methods_for(event, true).flat_map(Method::announced) {
+                events.extend(events.iter().all(|known| known.id != announced.id).then_some(announced));
+            }
+            next += 1;
+        }
+        false
+    }
+
     pub(crate) fn class_count(&self) -> usize {
         self.classes.len()
     }
@@ -97,6 +116,10 @@ impl<N: Notes> Registry<N> {
             let event = self.event_id(method.event);
             class.events.push(event);
             self.has_keys |= method.has_keys();
+            if method.asks_for_failures {
+                self.asked_for_failures.push(method.event.id);
+                self.handler_lists[event.index()].notes.outdated();
+            }
             self.adds_or_removes |=
                 method.actions(0).any(|action| matches!(action, Action::Add(_) | Action::Remove(_)));
             class.links.extend(method.announced().map(|announced| (event, self.event_id(announced))));

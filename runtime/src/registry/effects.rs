@@ -62,6 +62,8 @@ struct Like {
     /// What they use of their own objects for which each object is named, with whether they hold it from their start.
     named: SmallVec<[(Borrow, bool); 4]>,
     keeps_handles: bool,
+    /// Whether one of them stands for any object.
+    is_any: bool,
 }
 
 /// Sorts handlers by their methods, in one quick pass if they come in runs.
@@ -88,7 +90,14 @@ impl Likes {
         let place = near.unwrap_or_else(far);
         if place == next {
             let ranks = Ranks { first: binding.rank(), last: binding.rank() };
-            self.all.push(Like { method, ranks, count: 0, named: SmallVec::new(), keeps_handles: false });
+            self.all.push(Like {
+                method,
+                ranks,
+                count: 0,
+                named: SmallVec::new(),
+                keeps_handles: false,
+                is_any: false,
+            });
         }
         place
     }
@@ -116,19 +125,27 @@ impl<N: Notes> Registry<N> {
         for binding in bindings.clone() {
             let like = likes.of(binding);
             (like.ranks.last, like.count) = (binding.rank(), like.count + 1);
+            like.is_any |= binding.key == Key::ANY;
         }
         let (mut own, mut held, mut accesses) = (EffectSet::default(), Vec::new(), Vec::new());
         for like in &mut likes.all {
-            let Like { method, ranks, count, .. } = *like;
-            like.keeps_handles = method.reaches().any(|reach| self.fixed_handle(method, reach).is_some());
+            let Like { method, ranks, count, is_any, .. } = *like;
+            let mut kept = method.reaches().filter(|reach| self.fixed_handle(method, reach).is_some());
+            if is_any {
+                accesses
+                    .extend(kept.map(|reach| reach.hold.scheduled.of(Owner { class: reach.class.id, instance: None })));
+            } else {
+                like.keeps_handles = kept.next().is_some();
+            }
             self.add_common_effects(method, 0, &mut own, &mut accesses);
             held.extend(method.is_local.then(Access::local));
             let through_handles = self.reached.get(&method.class.id).map_or(&[][..], Vec::as_slice);
             let unregistering = unregisters_itself(method, 0).then_some((UNREGISTERING, false));
             for (borrow, is_held) in method.held().map(|borrow| (borrow, true)).chain(unregistering) {
-                if count <= most_named || through_handles.iter().any(|other| other.clashes(&borrow)) {
+                if !is_any && (count <= most_named || through_handles.iter().any(|other| other.clashes(&borrow))) {
                     like.named.push((borrow, is_held));
                 } else {
+                    let ranks = if is_any { Ranks::ANY } else { ranks };
                     let of_all = Access { ranks, ..borrow.of(Owner { class: method.class.id, instance: None }) };
                     if is_held { &mut held } else { &mut accesses }.push(of_all);
                 }
@@ -236,8 +253,16 @@ impl<N: Notes> Registry<N> {
             true => closed.clone(),
             false => group.held.clone().with(waits(Waits::AtStartForExternal).then(Access::external)).into(),
         };
-        let event = group.methods.iter().flat_map(|method| &method.event_holds);
-        Profile { start, closed, event: event.map(|hold| hold.scheduled.of(Owner::event())).collect() }
+        Profile { start, closed, event: group.methods.iter().flat_map(|method| self.event_uses(method)).collect() }
+    }
+
+    /// What orders a handler with the others of its own announcement. Each may add a failure, which matters only if
+    /// one of them asks.
+    pub(crate) fn event_uses(&self, method: &Method) -> impl Iterator<Item = Access> {
+        let modes = [(self.is_asked_for_failures(method.event), Mode::Append), (method.asks_for_failures, Mode::Read)];
+        let failures = modes.into_iter().filter(|&(is_used, _)| is_used);
+        let fields = method.event_holds.iter().map(|hold| hold.scheduled.of(Owner::event()));
+        fields.chain(failures.map(|(_, mode)| Access::new(Owner::failures(), Field::ALL, mode)))
     }
 
     /// The profile of a registered handler.

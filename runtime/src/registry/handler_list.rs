@@ -20,6 +20,11 @@ pub(crate) struct Binding {
 impl Binding {
     pub(crate) const VACANT: Self = Self { object: Object::NONE, key: Key::NONE, method: &VACANT, order: 0 };
 
+    /// For planning only: stands for this method of any object.
+    pub(crate) fn of_any(method: &'static Method) -> Self {
+        Self { key: Key::ANY, method, order: method.index + 1, ..Self::VACANT }
+    }
+
     #[inline]
     pub(crate) fn is_vacant(&self) -> bool {
         self.key == Key::NONE
@@ -46,6 +51,11 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
+    #[inline]
+    pub(crate) fn new(binding: Binding) -> Self {
+        Self { binding, callback: SwitchedCallback::new(binding.method.callback) }
+    }
+
     pub(crate) fn is_on(&self) -> bool {
         self.callback.is(self.binding.method.callback)
     }
@@ -132,7 +142,7 @@ impl<N: Notes> HandlerList<N> {
     #[inline]
     pub(super) fn add(&mut self, binding: Binding) {
         self.notes.joined(binding.method);
-        let entry = Entry { binding, callback: SwitchedCallback::new(binding.method.callback) };
+        let entry = Entry::new(binding);
         if binding.order <= self.highest {
             return self.insert(entry);
         }

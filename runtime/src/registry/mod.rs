@@ -64,6 +64,8 @@ pub(crate) struct Registry<N> {
     /// The types that a method of any class so far may use through a handle. Each comes with those uses whose handle
     /// a plan can follow, because it is kept in a field.
     reached: TypeMap<Vec<Borrow>>,
+    /// The events of which some handler so far calls `any_failed`.
+    asked_for_failures: Vec<TypeId>,
     /// The types of the local objects so far.
     local_types: TypeMap<()>,
     /// Of the objects that were given any.
@@ -91,6 +93,7 @@ impl<N: Notes> Registry<N> {
             graph: Mutex::default(),
             reached: TypeMap::default(),
             written: TypeMap::default(),
+            asked_for_failures: Vec::new(),
             local_types: TypeMap::default(),
             settings: HashMap::new(),
             former_names: HashMap::new(),
@@ -139,6 +142,13 @@ impl<N: Notes> Registry<N> {
         let method =
             self.classes[class as usize].methods.get(index..)?.iter().find(|method| method.event.id == *event)?;
         Some(Binding { object, key, method, order: order.get() + method.index })
+    }
+
+    /// The same for the handler after `last`.
+    #[inline]
+    pub(crate) fn sequel_of(&self, last: &Binding) -> Option<Binding> {
+        let Binding { key, method, .. } = *last;
+        if method.has_sequel { self.binding_of(key, &method.event.id, method.index as usize + 1) } else { None }
     }
 
     #[inline(always)]

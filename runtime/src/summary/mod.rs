@@ -162,6 +162,9 @@ pub(crate) struct Method {
     /// Whether `cx` goes to code that could do anything with it.
     pub(crate) unknown: bool,
     pub(crate) unordered: bool,
+    /// Whether it calls `cx.any_failed`, and `cx.block_on`.
+    pub(crate) asks_for_failures: bool,
+    pub(crate) blocks: bool,
     /// Whether it runs only on the thread that calls the runtime.
     pub(crate) is_local: bool,
     pub(crate) forall_bodies: Bodies,
@@ -210,6 +213,8 @@ impl Method {
             waits: Waits::Late,
             unknown: false,
             unordered: false,
+            asks_for_failures: false,
+            blocks: false,
             is_local: false,
             forall_bodies: 0,
             fallbacks: Vec::new(),

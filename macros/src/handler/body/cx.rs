@@ -91,6 +91,8 @@ impl Walker<'_> {
             ("unregister_self", 0) => Some(Site::UnregisterSelf),
             ("defer", 1) => Some(Site::Defer),
             ("contains", 1) => Some(Site::Contains),
+            ("any_failed", 0) => Some(Site::AnyFailed),
+            ("block_on", 1) => Some(Site::BlockOn),
             ("own_handle", 0) => None,
             ("forall", 2) => return self.parallel_loop(expr, 1),
             ("do_all", 2) => return self.parallel_loop(expr, 0),

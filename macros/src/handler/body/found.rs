@@ -105,6 +105,8 @@ pub(in crate::handler) enum Site {
     UnregisterSelf,
     Contains,
     Defer,
+    AnyFailed,
+    BlockOn,
 }
 
 /// A variable that outlives a handler's last announcement.

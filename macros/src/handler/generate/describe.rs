@@ -85,6 +85,8 @@ fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream
                     quote!(#at #draft.removes(#own, true, (&#own).__panini_own_dropping(), #bodies);)
                 }
                 Site::Contains => quote!(#at #draft.contains(#bodies);),
+                Site::AnyFailed => quote!(#draft.asks_for_failures();),
+                Site::BlockOn => quote!(#draft.blocks();),
                 Site::Defer => quote!(#draft.defers(#bodies);),
                 _ => continue,
             });

@@ -102,7 +102,7 @@ impl<'a> Witnesses<'a> {
                 self.reach(&witness, reach, bodies)
             }
             Site::Register | Site::RegisterTyped | Site::Insert | Site::UnregisterSelf | Site::Defer => return,
-            Site::Remove | Site::RemoveSelf | Site::Contains => return,
+            Site::Remove | Site::RemoveSelf | Site::Contains | Site::AnyFailed | Site::BlockOn => return,
         };
         self.descriptions.extend([at, description]);
     }

@@ -1,12 +1,15 @@
 //! Planning where handlers are to run by their keys.
 
 use super::partition::{Keyed, Partition, PutOff, Stamp, TaskPlan};
+use super::planner::tracks_failures;
+use super::topics::Duty;
 use crate::dispatch::{HandlerList, Registry};
+use crate::handle::Key;
 use crate::policy::Estimate;
-use crate::registry::{Binding, Items, KeyPlan, Reach, Request, Root};
+use crate::registry::{Binding, Entry, Items, KeyPlan, Reach, Request, Root, bindings};
 use crate::summary::Method;
 use crate::sync::Arc;
-use panini_effects::{Access, EffectSet, Footprint, Profile, Role, TaskGraph};
+use panini_effects::{Access, EffectSet, EventId, Footprint, Profile, Role, TaskGraph};
 use smallvec::smallvec;
 use std::collections::HashMap;
 use std::ops::Range;
@@ -73,28 +76,31 @@ fn likes(list: &HandlerList) -> Vec<Like> {
 }
 
 /// What to plan for the handlers of one stage of a stream. `None` if none of them has keys.
-pub(super) fn request_for_stage<'a>(
+pub(in crate::dispatch) fn request_for_stage<'a>(
     bindings: impl Iterator<Item = &'a Binding> + Clone,
     items: Items,
     is_instrumented: bool,
 ) -> Option<Request<'static>> {
-    let roots = || bindings.clone().map(|binding| Root::new(binding.method, Some(binding.key))).collect();
-    let has_keys = bindings.clone().any(|binding| binding.method.has_keys());
+    let root = |&Binding { method, key, .. }| Root::new(method, (key != Key::ANY).then_some(key));
+    let roots = || bindings.clone().map(root).collect();
+    let has_keys = bindings.clone().any(|binding| binding.method.has_keys() || binding.key == Key::ANY);
     has_keys.then(|| Request { items, roots: roots(), between: &[], may_put_off_last_acts: !is_instrumented })
 }
 
 /// A partition for a stream whose handlers add or remove objects in ways that their keys account for. To a task graph
 /// they would conflict with everything. So each batch has the registry to itself, and is shared only by its keys.
+///
+/// The `entries` are those of the `list`, or else those of the `duties` of a mixed stream.
 pub(super) fn exclusive_stream(
     registry: &Registry,
-    list: &HandlerList,
+    (entries, list, duties): (&[Entry], Option<EventId>, Vec<Duty>),
     finish: Option<Profile>,
     (cost, stamp): (u64, Stamp),
 ) -> Option<Partition> {
     if !registry.has_keys() || !registry.adds_or_removes() || registry.has_local_objects() {
         return None;
     }
-    let request = || request_for_stage(list.bindings(), Items::EVENTS, stamp.is_instrumented);
+    let request = || request_for_stage(bindings(entries), Items::EVENTS, stamp.is_instrumented);
     let is_fit = |reach: &Reach| reach.changes_registry && !reach.needs_caller;
     let (plan, outside) = match registry.plan_keys(request()?) {
         Ok(plan) if plan.has_keys() => is_fit(&plan.reach).then(|| (Some(plan), None))?,
@@ -106,14 +112,15 @@ pub(super) fn exclusive_stream(
     let closed = Footprint::from(outside.with([Access::addition()]));
     let profile = Profile { start: closed.clone(), closed: closed.clone(), event: EffectSet::default() };
 
-    let end = list.entries.last()?.binding.order + 1;
+    let (end, methods) = (entries.last()?.binding.order + 1, || bindings(entries).map(|binding| binding.method));
     let task = |put_off, keyed| TaskPlan {
         orders: smallvec![0..end],
+        duties: duties.clone(),
         put_off,
         keyed,
         needs_no_wait: false,
-        methods: list.bindings().map(|binding| binding.method).collect(),
-        handlers: list.len(),
+        methods: methods().collect(),
+        handlers: methods().count(),
         planned: cost,
         measured: Estimate::unknown(),
     };
@@ -128,7 +135,8 @@ pub(super) fn exclusive_stream(
     Some(Partition {
         graph: TaskGraph::new(tasks.collect(), true),
         plans,
-        list: list.id,
+        list,
+        tracks_failures: tracks_failures(methods()),
         end,
         is_final: true,
         closed,

@@ -1,20 +1,25 @@
 //! Running the handlers of one task, on one event or on the events of a batch.
 
 use super::partition::{Partition, PutOff, TaskPlan};
+use super::topics::{Aimed, Duty};
 use crate::dispatch::effect_log::{Effect, Moment};
 use crate::dispatch::fork::Step;
 use crate::dispatch::frame::Shortcuts;
-use crate::dispatch::inline::{Cursor, subject_of};
+use crate::dispatch::inline::{Aim, Cursor, subject_of};
 use crate::dispatch::outbox::Post;
 use crate::dispatch::overflow::Overflow;
-use crate::dispatch::{Frame, Outbox, Task};
-use crate::erased::{Buffer, Payloads};
+use crate::dispatch::{Frame, Outbox, Shared, Task};
+use crate::erased::{Buffer, Payload, Payloads};
+use crate::handle::Key;
 use crate::inspect::recording::Mark;
-use crate::registry::{Binding, Subject, bindings};
+use crate::registry::{Binding, Entry, Subject, bindings};
+use crate::sync::Relaxed;
+use crate::sync::unmodelled::AtomicBool;
 use panini_effects::EventId;
 use smallvec::SmallVec;
 use std::cell::Cell;
 use std::ops::Range;
+use std::ptr::NonNull;
 
 /// The events of one batch.
 #[derive(Clone, Copy)]
@@ -22,19 +27,39 @@ pub(in crate::dispatch) struct Events<'a> {
     pub(in crate::dispatch) payloads: Payloads<'a>,
     /// One for each.
     pub(in crate::dispatch) overflows: &'a [Overflow],
+    /// Whether each has had a failure in an earlier task. There are none unless the partition tracks those.
+    pub(in crate::dispatch) have_failed: &'a [AtomicBool],
     /// That of the first.
     pub(in crate::dispatch) mark: Option<Mark>,
+}
+
+impl Events<'_> {
+    #[inline]
+    pub(in crate::dispatch) fn has_failed(&self, event: usize) -> bool {
+        self.have_failed.get(event).is_some_and(|flag| flag.load(Relaxed))
+    }
+}
+
+/// The handlers that one task has for the events of one topic.
+enum Runs<'a> {
+    /// The places and the orders of each run of neighbours in a handler list.
+    InList(Option<EventId>, SmallVec<[(Range<usize>, Range<u64>); 1]>),
+    OfTarget(&'a Aimed),
+}
+
+/// The same, for running them one by one.
+pub(in crate::dispatch) enum Roster<'a> {
+    All(SmallVec<[Binding; 2]>),
+    OfTarget(&'a Aimed),
 }
 
 /// The handlers of one task, as they stand in their handler list now.
 pub(in crate::dispatch) struct Handlers<'a> {
     plan: &'a TaskPlan,
-    list: EventId,
-    /// The places and the orders of each run of neighbours.
-    runs: SmallVec<[(Range<usize>, Range<u64>); 1]>,
-    /// Whether they are one run and announce nothing, so that they cannot overflow and one frame serves for many
-    /// events.
-    announce_nothing: bool,
+    topics: SmallVec<[Runs<'a>; 1]>,
+    /// Whether each topic has at most one run, and they announce nothing. Then they cannot overflow, and one frame
+    /// serves for many events.
+    share_a_frame: bool,
 }
 
 impl<'a> Handlers<'a> {
@@ -45,30 +70,59 @@ impl<'a> Handlers<'a> {
     /// they skip the waits that its start has made needless (rule 2).
     #[inline]
     pub(in crate::dispatch) unsafe fn of(
-        task: &Task<'_>,
+        shared: &Shared,
         partition: &'a Partition,
         index: usize,
         wanted: &Range<u64>,
     ) -> Self {
         let plan = &partition.plans[index];
-        let runs = task.shared.registry(|registry| {
-            let (list, mut runs) = (registry.handler_list(partition.list), SmallVec::new());
-            for orders in &plan.orders {
-                let orders = orders.start.max(wanted.start)..orders.end.min(wanted.end);
-                runs.push((list.places(&orders), orders));
+        let topics: SmallVec<_> = shared.registry(|registry| {
+            let in_list = |list: Option<EventId>, orders: &[Range<u64>]| {
+                let mut runs = SmallVec::new();
+                for (orders, list) in orders.iter().zip(list.iter().cycle()) {
+                    let orders = orders.start.max(wanted.start)..orders.end.min(wanted.end);
+                    runs.push((registry.handler_list(*list).places(&orders), orders));
+                }
+                Runs::InList(list, runs)
+            };
+            if partition.list.is_some() {
+                return SmallVec::from_buf([in_list(partition.list, &plan.orders)]);
             }
-            runs
+            let of_duty = |duty: &'a Duty| match duty {
+                Duty::All(list, orders) => in_list(*list, orders),
+                Duty::Target(aimed) => Runs::OfTarget(aimed),
+            };
+            plan.duties.iter().map(of_duty).collect()
         });
         let announces = plan.put_off.posts || !partition.graph.tasks()[index].profile.closed.announced.is_empty();
-        let announce_nothing = runs.len() == 1 && !announces && partition.exclusive_for.is_none();
-        Self { plan, list: partition.list, announce_nothing, runs }
+        let share_a_frame = !announces
+            && partition.exclusive_for.is_none()
+            && !partition.tracks_failures
+            && topics.iter().all(|runs| matches!(runs, Runs::InList(_, runs) if runs.len() <= 1));
+        Self { plan, topics, share_a_frame }
     }
 
-    pub(in crate::dispatch) fn bindings(&self, task: &Task<'_>) -> SmallVec<[Binding; 2]> {
-        task.shared.registry(|registry| {
-            let entries = &registry.handler_list(self.list).entries;
-            self.runs.iter().flat_map(|(places, _)| bindings(&entries[places.clone()])).copied().collect()
-        })
+    /// One for each topic.
+    pub(in crate::dispatch) fn rosters(&self, shared: &Shared) -> SmallVec<[Roster<'a>; 1]> {
+        let roster = |runs: &Runs<'a>| match *runs {
+            Runs::InList(list, ref runs) => Roster::All(shared.registry(|registry| {
+                let entries = list.map_or(&[][..], |list| &registry.handler_list(list).entries);
+                runs.iter().flat_map(|(places, _)| bindings(&entries[places.clone()])).copied().collect()
+            })),
+            Runs::OfTarget(aimed) => Roster::OfTarget(aimed),
+        };
+        self.topics.iter().map(roster).collect()
+    }
+
+    /// For each topic, the entries of its first run.
+    fn first_runs(&self, shared: &Shared) -> SmallVec<[NonNull<[Entry]>; 4]> {
+        let first_run = |runs: &Runs<'_>| match runs {
+            Runs::InList(Some(list), runs) if let Some((places, _)) = runs.first() => {
+                shared.registry(|registry| NonNull::from(&registry.handler_list(*list).entries[places.clone()]))
+            }
+            _ => NonNull::from(&[][..]),
+        };
+        self.topics.iter().map(first_run).collect()
     }
 
     /// Whether a `post` of theirs is for their task's commit to deliver.
@@ -90,7 +144,8 @@ impl<'a> Handlers<'a> {
             post_log: put_off.posts.then_some(step.log),
             moment: Cell::default(),
         };
-        let (shares_a_frame, no_overflow) = (self.announce_nothing && part.len() > 1, Overflow::default());
+        let (shares_a_frame, no_overflow) = (self.share_a_frame && part.len() > 1, Overflow::default());
+        let first_runs = if shares_a_frame { self.first_runs(task.shared) } else { SmallVec::new() };
         let mut event = part.start;
         while event < part.end {
             task.for_event(if shares_a_frame { &no_overflow } else { &events.overflows[event] }, |task| {
@@ -98,12 +153,21 @@ impl<'a> Handlers<'a> {
                 (frame.shortcuts, frame.holds_posts) = (Some(&shortcuts), put_off.posts || put_off.posts_to_owner);
                 let mut resume_at = None;
                 if shares_a_frame {
-                    (event, resume_at) = frame.call_on_each(payloads, event, self.runs[0].0.clone());
+                    // SAFETY: they are from the handler lists of the topics, which none of these handlers changes.
+                    (event, resume_at) = unsafe { frame.call_on_each(payloads, event, &first_runs) };
                 }
-                let Some(payload) = payloads.get(event) else { return };
+                let (Some(payload), label) = (payloads.get(event), payloads.label(event)) else { return };
+                frame.has_failed = events.has_failed(event);
+                let runs = match &self.topics[label.topic] {
+                    Runs::InList(_, runs) if runs.is_empty() => return,
+                    Runs::InList(_, runs) => runs,
+                    Runs::OfTarget(aimed) => {
+                        return run_target(&mut frame, step, event, (aimed, label.target), payload);
+                    }
+                };
                 let (subject, mark) = (subject_of(task, payload).0, events.mark.map(|mark| mark.later_by(event)));
                 // Only a task with one run may change the registry, so `places` hold until then.
-                for (places, orders) in &self.runs {
+                for (places, orders) in runs {
                     let moment = Moment { event, order: orders.start };
                     shortcuts.moment.set(moment);
                     let start = resume_at.or(task.overflow.has_happened().then_some(orders.start));
@@ -127,11 +191,40 @@ impl<'a> Handlers<'a> {
 fn finish(mut cursor: Cursor, frame: &mut Frame<'_>, subject: Subject<'_>, put_off: &PutOff) -> Option<Box<Outbox>> {
     let mut collected = None;
     while let Some(outbox) = cursor.next_outbox(frame, subject) {
-        match frame.shortcuts.and_then(Shortcuts::post_log) {
-            Some((log, moment)) => log.add_posts(moment, outbox),
-            None if put_off.posts_to_owner => Outbox::merge(&mut collected, outbox),
-            None => frame.deliver(outbox, &mut collected),
-        }
+        pass_on(frame, outbox, put_off.posts_to_owner, &mut collected);
     }
     collected
+}
+
+/// Runs the handlers that a task has for the `target` of one event.
+#[inline(never)]
+fn run_target(
+    frame: &mut Frame<'_>,
+    step: &Step<'_>,
+    event: usize,
+    (aimed, target): (&Aimed, Key),
+    payload: Payload<'_>,
+) {
+    if !frame.shared().registry(|registry| registry.locate(registry.raw_handle(target)).is_ok()) {
+        return step.log.add_failure(Moment { event, order: 0 }, aimed.undelivered(target));
+    }
+    let mut aim = Aim { key: target, last: None, mark: None };
+    // SAFETY: the task's profile has these methods, for any object.
+    while let Some(outbox) = unsafe { aim.next_outbox_of(frame, payload, |method| aimed.has(method)) } {
+        let (moment, mut collected) = (Moment { event, order: aim.last.map_or(0, |last| last.order) }, None);
+        frame.shortcuts.iter().for_each(|shortcuts| shortcuts.moment.set(moment));
+        pass_on(frame, outbox, false, &mut collected);
+        step.log.add_outbox(moment, collected);
+    }
+}
+
+/// Puts off the posts that a handler has left, or delivers them unless they `are_for_the_owner` of its fork.
+#[inline]
+fn pass_on(frame: &mut Frame<'_>, outbox: Box<Outbox>, are_for_the_owner: bool, collected: &mut Option<Box<Outbox>>) {
+    frame.has_failed |= !outbox.failures.is_empty();
+    match frame.shortcuts.and_then(Shortcuts::post_log) {
+        Some((log, moment)) => log.add_posts(moment, outbox),
+        None if are_for_the_owner => Outbox::merge(collected, outbox),
+        None => frame.deliver(outbox, collected),
+    }
 }

@@ -12,9 +12,14 @@ mod put_off;
 mod segment;
 mod share;
 mod stopwatch;
+mod topics;
 
-pub(super) use handlers::{Events, Handlers};
+pub(super) use by_keys::request_for_stage;
+pub(super) use handlers::{Events, Handlers, Roster};
 pub(crate) use pacing::Pacing;
 pub(super) use partition::{Kind, Partition};
+pub(super) use put_off::adding_failures;
 pub(super) use share::ByKeys;
 pub(super) use stopwatch::Stopwatch;
+pub(super) use topics::Mix;
+pub(crate) use topics::Topic;

@@ -215,7 +215,7 @@ impl HandlerList {
         if situation.config.measures() && total / (threads as u64) < LONG_TASK {
             threads = threads.min(cores().max(2));
         }
-        let planner = Planner { registry, list: self, segment, kind, costs, threads, budget, stamp };
+        let planner = Planner { registry, list: Some(self), spans: &[], segment, kind, costs, threads, budget, stamp };
         let partition = match keys {
             Some(keys) => planner.plan_by_keys(request.start, keys),
             None => planner.plan(request.start),
@@ -337,7 +337,8 @@ impl HandlerList {
         cost: u64,
     ) -> Option<Partition> {
         let finish = (kind == Kind::Stream { gives_back: true }).then(going_outside);
-        by_keys::exclusive_stream(registry, self, finish, (cost, self.stamp(&self.state(), situation)))
+        let handlers = (&self.entries[..], Some(self.id), Vec::new());
+        by_keys::exclusive_stream(registry, handlers, finish, (cost, self.stamp(&self.state(), situation)))
     }
 
     /// Whether one event may begin before the one before it has ended.

@@ -1,5 +1,6 @@
 //! The handlers of an event, cut into tasks.
 
+use super::topics::Duty;
 use crate::erased::Appendable;
 use crate::policy::{Estimate, cut};
 use crate::registry::KeyPlan;
@@ -14,13 +15,13 @@ const TYPICAL: f64 = 0.25;
 
 /// What a task puts into its effect log, apart from text, rather than wait for earlier tasks.
 #[derive(Default)]
-pub(super) struct PutOff {
+pub(in crate::dispatch) struct PutOff {
     /// Its handlers' posts.
     pub(super) posts: bool,
     /// With those, the announcements that its handlers end with.
     pub(super) last_acts: bool,
     /// Whether any of those go to single objects.
-    pub(super) routes: bool,
+    pub(in crate::dispatch) routes: bool,
     /// What it appends to these fields of the event.
     pub(super) fields: Vec<(Field, Appendable)>,
     /// Its posts, for the fork's owner rather than for a commit.
@@ -45,7 +46,9 @@ impl Keyed {
 pub(in crate::dispatch) struct TaskPlan {
     /// Ascending. Only a stage of a stream has more than one range.
     pub(super) orders: SmallVec<[Range<u64>; 1]>,
-    pub(super) put_off: PutOff,
+    /// In a mixed stream, one for each topic, in place of the `orders`.
+    pub(in crate::dispatch) duties: Vec<Duty>,
+    pub(in crate::dispatch) put_off: PutOff,
     pub(in crate::dispatch) keyed: Option<Keyed>,
     /// Whether its handlers need nothing at their start that the task has not waited for at its own.
     pub(super) needs_no_wait: bool,
@@ -96,7 +99,10 @@ pub(in crate::dispatch) struct Partition {
     pub(in crate::dispatch) graph: TaskGraph,
     /// One for each task of the graph, but for the one that gives events back.
     pub(in crate::dispatch) plans: Vec<TaskPlan>,
-    pub(super) list: EventId,
+    /// `None` for a mixed stream.
+    pub(super) list: Option<EventId>,
+    /// Whether a handler may call `any_failed`, so that the tasks must tell each other of their failures.
+    pub(in crate::dispatch) tracks_failures: bool,
     /// The order after its last handler, and whether that was the last of the handler list.
     pub(in crate::dispatch) end: u64,
     pub(super) is_final: bool,

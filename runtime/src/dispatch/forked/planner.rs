@@ -4,11 +4,12 @@ use super::by_keys::request_for_stage;
 use super::partition::{Keyed, Kind, Partition, PutOff, Stamp, TaskPlan};
 use super::put_off::{Candidate, wait_at_start};
 use super::segment::Segment;
+use super::topics::{Span, event_uses};
 use crate::dispatch::{HandlerList, Registry};
 use crate::policy::cut::{self, Affordable};
 use crate::policy::{Batching, Estimate};
 use crate::registry::{Group, Items, KeyPlan, NAMED_OBJECTS, bindings};
-use crate::summary::Waits;
+use crate::summary::{Method, Waits};
 use crate::sync::Arc;
 use panini_effects::{Access, EffectSet, Footprint, Profile, Role, TaskGraph, TaskSpec, stages};
 use smallvec::{SmallVec, smallvec};
@@ -61,7 +62,9 @@ impl Tasks {
 
 pub(super) struct Planner<'a> {
     pub(super) registry: &'a Registry,
-    pub(super) list: &'a HandlerList,
+    /// In a mixed stream there is none, and the segment has the handlers of each of the `spans` in turn.
+    pub(super) list: Option<&'a HandlerList>,
+    pub(super) spans: &'a [Span],
     pub(super) segment: Segment<'a>,
     pub(super) kind: Kind,
     /// One for each entry. Without them, each handler is a task of its own.
@@ -88,6 +91,13 @@ impl Planner<'_> {
         self.partition(start, tasks, (is_batched, is_keyed, is_rough))
     }
 
+    /// A task for each stage of a mixed stream.
+    pub(super) fn plan_mixed(self, is_batched: bool) -> Partition {
+        let tasks = self.tasks(self.stages(), is_batched);
+        let is_keyed = tasks.plans.iter().any(|plan| plan.keyed.is_some() || plan.put_off.routes);
+        self.partition(0, tasks, (is_batched, is_keyed, false))
+    }
+
     /// One task for all the handlers, which runs them by their keys.
     pub(super) fn plan_by_keys(self, start: u64, plan: Arc<KeyPlan>) -> Partition {
         let mut tasks = self.tasks(vec![self.piece(smallvec![0..self.segment.entries.len()])], false);
@@ -99,9 +109,10 @@ impl Planner<'_> {
         let (entries, cost) = (self.segment.entries, self.costs.iter().flatten().sum::<u64>());
         let end = entries.last().map_or(start, |last| last.binding.order + 1);
         Partition {
-            list: self.list.id,
+            list: self.list.map(|list| list.id),
+            tracks_failures: tracks_failures(tasks.plans.iter().flat_map(|plan| plan.methods.iter().copied())),
             end,
-            is_final: self.list.entries.last().is_none_or(|last| last.binding.order < end),
+            is_final: self.list.and_then(|list| list.entries.last()).is_none_or(|last| last.binding.order < end),
             overlaps: is_keyed || tasks.overlap(),
             task_cost: cost / tasks.runs().count().max(1) as u64,
             closed: tasks.closed,
@@ -231,6 +242,9 @@ impl Planner<'_> {
         places.dedup_by(|second, first| is_gapless(first, second).then(|| first.end = second.end).is_some());
         let group = self.registry.group(places.iter().flat_map(|places| bindings(&entries[places.clone()])));
         let mut profile = self.registry.group_profile(&group, |_| true);
+        if !self.spans.is_empty() {
+            profile.event = event_uses(self.registry, self.spans, &group.methods);
+        }
         profile.closed.own.registers |= self.segment.ends_with_barrier && places[0].end == entries.len();
         let cost = self.costs.iter().flat_map(|costs| places.iter().flat_map(|places| &costs[places.clone()])).sum();
         Piece { places, group, profile, cost }
@@ -255,6 +269,7 @@ impl Planner<'_> {
             let order = |place: usize| self.segment.entries[place].binding.order;
             let plan = |put_off, keyed| TaskPlan {
                 orders: places.iter().map(|places| order(places.start)..order(places.end - 1) + 1).collect(),
+                duties: self.spans.iter().map(|span| span.duty(self.segment.entries, places)).collect(),
                 put_off,
                 keyed,
                 needs_no_wait: group.methods.iter().all(|method| method.waits == Waits::Late && !method.is_external(0)),
@@ -282,6 +297,10 @@ impl Planner<'_> {
         }
         Tasks { graph: TaskGraph::new(profiles, self.kind.is_stream()), plans, closed }
     }
+}
+
+pub(super) fn tracks_failures(mut methods: impl Iterator<Item = &'static Method>) -> bool {
+    methods.any(|method| method.asks_for_failures || method.unknown)
 }
 
 /// The profile of the task that gives a batch's events to the user's closure.

@@ -6,7 +6,7 @@ use crate::dispatch::effect_log::printing;
 use crate::erased::Appendable;
 use crate::registry::Group;
 use crate::summary::{Action, Method, Timing, Waits};
-use panini_effects::{Access, EffectSet, Field, Footprint, Owner, Profile};
+use panini_effects::{Access, EffectSet, Field, Footprint, Mode, Owner, Profile};
 
 /// Some handlers that are to be one task.
 pub(super) struct Candidate<'a> {
@@ -30,6 +30,9 @@ impl Candidate<'_> {
     /// have to wait for any task of the `fork`, and if the handlers that this task calls after a poster cannot tell.
     pub(super) fn choose_posts(&self, put_off: &mut PutOff, fork: &Footprint, is_batched: bool, is_instrumented: bool) {
         let Self { registry, group, profile } = self;
+        if group.len > 1 && group.methods.iter().any(|method| method.asks_for_failures) {
+            return;
+        }
         // A span or a recorded run must enclose what its handler announces.
         for last_acts in [!is_instrumented, false] {
             let later = registry.announced(&group.methods, 0, |timing| is_put_off(timing, last_acts));
@@ -85,6 +88,7 @@ impl Candidate<'_> {
             }
             task.closed = registry.group_profile(group, |timing| !is_later(timing)).closed;
             commit.start = EffectSet::union([&self.first_needs(is_later), &commit.closed.own]).into();
+            commit.event = commit.event.with(adding_failures(&task));
             if put_off.routes {
                 wait_at_start(&mut commit);
             }
@@ -124,6 +128,12 @@ impl Candidate<'_> {
 pub(super) fn wait_at_start(task: &mut Profile) {
     let of_objects = task.closed.accesses().filter(|access| access.owner != Owner::external());
     task.start.own = std::mem::take(&mut task.start.own).with(of_objects.copied());
+}
+
+/// What the commit of `task` does to the failures of its announcement, if any handler asks for those.
+pub(in crate::dispatch) fn adding_failures(task: &Profile) -> impl Iterator<Item = Access> {
+    let failures = task.event.accesses().iter().filter(|access| access.owner.overlaps(&Owner::failures()));
+    failures.map(|&access| Access { mode: Mode::Append, ..access })
 }
 
 fn is_put_off(timing: Timing, last_acts: bool) -> bool {

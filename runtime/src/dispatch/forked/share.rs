@@ -9,7 +9,7 @@ use crate::dispatch::{Frame, Task};
 use crate::erased::Payloads;
 use crate::policy::{self, Decision};
 use crate::registry::Subject;
-use crate::sync::unmodelled::AtomicU64;
+use crate::sync::unmodelled::{AtomicBool, AtomicU64};
 use crate::sync::{Arc, Relaxed};
 use std::ops::Range;
 
@@ -31,11 +31,20 @@ impl Batches for Announcement<'_> {
     #[inline]
     fn run(&self, task: &Task<'_>, step: &Step<'_>) {
         // SAFETY: this is that task, in a fork of the partition's graph.
-        unsafe { Handlers::of(task, self.partition, step.index, &self.orders) }.run(task, step, self.event, 0..1);
+        unsafe { Handlers::of(task.shared, self.partition, step.index, &self.orders) }.run(
+            task,
+            step,
+            self.event,
+            0..1,
+        );
     }
 
     fn overflows(&self, _: usize) -> &[Overflow] {
         self.event.overflows
+    }
+
+    fn have_failed(&self, _: usize) -> &[AtomicBool] {
+        self.event.have_failed
     }
 
     fn is_timed(&self) -> bool {
@@ -124,10 +133,12 @@ impl Cursor {
                 || policy::times_tasks(task_cost, |odds| worker.one_in(odds))
         });
         let (payloads, overflows) = (Payloads::one(subject.payload()), std::slice::from_ref(task.overflow));
+        let has_failed = [AtomicBool::new(frame.has_failed)];
+        let have_failed = &has_failed[..usize::from(partition.tracks_failures)];
         let announcement = Announcement {
             partition: &partition,
             orders: self.orders.clone(),
-            event: Events { payloads, overflows, mark: self.mark },
+            event: Events { payloads, overflows, have_failed, mark: self.mark },
             work: is_timed.then(AtomicU64::default),
         };
         let mut fork = ForkJob::new(task, frame.parent, &partition.graph, 1, announcement);

@@ -1,6 +1,7 @@
 //! Borrowing the registry, and the objects in it.
 
 use crate::config::{Config, Schedule, WorkerSetup};
+use crate::dispatch::mixed::StreamMemory;
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Registry};
 use crate::failure::Culprit;
@@ -15,6 +16,7 @@ use crate::sync::UnsafeCell;
 use panini_effects::{Field, Mode};
 use std::any::TypeId;
 use std::cell::OnceCell;
+use std::panic::Location;
 use std::ptr::NonNull;
 
 /// The part of a runtime that handlers reach.
@@ -29,6 +31,8 @@ pub(crate) struct Shared {
     pub(crate) recorder: Option<Box<Recorder>>,
     /// That of the outermost announcement, unless it is part of a stream.
     pub(crate) overflow: Overflow,
+    /// What the mixed streams have learned, by the places at which they are opened.
+    pub(in crate::dispatch) streams: Vec<(&'static Location<'static>, Box<StreamMemory>)>,
 }
 
 impl Shared {
@@ -41,6 +45,7 @@ impl Shared {
             shallow_depth: config.max_depth.min(4),
             recorder: None,
             overflow: Overflow::default(),
+            streams: Vec::new(),
         }
     }
 

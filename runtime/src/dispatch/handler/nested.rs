@@ -231,6 +231,22 @@ impl Frame<'_> {
         }
     }
 
+    pub(crate) fn block_on<F: Future>(&self, future: F) -> F::Output {
+        self.task.block_on(future)
+    }
+
+    /// The planner has had this handler start after all the earlier ones.
+    #[track_caller]
+    pub(crate) fn any_failed(&self) -> bool {
+        let method = self.running().method;
+        assert!(
+            method.asks_for_failures || method.unknown,
+            "{} calls `any_failed` where #[handler] did not see it; call it inside the block, and pass the answer on",
+            method.name
+        );
+        self.has_failed
+    }
+
     #[track_caller]
     pub(crate) fn defer(&mut self, closure: DeferredFn) {
         let handler = self.culprit();

@@ -3,9 +3,12 @@
 use crate::dispatch::telemetry::{self, Origin};
 use crate::dispatch::{Frame, Outbox, Registry, Shared, Task};
 use crate::erased::Payload;
-use crate::handle::{Handle, Key};
+use crate::failure::Failure;
+use crate::handle::{Address, Handle, Key};
 use crate::inspect::recording::Mark;
+use crate::named::Named;
 use crate::registry::Binding;
+use crate::summary::Method;
 use std::mem::ManuallyDrop;
 
 #[inline(always)]
@@ -84,11 +87,11 @@ unsafe fn go_on(frame: &mut Frame<'_>, is_called: bool, payload: Payload<'_>) ->
 }
 
 /// How far an announcement to one object has come.
-pub(super) struct Aim {
-    pub(super) key: Key,
+pub(in crate::dispatch) struct Aim {
+    pub(in crate::dispatch) key: Key,
     /// The last of its handlers that was called.
-    pub(super) last: Option<Binding>,
-    pub(super) mark: Option<Mark>,
+    pub(in crate::dispatch) last: Option<Binding>,
+    pub(in crate::dispatch) mark: Option<Mark>,
 }
 
 impl Aim {
@@ -110,6 +113,21 @@ impl Aim {
     /// The announcement is among the effects of the frame's task (rule 2).
     #[inline]
     pub(super) unsafe fn next_outbox(&mut self, frame: &mut Frame<'_>, payload: Payload<'_>) -> Option<Box<Outbox>> {
+        // SAFETY: the caller's promise.
+        unsafe { self.next_outbox_of(frame, payload, |_| true) }
+    }
+
+    /// The same for some of the handlers.
+    ///
+    /// # Safety
+    /// Each that `is_wanted` is among the effects of the frame's task (rule 2).
+    #[inline]
+    pub(in crate::dispatch) unsafe fn next_outbox_of(
+        &mut self,
+        frame: &mut Frame<'_>,
+        payload: Payload<'_>,
+        is_wanted: impl Fn(&Method) -> bool,
+    ) -> Option<Box<Outbox>> {
         while frame.outbox.is_none()
             && let Some(binding) = self.next_handler(frame.shared(), payload)
         {
@@ -119,6 +137,9 @@ impl Aim {
                 break;
             }
             self.last = Some(binding);
+            if !is_wanted(binding.method) {
+                continue;
+            }
             // SAFETY: it was just looked up for this event.
             unsafe {
                 frame.running.set(binding);
@@ -129,4 +150,27 @@ impl Aim {
         }
         frame.outbox.take()
     }
+}
+
+/// The handlers that an object has for an event.
+#[inline]
+pub(in crate::dispatch) fn handlers_of(shared: &Shared, object: Key, event: &Named) -> impl Iterator<Item = Binding> {
+    let first = shared.registry(|registry| registry.binding_of(object, &event.id, 0));
+    std::iter::successors(first, move |last| shared.registry(|registry| registry.sequel_of(last)))
+}
+
+/// As [`announce_outermost_to`], for a stream or a bus. There a target that is missing is a failure, and no panic.
+pub(in crate::dispatch) fn announce_outermost_at(
+    shared: &mut Shared,
+    target: Address,
+    payload: Payload<'_>,
+) -> Option<Box<Outbox>> {
+    let task = Task::outermost(shared);
+    if let Err(missing) = shared.registry(|registry| registry.locate(target.raw)) {
+        let failures = vec![Failure::undelivered(&missing.explain(target.class, target.raw.key))];
+        return Some(Box::new(Outbox { failures, ..Outbox::default() }));
+    }
+    let first = handlers_of(shared, target.raw.key, payload.event()).next()?;
+    // SAFETY: it was just found for this event.
+    unsafe { announce_aimed(&task, None, first, payload) }
 }

@@ -122,25 +122,23 @@ impl Frame<'_> {
         Some(first.order + 1)
     }
 
-    /// Calls all the handlers at `places` on each event of a stream from the `first` on, as far as that is
-    /// plain. Returns the event at which it stopped, and the order to go on from if that has begun.
+    /// Calls the `entries` of its topic on each event of a stream from the `first` on, as far as that is plain. Returns
+    /// the event at which it stopped, and the order to go on from if that has begun.
+    ///
+    /// # Safety
+    /// They are part of the current handler list of their topic, and this frame's task has their effects.
     #[inline(never)]
-    pub(in crate::dispatch) fn call_on_each(
+    pub(in crate::dispatch) unsafe fn call_on_each(
         &mut self,
         payloads: Payloads<'_>,
         first: usize,
-        places: Range<usize>,
+        entries: &[NonNull<[Entry]>],
     ) -> (usize, Option<u64>) {
-        let (task, mut event) = (self.task, first);
-        let entries = payloads.get(first).and_then(|payload| {
-            task.shared.registry(|registry| {
-                Some(NonNull::from(&registry.handler_list_of(&payload.event().id)?.entries[places]))
-            })
-        });
-        if let Some(entries) = entries.filter(|_| self.parent.is_none() && self.need_not_wait()) {
+        let mut event = first;
+        if self.parent.is_none() && self.need_not_wait() {
             while let Some(payload) = payloads.get(event) {
-                // SAFETY: as in `call_some`.
-                if !unsafe { self.call_each::<false>(entries, payload) } {
+                // SAFETY: the caller's promise, and what they hold was waited for.
+                if !unsafe { self.call_each::<false>(entries[payloads.label(event).topic], payload) } {
                     return (event, Some(self.running.take().order + 1));
                 }
                 event += 1;

@@ -19,6 +19,8 @@ use std::mem::ManuallyDrop;
 struct Delivery {
     post: Post,
     progress: Option<Progress>,
+    /// How many failures had been collected when that began.
+    failures_before: usize,
 }
 
 #[expect(clippy::large_enum_variant, reason = "a box would make each link of a chain allocate")]
@@ -55,7 +57,13 @@ impl Progress {
 impl Frame<'_> {
     /// Delivers the posts in `outbox`, which this frame's handler has left, and adds all else to `collected`.
     #[inline]
-    pub(in crate::dispatch) fn deliver(&mut self, mut outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
+    pub(in crate::dispatch) fn deliver(&mut self, outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
+        self.deliver_posts(outbox, collected);
+        self.has_failed |= Outbox::count_failures(collected) > 0;
+    }
+
+    #[inline(always)]
+    fn deliver_posts(&mut self, mut outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
         if outbox.posts.len() > 1 && outbox.posts.iter().any(|post| post.target.is_some()) {
             return self.deliver_by_targets(outbox, collected);
         }
@@ -248,11 +256,14 @@ fn blame(poster: &mut Frame<'_>, outbox: Option<Box<Outbox>>, collected: &mut Op
 /// Goes on with a delivery whose handlers may post in turn.
 #[inline(never)]
 fn follow(post: &mut Post, begun: Option<Begun>, frame: &mut Frame<'_>, collected: &mut Option<Box<Outbox>>) {
-    let first =
-        Delivery { progress: post.start(begun, frame, collected), post: Post { event: post.event.take(), ..*post } };
+    let (failures_before, progress) = (Outbox::count_failures(collected), post.start(begun, frame, collected));
+    let first = Delivery { progress, post: Post { event: post.event.take(), ..*post }, failures_before };
     let (task, mut pending, mut first) = (frame.task, Vec::new(), Some(first));
-    while let Some(Delivery { mut post, progress }) = first.take().or_else(|| pending.pop()) {
+    while let Some(Delivery { mut post, progress, failures_before }) = first.take().or_else(|| pending.pop()) {
+        let failures = Outbox::count_failures(collected);
+        let failures_before = if progress.is_some() { failures_before } else { failures };
         frame.running.clear();
+        frame.has_failed = failures > failures_before;
         let Some(mut progress) = progress.or_else(|| post.start(None, frame, collected)) else {
             post.discard(task, collected);
             continue;
@@ -262,13 +273,17 @@ fn follow(post: &mut Post, begun: Option<Begun>, frame: &mut Frame<'_>, collecte
         outbox.iter_mut().for_each(|outbox| frame.settle(outbox));
         // A chain of posts need not remember its links, unless they have handlers or a destructor still to run.
         if outbox.is_some() && (post.event.shows_when_dropped() || progress.has_more(task, post.event.payload())) {
-            pending.push(Delivery { post, progress: Some(progress) });
+            pending.push(Delivery { post, progress: Some(progress), failures_before });
         } else {
             progress.retire(task, post.event.payload());
             post.discard(task, collected);
         }
         if let Some(mut outbox) = outbox {
-            pending.extend(outbox.posts.drain(..).rev().map(|post| Delivery { post, progress: None }));
+            pending.extend(outbox.posts.drain(..).rev().map(|post| Delivery {
+                post,
+                progress: None,
+                failures_before: 0,
+            }));
             Outbox::merge(collected, outbox);
         }
     }

@@ -9,10 +9,11 @@ use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Outbox, Task};
 use crate::erased::{Buffer, Claim, Payload};
 use crate::inspect::recording::Mark;
-use crate::keyed::{KeyHash, Reason, SharedMap, StandIn};
+use crate::keyed::{Fetching, KeyHash, Reason, SharedMap, StandIn};
 use crate::registry::{Binding, KeyPlan};
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::{AtomicU64, AtomicUsize};
+use smallvec::SmallVec;
 use std::cell::Cell;
 use std::ptr::NonNull;
 
@@ -63,15 +64,21 @@ impl<'a, I: Items> LaneJob<'a, I> {
     /// parts, since an object or an entry is two cache misses away.
     ///
     /// # Safety
-    /// These are the items of `lane`, and it is called once for each part.
-    unsafe fn fetch(&self, task: &Task<'_>, lane: &mut Lane<'_>, items: &[u32], part: usize) {
+    /// These are the items of the lane that has the `stand_ins`, and it is called once for each part.
+    unsafe fn fetch(
+        &self,
+        task: &Task<'_>,
+        (stand_ins, hashes): (&mut [Box<dyn Fetching + '_>], &mut Vec<KeyHash>),
+        items: &[u32],
+        part: usize,
+    ) {
         let items_of = |part: usize| items.chunks(FETCHED_TOGETHER).nth(part).unwrap_or_default();
         let claims = |part| items_of(part).iter().flat_map(|&item| self.sorting.claims_of(item));
-        for (space, stand_in) in (1..).zip(&mut lane.stand_ins) {
-            lane.hashes.clear();
-            claims(part).filter(|claim| claim.is_first).for_each(|claim| lane.hashes.extend(claim.hash_in(space)));
+        for (space, stand_in) in (1..).zip(stand_ins) {
+            hashes.clear();
+            claims(part).filter(|claim| claim.is_first).for_each(|claim| hashes.extend(claim.hash_in(space)));
             // SAFETY: each hash has only one first claim in its round, and each item is in one lane.
-            unsafe { stand_in.check_out(&lane.hashes) };
+            unsafe { stand_in.check_out(hashes) };
         }
         if self.plan.claims_objects {
             task.shared.registry(|registry| {
@@ -88,31 +95,27 @@ impl<I: Items> Batches for LaneJob<'_, I> {
         let number = if self.is_timed() { self.started.fetch_add(1, Relaxed) } else { step.batch };
         let (plan, items) = (self.plan, self.sorting.lanes.items(number));
         let capacity = items.len() * self.sorting.claims_of(items[0]).len().min(2);
-        // SAFETY: they are dropped with `lane`.
-        let stand_ins: Vec<_> = self.maps.iter().map(|(_, map)| unsafe { map.stand_in(capacity) }).collect();
+        // SAFETY: they are dropped at the end of this function.
+        let mut stand_ins: Vec<_> = self.maps.iter().map(|(_, map)| unsafe { map.stand_in(capacity) }).collect();
         let (log, departures) = (EffectLog::default(), Departures::default());
         let redirects: Vec<_> =
             self.maps.iter().zip(&stand_ins).map(|(&(field, _), own)| Redirect { field, to: own.address() }).collect();
-        let (hashes, effects, parent) = (Vec::new(), Vec::new(), step.parent);
-        let mut lane = Lane { plan, parent, stand_ins, redirects: &redirects, hashes, log: &log, item: 0, effects };
+        let (mut hashes, mut effects) = (Vec::new(), Vec::new());
         // SAFETY: here and below, the parts are counted up.
-        (0..2).for_each(|part| unsafe { self.fetch(task, &mut lane, items, part) });
-        for (place, &item) in items.iter().enumerate() {
-            if place % FETCHED_TOGETHER == 0 {
-                // SAFETY: as above.
-                unsafe { self.fetch(task, &mut lane, items, place / FETCHED_TOGETHER + 2) };
+        (0..2).for_each(|part| unsafe { self.fetch(task, (&mut stand_ins, &mut hashes), items, part) });
+        for (part, own_items) in (2..).zip(items.chunks(FETCHED_TOGETHER)) {
+            // SAFETY: as above.
+            unsafe { self.fetch(task, (&mut stand_ins, &mut hashes), items, part) };
+            let stand_ins = stand_ins.iter_mut().map(|own| &mut **own as &mut dyn StandIn).collect();
+            let mut lane = Lane::new(plan, step.parent, (stand_ins, &redirects), &log, &mut effects);
+            for &item in own_items {
+                let claims = Claims { plan, claimed: self.sorting.claims_of(item), departures: &departures, log: &log };
+                // SAFETY: each item is in one lane, and no other lane has claims that conflict with these.
+                unsafe { lane.run(task, self.items, item as usize, &claims) };
             }
-            let claims = Claims { plan, claimed: self.sorting.claims_of(item), departures: &departures, log: &log };
-            lane.item = item as usize;
-            // SAFETY: each item is in one lane, and no other lane has claims that conflict with these.
-            unsafe {
-                task.with_claims(&claims, self.items.overflow(lane.item), |task| {
-                    self.items.run(item as usize, task, &mut lane)
-                })
-            };
         }
-        if !lane.effects.is_empty() {
-            step.log.extend(lane.effects);
+        if !effects.is_empty() {
+            step.log.extend(effects);
         }
     }
 
@@ -135,18 +138,37 @@ pub(super) struct Lane<'a> {
     /// The announcer of the items.
     pub(super) parent: Option<&'a Frame<'a>>,
     /// One of each for each of the plan's maps.
-    stand_ins: Vec<Box<dyn StandIn + 'a>>,
+    stand_ins: SmallVec<[&'a mut dyn StandIn; 2]>,
     redirects: &'a [Redirect],
-    /// Kept only for its memory.
-    hashes: Vec<KeyHash>,
     /// What code that has only the task has left since the last look.
     log: &'a EffectLog,
-    /// The running item.
+    /// The running item, and whether its announcement has had a failure.
     item: usize,
-    effects: Vec<(Moment, Effect)>,
+    pub(super) has_failed: bool,
+    effects: &'a mut Vec<(Moment, Effect)>,
 }
 
-impl Lane<'_> {
+impl<'a> Lane<'a> {
+    #[inline]
+    pub(super) fn new(
+        plan: &'a KeyPlan,
+        parent: Option<&'a Frame<'a>>,
+        (stand_ins, redirects): (SmallVec<[&'a mut dyn StandIn; 2]>, &'a [Redirect]),
+        log: &'a EffectLog,
+        effects: &'a mut Vec<(Moment, Effect)>,
+    ) -> Self {
+        Self { plan, parent, stand_ins, redirects, log, item: 0, has_failed: false, effects }
+    }
+
+    /// # Safety
+    /// As for [`Task::with_claims`]. They are the claims of this item, which is run once.
+    #[inline]
+    pub(super) unsafe fn run(&mut self, task: &Task<'_>, items: &impl Items, item: usize, claims: &Claims<'_>) {
+        (self.item, self.has_failed) = (item, false);
+        // SAFETY: the caller's promise.
+        unsafe { task.with_claims(claims, items.overflow(item), |task| items.run(item, task, self)) };
+    }
+
     /// Runs one of the handlers that the item starts with, announced by `parent`. If it `shares_its_event` with other
     /// items, it appends to buffers.
     ///
@@ -183,7 +205,7 @@ impl Lane<'_> {
             moment: Cell::default(),
         };
         let mut frame = Frame::new(task, parent);
-        (frame.shortcuts, frame.holds_posts) = (Some(&shortcuts), true);
+        (frame.shortcuts, frame.holds_posts, frame.has_failed) = (Some(&shortcuts), true, self.has_failed);
         // SAFETY: the caller's promise. The plan has all that the handler holds claimed or free of conflicts.
         unsafe { frame.call_as_item(event, binding, self.plan.prints, mark) };
         if let Some(outbox) = frame.outbox.take() {
@@ -204,11 +226,11 @@ impl Lane<'_> {
         for (space, ((object, map), stand_in)) in (1..).zip(self.plan.maps.iter().zip(&mut self.stand_ins)) {
             let own = binding.method.keys.maps.iter().find(|own| own.field.is_same_as(&map.field));
             if let Some(own) = own.filter(|_| *object == binding.key) {
-                self.hashes.clear();
+                let mut hashes = SmallVec::<[_; 8]>::new();
                 let claimed = claimed.iter().filter(|claim| Some(usize::from(claim.root)) == root);
-                claimed.filter_map(|claim| claim.hash_in(space)).for_each(|hash| self.hashes.push(hash));
+                claimed.filter_map(|claim| claim.hash_in(space)).for_each(|hash| hashes.push(hash));
                 let reason = if own.is_declared { Reason::Declared } else { Reason::Inferred };
-                stand_in.prepare(self.item, reason, &self.hashes);
+                stand_in.prepare(self.item, reason, &hashes);
             }
         }
     }
@@ -217,6 +239,7 @@ impl Lane<'_> {
     #[inline(never)]
     fn deliver(&mut self, frame: &mut Frame<'_>, order: u64, mut outbox: Box<Outbox>) {
         self.leave(order, None);
+        self.has_failed |= !outbox.failures.is_empty();
         frame.settle(&mut outbox);
         let (mut posts, mut blank) = (std::mem::take(&mut outbox.posts), None);
         if outbox.has_news() {
@@ -249,6 +272,7 @@ impl Lane<'_> {
             self.effects.extend(self.log.take().into_iter().map(|(_, effect)| (moment, effect)));
         }
         if let Some(outbox) = outbox {
+            self.has_failed |= !outbox.failures.is_empty();
             self.effects.push((moment, Effect::Outbox(outbox)));
         }
     }

@@ -3,15 +3,15 @@
 use super::{Items, Lane, Reading, Round, Rounds, Stop};
 use crate::config::Schedule;
 use crate::dispatch::effect_log::{Effect, Moment};
+use crate::dispatch::inline::handlers_of;
 use crate::dispatch::outbox::{Post, Target};
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::telemetry::{self, Origin};
-use crate::dispatch::{Frame, Outbox, Registry, Shared, Task};
+use crate::dispatch::{Frame, Outbox, Shared, Task};
 use crate::erased::Claim;
-use crate::handle::Key;
 use crate::named::Named;
 use crate::policy::{Company, Way};
-use crate::registry::{self, Binding, KeyPlan, Request, Root};
+use crate::registry::{self, KeyPlan, Request, Root};
 use crate::summary::Method;
 use std::ptr::NonNull;
 
@@ -154,13 +154,6 @@ impl Posts<'_, '_> {
             _ => None,
         }
     }
-}
-
-/// The handlers that an object has for an event.
-fn handlers_of<'a>(shared: &'a Shared, object: Key, event: &'a Named) -> impl Iterator<Item = Binding> {
-    let from = move |index| shared.registry(move |registry: &Registry| registry.binding_of(object, &event.id, index));
-    let next = move |last: &Binding| last.method.has_sequel.then(|| from(last.method.index as usize + 1))?;
-    std::iter::successors(from(0), next)
 }
 
 impl Items for Posts<'_, '_> {

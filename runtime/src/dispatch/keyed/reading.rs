@@ -4,8 +4,9 @@ use crate::dispatch::{Frame, Shared};
 use crate::erased::{Claim, KeyReader, KeySpace, Payload};
 use crate::handle::Key;
 use crate::registry::{Binding, KeyPlan, Root};
-use crate::summary::OWN_OBJECT;
+use crate::summary::{MapUse, OWN_OBJECT, each_key};
 use panini_effects::Groups;
+use std::ptr::NonNull;
 
 /// Why an item cannot join a round.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,4 +66,34 @@ impl Reading<'_> {
         }
         is_enough
     }
+}
+
+/// The address of each of the plan's maps. `None` if the plan is outdated.
+pub(super) fn addresses_of_maps(shared: &Shared, plan: &KeyPlan) -> Option<Vec<NonNull<()>>> {
+    shared.registry(|registry| {
+        let address = |&(key, map): &(Key, &MapUse)| {
+            let object = registry.locate_settled(registry.raw_handle(key))?;
+            // SAFETY: the summary of the object's type has a field at that offset.
+            Some(unsafe { object.pointer().byte_add(map.field.offset()) })
+        };
+        plan.maps.iter().map(address).collect::<Option<_>>().filter(|_| registry.class_count() == plan.classes)
+    })
+}
+
+/// For each root, the maps that its keys are for.
+///
+/// # Safety
+/// These are the addresses of the plan's maps, which nothing writes now.
+pub(super) unsafe fn spaces(plan: &KeyPlan, maps: &[NonNull<()>]) -> Vec<Vec<KeySpace>> {
+    let of_root = |root: &Root| {
+        let mut spaces = vec![None; root.method.keys.sources.len()];
+        for (space, ((object, map), &address)) in (1..).zip(plan.maps.iter().zip(maps)) {
+            let own = root.method.keys.maps.iter().filter(|own| root.object == Some(*object) && own.field == map.field);
+            // SAFETY: the caller's promise.
+            let hasher = unsafe { (map.kind.hasher)(address) };
+            own.flat_map(|own| each_key(own.keys)).for_each(|key| spaces[key] = Some((space, hasher)));
+        }
+        spaces
+    };
+    if maps.is_empty() { Vec::new() } else { plan.roots.iter().map(of_root).collect() }
 }

@@ -1,15 +1,14 @@
 //! One round: sorting the next items by their keys, and running the groups as a fork.
 
 use super::lane::{Lane, LaneJob};
-use super::reading::{Reading, Stop};
+use super::reading::{Reading, Stop, addresses_of_maps, spaces};
 use crate::dispatch::effect_log::{Effect, Moment};
 use crate::dispatch::fork::{ForkJob, graph_of_items, urgency};
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Frame, Outbox, Task};
-use crate::erased::{Claim, KeyReader, KeySpace};
+use crate::erased::{Claim, KeyReader};
 use crate::policy::RoundSize;
 use crate::registry::KeyPlan;
-use crate::summary::each_key;
 use crate::unwind::survive;
 use panini_effects::{Groups, Lanes, Profile, TaskGraph};
 use std::cell::Cell;
@@ -129,7 +128,7 @@ impl<'a> Rounds<'a> {
     /// # Safety
     /// The plan was made for these items, and all that they may do is among the effects of this task (rule 2).
     pub(super) unsafe fn next(self, items: &impl Items) -> Round<'a> {
-        let Some(maps) = self.addresses_of_maps() else {
+        let Some(maps) = addresses_of_maps(self.task.shared, self.plan) else {
             return Round::Unshared { len: items.len(), are_linked: true };
         };
         let mut size = RoundSize::new(self.each, self.task.shared.config.threads);
@@ -145,39 +144,6 @@ impl<'a> Rounds<'a> {
         }
         sorting.recycle();
         Round::Unshared { len: len.max(1), are_linked: !was_stopped && largest > 1 }
-    }
-
-    /// `None` if the plan is outdated.
-    fn addresses_of_maps(&self) -> Option<Vec<NonNull<()>>> {
-        let plan = self.plan;
-        let objects: Vec<_> = self.task.shared.registry(|registry| {
-            let locate = |&(key, _): &_| registry.locate_settled(registry.raw_handle(key));
-            plan.maps.iter().map(locate).collect::<Option<_>>().filter(|_| registry.class_count() == plan.classes)
-        })?;
-        // SAFETY: the summary of the object's type has a field at that offset.
-        let address = |(object, (_, map)): (crate::erased::Object, &(_, &crate::summary::MapUse))| unsafe {
-            object.pointer().byte_add(map.field.offset())
-        };
-        Some(objects.into_iter().zip(&plan.maps).map(address).collect())
-    }
-
-    /// For each root, the maps that its keys are for.
-    ///
-    /// # Safety
-    /// These are the addresses of the plan's maps, which nothing writes now.
-    unsafe fn spaces(&self, maps: &[NonNull<()>]) -> Vec<Vec<KeySpace>> {
-        let of_root = |root: &crate::registry::Root| {
-            let mut spaces = vec![None; root.method.keys.sources.len()];
-            for (space, ((object, map), &address)) in (1..).zip(self.plan.maps.iter().zip(maps)) {
-                let own =
-                    root.method.keys.maps.iter().filter(|own| root.object == Some(*object) && own.field == map.field);
-                // SAFETY: the caller's promise.
-                let hasher = unsafe { (map.kind.hasher)(address) };
-                own.flat_map(|own| each_key(own.keys)).for_each(|key| spaces[key] = Some((space, hasher)));
-            }
-            spaces
-        };
-        if maps.is_empty() { Vec::new() } else { self.plan.roots.iter().map(of_root).collect() }
     }
 
     /// Adds items to the round for as long as that pays. Says whether it has met one that could not join.
@@ -198,7 +164,7 @@ impl<'a> Rounds<'a> {
         starts.clear();
         starts.push(0);
         // SAFETY: the caller's promise.
-        let (plan, parent, spaces) = (self.plan, self.parent, &unsafe { self.spaces(maps) });
+        let (plan, parent, spaces) = (self.plan, self.parent, &unsafe { spaces(self.plan, maps) });
         // Whether a loose key may be read depends on the items before it.
         let at_once = if plan.roots.iter().any(|root| root.has_loose_keys) { 1 } else { READ_TOGETHER };
         for first in (0..end).step_by(at_once) {

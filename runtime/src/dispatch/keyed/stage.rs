@@ -2,26 +2,31 @@
 
 use super::round::READ_TOGETHER;
 use super::{Items, Lane, Reading, Round, Rounds, Stop, carry_out_all};
-use crate::dispatch::Task;
 use crate::dispatch::effect_log::Effect;
 use crate::dispatch::fork::Step;
-use crate::dispatch::forked::{Events, Handlers};
+use crate::dispatch::forked::{Events, Handlers, Roster};
+use crate::dispatch::inline::handlers_of;
 use crate::dispatch::overflow::Overflow;
-use crate::erased::Payload;
-use crate::registry::{Binding, KeyPlan};
+use crate::dispatch::{Outbox, Task};
+use crate::erased::{Claim, Label, Payload};
+use crate::handle::Key;
+use crate::registry::KeyPlan;
 use std::ops::Range;
 
-struct Stage<'a> {
-    handlers: &'a [Binding],
-    events: Events<'a>,
+pub(super) struct Stage<'a> {
+    /// One for each topic.
+    pub(super) rosters: &'a [Roster<'a>],
+    pub(super) events: Events<'a>,
     /// The place in the batch of the first item.
-    first: usize,
+    pub(super) first: usize,
 }
 
 impl Stage<'_> {
     #[inline]
-    fn event(&self, item: usize) -> Payload<'_> {
-        self.events.payloads.get(self.first + item).expect("each item is an event of the batch")
+    fn event(&self, item: usize) -> (Payload<'_>, &Roster<'_>, Key) {
+        let (payloads, index) = (self.events.payloads, self.first + item);
+        let Label { topic, target } = payloads.label(index);
+        (payloads.get(index).expect("each item is an event of the batch"), &self.rosters[topic], target)
     }
 }
 
@@ -33,17 +38,40 @@ impl Items for Stage<'_> {
     #[inline]
     unsafe fn read_keys(&self, item: usize, reading: &mut Reading<'_>) -> Result<(), Stop> {
         // They have mostly been written by another core.
-        self.events.payloads.get(self.first + item + READ_TOGETHER).iter().for_each(|later| later.prefetch());
-        // SAFETY: they are from the event's handler list, and the rest is the caller's promise.
-        self.handlers.iter().try_for_each(|binding| unsafe { reading.handler(binding, self.event(item)) })
+        self.events.payloads.prefetch(self.first + item + READ_TOGETHER);
+        let ((event, roster, target), shared) = (self.event(item), reading.shared);
+        // SAFETY: here and below, they are registered handlers of this event, and the rest is the caller's promise.
+        let aimed = match roster {
+            Roster::All(all) => return all.iter().try_for_each(|binding| unsafe { reading.handler(binding, event) }),
+            Roster::OfTarget(aimed) => aimed,
+        };
+        shared.registry(|registry| registry.locate(registry.raw_handle(target))).map_err(|_| Stop::Alone)?;
+        // Whether it is still there counts as a use of it.
+        reading.reader.claim(Claim::on(target, false));
+        let mut own = handlers_of(shared, target, event.event()).filter(|binding| aimed.has(binding.method));
+        // SAFETY: as above.
+        own.try_for_each(|binding| unsafe { reading.handler(&binding, event) })
     }
 
     #[inline]
     unsafe fn run(&self, item: usize, task: &Task<'_>, lane: &mut Lane<'_>) {
-        let mark = self.events.mark.map(|mark| mark.later_by(self.first + item));
-        for &binding in self.handlers {
-            // SAFETY: its keys were read above.
-            unsafe { lane.call((task, None), binding, self.event(item), false, mark) };
+        let ((event, roster, target), index) = (self.event(item), self.first + item);
+        let mark = self.events.mark.map(|mark| mark.later_by(index));
+        lane.has_failed = self.events.has_failed(index);
+        // SAFETY: its keys were read above.
+        let mut call = |binding| unsafe { lane.call((task, None), binding, event, false, mark) };
+        match roster {
+            Roster::All(all) => all.iter().copied().for_each(call),
+            Roster::OfTarget(aimed) if task.has_removed(target) => {
+                let mut outbox = None;
+                Outbox::add_failure(&mut outbox, aimed.undelivered(target));
+                lane.leave(0, outbox);
+            }
+            Roster::OfTarget(aimed) => {
+                handlers_of(task.shared, target, event.event())
+                    .filter(|each| aimed.has(each.method))
+                    .for_each(&mut call);
+            }
         }
     }
 
@@ -67,7 +95,7 @@ pub(in crate::dispatch) unsafe fn run_stage(
     let (mut first, end) = (0, events.payloads.len());
     let Some(rounds) = Rounds::begin(task, None, plan, each, true) else { return run_part(0..end, false) };
     while first < end {
-        let items = Stage { handlers: &handlers.bindings(task), events, first };
+        let items = Stage { rosters: &handlers.rosters(task.shared), events, first };
         // SAFETY: the caller's promise.
         first += match unsafe { rounds.next(&items) } {
             Round::Unshared { len, are_linked } => {

@@ -13,7 +13,7 @@ use super::task::Situation;
 use super::telemetry::{self, Origin};
 use super::{Frame, HandlerList, Registry, Shared, Task, announce_outermost};
 use crate::clock::now;
-use crate::config::Schedule;
+use crate::config::{Config, Schedule};
 use crate::erased::Payload;
 use crate::event::{AnyEvent, Shape};
 use crate::failure::Failures;
@@ -23,10 +23,13 @@ use crate::policy::{Batching, Stretch, Way};
 use crate::pool::Urgency;
 use crate::sync::{Arc, Relaxed};
 use crate::unwind::Panic;
-use meter::Meter;
-use sink::{Each, Sink, Tally};
+pub(super) use meter::Meter;
+use sink::Each;
+pub(super) use sink::{Sink, Tally};
+pub(super) use splitting::run_or_split;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use window::Window;
+pub(super) use window::{failure_flags, failures_of};
 
 /// The size of a batch on the schedules that measure nothing. It is small, so that tests meet many ends of batches.
 const UNMEASURED_BATCH: usize = 3;
@@ -99,7 +102,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     }
 
     fn open_group(shared: &Shared) -> Option<Mark> {
-        shared.recorder.as_ref().filter(|_| !I::Item::IS_LOCAL)?;
+        shared.recorder.as_ref().filter(|_| !I::Item::IS_LOCAL && shared.config.look_ahead > 0)?;
         let (situation, kind) = (Situation::outermost(shared), Kind::Stream { gives_back: false });
         let list = Self::with_list(shared, |registry, list| {
             (list.may_stream(registry) || list.exclusive_stream(registry, &situation, kind, 0).is_some())
@@ -111,10 +114,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     fn decide(shared: &Shared, gives_back: bool) -> (u64, Option<Arc<Partition>>) {
         let (situation, kind) = (Situation::outermost(shared), Kind::Stream { gives_back });
         let decide = || Self::with_list(shared, |registry, list| list.decide_stream(registry, &situation, kind));
-        (shared.config.schedule != Schedule::Sequential && !I::Item::IS_LOCAL)
-            .then(decide)
-            .flatten()
-            .unwrap_or_default()
+        (shared.config.overlaps_events() && !I::Item::IS_LOCAL).then(decide).flatten().unwrap_or_default()
     }
 
     #[inline]
@@ -171,7 +171,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
         let (task, config) = (Task::outermost(shared), shared.config);
         // Such a sink comes between one event's uses of the outside world and the next one's.
         let is_single = S::RUNS_AS_TASK && (partition.closed.prints() || partition.closed.goes_outside());
-        let batching_at = |cost| batching::<I::Item>(shared, partition, cost, is_single);
+        let batching_at = |cost| batching(&config, partition, (cost, size_of::<I::Item>()), is_single);
         let urgency_at = |cost| match config.schedule {
             Schedule::Shuffled(_) => Urgency::IfOwnerIsStuck,
             schedule => urgency(schedule, cost / partition.graph.tasks().len() as u64),
@@ -262,15 +262,20 @@ fn announce_in_group(shared: &Shared, payload: Payload<'_>, mark: Mark) -> Optio
     cursor.finish(&mut Frame::new(&task, None), subject)
 }
 
-fn batching<E>(shared: &Shared, partition: &Partition, cost: u64, is_single: bool) -> Batching {
-    let (config, tasks) = (&shared.config, partition.plans.len());
-    match partition.is_batched && !is_single {
+/// For events that cost so much each, and have so many bytes.
+pub(super) fn batching(
+    config: &Config,
+    partition: &Partition,
+    (cost, size): (u64, usize),
+    is_single: bool,
+) -> Batching {
+    let tasks = partition.plans.len();
+    let batching = match partition.is_batched && !is_single {
         is_batched if cfg!(panini_loom) => Batching { size: 1 + usize::from(is_batched), window: 2 },
         false => Batching::of(1, tasks, config.threads),
-        true if partition.is_keyed => {
-            Batching::for_keys(config.measures().then_some(cost), size_of::<E>(), config.threads)
-        }
+        true if partition.is_keyed => Batching::for_keys(config.measures().then_some(cost), size, config.threads),
         true if !config.measures() => Batching::of(UNMEASURED_BATCH, tasks, config.threads),
-        true => Batching::new(cost, size_of::<E>(), tasks, partition.may_wait_for_a_batch(), config.threads),
-    }
+        true => Batching::new(cost, size, tasks, partition.may_wait_for_a_batch(), config.threads),
+    };
+    batching.within(config.look_ahead)
 }

@@ -10,7 +10,7 @@ use crate::unwind::FirstPanic;
 const KEPT_FAILURES: usize = 1024;
 
 /// None of the methods unwinds.
-pub(super) trait Sink<E> {
+pub(in crate::dispatch) trait Sink<E> {
     /// Whether it must have each event before a later one's handlers use the outside world, and even
     /// while the iterator blocks. Otherwise the caller gives it the events, when it gets round to that.
     const RUNS_AS_TASK: bool;
@@ -26,7 +26,7 @@ pub(super) trait Sink<E> {
 
 /// Drops the events, and keeps their failures.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(in crate::dispatch) struct Tally {
     failures: Vec<Failure>,
     omitted: usize,
     /// That of the destructor of an error that was not kept.
@@ -34,7 +34,7 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub(super) fn finish(mut self) -> Result<(), Failures> {
+    pub(in crate::dispatch) fn finish(mut self) -> Result<(), Failures> {
         if self.panic.has_happened() {
             // Before the unwinding, during which a destructor that panics would abort.
             self.failures.drain(..).for_each(|failure| self.panic.catch(|| drop(failure)));

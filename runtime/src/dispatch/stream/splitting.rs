@@ -17,9 +17,14 @@ use std::ops::Range;
 ///
 /// # Safety
 /// `task` is this `step` of a fork of `partition`.
-pub(super) unsafe fn run_or_split(task: &Task<'_>, step: &Step<'_>, partition: &Partition, events: Events<'_>) {
+pub(in crate::dispatch) unsafe fn run_or_split(
+    task: &Task<'_>,
+    step: &Step<'_>,
+    partition: &Partition,
+    events: Events<'_>,
+) {
     // SAFETY: the caller's promise, and the nested fork below has this task's profile.
-    let handlers = unsafe { Handlers::of(task, partition, step.index, &(0..u64::MAX)) };
+    let handlers = unsafe { Handlers::of(task.shared, partition, step.index, &(0..u64::MAX)) };
     let (len, each) = (events.payloads.len(), partition.cost_of_task(step.index));
     let split_with = |profile: &Profile, rest: Range<usize>, each| {
         let graph = graph_of_items([profile.clone()], true);
@@ -64,13 +69,13 @@ pub(super) unsafe fn run_or_split(task: &Task<'_>, step: &Step<'_>, partition: &
 }
 
 /// The rest of a batch, as batches of one event each.
-struct SingleEvents<'a> {
-    handlers: &'a Handlers<'a>,
+struct SingleEvents<'a, 'p> {
+    handlers: &'a Handlers<'p>,
     events: Events<'a>,
     first: usize,
 }
 
-impl Batches for SingleEvents<'_> {
+impl Batches for SingleEvents<'_, '_> {
     fn run(&self, task: &Task<'_>, step: &Step<'_>) {
         let event = self.first + step.batch;
         self.handlers.run(task, step, self.events, event..event + 1);

@@ -2,23 +2,27 @@
 
 use super::sink::Sink;
 use super::splitting::run_or_split;
-use crate::dispatch::Task;
+use crate::dispatch::effect_log::Moment;
 use crate::dispatch::fork::{Batches, Logs, Step};
 use crate::dispatch::forked::{Events, Partition};
 use crate::dispatch::overflow::Overflow;
+use crate::dispatch::{Outbox, Task};
 use crate::erased::Batch;
 use crate::event::AnyEvent;
+use crate::failure::Failure;
 use crate::inspect::recording::Mark;
 use crate::policy::Batching;
-use crate::pool::dawdle;
+use crate::signal::dawdle;
 use crate::sync::unmodelled::{AtomicBool, AtomicU64, AtomicUsize};
 use crate::sync::{Mutex, Relaxed};
 use crossbeam_utils::CachePadded;
+use std::iter::Peekable;
 
 /// The place of one batch in the window.
 pub(super) struct Place<E> {
     pub(super) batch: Batch<E>,
     overflows: Box<[Overflow]>,
+    have_failed: Box<[AtomicBool]>,
     /// The number of its first event.
     pub(super) first: AtomicUsize,
     /// The time of its tasks so far.
@@ -47,6 +51,7 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
         let place = |_| Place {
             batch: Batch::new(batching.size),
             overflows: (0..batching.size).map(|_| Overflow::default()).collect(),
+            have_failed: failure_flags(partition, batching.size),
             first: AtomicUsize::new(0),
             work: AtomicU64::new(0),
         };
@@ -67,6 +72,7 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
     pub(super) fn retire(&self, batch: usize, logs: &Logs) -> (usize, u64) {
         let place = self.place(batch);
         let events = if S::RUNS_AS_TASK { place.batch.drain(|_, _| {}) } else { self.feed_sink(batch, logs) };
+        place.have_failed.iter().for_each(|flag| flag.store(false, Relaxed));
         (events, place.work.swap(0, Relaxed))
     }
 
@@ -75,10 +81,7 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
         let (place, mut outboxes) = (self.place(batch), logs.take_outboxes(batch).into_iter().peekable());
         let mut sink = self.sink.lock();
         let take = |index, event| {
-            if outboxes.peek().is_some_and(|(moment, _)| moment.event == index) {
-                let own = std::iter::from_fn(|| outboxes.next_if(|(moment, _)| moment.event == index));
-                let mut failures = own.flat_map(|(_, outbox)| outbox.failures).collect();
-                place.overflows[index].report(&mut failures);
+            if let Some(failures) = failures_of(index, &mut outboxes, &place.overflows) {
                 sink.note(failures);
             }
             sink.take(event);
@@ -100,11 +103,16 @@ impl<E: AnyEvent, S: Sink<E> + Send> Batches for Window<'_, E, S> {
         let place = self.place(step.batch);
         // A batch that is still growing fast is worth a few microseconds more.
         dawdle(|| place.batch.len_if_growing());
-        let (mark, overflows) = (self.mark.map(|mark| mark.later_by(place.first.load(Relaxed))), &place.overflows);
-        // SAFETY: a window is the job of one fork, which runs its partition's graph.
-        place
-            .batch
-            .lend(|payloads| unsafe { run_or_split(task, step, self.partition, Events { payloads, overflows, mark }) });
+        let (mark, Place { overflows, have_failed, .. }) =
+            (self.mark.map(|mark| mark.later_by(place.first.load(Relaxed))), place);
+        place.batch.lend(|payloads| {
+            // SAFETY: a window is the job of one fork, which runs its partition's graph.
+            unsafe { run_or_split(task, step, self.partition, Events { payloads, overflows, have_failed, mark }) };
+        });
+    }
+
+    fn have_failed(&self, batch: usize) -> &[AtomicBool] {
+        &self.place(batch).have_failed
     }
 
     fn overflows(&self, batch: usize) -> &[Overflow] {
@@ -120,4 +128,23 @@ impl<E: AnyEvent, S: Sink<E> + Send> Batches for Window<'_, E, S> {
         place.work.fetch_add(time, Relaxed);
         self.partition.plans[step.index].measured.blend(time / place.batch.len() as u64);
     }
+}
+
+/// One for each of so many `events`, if any handler asks.
+pub(in crate::dispatch) fn failure_flags(partition: &Partition, events: usize) -> Box<[AtomicBool]> {
+    (0..if partition.tracks_failures { events } else { 0 }).map(|_| AtomicBool::new(false)).collect()
+}
+
+/// Takes what the tasks of a batch have left for its next `event`. `None` if that is nothing.
+#[inline]
+pub(in crate::dispatch) fn failures_of(
+    event: usize,
+    outboxes: &mut Peekable<impl Iterator<Item = (Moment, Box<Outbox>)>>,
+    overflows: &[Overflow],
+) -> Option<Vec<Failure>> {
+    outboxes.peek().filter(|(moment, _)| moment.event == event)?;
+    let own = std::iter::from_fn(|| outboxes.next_if(|(moment, _)| moment.event == event));
+    let mut failures = own.flat_map(|(_, outbox)| outbox.failures).collect();
+    overflows[event].report(&mut failures);
+    Some(failures)
 }

@@ -69,7 +69,8 @@ impl Plan {
             own.accesses().iter().filter_map(|own| Some((own, sets(other).find_map(|set| set.conflict_with(own))?)));
         let mut causes: Vec<_> = pairs
             .map(|(own, theirs)| Cause {
-                late: own.owner != Owner::event() && !profile.start.conflicts_with(theirs),
+                late: ![Owner::event(), Owner::failures()].contains(&own.owner)
+                    && !profile.start.conflicts_with(theirs),
                 subject: self.snapshot.location_of(if own.field.is_all() { theirs } else { own }),
                 deeds: [self.deed(later, own), self.deed(earlier, theirs)],
             })

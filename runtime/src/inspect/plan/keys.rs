@@ -202,6 +202,7 @@ fn explain(Obstacle { method, line, through, cause }: Obstacle) -> String {
             "uses the outside world".to_owned(),
             "`post` an event to a handler that does that, or declare it `unordered` if it only logs",
         ),
+        Cause::AsksForFailures => ("calls `any_failed`, and so waits for all that comes before it".to_owned(), ""),
         Cause::Local => ("needs the caller's thread".to_owned(), ""),
         Cause::Unknown => ("has unknown effects".to_owned(), ""),
         Cause::ChangesRegistry => ("changes the registry".to_owned(), "`post` an event to a handler that does that"),

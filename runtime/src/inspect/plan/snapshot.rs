@@ -132,6 +132,9 @@ impl Snapshot {
         if access.owner == Owner::caller() {
             return "local".to_owned();
         }
+        if access.owner == Owner::failures() {
+            return "the failures so far".to_owned();
+        }
         if access.owner == Owner::slots() {
             return "the next handle".to_owned();
         }

@@ -30,6 +30,7 @@ impl<N: Notes> Registry<N> {
         for (first, second) in direct.clone().flat_map(|first| later.clone().map(move |second| (first, second))) {
             none(conflict_across_turns(first, second))?;
         }
+        none(asks_too_early(&request, later.clone()))?;
         if request.items == Items::Crowd {
             none(conflict_on_the_event(&request.roots))?;
         }
@@ -66,6 +67,7 @@ impl<N: Notes> Registry<N> {
     pub(crate) fn plan_routing(&self, request: Request<'_>) -> Result<Reach, Obstacle> {
         let parts = self.parts_of(&request)?;
         let (router, later) = (&parts[0], &parts[1..]);
+        none(asks_too_early(&request, later.iter()))?;
         for part in later {
             let uses_outside = |part: &Part| part.prints.or(part.goes_outside).or(part.drops);
             none(uses_outside(part).and(uses_outside(router)).or_else(|| conflict_across_turns(router, part)))?;
@@ -74,7 +76,8 @@ impl<N: Notes> Registry<N> {
     }
 
     fn parts_of(&self, request: &Request<'_>) -> Result<Vec<Part>, Obstacle> {
-        let parts = Walk::of(self, request).parts;
+        let Walk { parts, added, .. } = Walk::of(self, request);
+        let is_stream = matches!(request.items, Items::Events { .. });
         none(parts.iter().find_map(|part| part.is_barrier))?;
         let maps: usize = request.roots.iter().map(|root| root.method.keys.maps.len()).sum();
         let all_uses: usize = parts.iter().map(|part| part.uses.len()).sum();
@@ -82,9 +85,24 @@ impl<N: Notes> Registry<N> {
             return Err(Obstacle { method: request.roots[0].method, line: 0, through: None, cause: Cause::TooLarge });
         }
         // A new handler of an event that goes to all its handlers would not have been looked at.
-        let own = matches!(request.items, Items::Events { .. }).then(|| request.roots[0].method.event.id);
-        let is_broadcast = |event| own == Some(event) || parts.iter().any(|part| part.broadcasts.contains(&event));
+        let own = || request.roots.iter().filter(|root| root.object.is_some() && is_stream);
+        let is_broadcast = |event| {
+            own().any(|root| root.method.event.id == event) || parts.iter().any(|part| part.broadcasts.contains(&event))
+        };
         none(parts.iter().flat_map(|part| &part.joins).find(|&&(event, _)| is_broadcast(event)).map(|join| join.1))?;
+        // The same goes for a new kind of target of the stream's own events.
+        for &method in
+            added.iter().filter(|new| is_stream && request.roots.iter().all(|root| !ptr::eq(root.method, **new)))
+        {
+            let is_alike =
+                |root: &Root| (root.method.class.id, root.method.event.id) == (method.class.id, method.event.id);
+            none(request.roots.iter().any(is_alike).then_some(Obstacle {
+                method,
+                line: 0,
+                through: None,
+                cause: Cause::ChangesRegistry,
+            }))?;
+        }
         // Nor must the handlers of a stream's own event leave.
         let uses = || parts.iter().flat_map(|part| &part.uses);
         let own_handlers = uses().filter(|each| each.access.owner.instance.is_some() && each.kind != Kind::Held);
@@ -140,6 +158,18 @@ fn conflict_across_turns(direct: &Part, later: &Part) -> Option<Obstacle> {
     let on_slots = uses_slots(direct).and(uses_slots(later)).map(|at| Obstacle { cause: Cause::ChangesRegistry, ..at });
     let mut uses = later.uses.iter().filter(|own| direct.uses.iter().any(|other| own.conflicts(other)));
     uses.next().map(|each| each.obstacle).or(on_slots)
+}
+
+/// A root that calls `any_failed` before the earlier handlers of its event are done, with all that they put off.
+fn asks_too_early<'a>(request: &Request<'_>, later: impl Iterator<Item = &'a Part> + Clone) -> Option<Obstacle> {
+    let methods = || request.roots.iter().map(|root| root.method);
+    let puts_off =
+        |method: &Method| method.announced().any(|event| later.clone().any(|part| part.event == Some(event.id)));
+    let (_, method) = methods().enumerate().find(|&(place, asker)| {
+        let mut earlier = methods().take(place).filter(|earlier| earlier.event.id == asker.event.id);
+        asker.asks_for_failures && (request.items == Items::Crowd || earlier.any(puts_off))
+    })?;
+    Some(Obstacle { method, line: 0, through: None, cause: Cause::AsksForFailures })
 }
 
 /// The handlers of a crowd share their event, so they may only read it or append to it.
@@ -206,20 +236,20 @@ impl KeyPlan {
 
     /// Checks that the keys of a root differ from item to item, and stay as they were read until it uses them.
     fn check_sources(&mut self, index: usize, items: Items, uses: &[&Use]) -> Result<(), Obstacle> {
-        let Root { method, claimed, written, .. } = self.roots[index];
+        let Root { method, object, claimed, written, .. } = self.roots[index];
         if let Items::Loop { .. } = items {
             return Ok(());
         }
         // The handlers that an item runs before this one.
         let is_in_same_item = |other: &&Root| match items {
             Items::Posts => other.method.class.id == method.class.id && other.method.event.id == method.event.id,
-            _ => items != Items::Crowd,
+            _ => items != Items::Crowd && other.method.event.id == method.event.id,
         };
         let earlier: Vec<_> = self.roots[..index].iter().filter(is_in_same_item).map(|root| root.method).collect();
         for key in each_key(claimed) {
             let source @ &KeySource { text, line, .. } = &method.keys.sources[key];
             let refusal = |cause| Err(Obstacle { method, line, through: None, cause });
-            let is_the_same_for_all = items != Items::Posts && source.is_of_event == (items == Items::Crowd);
+            let is_the_same_for_all = if source.is_of_event { items == Items::Crowd } else { object.is_some() };
             if is_the_same_for_all && written >> key & 1 == 1 {
                 return refusal(Cause::SharedKey(text));
             }

@@ -35,6 +35,7 @@ pub(crate) enum Cause {
     /// Something may change this key after it has been read.
     LooseKey(&'static str),
     WritesEvent,
+    AsksForFailures,
     External,
     Local,
     Unknown,

@@ -102,7 +102,7 @@ pub(super) struct Walk<'a, N> {
     seen: Vec<Call>,
     pending: Vec<(Call, &'static Method, Obstacle)>,
     /// The methods of the types that items may register, which the registry need not know yet.
-    added: Vec<&'static Method>,
+    pub(super) added: Vec<&'static Method>,
 }
 
 impl<'a, N: Notes> Walk<'a, N> {

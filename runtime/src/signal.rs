@@ -15,7 +15,7 @@ const ASLEEP: u8 = 2;
 
 /// Tells its thread to look again. It may be raised for no reason.
 #[derive(Default)]
-pub(super) struct Signal {
+pub(crate) struct Signal {
     state: AtomicU8,
     lock: Mutex<()>,
     raised: Condvar,
@@ -23,15 +23,15 @@ pub(super) struct Signal {
 
 impl Signal {
     /// Call this before leaving one's name with a waker: the lock on its list orders the two.
-    pub(super) fn clear(&self) {
+    pub(crate) fn clear(&self) {
         self.state.swap(CLEAR, Acquire);
     }
 
-    pub(super) fn is_raised(&self) -> bool {
+    pub(crate) fn is_raised(&self) -> bool {
         self.state.load(Relaxed) == RAISED
     }
 
-    pub(super) fn raise(&self) {
+    pub(crate) fn raise(&self) {
         if self.state.swap(RAISED, AcqRel) == ASLEEP {
             // The sleeper holds the lock from setting `ASLEEP` until it waits.
             drop(self.lock.lock());
@@ -39,7 +39,7 @@ impl Signal {
         }
     }
 
-    pub(super) fn sleep(&self) {
+    pub(crate) fn sleep(&self) {
         let mut guard = self.lock.lock();
         if self.state.compare_exchange(CLEAR, ASLEEP, Acquire, Acquire).is_ok() {
             while self.state.load(Acquire) == ASLEEP {
@@ -49,8 +49,11 @@ impl Signal {
     }
 }
 
+/// How long a thread with nothing to do stays awake: about what sleeping and waking would cost.
+pub(crate) const PATIENCE: Duration = Duration::from_micros(100);
+
 /// Polls `ready` for a microsecond or two, and says whether it came true.
-pub(super) fn spin_briefly(ready: impl Fn() -> bool) -> bool {
+pub(crate) fn spin_briefly(ready: impl Fn() -> bool) -> bool {
     if !MAY_SPIN {
         return false;
     }
@@ -64,7 +67,7 @@ pub(super) fn spin_briefly(ready: impl Fn() -> bool) -> bool {
 }
 
 /// Polls `ready` for at most `limit`, and says whether it came true.
-pub(super) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
+pub(crate) fn spin(limit: Duration, ready: impl Fn() -> bool) -> bool {
     let mut start = None;
     while !spin_briefly(&ready) {
         if start.get_or_insert_with(Instant::now).elapsed() >= limit {

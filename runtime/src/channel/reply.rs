@@ -1,0 +1,75 @@
+//! The way back to one sender.
+
+use super::Request;
+use crate::erased::Content;
+use crate::failure::Failures;
+use crate::sync::Mutex;
+use crate::unwind::survive;
+use std::any::Any;
+use std::task::{Poll, Waker};
+
+pub(crate) enum Outcome {
+    /// For a sender that waits no longer than that.
+    Accepted,
+    Handled(Content),
+    /// What a call has returned.
+    Returned(Box<dyn Any + Send>),
+    Failed(Failures),
+    /// It will never be handled.
+    Refused(Request),
+}
+
+#[derive(Default)]
+struct State {
+    outcome: Option<Outcome>,
+    waker: Option<Waker>,
+    is_abandoned: bool,
+}
+
+/// It is given one outcome. No code of the user's runs under its lock.
+#[derive(Default)]
+pub(crate) struct Reply(Mutex<State>);
+
+impl Reply {
+    /// For a sender that is to be woken by this `waker`.
+    pub(crate) fn waking(waker: &Waker) -> Self {
+        Self(Mutex::new(State { waker: Some(waker.clone()), ..State::default() }))
+    }
+
+    /// Gives the outcome back if nobody waits for it any more.
+    pub(crate) fn give(&self, outcome: Outcome) -> Result<(), Outcome> {
+        let mut state = self.0.lock();
+        if state.is_abandoned {
+            return Err(outcome);
+        }
+        state.outcome = Some(outcome);
+        let waker = state.waker.take();
+        drop(state);
+        survive(|| waker.map(Waker::wake));
+        Ok(())
+    }
+
+    pub(crate) fn poll(&self, waker: &Waker) -> Poll<Outcome> {
+        let mut new = None;
+        loop {
+            let mut state = self.0.lock();
+            if let Some(outcome) = state.outcome.take() {
+                return Poll::Ready(outcome);
+            } else if state.waker.as_ref().is_some_and(|known| known.will_wake(waker)) {
+                return Poll::Pending;
+            } else if new.is_some() {
+                std::mem::swap(&mut state.waker, &mut new);
+                return Poll::Pending;
+            }
+            drop(state);
+            new = Some(waker.clone());
+        }
+    }
+
+    /// Call when the sender waits no more.
+    pub(crate) fn abandon(&self) {
+        let abandoned = State { is_abandoned: true, ..State::default() };
+        let before = std::mem::replace(&mut *self.0.lock(), abandoned);
+        drop(before);
+    }
+}

@@ -1,0 +1,180 @@
+//! The steps that one event, or one batch, goes through.
+
+use crate::dispatch::Registry;
+use crate::dispatch::effect_log::printing;
+use crate::dispatch::forked::{Partition, Topic, adding_failures, request_for_stage};
+use crate::registry::{Binding, Items, KeyPlan};
+use crate::summary::each_key;
+use crate::sync::Arc;
+use crate::sync::unmodelled::AtomicUsize;
+use panini_effects::{Access, EffectSet, Footprint, Mode, Owner, Profile, Role, TaskGraph, TaskSpec};
+use std::any::TypeId;
+use std::sync::atomic::Ordering::Relaxed;
+
+pub(super) struct Plan {
+    pub(super) topics: Vec<Topic>,
+    pub(super) partition: Arc<Partition>,
+    pub(super) steps: Vec<Step>,
+    /// Has a task for each step, unless those are the partition's own.
+    graph: Option<TaskGraph>,
+}
+
+pub(super) struct Step {
+    /// Tells it from the steps of all other plans.
+    pub(super) id: usize,
+    /// The partition's task that it stands for.
+    pub(super) task: usize,
+    /// If it runs one event by its keys, or is the commit of such a step.
+    pub(super) keys: Option<Arc<KeyPlan>>,
+    /// The fields of the event that have those keys.
+    pub(super) key_fields: EffectSet,
+}
+
+impl Step {
+    fn new(task: usize, keys: Option<Arc<KeyPlan>>, key_fields: EffectSet) -> Self {
+        static NEXT_ID: AtomicUsize = AtomicUsize::new(0);
+        Self { id: NEXT_ID.fetch_add(1, Relaxed), task, keys, key_fields }
+    }
+}
+
+impl Plan {
+    /// A step for each task.
+    pub(super) fn of_batches(topics: Vec<Topic>, partition: Partition) -> Self {
+        let steps = (0..partition.plans.len()).map(|task| Step::new(task, None, EffectSet::default())).collect();
+        Self { topics, partition: Arc::new(partition), steps, graph: None }
+    }
+
+    /// The same for single events, where `keys_of` says which of the tasks run by their keys.
+    fn of_single_events(
+        topic: Topic,
+        partition: &Arc<Partition>,
+        keys_of: impl Fn(usize) -> Option<Arc<KeyPlan>>,
+    ) -> Self {
+        let (tasks, mut steps, mut profiles) = (partition.graph.tasks(), Vec::new(), Vec::new());
+        for (index, task) in tasks.iter().enumerate().filter(|(_, task)| task.role == Role::Run) {
+            let commit = tasks.get(index + 1).filter(|_| task.has_commit).map(|commit| &commit.profile);
+            let keys = keys_of(index);
+            let (run, commit) = match &keys {
+                Some(keys) => profiles_by_keys(&task.profile, commit, keys),
+                None => (task.profile.clone(), commit.cloned()),
+            };
+            steps.push(Step::new(index, keys.clone(), keys.iter().flat_map(|keys| key_fields(keys, topic)).collect()));
+            profiles.push((run, Role::Run));
+            if let Some(commit) = commit {
+                steps.push(Step::new(index + usize::from(task.has_commit), keys, EffectSet::default()));
+                profiles.push((commit, Role::Commit));
+            }
+        }
+        let (partition, graph) = (Arc::clone(partition), Some(TaskGraph::new(profiles, false)));
+        Self { topics: vec![topic], partition, steps, graph }
+    }
+
+    #[inline]
+    pub(super) fn spec(&self, step: usize) -> &TaskSpec {
+        &self.graph.as_ref().unwrap_or(&self.partition.graph).tasks()[step]
+    }
+
+    #[inline]
+    pub(super) fn place_of(&self, topic: Topic) -> Option<usize> {
+        self.topics.iter().position(|&own| own == topic)
+    }
+
+    pub(super) fn is_exclusive(&self) -> bool {
+        self.partition.exclusive_for.is_some()
+    }
+
+    /// Whether its events overlap only inside a batch, however slow they are.
+    pub(super) fn needs_batches(&self) -> bool {
+        self.is_exclusive() || self.partition.plans.iter().any(|plan| plan.put_off.routes)
+    }
+
+    /// The same for the events of one topic.
+    pub(super) fn needs_batches_for(&self, topic: Topic) -> bool {
+        let routes = |place: usize| {
+            self.partition.plans.iter().any(|plan| plan.put_off.routes && !plan.duties[place].is_empty())
+        };
+        self.place_of(topic).is_some_and(|place| self.is_exclusive() || routes(place))
+    }
+
+    pub(super) fn is_batched(&self) -> bool {
+        self.graph.is_none()
+    }
+
+    /// Whether it may announce an event to which `earlier` may have added a handler. That is only noted inside a fork.
+    pub(super) fn sees_additions_of(&self, earlier: &Self) -> bool {
+        sees_additions(&self.topics, &self.partition.closed, &earlier.partition.closed)
+    }
+}
+
+pub(super) fn sees_additions(topics: &[Topic], closed: &Footprint, adder: &Footprint) -> bool {
+    let is_own = |event: &TypeId| topics.iter().any(|topic| topic.event.id == *event);
+    closed.sees_additions_of(adder) || adder.sets().flat_map(|set| &set.joins).any(is_own)
+}
+
+/// Those of a step that runs by its `keys`, and of its commit. Both have all that the handlers may do, since an event
+/// whose keys cannot be read runs as the partition's own `task` and `commit` would.
+fn profiles_by_keys(task: &Profile, commit: Option<&Profile>, keys: &KeyPlan) -> (Profile, Option<Profile>) {
+    let both = || [Some(task), commit].into_iter().flatten();
+    let closed = Footprint::union(both().map(|profile| &profile.closed).chain([&keys.direct]));
+    let has_commit = commit.is_some() || closed.prints() || !closed.announced.is_empty();
+    let run = Profile { start: closed.clone(), closed, event: EffectSet::union(both().map(|profile| &profile.event)) };
+    let event = commit.map(|commit| commit.event.clone()).unwrap_or_default().with(adding_failures(&run));
+    let commit = Profile { event, ..run.clone() };
+    (run, has_commit.then(|| if commit.closed.prints() { printing(commit) } else { commit }))
+}
+
+fn key_fields(keys: &KeyPlan, topic: Topic) -> impl Iterator<Item = Access> {
+    let roots = keys.roots.iter().filter(move |root| root.method.event.id == topic.event.id);
+    let sources = roots.flat_map(|root| each_key(root.claimed).map(|key| &root.method.keys.sources[key]));
+    let fields = sources.filter(|source| source.is_of_event).flat_map(|source| &source.fields);
+    fields.map(|&field| Access::new(Owner::event(), field, Mode::Read))
+}
+
+/// Some stages, of any topics, that go by the same keys.
+struct Circle {
+    /// The place of each one's topic, and of its task.
+    stages: Vec<(usize, usize)>,
+    handlers: Vec<Binding>,
+    keys: Arc<KeyPlan>,
+}
+
+/// Plans single events of each topic that has a partition. Stages that conflict get one plan for their keys if they
+/// can, since only claims that were read for the same plan can be compared.
+pub(super) fn plan_single_events(
+    registry: &Registry,
+    topics: &[(Topic, Option<Arc<Partition>>)],
+    is_instrumented: bool,
+) -> Vec<Option<Arc<Plan>>> {
+    let circle = |stages, handlers: Vec<Binding>| {
+        let keys = registry.plan_keys(request_for_stage(handlers.iter(), Items::EVENTS, is_instrumented)?).ok()?;
+        let is_fit = !keys.removes && keys.roots.iter().all(|root| !root.has_loose_keys);
+        is_fit.then(|| Circle { stages, handlers, keys: Arc::new(keys) })
+    };
+    let mut circles = Vec::<Circle>::new();
+    for (place, partition) in topics.iter().enumerate().filter_map(|(place, each)| Some((place, each.1.as_ref()?))) {
+        for index in (0..partition.plans.len()).filter(|&index| partition.graph.tasks()[index].role == Role::Run) {
+            let Some(own) = circle(vec![(place, index)], partition.plans[index].duties[0].bindings(registry)) else {
+                continue;
+            };
+            let closed = &partition.graph.tasks()[index].profile.closed;
+            let is_near =
+                |other: &Circle| other.keys.direct.conflicts(closed) || other.keys.direct.conflicts(&own.keys.direct);
+            let all = || circles.iter().filter(|other| is_near(other)).chain([&own]);
+            let (stages, handlers) = (all().flat_map(|each| &each.stages), all().flat_map(|each| &each.handlers));
+            match circle(stages.copied().collect(), handlers.copied().collect()) {
+                Some(joined) => {
+                    circles.retain(|other| !is_near(other));
+                    circles.push(joined);
+                }
+                None => circles.push(own),
+            }
+        }
+    }
+    let plan = |(place, (topic, partition)): (usize, &(Topic, Option<Arc<Partition>>))| {
+        let circle_of =
+            |index| circles.iter().find(|each| each.stages.contains(&(place, index)) && each.keys.has_keys());
+        let keys_of = |index| circle_of(index).map(|circle| Arc::clone(&circle.keys));
+        Some(Arc::new(Plan::of_single_events(*topic, partition.as_ref()?, keys_of)))
+    };
+    topics.iter().enumerate().map(plan).collect()
+}
