@@ -31,6 +31,13 @@ const SECTIONS: &[Section] = &[
     ("map", cases::map::map),
     #[cfg(feature = "nexmark")]
     ("nexmark", cases::nexmark::nexmark),
+    ("mixed", cases::mixed::mixed),
+    #[cfg(feature = "services")]
+    ("bus", cases::bus::costs),
+    #[cfg(feature = "services")]
+    ("service", cases::bus::throughput),
+    #[cfg(feature = "services")]
+    ("awaiting", cases::bus::awaiting),
     ("game", cases::game::game),
     ("sweep", cases::sweep::sweep),
     ("announce", cases::dispatch::announce),

@@ -1,7 +1,9 @@
 //! What the test binaries share.
 
 use panini::{AnyEvent, Builder, Runtime, Schedule};
+use std::pin::Pin;
 use std::sync::{Arc, Condvar, Mutex};
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 /// A runtime for each schedule, and for several numbers of threads.
@@ -43,6 +45,11 @@ pub fn panic_message<R>(code: impl FnOnce() -> R) -> String {
     let Err(payload) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(code)) else { panic!("no panic") };
     let text = payload.downcast_ref::<&str>().copied().or_else(|| payload.downcast_ref().map(String::as_str));
     text.expect("the payload is text").to_owned()
+}
+
+/// Polls `future` with a waker that does nothing.
+pub fn poll_once<F: Future + Unpin>(future: &mut F) -> Poll<F::Output> {
+    Pin::new(future).poll(&mut Context::from_waker(Waker::noop()))
 }
 
 /// A meeting point for handlers, which proves that they overlap. `#[handler]` cannot see its lock.

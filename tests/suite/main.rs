@@ -1,7 +1,10 @@
 //! The public API, used as users would.
 
+mod any_failed;
 mod appending;
 mod arguments;
+mod bus;
+mod bus_cancelling;
 mod changes;
 mod crowds;
 mod depth;
@@ -22,6 +25,8 @@ mod lending;
 mod lending_by_type;
 mod local;
 mod loops;
+mod mixed;
+mod mixed_random;
 mod outside_order;
 mod outside_routes;
 mod outside_types;

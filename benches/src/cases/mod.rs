@@ -1,5 +1,7 @@
 //! One module for each kind of question.
 
+#[cfg(feature = "services")]
+pub mod bus;
 pub mod changes;
 pub mod compile;
 pub mod dispatch;
@@ -12,6 +14,7 @@ pub mod linter;
 pub mod logger;
 pub mod loops;
 pub mod map;
+pub mod mixed;
 #[cfg(feature = "nexmark")]
 pub mod nexmark;
 pub mod programs;

@@ -5,6 +5,7 @@
 //! [`order`] starts each step once no unfinished earlier one is in its way. The entries come from a stream's [`feed`],
 //! or from the thread that is to [`serve`](mod@serve) a bus and its helpers.
 
+mod circles;
 mod entry;
 mod feed;
 mod flow;

@@ -1,9 +1,8 @@
 //! The steps that one event, or one batch, goes through.
 
-use crate::dispatch::Registry;
 use crate::dispatch::effect_log::printing;
-use crate::dispatch::forked::{Partition, Topic, adding_failures, request_for_stage};
-use crate::registry::{Binding, Items, KeyPlan};
+use crate::dispatch::forked::{Partition, Topic, adding_failures};
+use crate::registry::KeyPlan;
 use crate::summary::each_key;
 use crate::sync::Arc;
 use crate::sync::unmodelled::AtomicUsize;
@@ -45,7 +44,7 @@ impl Plan {
     }
 
     /// The same for single events, where `keys_of` says which of the tasks run by their keys.
-    fn of_single_events(
+    pub(super) fn of_single_events(
         topic: Topic,
         partition: &Arc<Partition>,
         keys_of: impl Fn(usize) -> Option<Arc<KeyPlan>>,
@@ -128,53 +127,4 @@ fn key_fields(keys: &KeyPlan, topic: Topic) -> impl Iterator<Item = Access> {
     let sources = roots.flat_map(|root| each_key(root.claimed).map(|key| &root.method.keys.sources[key]));
     let fields = sources.filter(|source| source.is_of_event).flat_map(|source| &source.fields);
     fields.map(|&field| Access::new(Owner::event(), field, Mode::Read))
-}
-
-/// Some stages, of any topics, that go by the same keys.
-struct Circle {
-    /// The place of each one's topic, and of its task.
-    stages: Vec<(usize, usize)>,
-    handlers: Vec<Binding>,
-    keys: Arc<KeyPlan>,
-}
-
-/// Plans single events of each topic that has a partition. Stages that conflict get one plan for their keys if they
-/// can, since only claims that were read for the same plan can be compared.
-pub(super) fn plan_single_events(
-    registry: &Registry,
-    topics: &[(Topic, Option<Arc<Partition>>)],
-    is_instrumented: bool,
-) -> Vec<Option<Arc<Plan>>> {
-    let circle = |stages, handlers: Vec<Binding>| {
-        let keys = registry.plan_keys(request_for_stage(handlers.iter(), Items::EVENTS, is_instrumented)?).ok()?;
-        let is_fit = !keys.removes && keys.roots.iter().all(|root| !root.has_loose_keys);
-        is_fit.then(|| Circle { stages, handlers, keys: Arc::new(keys) })
-    };
-    let mut circles = Vec::<Circle>::new();
-    for (place, partition) in topics.iter().enumerate().filter_map(|(place, each)| Some((place, each.1.as_ref()?))) {
-        for index in (0..partition.plans.len()).filter(|&index| partition.graph.tasks()[index].role == Role::Run) {
-            let Some(own) = circle(vec![(place, index)], partition.plans[index].duties[0].bindings(registry)) else {
-                continue;
-            };
-            let closed = &partition.graph.tasks()[index].profile.closed;
-            let is_near =
-                |other: &Circle| other.keys.direct.conflicts(closed) || other.keys.direct.conflicts(&own.keys.direct);
-            let all = || circles.iter().filter(|other| is_near(other)).chain([&own]);
-            let (stages, handlers) = (all().flat_map(|each| &each.stages), all().flat_map(|each| &each.handlers));
-            match circle(stages.copied().collect(), handlers.copied().collect()) {
-                Some(joined) => {
-                    circles.retain(|other| !is_near(other));
-                    circles.push(joined);
-                }
-                None => circles.push(own),
-            }
-        }
-    }
-    let plan = |(place, (topic, partition)): (usize, &(Topic, Option<Arc<Partition>>))| {
-        let circle_of =
-            |index| circles.iter().find(|each| each.stages.contains(&(place, index)) && each.keys.has_keys());
-        let keys_of = |index| circle_of(index).map(|circle| Arc::clone(&circle.keys));
-        Some(Arc::new(Plan::of_single_events(*topic, partition.as_ref()?, keys_of)))
-    };
-    topics.iter().enumerate().map(plan).collect()
 }

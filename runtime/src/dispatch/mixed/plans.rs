@@ -3,7 +3,8 @@
 //! Each topic has a plan for single events. One more plan is for batches, which have events of many topics. A rare topic
 //! is left out of that if it would spoil it, as a timer would that reads all of a map which others use by key.
 
-use super::plan::{Plan, plan_single_events, sees_additions};
+use super::circles::Circles;
+use super::plan::{Plan, sees_additions};
 use crate::dispatch::forked::{Mix, Partition, Topic};
 use crate::dispatch::{Registry, Shared};
 use crate::handle::{Key, RawHandle};
@@ -21,6 +22,8 @@ const LARGEST_CROWD: usize = 64;
 
 pub(super) struct Known {
     pub(super) topic: Topic,
+    /// Whether any event has had it, and how many of the latest have.
+    was_seen: bool,
     count: usize,
     is_frequent: bool,
     /// What one event has cost.
@@ -43,9 +46,10 @@ pub(super) struct Plans {
     known: Vec<Known>,
     total: usize,
     stamp: Stamp,
-    /// One for each topic, or none until they are needed.
+    /// One for each of the topics that have been added to the circles.
     singles: Vec<Option<Arc<Plan>>>,
-    /// Likewise, it is `None` until it is needed.
+    circles: Circles,
+    /// It is `None` until it is needed.
     batches: Option<Option<Arc<Plan>>>,
 }
 
@@ -57,7 +61,7 @@ impl Plans {
         let stamp = Stamp { runtime, version, is_instrumented: shared.is_instrumented() };
         if std::mem::replace(&mut self.stamp, stamp) != stamp {
             self.known.iter_mut().for_each(|known| (known.partition, known.may_block) = (None, None));
-            (self.singles, self.batches) = (Vec::new(), None);
+            (self.singles, self.circles, self.batches) = Default::default();
         }
     }
 
@@ -71,15 +75,16 @@ impl Plans {
     #[inline]
     pub(super) fn place_of(&mut self, topic: Topic) -> usize {
         self.known.iter().position(|known| known.topic == topic).unwrap_or_else(|| {
+            let (was_seen, count, is_frequent, partition, may_block) = Default::default();
             self.known.push(Known {
                 topic,
-                count: 0,
-                is_frequent: false,
+                was_seen,
+                count,
+                is_frequent,
                 cost: Estimate::unknown(),
-                partition: None,
-                may_block: None,
+                partition,
+                may_block,
             });
-            (self.singles, self.batches) = (Vec::new(), None);
             self.known.len() - 1
         })
     }
@@ -91,6 +96,9 @@ impl Plans {
 
     /// Notes so many more `events` of a topic.
     pub(super) fn count(&mut self, place: usize, events: usize) {
+        if !std::mem::replace(&mut self.known[place].was_seen, true) {
+            self.batches = None;
+        }
         self.known[place].count += events;
         self.total += events;
         if self.total > MEMORY {
@@ -102,7 +110,8 @@ impl Plans {
     /// Has the batches planned anew if a topic has become frequent or rare.
     pub(super) fn review(&mut self) {
         for known in &mut self.known {
-            let is_frequent = known.count * if known.is_frequent { RARE } else { FREQUENT } >= self.total;
+            let is_frequent =
+                known.count > 0 && known.count * if known.is_frequent { RARE } else { FREQUENT } >= self.total;
             if std::mem::replace(&mut known.is_frequent, is_frequent) != is_frequent {
                 self.batches = None;
             }
@@ -125,14 +134,35 @@ impl Plans {
 
     /// `None` if an event of this topic must run while no other does.
     pub(super) fn single(&mut self, shared: &Shared, place: usize) -> Option<Arc<Plan>> {
-        if self.singles.is_empty() {
+        if place >= self.singles.len() {
             let threads = shared.config.pool_size();
-            self.singles = shared.registry(|registry| {
-                let topics = self.partitions(registry, threads);
-                plan_single_events(registry, &topics, self.stamp.is_instrumented)
-            });
+            shared.registry(|registry| self.plan_singles(registry, threads));
         }
         self.singles[place].clone()
+    }
+
+    fn plan_singles(&mut self, registry: &Registry, threads: usize) {
+        // A topic that joined a circle later would give that a new plan, and then wait for all its events in flight. So
+        // those that are likely to are planned before they come.
+        for list in registry.handler_lists() {
+            for method in registry.methods_for(list.event, true) {
+                let (event, class) = (&method.event, Some(method.class.full_name()));
+                let is_aimed_at = self.known.iter().any(|known| known.topic.class == class);
+                let topics =
+                    [(method.has_keys(), None), (is_aimed_at, class)].into_iter().filter(|&(is_likely, _)| is_likely);
+                topics.for_each(|(_, class)| _ = self.place_of(Topic { event, class }));
+            }
+        }
+        for place in self.singles.len()..self.known.len() {
+            if let Some(partition) = self.partition(registry, place, threads) {
+                self.circles.add(registry, place, &partition, self.stamp.is_instrumented);
+            }
+        }
+        let plan = |(place, known): (usize, &Known)| {
+            let (partition, keys_of) = (known.partition.as_ref()?.as_ref()?, |task| self.circles.keys_of(place, task));
+            Some(Arc::new(Plan::of_single_events(known.topic, partition, keys_of)))
+        };
+        self.singles = self.known.iter().enumerate().map(plan).collect();
     }
 
     /// Whether its handlers may call `block_on`.
@@ -142,18 +172,14 @@ impl Plans {
         *may_block.get_or_insert_with(|| shared.registry(|registry| registry.may_block(*topic.event)))
     }
 
-    /// Each topic, with its partition for single events.
-    fn partitions(&mut self, registry: &Registry, threads: usize) -> Vec<(Topic, Option<Arc<Partition>>)> {
-        let is_instrumented = self.stamp.is_instrumented;
-        let of_known = |Known { topic, partition, .. }: &mut Known| {
-            let plan = || partition_of(registry, *topic, is_instrumented, threads).map(Arc::new);
-            (*topic, partition.get_or_insert_with(plan).clone())
-        };
-        self.known.iter_mut().map(of_known).collect()
+    /// That for single events of a topic.
+    fn partition(&mut self, registry: &Registry, place: usize, threads: usize) -> Option<Arc<Partition>> {
+        let (Known { topic, partition, .. }, is_instrumented) = (&mut self.known[place], self.stamp.is_instrumented);
+        partition.get_or_insert_with(|| partition_of(registry, *topic, is_instrumented, threads).map(Arc::new)).clone()
     }
 
     fn plan_batches(&mut self, registry: &Registry, threads: usize) -> Option<Plan> {
-        let (partitions, is_instrumented) = (self.partitions(registry, threads), self.stamp.is_instrumented);
+        let is_instrumented = self.stamp.is_instrumented;
         let frequent = Vec::from_iter(self.known.iter().filter(|known| known.is_frequent).map(|known| known.topic));
         if frequent.iter().all(|&topic| !is_crowd(registry, topic))
             && let Some(partition) = Mix::new(registry, &frequent, is_instrumented).exclusive()
@@ -162,16 +188,20 @@ impl Plans {
         }
 
         // The frequent ones come first, and keep out any that could tell what they have added to the registry.
-        let mut places = Vec::from_iter(0..self.known.len());
+        let mut places = Vec::from_iter((0..self.known.len()).filter(|&place| self.known[place].was_seen));
         places.sort_by_key(|&place| (!self.known[place].is_frequent, std::cmp::Reverse(self.known[place].count)));
-        let mut members = Vec::<(Topic, &Partition)>::new();
-        for (topic, partition) in places.into_iter().map(|place| &partitions[place]) {
-            let Some(own) = partition else { continue };
-            let clashes = |&(other, theirs): &(Topic, &Partition)| {
-                sees_additions(&[*topic], &own.closed, &theirs.closed)
-                    || sees_additions(&[other], &theirs.closed, &own.closed)
+        let mut members = Vec::<(Topic, Arc<Partition>)>::new();
+        for place in places {
+            let (topic, Some(own)) = (self.known[place].topic, self.partition(registry, place, threads)) else {
+                continue;
             };
-            members.extend((!members.iter().any(clashes)).then_some((*topic, &**own)));
+            let clashes = |(other, theirs): &(Topic, Arc<Partition>)| {
+                sees_additions(&[topic], &own.closed, &theirs.closed)
+                    || sees_additions(&[*other], &theirs.closed, &own.closed)
+            };
+            if !members.iter().any(clashes) {
+                members.push((topic, own));
+            }
         }
         let all = Vec::from_iter(members.into_iter().map(|(topic, _)| topic));
         let core = &all[..all.partition_point(|topic| frequent.contains(topic))];
