@@ -1,6 +1,6 @@
 //! Safe calls of the system, the linker and the processor.
 
-pub(crate) use affinity::{Mask, Thread};
+pub(crate) use affinity::{Mask, Thread, this_core};
 
 #[cfg(panini_check)]
 use crate::summary::Summarize;
@@ -165,17 +165,19 @@ mod affinity {
             unsafe { libc::CPU_COUNT(&self.0) as usize }
         }
 
-        pub(crate) fn without_this_core(mut self) -> Self {
-            // SAFETY: the first takes no arguments, and the second is given a core within the set.
-            unsafe {
-                if let Ok(core) = usize::try_from(libc::sched_getcpu())
-                    && core < 8 * size_of::<cpu_set_t>()
-                {
-                    libc::CPU_CLR(core, &mut self.0);
-                }
+        pub(crate) fn without(mut self, core: usize) -> Self {
+            if core < 8 * size_of::<cpu_set_t>() {
+                // SAFETY: the core is within the set.
+                unsafe { libc::CPU_CLR(core, &mut self.0) };
             }
             self
         }
+    }
+
+    /// The one that this thread is running on, at the moment.
+    pub(crate) fn this_core() -> Option<usize> {
+        // SAFETY: it takes no arguments.
+        usize::try_from(unsafe { libc::sched_getcpu() }).ok()
     }
 
     impl PartialEq for Mask {
@@ -217,8 +219,12 @@ mod affinity {
             match self.0 {}
         }
 
-        pub(crate) fn without_this_core(self) -> Self {
+        pub(crate) fn without(self, _: usize) -> Self {
             self
         }
+    }
+
+    pub(crate) fn this_core() -> Option<usize> {
+        None
     }
 }

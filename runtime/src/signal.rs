@@ -47,10 +47,15 @@ impl Signal {
             }
         }
     }
-}
 
-/// How long a thread with nothing to do stays awake: about what sleeping and waking would cost.
-pub(crate) const PATIENCE: Duration = Duration::from_micros(100);
+    /// The same for no longer than about `limit`.
+    pub(crate) fn nap(&self, limit: Duration) {
+        let guard = self.lock.lock();
+        if self.state.compare_exchange(CLEAR, ASLEEP, Acquire, Acquire).is_ok() {
+            drop(self.raised.wait_timeout(guard, limit));
+        }
+    }
+}
 
 /// Polls `ready` for a microsecond or two, and says whether it came true.
 pub(crate) fn spin_briefly(ready: impl Fn() -> bool) -> bool {

@@ -1,4 +1,6 @@
 //! A stream of three types of event and a timer, beside `announce_all` on one type that has the same work.
+//!
+//! Each is compared with a loop over the same events, which calls a list of callbacks for each type.
 
 use super::keys::{Account, work};
 use crate::measure::{duration, race, timed};
@@ -81,12 +83,15 @@ handlers! {
     2: update_2, parse_2, first_2, second_2;
 }
 
-/// The times of `plain`, of one type and of the mix, on runtimes that each have a `T`.
-fn times<T: panini::Handler + Default>(
+/// The callbacks for one type of event, which take its three fields.
+type Callbacks<S> = Vec<fn(&mut S, &mut (u32, u64, u64))>;
+
+/// The times of the mix and of one type, each after that of its loop. The runtimes each have a `T`.
+fn times<T: panini::Handler + Default, S: Default>(
     nanoseconds: f64,
-    mut plain: impl FnMut(u32, u64),
+    callbacks: [Callbacks<S>; 3],
     state: impl Fn(&T) -> Vec<u64>,
-) -> Vec<(&'static str, f64)> {
+) -> [f64; 4] {
     let (mut rng, rounds) = (fastrand::Rng::with_seed(1), rounds_for(nanoseconds));
     let events = Vec::from_iter((0..(SAMPLE / nanoseconds) as usize).map(|_| (rng.u32(..ACCOUNTS), rng.u8(..3))));
     let (mut single, mut mixed) = (Runtime::new(), Runtime::new());
@@ -109,45 +114,54 @@ fn times<T: panini::Handler + Default>(
     fn sample<'a>(mut run: impl FnMut() -> Result<(), panini::Failures> + 'a) -> Box<dyn FnMut() -> f64 + 'a> {
         Box::new(move || timed(|| run().expect("no handler fails")))
     }
-    let in_a_loop = || Ok(events.iter().for_each(|&(key, _)| plain(key, rounds)));
-    let contestants =
-        vec![("loop", sample(in_a_loop)), ("mixed", sample(of_all_types)), ("one type", sample(of_one_type))];
+    let in_a_loop = |is_mixed: bool| {
+        let (mut own, events, callbacks) = (S::default(), &events, &callbacks);
+        sample(move || {
+            for &(key, kind) in events {
+                let mut event = (key, rounds, 0);
+                callbacks[usize::from(kind) * usize::from(is_mixed)].iter().for_each(|call| call(&mut own, &mut event));
+            }
+            Ok(())
+        })
+    };
+    let contestants = [in_a_loop(true), sample(of_all_types), in_a_loop(false), sample(of_one_type)];
+    let contestants = contestants.into_iter().map(|contestant| ("", contestant)).collect();
     let times = race(ROUNDS, contestants);
     assert!(state(single.read(objects[0])) == state(mixed.read(objects[1])), "the results agree");
-    times
+    [0, 1, 2, 3].map(|place| times[place].1)
+}
+
+fn by_key<const KIND: u64>() -> Callbacks<HashMap<u32, Account>> {
+    vec![|flows, e| {
+        let flow = flows.entry(e.0).or_default();
+        flow.state = work(e.1, flow.state) ^ KIND;
+    }]
+}
+
+/// Each type has code of its own, as it has in panini.
+fn in_stages<const KIND: u64>() -> Callbacks<Pipeline> {
+    vec![
+        |_, e| e.2 = work(e.1 / 2, e.0.into()) ^ KIND,
+        |own, e| own.first.state = work(e.1 / 4, own.first.state ^ e.2) ^ KIND,
+        |own, e| own.second.state = work(e.1 / 4, own.second.state.wrapping_add(e.2)) ^ KIND,
+    ]
 }
 
 pub fn mixed() -> Table {
     let mut table = Table::new("Speed-up of three types and a timer");
-    let mut add = |shape: &str, nanoseconds, times: Vec<(&'static str, f64)>| {
-        let [plain, mixed, single] = [0, 1, 2].map(|place| times[place].1);
-        let figures =
-            vec![("mixed over one type", single / mixed), ("mixed", plain / mixed), ("one type", plain / single)];
+    let mut add = |shape: &str, nanoseconds, [mixed_loop, mixed, single_loop, single]: [f64; 4]| {
+        let (mixed, single) = (mixed_loop / mixed, single_loop / single);
+        let figures = vec![("mixed over one type", mixed / single), ("mixed", mixed), ("one type", single)];
         table.add(format!("{shape}, {}", duration(nanoseconds)), AtLeast(0.9), figures);
     };
-    for nanoseconds in [200.0, 2000.0, 50_000.0] {
-        let mut flows = HashMap::<u32, Account>::new();
-        let plain = |key, rounds| {
-            let flow = flows.entry(key).or_default();
-            flow.state = work(rounds, flow.state);
-        };
-        add(
-            "by key",
-            nanoseconds,
-            times(nanoseconds, plain, |own: &Flows| own.flows.values().map(|flow| flow.state).collect()),
-        );
-
-        let mut pipeline = Pipeline::default();
-        let plain = |key, rounds| {
-            let mut packet = Packet(key, rounds, 0);
-            pipeline.parse_0(&mut packet);
-            pipeline.first_0(&packet);
-            pipeline.second_0(&packet);
-        };
+    for nanoseconds in [200.0, 2000.0, 200_000.0] {
+        let state = |own: &Flows| own.flows.values().map(|flow| flow.state).collect();
+        add("by key", nanoseconds, times(nanoseconds, [by_key::<0>(), by_key::<1>(), by_key::<2>()], state));
+        let state = |own: &Pipeline| vec![own.first.state, own.second.state];
         add(
             "three stages",
             nanoseconds,
-            times(nanoseconds, plain, |own: &Pipeline| vec![own.first.state, own.second.state]),
+            times(nanoseconds, [in_stages::<0>(), in_stages::<1>(), in_stages::<2>()], state),
         );
     }
     table

@@ -7,14 +7,16 @@
 //! No channel crate fits, since their bound counts a message only until it is received.
 
 mod reply;
+mod wakeups;
 
 pub(crate) use reply::{Outcome, Reply};
+pub(crate) use wakeups::{NAP, Wakeups};
 
 use crate::erased::Content;
 use crate::handle::Address;
-use crate::pool::{cores, pool_of_this_thread};
-use crate::signal::{PATIENCE, Signal, spin};
-use crate::sync::{AcqRel, Acquire, Arc, AtomicUsize, MAY_SPIN, Mutex, MutexGuard, Relaxed, unmodelled};
+use crate::pool::pool_of_this_thread;
+use crate::signal::Signal;
+use crate::sync::{AcqRel, Acquire, Arc, AtomicUsize, Mutex, MutexGuard, Relaxed, unmodelled};
 use crate::unwind::survive;
 use crossbeam_utils::CachePadded;
 use std::any::Any;
@@ -137,6 +139,10 @@ impl Channel {
         Some(message)
     }
 
+    pub(crate) fn places_taken(&self) -> usize {
+        self.places.load(Relaxed) / PLACE
+    }
+
     /// Call when a message has been handled.
     #[inline]
     pub(crate) fn give_up_place(&self) {
@@ -159,7 +165,7 @@ impl Channel {
             self.places.fetch_and(!HAS_LINE, AcqRel);
         }
         self.ring(state);
-        told.iter().for_each(|reply| _ = reply.give(Outcome::Accepted));
+        told.iter().for_each(|reply| _ = reply.give(Outcome::Accepted, None));
     }
 
     /// Moves the accepted messages to `taken`, which is empty. If there are none, the doorbell will be rung for the next.
@@ -179,9 +185,8 @@ impl Channel {
             if !taken.is_empty() || !may_come {
                 return may_come;
             }
-            if !(MAY_SPIN && cores() > 1 && spin(PATIENCE, || self.doorbell.is_raised())) {
-                self.doorbell.sleep();
-            }
+            // Spinning would only take a core from the senders, which mostly wait for an answer.
+            self.doorbell.sleep();
         }
     }
 
@@ -215,5 +220,5 @@ impl Channel {
 
 /// A destructor that panics must not keep the other senders waiting.
 fn give_back(Message { request, reply }: Message) {
-    survive(|| drop(reply.map(|reply| reply.give(Outcome::Refused(request)))));
+    survive(|| drop(reply.map(|reply| reply.give(Outcome::Refused(request), None))));
 }

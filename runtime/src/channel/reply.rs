@@ -1,10 +1,10 @@
 //! The way back to one sender.
 
 use super::Request;
+use super::wakeups::{Wakeup, Wakeups};
 use crate::erased::Content;
 use crate::failure::Failures;
-use crate::sync::Mutex;
-use crate::unwind::survive;
+use crate::sync::{Arc, Mutex};
 use std::any::Any;
 use std::task::{Poll, Waker};
 
@@ -23,6 +23,8 @@ pub(crate) enum Outcome {
 struct State {
     outcome: Option<Outcome>,
     waker: Option<Waker>,
+    /// Those that the sender is to wake when it takes its outcome.
+    relay_of: Option<Arc<Wakeups>>,
     is_abandoned: bool,
 }
 
@@ -37,16 +39,13 @@ impl Reply {
     }
 
     /// Gives the outcome back if nobody waits for it any more.
-    pub(crate) fn give(&self, outcome: Outcome) -> Result<(), Outcome> {
+    pub(crate) fn give(&self, outcome: Outcome, relay_of: Option<Arc<Wakeups>>) -> Result<Wakeup, Outcome> {
         let mut state = self.0.lock();
         if state.is_abandoned {
             return Err(outcome);
         }
-        state.outcome = Some(outcome);
-        let waker = state.waker.take();
-        drop(state);
-        survive(|| waker.map(Waker::wake));
-        Ok(())
+        (state.outcome, state.relay_of) = (Some(outcome), relay_of);
+        Ok(Wakeup(state.waker.take()))
     }
 
     pub(crate) fn poll(&self, waker: &Waker) -> Poll<Outcome> {
@@ -54,6 +53,9 @@ impl Reply {
         loop {
             let mut state = self.0.lock();
             if let Some(outcome) = state.outcome.take() {
+                let relay_of = state.relay_of.take();
+                drop(state);
+                relay_of.iter().for_each(|others| others.wake_all());
                 return Poll::Ready(outcome);
             } else if state.waker.as_ref().is_some_and(|known| known.will_wake(waker)) {
                 return Poll::Pending;

@@ -190,6 +190,12 @@ impl<const WORDS: usize> Parcel<WORDS> {
         self.kind.has_destructor
     }
 
+    /// Whether dropping it does anything.
+    #[inline]
+    pub(crate) fn needs_drop(&self) -> bool {
+        self.kind.has_destructor || self.kind.is_boxed
+    }
+
     /// Whether the moment at which it is dropped could be told.
     pub(crate) fn shows_when_dropped(&self) -> bool {
         self.has_destructor() && !(self.kind.only_frees_memory)()
@@ -228,7 +234,7 @@ impl<const WORDS: usize> Parcel<WORDS> {
 impl<const WORDS: usize> Drop for Parcel<WORDS> {
     #[inline]
     fn drop(&mut self) {
-        if self.kind.has_destructor || self.kind.is_boxed {
+        if self.needs_drop() {
             // SAFETY: the two fields were made together.
             unsafe { (self.kind.drop)(NonNull::from(&mut self.room).cast()) }
         }

@@ -208,6 +208,11 @@ impl<E: Batched> Batch<E> {
         len
     }
 
+    /// As [`drain`](Self::drain), but leaks the events without a look at them.
+    pub(crate) fn forget(&self) -> usize {
+        self.drain(|_, event| std::mem::forget(event))
+    }
+
     /// Gives each event that is left to `take`, and leaves the batch empty and open. Returns how many it had.
     pub(crate) fn drain(&self, mut take: impl FnMut(usize, E)) -> usize {
         let _guards = (self.filling.lock(), self.lending.write());

@@ -6,7 +6,7 @@
 use super::LONG_TASK;
 
 /// About what it costs to share one event.
-const OVERHEAD: u64 = 2_000;
+const OVERHEAD: u64 = 3_000;
 /// An event that costs this much gains more than that from being shared.
 const HEAVY: u64 = 2 * OVERHEAD;
 /// So many events are shared after a new type of event has come, and so many after one that is worth sharing.

@@ -1,6 +1,6 @@
 //! How many cores there are, and which of them a woken worker gets.
 
-use crate::os::{Mask, Thread};
+use crate::os::{Mask, Thread, this_core};
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
 
@@ -28,15 +28,16 @@ pub(super) struct Steering {
 }
 
 impl Steering {
-    pub(super) fn begin(sleeper: Thread) -> Option<Self> {
+    /// Keeps `sleeper` off the `taken` cores, if it has any other.
+    pub(super) fn begin(sleeper: Thread, taken: impl Iterator<Item = usize>) -> Option<Self> {
         let before = sleeper.mask()?;
-        Self::narrow(sleeper, before, before.without_this_core())
+        Self::narrow(sleeper, before, taken.fold(before, Mask::without))
     }
 
     /// For a thread that is about to be started: returns a function that moves whoever calls it off this core.
     pub(super) fn for_new_thread() -> Option<impl FnOnce() + Send> {
         let inherited = Mask::of_this_thread()?;
-        let narrowed = inherited.without_this_core();
+        let narrowed = inherited.without(this_core()?);
         Some(move || {
             let own = Thread::current().filter(|own| own.mask() == Some(inherited));
             if let Some(steering) = own.and_then(|own| Self::narrow(own, inherited, narrowed)) {

@@ -65,6 +65,8 @@ pub(crate) struct Worker {
     warm_task: Cell<Option<usize>>,
     /// How many tasks it has begun and not finished.
     height: Cell<usize>,
+    /// Whether it has left its place to a spare.
+    stands_aside: Cell<bool>,
 }
 
 thread_local! {
@@ -126,6 +128,7 @@ impl Worker {
             shuffles: shuffle_seed.is_some(),
             warm_task: Cell::new(None),
             height: Cell::new(0),
+            stands_aside: Cell::new(false),
         }
     }
 
@@ -154,7 +157,16 @@ impl Worker {
 
     /// Calls `sleep`, and lets a spare thread take this one's place meanwhile.
     pub(crate) fn with_spare(&self, sleep: impl FnOnce()) {
-        self.workers.with_spare(sleep);
+        let before = self.stands_aside.replace(true);
+        self.workers.with_spare(self.index, sleep);
+        self.stands_aside.set(before);
+    }
+
+    /// Moves this thread to a free core, if it is a worker and shares its own with another.
+    pub(crate) fn spread_out(&self) {
+        if self.index != CALLER {
+            self.workers.spread_out(self.index);
+        }
     }
 
     /// Starts a worker, unless one was started before. False if there can be none.

@@ -129,7 +129,7 @@ impl Worker {
             None => self.sweep(),
         }
         (self.workers.deque_operations.push)(&deque.offers, offer);
-        self.workers.notify(urgency);
+        self.workers.notify(urgency, !self.stands_aside.get());
     }
 
     #[cold]

@@ -124,7 +124,7 @@ impl Worker {
         // A task that became ready before it was watched has woken nobody, so the ready sets are searched again.
         let claimed = self.watch(fork, task).or_else(|| self.claim_any(earlier));
         if claimed.is_none() && !signal.is_raised() && !self.workers.linger(|| signal.is_raised()) {
-            if allows_spare { self.workers.with_spare(|| signal.sleep()) } else { signal.sleep() }
+            if allows_spare { self.with_spare(|| signal.sleep()) } else { signal.sleep() }
         }
         note_idle_owner(NOBODY);
         claimed

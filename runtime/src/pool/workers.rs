@@ -25,12 +25,18 @@ use super::Worker;
 use super::cores::{Steering, cores};
 use super::stealing::{Offer, Operations};
 use crate::config::WorkerSetup;
-use crate::os::Thread;
-use crate::signal::{PATIENCE, Signal, spin};
+use crate::os::{Thread, this_core};
+use crate::signal::{Signal, spin};
 use crate::sync::{
     Arc, AtomicUsize, Deque, JoinHandle, Mutex, MutexGuard, Relaxed, SeqCst, Stealer, fence, spawn, unmodelled,
 };
 use crossbeam_utils::CachePadded;
+use std::time::Duration;
+
+/// How long a thread with nothing to do stays awake: about what sleeping and waking would cost.
+const PATIENCE: Duration = Duration::from_micros(100);
+
+const NO_CORE: usize = usize::MAX;
 
 /// How much a fork wants another thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,6 +55,8 @@ pub(crate) enum Urgency {
 struct Seat {
     deque: Stealer<Offer>,
     signal: CachePadded<Signal>,
+    /// The core on which it has last started a task of an open-ended fork, until it sleeps. Otherwise [`NO_CORE`].
+    core: unmodelled::AtomicUsize,
 }
 
 #[derive(Default)]
@@ -85,7 +93,11 @@ impl Workers {
     /// Also returns the caller's deque.
     pub(super) fn new(threads: usize, spares: usize, setup: WorkerSetup) -> (Arc<Self>, Deque<Offer>) {
         let mut unstarted: Vec<_> = (0..threads + spares).rev().map(|index| (index, Deque::new_lifo())).collect();
-        let seat = |(_, deque): &(_, Deque<_>)| Seat { deque: deque.stealer(), signal: CachePadded::default() };
+        let seat = |(_, deque): &(_, Deque<_>)| Seat {
+            deque: deque.stealer(),
+            signal: CachePadded::default(),
+            core: NO_CORE.into(),
+        };
         let seats = unstarted.iter().rev().map(seat).collect();
         let (_, callers) = unstarted.pop().expect("the caller is a thread");
         let workers = Self {
@@ -152,14 +164,42 @@ impl Workers {
         is_ready
     }
 
-    /// Calls `sleep`, and lets a spare thread have the core meanwhile.
-    pub(super) fn with_spare(self: &Arc<Self>, sleep: impl FnOnce()) {
+    /// The cores of the other workers, as far as they have said.
+    fn cores_of_others(&self, worker: usize) -> impl Iterator<Item = usize> + Clone {
+        let others = self.taken_seats().iter().enumerate().filter(move |&(other, _)| other != worker);
+        others.map(|(_, seat)| seat.core.load(Relaxed)).filter(|&core| core != NO_CORE)
+    }
+
+    /// Moves this thread off its core, if another worker has that too and there are enough for all.
+    ///
+    /// The senders of a bus run for moments on whichever core is free. Linux then takes that core for busy, and leaves two
+    /// workers to take turns on another for many milliseconds.
+    pub(super) fn spread_out(&self, worker: usize) {
+        let Some(mut core) = this_core().filter(|_| self.setup.steers) else { return };
+        let taken = self.cores_of_others(worker);
+        if taken.clone().any(|other| other == core) && taken.clone().count() <= self.room {
+            Thread::current().and_then(|own| Steering::begin(own, taken)).into_iter().for_each(Steering::end);
+            core = this_core().unwrap_or(NO_CORE);
+        }
+        self.set_core(worker, core);
+    }
+
+    fn set_core(&self, worker: usize, core: usize) {
+        // Other workers keep their copy of the line if nothing changes.
+        if self.seats[worker].core.load(Relaxed) != core {
+            self.seats[worker].core.store(core, Relaxed);
+        }
+    }
+
+    /// Calls `sleep`, and lets a spare thread have the core of `worker` meanwhile.
+    pub(super) fn with_spare(self: &Arc<Self>, worker: usize, sleep: impl FnOnce()) {
+        self.set_core(worker, NO_CORE);
         if self.seats.len() == self.limit + 1 {
             return sleep();
         }
         self.blocked.fetch_add(1, Relaxed);
         if self.any_offer() {
-            self.notify(Urgency::IfCoreIsFree);
+            self.notify(Urgency::IfCoreIsFree, false);
         }
         sleep();
         self.blocked.fetch_sub(1, Relaxed);
@@ -169,18 +209,18 @@ impl Workers {
         self.taken_seats().iter().any(|seat| !seat.deque.is_empty())
     }
 
-    /// Call after pushing an offer.
-    pub(super) fn notify(self: &Arc<Self>, urgency: Urgency) {
+    /// Call after pushing an offer. Unless this thread `keeps_its_core`, the one that it wakes may have that.
+    pub(super) fn notify(self: &Arc<Self>, urgency: Urgency, keeps_its_core: bool) {
         fence(SeqCst);
         let resting = self.resting.load(Relaxed);
         let wanted = self.blocked.load(Relaxed) + if urgency == Urgency::Always { self.limit } else { self.room };
         if resting > 0 && self.size.load(Relaxed).saturating_sub(resting) < wanted {
-            self.wake_one();
+            self.wake_one(keeps_its_core);
         }
     }
 
     #[cold]
-    fn wake_one(self: &Arc<Self>) {
+    fn wake_one(self: &Arc<Self>, keeps_its_core: bool) {
         let mut threads = self.threads.lock();
         // Spares come last, so that a recording, which allows none, sees the same few threads.
         let first = (0..threads.asleep.len()).min_by_key(|&place| threads.asleep[place].0);
@@ -189,7 +229,11 @@ impl Workers {
         };
         self.count(&threads);
         // Under the lock, so that the sleeper restores its mask after this and not before.
-        threads.waking.extend(sleeper.and_then(Steering::begin).map(|steering| (worker, steering)));
+        let mut taken = self.cores_of_others(worker).chain(this_core().filter(|_| keeps_its_core)).peekable();
+        let sleeper = sleeper.filter(|_| taken.peek().is_some());
+        threads
+            .waking
+            .extend(sleeper.and_then(|sleeper| Steering::begin(sleeper, taken)).map(|steering| (worker, steering)));
         drop(threads);
         self.signal(worker).raise();
     }
@@ -243,6 +287,7 @@ impl Workers {
             return true;
         }
 
+        self.set_core(worker, NO_CORE);
         let sleeper = self.setup.steers.then(Thread::current).flatten();
         let mut threads = self.threads.lock();
         if threads.are_shut_down {

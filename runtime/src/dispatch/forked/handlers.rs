@@ -57,10 +57,13 @@ pub(in crate::dispatch) enum Roster<'a> {
 pub(in crate::dispatch) struct Handlers<'a> {
     plan: &'a TaskPlan,
     topics: SmallVec<[Runs<'a>; 1]>,
-    /// Whether each topic has at most one run, and they announce nothing. Then they cannot overflow, and one frame
-    /// serves for many events.
-    share_a_frame: bool,
+    /// The entries of each topic, if each has at most one run and they announce nothing. Then they cannot overflow, and
+    /// one frame serves for many events. Otherwise there are none.
+    plain_runs: SmallVec<[NonNull<[Entry]>; 4]>,
 }
+
+// SAFETY: the entries are only read, and by rule 5 do not change while a task that announces nothing is unfinished.
+unsafe impl Sync for Handlers<'_> {}
 
 impl<'a> Handlers<'a> {
     /// Those of the task at `index` whose orders are `wanted`.
@@ -95,11 +98,18 @@ impl<'a> Handlers<'a> {
             plan.duties.iter().map(of_duty).collect()
         });
         let announces = plan.put_off.posts || !partition.graph.tasks()[index].profile.closed.announced.is_empty();
-        let share_a_frame = !announces
-            && partition.exclusive_for.is_none()
-            && !partition.tracks_failures
-            && topics.iter().all(|runs| matches!(runs, Runs::InList(_, runs) if runs.len() <= 1));
-        Self { plan, topics, share_a_frame }
+        let mut plain_runs = SmallVec::new();
+        if partition.is_batched && !announces && partition.exclusive_for.is_none() && !partition.tracks_failures {
+            let only_run = |runs: &Runs<'_>| match runs {
+                Runs::InList(Some(list), runs) if let [(places, _)] = &runs[..] => Some(
+                    shared.registry(|registry| NonNull::from(&registry.handler_list(*list).entries[places.clone()])),
+                ),
+                Runs::InList(_, runs) if runs.is_empty() => Some(NonNull::from(&[][..])),
+                _ => None,
+            };
+            plain_runs = topics.iter().map(only_run).collect::<Option<_>>().unwrap_or_default();
+        }
+        Self { plan, topics, plain_runs }
     }
 
     /// One for each topic.
@@ -112,17 +122,6 @@ impl<'a> Handlers<'a> {
             Runs::OfTarget(aimed) => Roster::OfTarget(aimed),
         };
         self.topics.iter().map(roster).collect()
-    }
-
-    /// For each topic, the entries of its first run.
-    fn first_runs(&self, shared: &Shared) -> SmallVec<[NonNull<[Entry]>; 4]> {
-        let first_run = |runs: &Runs<'_>| match runs {
-            Runs::InList(Some(list), runs) if let Some((places, _)) = runs.first() => {
-                shared.registry(|registry| NonNull::from(&registry.handler_list(*list).entries[places.clone()]))
-            }
-            _ => NonNull::from(&[][..]),
-        };
-        self.topics.iter().map(first_run).collect()
     }
 
     /// Whether a `post` of theirs is for their task's commit to deliver.
@@ -144,8 +143,7 @@ impl<'a> Handlers<'a> {
             post_log: put_off.posts.then_some(step.log),
             moment: Cell::default(),
         };
-        let (shares_a_frame, no_overflow) = (self.share_a_frame && part.len() > 1, Overflow::default());
-        let first_runs = if shares_a_frame { self.first_runs(task.shared) } else { SmallVec::new() };
+        let (shares_a_frame, no_overflow) = (!self.plain_runs.is_empty() && part.len() > 1, Overflow::default());
         let mut event = part.start;
         while event < part.end {
             task.for_event(if shares_a_frame { &no_overflow } else { &events.overflows[event] }, |task| {
@@ -154,7 +152,7 @@ impl<'a> Handlers<'a> {
                 let mut resume_at = None;
                 if shares_a_frame {
                     // SAFETY: they are from the handler lists of the topics, which none of these handlers changes.
-                    (event, resume_at) = unsafe { frame.call_on_each(payloads, event, &first_runs) };
+                    (event, resume_at) = unsafe { frame.call_on_each(payloads, event, &self.plain_runs) };
                 }
                 let (Some(payload), label) = (payloads.get(event), payloads.label(event)) else { return };
                 frame.has_failed = events.has_failed(event);

@@ -58,6 +58,15 @@ impl Entry {
         self.work.load(Relaxed)
     }
 
+    /// As [`empty`](Self::empty), for events that need not be dropped. It does not fetch them from the other cores.
+    pub(super) fn forget(&self, mut note: impl FnMut(Vec<Failure>)) -> usize {
+        let mut outboxes = self.logs.take_outboxes(0).into_iter().peekable();
+        while let Some(event) = outboxes.peek().map(|(moment, _)| moment.event) {
+            failures_of(event, &mut outboxes, &self.overflows).into_iter().for_each(&mut note);
+        }
+        self.letters.forget()
+    }
+
     /// Gives `take` each event with its place and its failures, once all the steps are done. Returns their number.
     pub(super) fn empty(&self, mut take: impl FnMut(usize, Content, Option<Vec<Failure>>)) -> usize {
         let mut outboxes = self.logs.take_outboxes(0).into_iter().peekable();

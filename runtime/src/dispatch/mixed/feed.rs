@@ -32,6 +32,9 @@ const UNTIMED_EVENTS: usize = 15;
 /// A session whose steps change the registry ends after so many events, so that its plan is made anew.
 pub(super) const EXCLUSIVE_EVENTS: usize = 16_384;
 
+/// A step of a flow costs about so many times more to schedule than a task of a graph, and so is made that much longer.
+const LONGER_STEPS: u64 = 4;
+
 /// What a stream has learned, for the next one that is opened at the same place.
 #[derive(Default)]
 pub(in crate::dispatch) struct StreamMemory {
@@ -73,6 +76,8 @@ pub(crate) struct Feed<'a, H> {
     growing: Option<Growing>,
     /// The entries that have not been taken back, each with the number after that of its last task.
     in_flight: VecDeque<(Arc<Entry>, usize)>,
+    /// Whether any event so far has had to be dropped.
+    needs_drop: bool,
     /// How many events have gone into entries that grow no more.
     entered: usize,
     /// When the user's code last took over, if that is measured.
@@ -100,6 +105,7 @@ impl<'a, H: Host> Feed<'a, H> {
             inline_left: if config.overlaps_events() { 0 } else { usize::MAX },
             growing: None,
             in_flight: VecDeque::new(),
+            needs_drop: false,
             entered: 0,
             away_since: None,
             tally: Tally::default(),
@@ -121,6 +127,7 @@ impl<'a, H: Host> Feed<'a, H> {
         let topic = Topic { event: Named::of_event::<E>(), class: target.map(|target| target.class) };
         // SAFETY: the caller's promise.
         let mut content = unsafe { Content::pack(event) };
+        self.needs_drop |= content.needs_drop();
         if let Some(Growing { entry, len, counts }) = &mut self.growing
             && *len < entry.letters.capacity()
             && target.is_none_or(|target| self.memory.plans.owns(target.raw))
@@ -224,8 +231,8 @@ impl<'a, H: Host> Feed<'a, H> {
 
     /// The plan for an entry that starts with an event of `topic`. It ends the session if that cannot take the entry.
     fn plan_for(&mut self, topic: Topic, target: Option<Address>) -> Option<Arc<Plan>> {
-        let wants_batches =
-            (self.config.measures() || self.config.assumed_cost.is_some()) && Batching::is_wanted(self.cost(1));
+        let wants_batches = (self.config.measures() || self.config.assumed_cost.is_some())
+            && Batching::is_wanted(self.cost(1) / LONGER_STEPS);
         let place = self.memory.plans.place_of(topic);
         self.memory.plans.count(place, 1);
         self.memory.plans.review();
@@ -259,7 +266,12 @@ impl<'a, H: Host> Feed<'a, H> {
     /// Makes a new entry, which starts with this event.
     fn enter(&mut self, plan: Arc<Plan>, topic: Topic, content: Content, target: Option<Address>) {
         let cost = self.cost(plan.partition.plans.len() as u64);
-        let Batching { size, window } = batching(&self.config, &plan.partition, (cost, size_of::<Letter>()), false);
+        let Batching { size, window } = batching(
+            &self.config,
+            &plan.partition,
+            (cost / if plan.partition.is_keyed { 1 } else { LONGER_STEPS }, size_of::<Letter>()),
+            false,
+        );
         let urgency = match self.config.schedule {
             Schedule::Shuffled(_) => Urgency::IfOwnerIsStuck,
             schedule => urgency(schedule, cost / plan.steps.len().max(1) as u64),
@@ -328,10 +340,13 @@ impl<'a, H: Host> Feed<'a, H> {
             fork.reach(end);
         }
         let Some((entry, _)) = self.in_flight.pop_front_if(|_| fork.has_reached(end)) else { return false };
-        let events = entry.empty(|_, content, failures| {
-            failures.into_iter().for_each(|failures| Sink::<()>::note(&mut self.tally, failures));
-            self.tally.take(content);
-        });
+        let events = match self.needs_drop {
+            false => entry.forget(|failures| Sink::<()>::note(&mut self.tally, failures)),
+            true => entry.empty(|_, content, failures| {
+                failures.into_iter().for_each(|failures| Sink::<()>::note(&mut self.tally, failures));
+                self.tally.take(content);
+            }),
+        };
         if let Mode::Shared(meter) = &mut self.mode {
             meter.add((events, entry.work()));
         }

@@ -28,7 +28,7 @@ pub(super) trait Source: Sync + Sized {
     }
 
     /// Is called when all the steps of an entry have run.
-    fn finished(&self, _entry: &Entry) {}
+    fn finished(&self, _flow: &Flow<'_, Self>, _entry: &Entry) {}
 }
 
 /// The fork's owner brings the entries, and takes them back.
@@ -96,6 +96,7 @@ fn most_steps(shared: &Shared) -> usize {
 impl<S: Source> Job for Flow<'_, S> {
     fn run(&self, worker: &Worker, at: &Position<'_>) {
         let (tasks, number) = Tasks::around(at, worker);
+        worker.spread_out();
         let started = self.order().start(number);
         // This step may take long, so other threads must get the next ones first.
         if self.source.admit(self, tasks) {
@@ -124,7 +125,7 @@ impl<S: Source> Job for Flow<'_, S> {
         let (loans, needs_commit) = (started.keyed.map(|(_, loans)| loans), at.has_commit() && log.needs_commit());
         let is_last = self.order().finish(self.shared(), tasks, number, loans, needs_commit);
         if is_last {
-            self.source.finished(&entry);
+            self.source.finished(self, &entry);
         }
         self.source.admit(self, tasks);
     }

@@ -10,7 +10,7 @@ use super::feed::{EXCLUSIVE_EVENTS, letter};
 use super::flow::{Flow, Session, Source, can_flow};
 use super::plan::Plan;
 use super::plans::Plans;
-use crate::channel::{Channel, Message, Outcome, Reply, Request};
+use crate::channel::{Channel, Message, NAP, Outcome, Reply, Request, Wakeups};
 use crate::clock::now;
 use crate::config::Schedule;
 use crate::dispatch::forked::Topic;
@@ -49,6 +49,7 @@ struct Service<'a> {
     intake: Mutex<Intake>,
     /// The failures that nobody waits for, until the serving thread reports them.
     unheard: Mutex<Vec<Failures>>,
+    wakeups: Arc<Wakeups>,
 }
 
 /// Handles the messages of `channel` until it has no more and can get none. `report` is given the failures that nobody
@@ -64,7 +65,7 @@ pub(crate) fn serve(host: &mut (impl Host + Any), channel: &Channel, mut report:
 
     host.shared().assert_at_home();
     let _restore = Restore(work_for(0));
-    let mut service = Service { channel, intake: Mutex::default(), unheard: Mutex::default() };
+    let mut service = Service { channel, intake: Mutex::default(), unheard: Mutex::default(), wakeups: Arc::default() };
     let (mut panic, mut pool) = (FirstPanic::default(), 0);
     while !panic.has_happened() && service.await_message() {
         // A call may have replaced the runtime.
@@ -188,7 +189,7 @@ impl Service<'_> {
                     let topic = Topic { event: content.named(), class: target.map(|target| target.class) };
                     intake.note_cost(topic, now().saturating_sub(began));
                 }
-                self.answer_event(content, outcome.err().into_iter().flatten().collect(), reply.as_deref());
+                self.answer_event(content, outcome.err().into_iter().flatten().collect(), reply.as_deref(), None);
             }
             Request::Call(closure) => {
                 let mut value = None;
@@ -197,34 +198,43 @@ impl Service<'_> {
                     Ok(()) => Outcome::Returned(value.expect("it has not panicked")),
                     Err(failures) => Outcome::Failed(failures),
                 };
-                self.answer(outcome, reply.as_deref());
+                self.answer(outcome, reply.as_deref(), None);
             }
         }
     }
 
     #[inline]
-    fn answer_event(&self, content: Content, mut failures: Vec<Failure>, reply: Option<&Reply>) {
+    fn answer_event(
+        &self,
+        content: Content,
+        mut failures: Vec<Failure>,
+        reply: Option<&Reply>,
+        queueing: Option<usize>,
+    ) {
         let outcome = if failures.is_empty() {
             Outcome::Handled(content)
         } else {
             failures.extend(attempt(|| "Drop::drop".into(), || drop(content)));
             Outcome::Failed(Failures::check(failures, 0).expect_err("there is a failure"))
         };
-        self.answer(outcome, reply);
+        self.answer(outcome, reply, queueing);
     }
 
-    /// The place is given up first, so that whoever gets the answer finds it free.
+    /// The place is given up first, so that whoever gets the answer finds it free. In a flow, so many other events are
+    /// `queueing` for a thread.
     #[inline]
-    fn answer(&self, outcome: Outcome, reply: Option<&Reply>) {
+    fn answer(&self, outcome: Outcome, reply: Option<&Reply>, queueing: Option<usize>) {
         self.channel.give_up_place();
-        let unwanted = match reply {
-            Some(reply) => reply.give(outcome).err(),
-            None => Some(outcome),
+        let given = match reply {
+            Some(reply) if let Some(queueing) = queueing => self.wakeups.give(reply, outcome, queueing),
+            Some(reply) => reply.give(outcome, None).map(|_| false),
+            None => Err(outcome),
         };
-        let failures = match unwanted {
-            None => return,
-            Some(Outcome::Failed(failures)) => Some(failures),
-            Some(other) => Failures::check(Vec::from_iter(attempt(|| "Drop::drop".into(), || drop(other))), 0).err(),
+        let failures = match given {
+            Ok(false) => return,
+            Ok(true) => return self.channel.doorbell.raise(),
+            Err(Outcome::Failed(failures)) => Some(failures),
+            Err(other) => Failures::check(Vec::from_iter(attempt(|| "Drop::drop".into(), || drop(other))), 0).err(),
         };
         if let Some(failures) = failures {
             self.unheard.lock().push(failures);
@@ -242,6 +252,7 @@ impl Service<'_> {
         {
             let mut intake = self.intake.lock();
             (intake.entered, intake.is_ending) = (0, false);
+            self.wakeups.set_closed(false);
             // SAFETY: the plan was just chosen for the next message, and is the first of the flow.
             unsafe { self.enter(&mut intake, flow, tasks, plan, usize::MAX) };
         }
@@ -253,6 +264,7 @@ impl Service<'_> {
                 if is_shuffled {
                     session.fork.finish();
                 }
+                let must_look_again = self.wakeups.look();
                 let unheard = std::mem::take(&mut *self.unheard.lock());
                 let goes_on = report(unheard);
                 let mut intake = self.intake.lock();
@@ -261,9 +273,10 @@ impl Service<'_> {
                     break;
                 }
                 drop(intake);
-                self.channel.doorbell.sleep();
+                if must_look_again { self.channel.doorbell.nap(NAP) } else { self.channel.doorbell.sleep() }
             }
         });
+        self.wakeups.set_closed(true);
     }
 
     /// Adds an entry of at most so many events as there is `room` for.
@@ -288,15 +301,16 @@ impl Service<'_> {
         });
         if entry.plan.steps.is_empty() {
             intake.note_cost(entry.plan.topics[0], 0);
-            return self.answer_all(&entry);
+            return self.answer_all(&entry, 0);
         }
         // SAFETY: the caller's promise.
         unsafe { flow.add(tasks, &Arc::new(entry)) };
     }
 
-    fn answer_all(&self, entry: &Entry) {
+    /// So many other events are `queueing` for a thread.
+    fn answer_all(&self, entry: &Entry, queueing: usize) {
         entry.empty(|place, content, failures| {
-            self.answer_event(content, failures.unwrap_or_default(), entry.replies[place].as_deref());
+            self.answer_event(content, failures.unwrap_or_default(), entry.replies[place].as_deref(), Some(queueing));
         });
     }
 }
@@ -345,10 +359,13 @@ impl Source for &Service<'_> {
         has_added
     }
 
-    fn finished(&self, entry: &Entry) {
-        let each = entry.work() / entry.replies.len() as u64;
-        self.answer_all(entry);
+    fn finished(&self, flow: &Flow<'_, Self>, entry: &Entry) {
         let mut intake = self.intake.lock();
+        let each = entry.work() / entry.replies.len() as u64;
         entry.plan.topics.iter().for_each(|&topic| intake.note_cost(topic, each));
+        let is_busy = flow.shared().config.measures() && flow.order().load().1 > 0;
+        drop(intake);
+        let others = self.channel.places_taken().saturating_sub(entry.replies.len() + flow.shared().config.threads);
+        self.answer_all(entry, if is_busy { others } else { 0 });
     }
 }
