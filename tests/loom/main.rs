@@ -3,11 +3,13 @@
 
 #![cfg(panini_loom)]
 
+mod bus;
 mod changes;
 mod forks;
 mod keys;
 mod leaving;
 mod local;
+mod mixed;
 mod order;
 mod pool;
 mod stages;

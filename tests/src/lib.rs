@@ -108,4 +108,5 @@ impl Journal {
 #[doc = include_str!("../../docs/keys.md")]
 #[doc = include_str!("../../docs/performance.md")]
 #[doc = include_str!("../../docs/recipes.md")]
+#[doc = include_str!("../../docs/services.md")]
 struct Manual;

@@ -7,7 +7,8 @@ use std::fmt;
 /// Why a [`Bus`](crate::Bus) has not handled an event of the type `E`, or why that has failed.
 #[non_exhaustive]
 pub enum BusError<E> {
-    /// The bus has no room, and [`try_post`](crate::Bus::try_post) does not wait for any. The event was not handled.
+    /// The bus has no room for [`try_post`](crate::Bus::try_post) or [`unless_full`](crate::BusFuture::unless_full).
+    /// The event was not handled.
     Full(E),
     /// The bus was closed, or nobody serves it any more. The event was not handled.
     Closed(E),
@@ -21,7 +22,7 @@ pub enum BusError<E> {
 impl<E> fmt::Display for BusError<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Full(_) => f.write_str("the bus is full; try again later, or wait for a place with `post`"),
+            Self::Full(_) => f.write_str("the bus is full; try again later, or wait for a place"),
             Self::Closed(_) => f.write_str("the bus is closed, or nobody serves it any more"),
             Self::WouldDeadlock(_) => f.write_str(
                 "the runtime that serves a bus cannot wait for that bus; use `cx.announce`, `cx.post` or `try_post` instead",

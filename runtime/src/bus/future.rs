@@ -16,6 +16,7 @@ use std::task::{Context, Poll};
 pub struct BusFuture<T, E> {
     state: State,
     kind: Kind<T, E>,
+    waits_for_a_place: bool,
 }
 
 /// What makes the output. Each function is given only what comes of the request that was sent with it.
@@ -37,7 +38,22 @@ impl<T, E> BusFuture<T, E> {
     /// # Safety
     /// The functions of `kind` are for this `request`.
     pub(super) unsafe fn new(bus: &Bus, request: Request, kind: Kind<T, E>) -> Self {
-        Self { state: State::Unsent(bus.clone(), request), kind }
+        Self { state: State::Unsent(bus.clone(), request), kind, waits_for_a_place: true }
+    }
+
+    /// Has the future end with [`BusError::Full`] if the bus has no room, and not wait for a place. That lets a service
+    /// shed load, and still wait for the answers that it has promised.
+    ///
+    /// ```
+    /// # use panini::{BusError, event};
+    /// # #[event] struct Ping;
+    /// let (bus, _inbox) = panini::bus(1);
+    /// bus.try_post(Ping).unwrap();
+    /// assert!(matches!(bus.announce(Ping).unless_full().wait(), Err(BusError::Full(Ping))));
+    /// ```
+    pub fn unless_full(mut self) -> Self {
+        self.waits_for_a_place = false;
+        self
     }
 
     /// Blocks this thread until the future has ended. In async code, await it instead.
@@ -80,11 +96,10 @@ impl<T, E> BusFuture<T, E> {
             return Poll::Ready(Err(BusError::WouldDeadlock(self.give_back(request))));
         }
         let reply = self.kind.waits_for_handlers.then(|| Arc::new(Reply::waking(cx.waker())));
-        match (channel.send(Message { request, reply: reply.clone() }, true), reply) {
+        match (channel.send(Message { request, reply: reply.clone() }, self.waits_for_a_place), reply) {
             (Sent::Accepted, None) => return Poll::Ready(self.conclude(Outcome::Accepted)),
-            (Sent::Closed(request) | Sent::Full(request), _) => {
-                return Poll::Ready(self.conclude(Outcome::Refused(request)));
-            }
+            (Sent::Closed(request), _) => return Poll::Ready(self.conclude(Outcome::Refused(request))),
+            (Sent::Full(request), _) => return Poll::Ready(Err(BusError::Full(self.give_back(request)))),
             (Sent::Accepted, Some(reply)) => self.state = State::Sent(reply, None),
             (Sent::InLine(ticket, told), reply) => {
                 let reply = reply.or(told).expect("somebody is told of a message in the line");

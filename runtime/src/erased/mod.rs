@@ -34,6 +34,7 @@
 //! 9. **Keys.** The lanes of a round are not ordered by rule 2. Their plan lists all that an item's summaries
 //!    allow it. A use that conflicts with any other in that list is made only of an object that the item has
 //!    claimed, which is checked at each use, or of a stand-in for a map. Items whose claims conflict are in one lane.
+//!    The single events of a flow that have one plan count as lanes too, and those whose claims conflict run in order.
 //!    A task in a lane is never clear, so it takes no shortcut past those checks.
 
 mod anchor;
