@@ -42,6 +42,20 @@ impl Borrow<u32> for Shifted {
     }
 }
 
+struct Name(String);
+
+impl From<&str> for Name {
+    fn from(text: &str) -> Self {
+        Self(text.trim().to_owned())
+    }
+}
+
+impl Name {
+    fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Oldest;
 
@@ -82,6 +96,7 @@ struct Sample<'a> {
     cursor: Cursor,
     made: Made,
     oldest: Oldest,
+    text: String,
 }
 
 fn sample(low: u32, slot: &mut Option<u32>) -> Sample<'_> {
@@ -98,6 +113,7 @@ fn sample(low: u32, slot: &mut Option<u32>) -> Sample<'_> {
         cursor: Cursor(high),
         made: Made(high),
         oldest: Oldest,
+        text: format!(" {high}"),
     }
 }
 
@@ -172,6 +188,14 @@ lookalikes! {
             let by_mut!(key) = e.low;
             *key += MANY;
             self.counts.insert(e.low, 1);
+        }
+    }
+
+    a_conversion_of_the_users_between_two_of_the_librarys(String, |key| key.parse::<u32>().unwrap()) {
+        #[when]
+        fn on(&mut self, e: &Sample) {
+            let name: Name = e.text.as_str().into();
+            self.counts.insert(name.as_str().to_owned(), 1);
         }
     }
 
@@ -348,4 +372,76 @@ fn a_key_that_is_only_passed_on() {
         rt.register(Gunner(vec![shots[0].target]));
         rt.announce_all(shots).unwrap();
     });
+}
+
+#[derive(Clone, Copy)]
+struct Leg {
+    account: u32,
+}
+
+#[event]
+struct Journal {
+    day: u32,
+    name: String,
+    legs: Vec<Leg>,
+    accounts: Vec<u32>,
+    parts: Vec<Journal>,
+}
+
+/// Each block must go by keys.
+macro_rules! keyed_styles {
+    ($($key:ty { $($methods:tt)* })*) => {
+        #[test]
+        fn the_usual_ways_to_go_through_a_list_have_keys() {$({
+            struct Books {
+                sums: Keyed<$key, u32>,
+            }
+
+            #[handler]
+            impl Books { $($methods)* }
+
+            let mut rt = Runtime::new();
+            rt.register(Books { sums: Keyed::new() });
+            let plan = rt.plan::<Journal>().to_string();
+            assert!(plan.contains("events overlap, unless they share a key"), "{}\n{plan}", stringify!($($methods)*));
+        })*}
+    };
+}
+
+keyed_styles! {
+    u32 {
+        fn book(&mut self, leg: &Leg) { self.sums.insert(leg.account, 1); }
+        fn book_copy(&mut self, leg: Leg) { self.sums.insert(leg.account, 1); }
+
+        #[when]
+        fn on(&mut self, e: &Journal) {
+            const MOST: usize = 5;
+            assert!(e.legs.len() < MOST);
+            for leg in &e.legs { self.book(leg); self.book_copy(*leg); }
+            for Leg { account } in &e.legs { self.sums.remove(account); }
+            for part in e.parts.iter() { for leg in part.legs.iter() { self.sums.remove(&leg.account); } }
+        }
+    }
+    u32 {
+        #[when]
+        fn on(&mut self, e: &mut Journal) {
+            for leg in e.legs.iter() { e.day += self.sums.remove(&leg.account).unwrap_or(0); }
+        }
+    }
+    (u32, u32) {
+        #[when]
+        fn on(&mut self, e: &Journal) {
+            for account in &e.accounts { self.sums.insert((e.day, *account), 1); }
+        }
+    }
+    (u32, String) {
+        #[allow(clippy::ptr_arg)]
+        fn book(&mut self, day: u32, name: &String) { self.sums.insert((day, name.clone()), 1); }
+
+        #[when]
+        fn on(&mut self, e: &Journal) {
+            self.book(e.day, &e.name);
+            self.sums.remove(&(e.day, e.name.to_owned()));
+        }
+    }
 }

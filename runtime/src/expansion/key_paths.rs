@@ -99,6 +99,15 @@ pub trait AskPlace: Sized {
 
 impl<T: ?Sized> AskPlace for Place<'_, T> {}
 
+pub trait AskIterable<'a, T: ?Sized + 'a>: Sized {
+    /// What `.iter()` is called on. For a type that does not fit, that only has to compile, and may need a `&mut`.
+    fn __panini_iterable(self) -> &'a mut T {
+        unreachable!("a key that does not fit is never read")
+    }
+}
+
+impl<'a, T: ?Sized> AskIterable<'a, T> for Place<'a, T> {}
+
 macro_rules! pointers {
     ($($pointer:ty $(: $bound:ident)?),*) => {$(
         impl<'a, T: ?Sized $(+ $bound)?> Place<'a, $pointer> {
@@ -137,6 +146,11 @@ macro_rules! collections {
             #[inline]
             pub fn __panini_elements(self) -> (Fit<true>, impl Iterator<Item = &'a T>) {
                 (Fit, self.0.iter())
+            }
+
+            #[inline]
+            pub fn __panini_iterable(self) -> &'a $collection {
+                self.0
             }
         }
     )*};
@@ -250,6 +264,30 @@ macro_rules! keeps_value {
 keeps_value!(=> String, => Box<str>, => Arc<str>, => Cow<'_, str>, => std::path::PathBuf, => std::ffi::OsString,
     [T] => Vec<T>, [T] => Box<[T]>, [T] => Arc<[T]>);
 
+/// A part of a tuple that the method converts.
+#[derive(Hash)]
+pub struct Converted<'a, Q: ?Sized>(pub &'a Q);
+
+impl<Q: ?Sized + Debug> Debug for Converted<'_, Q> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A tuple of references, or one of those, that has the hash of an equal `K`.
+pub trait HashesAs<K> {}
+
+impl<K: Borrow<Q>, Q: ?Sized> HashesAs<K> for &Q {}
+impl<K: Borrow<Q> + KeepsValue, Q: ?Sized> HashesAs<K> for Converted<'_, Q> {}
+
+macro_rules! tuples {
+    ($(($($key:ident $part:ident),*))*) => {$(
+        impl<$($key, $part: HashesAs<$key>),*> HashesAs<($($key,)*)> for ($($part,)*) {}
+    )*};
+}
+
+tuples!((A P) (A P, B Q) (A P, B Q, C R) (A P, B Q, C R, D S) (A P, B Q, C R, D S, E T) (A P, B Q, C R, D S, E T, F U));
+
 pub trait AskLookup {
     type Leaf;
 
@@ -290,7 +328,7 @@ macro_rules! lookups {
 lookups! {
     Lookup where [K: Borrow<Q>];
     ConvertedLookup where [K: Borrow<Q> + KeepsValue];
-    TupleLookup where [];
+    TupleLookup where [Q: HashesAs<K>];
 }
 
 #[diagnostic::on_unimplemented(

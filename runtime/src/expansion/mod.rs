@@ -24,7 +24,7 @@ pub use draft::{Draft, Probed, Sites};
 pub use draft_keys::KeyOrigin;
 pub use dropping::Dropping;
 pub use keeping::Keeping;
-pub use key_paths::{Address, ConvertedLookup, Lookup, Place, TupleLookup, declared};
+pub use key_paths::{Address, Converted, ConvertedLookup, Lookup, Place, TupleLookup, declared};
 pub use lend::{
     Anchor, Checked, Given, Held, Holder, Lent, Of, Rename, Returns, Run, Seal, Unchecked, read, read_lent, write,
     write_lent, write_own,
@@ -44,7 +44,7 @@ pub(crate) mod asking {
     };
     pub use super::bounds::AskBound as _;
     pub use super::dropping::{AskDropping as _, AskOwnDropping as _};
-    pub use super::key_paths::{AskAddress as _, AskLookup as _, AskPlace as _};
+    pub use super::key_paths::{AskAddress as _, AskIterable as _, AskLookup as _, AskPlace as _};
     pub use super::lend::{IfRead as _, IfWritten as _, Lend as _, Open as _};
     pub use super::loan::AskOwned as _;
 }

@@ -2,7 +2,7 @@
 
 use super::scope::Meaning;
 use super::{Access, Found, Root, Walker};
-use crate::handler::keys::{End, Key, Lookup, Path, SiteKeys, Start, Step, routes};
+use crate::handler::keys::{End, Key, Lookup, Path, Route, SiteKeys, Start, Step, routes};
 use crate::tokens::{any_token, bare, bare_type, field_name, is_punct, last_name, mentions, variable};
 use proc_macro2::Span;
 use quote::quote;
@@ -22,8 +22,8 @@ pub(super) struct Changes {
     pub(super) is_event_hidden: bool,
     /// Whether the handler has its event by `&mut`.
     pub(super) is_event_mutable: bool,
-    /// Whether the body has items, which a key function would not see.
-    pub(super) has_items: bool,
+    /// Whether the body has types or imports, which a key function would not see.
+    has_items: bool,
     /// Whether the next field of a root is only read, though its surroundings do not say so.
     is_next_read: bool,
     /// Whether the next field of the object is looked into with a key.
@@ -64,11 +64,12 @@ impl Walker<'_> {
             }
             Expr::Field(field) => path_of(&field.base)?.then(Step::Field(field.member.clone()))?,
             Expr::Reference(borrow) if borrow.mutability.is_none() => match self.key_of(&borrow.expr)? {
-                Key::Path(path) => Path { is_reference: true, is_shared: true, ..path },
+                Key::Path(path) => Path { is_reference: true, is_shared: true, is_exact: false, ..path },
                 other => return Some(other),
             },
             Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), expr, .. }) => match path_of(expr)? {
                 path if path.is_reference => Path { is_reference: false, ..path },
+                path if path.is_item() => path.then(Step::Deref)?,
                 path => path.ending(End::Typed),
             },
             Expr::Index(index) if matches!(bare(&index.index), Expr::Lit(_)) => {
@@ -80,8 +81,9 @@ impl Walker<'_> {
                     Key::Path(path) => path.ending(End::Cloned),
                     other => return Some(other),
                 },
-                ("as_ref" | "as_slice" | "as_str" | "into" | "to_owned" | "to_string" | "to_vec", 0) => {
-                    path_of(&call.receiver)?.ending(End::Converted)
+                ("as_ref" | "as_slice" | "as_str", 0) => path_of(&call.receiver)?.converted(End::Viewed)?,
+                ("into" | "to_owned" | "to_string" | "to_vec", 0) => {
+                    path_of(&call.receiver)?.converted(End::Converted)?
                 }
                 ("unwrap", 0) | ("expect", 1) => path_of(&call.receiver)?.then(Step::Element)?,
                 _ => return None,
@@ -131,7 +133,11 @@ impl Walker<'_> {
         let path = match bare(items) {
             Expr::MethodCall(call) if is_call(call, &["cloned", "copied"]) => {
                 let path = self.key_of_each(&call.receiver)?.into_path()?;
-                if call.method == "cloned" { path.ending(End::Cloned) } else { Path { is_reference: false, ..path } }
+                if call.method == "cloned" {
+                    path.ending(End::Cloned)
+                } else {
+                    Path { is_reference: false, is_exact: false, ..path }
+                }
             }
             Expr::MethodCall(call) if is_call(call, &["flatten"]) => {
                 self.key_of_each(&call.receiver)?.into_path()?.then(Step::Element)?
@@ -247,7 +253,7 @@ impl Walker<'_> {
             Some(Key::Path(path)) if !path.is_reference && path.end == End::Open => {
                 path.then(Step::Reference).map(Key::Path)
             }
-            Some(Key::Path(path)) if path.end == End::Converted => Some(Key::Path(path)),
+            Some(Key::Path(path)) if path.end >= End::Viewed => Some(Key::Path(path)),
             key => key.filter(|key| {
                 matches!(bare(&index.index), Expr::Reference(_)) || matches!(key, Key::Path(path) if path.is_reference)
             }),
@@ -267,12 +273,23 @@ impl Walker<'_> {
 
     /// An item of a block may hide the variables of the blocks around it.
     pub(super) fn note_item(&mut self, item: &syn::Item) {
-        self.changes.has_items = true;
+        self.changes.has_items |= !matches!(item, syn::Item::Const(_) | syn::Item::Fn(_) | syn::Item::Static(_));
         let has_glob = matches!(item, syn::Item::Use(_))
             && any_token(quote!(#item), &mut |_, token, _| is_punct(Some(token), '*'));
         for variable in &mut self.scope.variables {
             variable.key.take_if(|_| has_glob || mentions(item, &variable.ident.to_string()));
         }
+    }
+
+    /// A macro that stands as a statement may declare items. One that is given a value is taken for a check or a log.
+    pub(super) fn note_statement(&mut self, call: &syn::Macro) {
+        let name = last_name(&call.path);
+        let is_value = |word: &Ident| word == "self" || self.scope.find(word).is_some();
+        let has_a_value = any_token(
+            call.tokens.clone(),
+            &mut |_, token, _| matches!(token, proc_macro2::TokenTree::Ident(word) if is_value(word)),
+        );
+        self.changes.has_items |= !has_a_value && !super::is_listed(&name) && !super::unseen::is_std_macro(&name);
     }
 
     /// A macro that is given a name may bind it anew.
@@ -284,21 +301,31 @@ impl Walker<'_> {
     }
 }
 
-/// The key function may repeat the body's own loop only if that needs no more than a shared reference, and no trait
-/// that the body `may_import`.
+/// The key function may repeat the body's own loop, unless that may need a trait that the body `may_import`, or is
+/// over a `&mut`.
 fn for_each(path: Path, has_iter: bool, may_import: bool) -> Option<Path> {
-    let can_repeat = path.end == End::Open && path.is_shared && !may_import;
-    path.then(if can_repeat { Step::ForEach { has_iter } } else { Step::Element })
+    let can_repeat = path.end == End::Open && if has_iter { !may_import } else { path.is_shared };
+    path.then(if can_repeat { Step::ForEach { has_iter, pattern: None } } else { Step::Element })
 }
 
 /// What the variable `name` is bound to if `key` is matched against `pattern`.
 fn part_of(key: &Key, pattern: &Pat, name: &Ident, has_items: bool) -> Option<Key> {
+    // The key function takes a loop's item apart just as the body does, whether that is a reference or not.
+    if let Key::Path(path @ Path { is_exact: true, .. }) = key
+        && let Some((&Step::ForEach { has_iter, .. }, before)) = path.steps.split_last()
+        && let Ok([Route { pattern: Some(pattern), text, .. }]) = <[_; 1]>::try_from(routes(pattern, name, true)?)
+        && !has_items
+    {
+        let step = Step::ForEach { has_iter, pattern: Some((pattern, text)) };
+        return Path { steps: before.to_vec(), ..path.clone() }.then(step).map(Key::Path);
+    }
     let is_reference = matches!(key, Key::Path(path) if path.is_reference);
     let found = routes(pattern, name, is_reference).filter(|found| !found.is_empty())?;
     let is_reference = found.iter().all(|route| route.is_reference);
     match key {
         Key::Path(path) if found.iter().all(|route| route.pattern.is_none()) => {
-            Some(Key::Path(Path { is_reference, ..path.clone() }))
+            let is_exact = path.is_exact && matches!(pattern, Pat::Ident(binding) if binding.by_ref.is_none());
+            Some(Key::Path(Path { is_reference, is_exact, ..path.clone() }))
         }
         Key::Path(path) if !has_items => {
             let patterns = found.into_iter().map(|route| Some((route.pattern?, route.text))).collect::<Option<_>>()?;

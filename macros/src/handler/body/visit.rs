@@ -62,8 +62,7 @@ impl VisitMut for Walker<'_> {
         }
         match statement {
             Stmt::Macro(call) => {
-                let name = crate::tokens::last_name(&call.mac.path);
-                self.changes.has_items |= !super::is_listed(&name) && !super::unseen::is_std_macro(&name);
+                self.note_statement(&call.mac);
                 let mut expr = Expr::Macro(syn::ExprMacro { attrs: call.attrs.clone(), mac: call.mac.clone() });
                 self.visit_expr_mut(&mut expr);
                 match expr {

@@ -194,7 +194,7 @@ impl Reading<'_> {
                 quote!(let #name = #event; let _ = #name; match &(#expr) { #value => { #add } })
             }
             Source::Inferred(Key::Path(path)) if !self.is_of_map => {
-                self.path(path, false, nest, &add(quote!(#place.__panini_handle())))
+                self.path(path, nest, &add(quote!(#place.__panini_handle())))
             }
             Source::Inferred(key @ Key::Tuple(_)) => self.key(
                 key,
@@ -202,8 +202,8 @@ impl Reading<'_> {
                 nest,
                 &add(quote!((&&&__panini::TupleLookup(#map, __panini::Place(#value))).__panini_key())),
             ),
-            Source::Inferred(Key::Path(path)) if path.end == End::Converted => {
-                self.path(path, false, nest, &add(quote!((&&&__panini::ConvertedLookup(#map, #place)).__panini_key())))
+            Source::Inferred(Key::Path(path)) if path.end >= End::Viewed => {
+                self.path(path, nest, &add(quote!((&&&__panini::ConvertedLookup(#map, #place)).__panini_key())))
             }
             Source::Inferred(key) => self.key(key, 0, nest, &add(lookup)),
         };
@@ -218,8 +218,8 @@ impl Reading<'_> {
     fn key(&self, key: &Key, depth: usize, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
         let (value, place) = (bound_name(), peeled(bound_name()));
         match key {
-            Key::Path(path) => self.path(path, depth > 0, nest, rest),
-            Key::Cast(path, ty) => self.path(path, false, nest, &|nest| {
+            Key::Path(path) => self.path(path, nest, rest),
+            Key::Cast(path, ty) => self.path(path, nest, &|nest| {
                 let (fit, rest) = nest.with_fit(rest);
                 quote!(let (#fit, #value) = #place.__panini_integer(); let #value = &(#value as #ty); #rest)
             }),
@@ -237,7 +237,8 @@ impl Reading<'_> {
         // A nested tuple's variables must not hide these, nor those of a tuple before it.
         self.key(part, depth * 16 + index + 1, nest, &|nest| {
             let (name, place, rest) = (name(index), peeled(&value), self.parts(parts, (depth, index + 1), nest, rest));
-            quote!(let #name = #place.0; #rest)
+            let wrapped = if part.is_converted() { quote!(__panini::Converted(#place.0)) } else { quote!(#place.0) };
+            quote!(let #name = #wrapped; #rest)
         })
     }
 
@@ -246,9 +247,8 @@ impl Reading<'_> {
         callback::whole(&quote!(__panini::Given::again(#event)), false)
     }
 
-    /// Nothing checks the type of a value that `is_in_tuple`, so there a last coercion counts too.
-    fn path(&self, path: &Path, is_in_tuple: bool, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
-        let (value, steps) = (bound_name(), if is_in_tuple { &path.steps } else { path.needed_steps() });
+    fn path(&self, path: &Path, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
+        let (value, steps) = (bound_name(), path.needed_steps());
         let field = steps.iter().position(|step| matches!(step, Step::Field(_)));
         let (start, steps) = match (path.start, self.unit.zip(field).zip(path.first_field())) {
             (Start::Root(root), Some(((unit, field), member))) if root == Root::Object || self.splits_event => {
@@ -312,10 +312,18 @@ fn take_step(step: &Step, nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
             };
             patterns.iter().map(arm).collect()
         }
-        Step::ForEach { has_iter } => {
-            let ((fit, rest), items) =
-                (nest.with_fit(rest), if *has_iter { quote!(#value.iter()) } else { quote!(#place.0) });
-            quote!(let #fit = #place.__panini_elements().0; for #value in #items { let #value = &#value; #rest #stop_if_full })
+        Step::ForEach { has_iter, pattern } => {
+            let (fit, rest) = nest.with_fit(rest);
+            let items = if *has_iter { quote!(#place.__panini_iterable().iter()) } else { quote!(#place.0) };
+            let body = quote!({ let #value = &#value; #rest });
+            let body = pattern
+                .iter()
+                .fold(body, |body, (pattern, _)| quote!(match #value { #pattern if true => #body _ => {} }));
+            quote!(let #fit = #place.__panini_elements().0; for #value in #items { #body #stop_if_full })
+        }
+        Step::Deref => {
+            let (fit, rest) = nest.with_fit(rest);
+            quote!(let #fit = __panini::Place(#value).__panini_is_reference(); let #value = &**#value; #rest)
         }
         Step::Element => {
             let (fit, rest) = nest.with_fit(rest);

@@ -7,7 +7,7 @@ mod path;
 mod patterns;
 
 pub(super) use path::{End, Key, Path, Start, Step};
-pub(super) use patterns::{bound_name, routes};
+pub(super) use patterns::{Route, bound_name, routes};
 
 use super::body::{Bodies, Root};
 use super::unit::Unit;
@@ -227,5 +227,5 @@ impl<'a> Search<'a> {
 }
 
 fn is_handle(key: &Key) -> bool {
-    matches!(key, Key::Path(path) if path.end < End::Converted)
+    matches!(key, Key::Path(path) if path.end < End::Viewed)
 }

@@ -20,9 +20,10 @@ pub(in crate::handler) enum Step {
     Field(Member),
     /// Matching any of these patterns. Each binds only the value that is wanted, and has its text for the plan.
     Pattern(Vec<(TokenStream, String)>),
-    /// `for _ in &value`, and the same with `value.iter()`.
+    /// `for _ in &value`, and the same with `value.iter()`. The loop may take its item apart with such a pattern.
     ForEach {
         has_iter: bool,
+        pattern: Option<(TokenStream, String)>,
     },
     /// Any element of one of `std`'s collections, or the content of an `Option`.
     Element,
@@ -30,6 +31,8 @@ pub(in crate::handler) enum Step {
     Coerce(Box<Type>),
     /// No step, but the demand that the value be a shared reference.
     Reference,
+    /// Following the value, which must be a shared reference.
+    Deref,
 }
 
 /// What may follow the steps so far.
@@ -39,8 +42,9 @@ pub(in crate::handler) enum End {
     Open,
     /// Only what goes by types, since the key function may have a pointer to the value instead.
     Typed,
-    /// Nothing, since the body has a clone of the value, or has converted it to another type.
+    /// Nothing, since the body has a clone of the value, a view such as `as_str` gives, or a conversion of either.
     Cloned,
+    Viewed,
     Converted,
 }
 
@@ -53,6 +57,8 @@ pub(in crate::handler) struct Path {
     pub(in crate::handler) is_reference: bool,
     /// Whether the body is known to reach the value through a shared reference.
     pub(in crate::handler) is_shared: bool,
+    /// Whether the key function has a reference to a value of just the type that the body has.
+    pub(in crate::handler) is_exact: bool,
     /// Whether the body reads its field before anything that could change it.
     pub(in crate::handler) is_read_first: bool,
     pub(in crate::handler) span: Span,
@@ -69,7 +75,8 @@ pub(in crate::handler) enum Key {
 
 impl Path {
     pub(in crate::handler) fn new(start: Start, is_reference: bool, span: Span) -> Self {
-        Self { start, steps: Vec::new(), end: End::Open, is_reference, is_shared: false, is_read_first: true, span }
+        let (is_shared, is_exact) = (false, matches!(start, Start::Item(_)));
+        Self { start, steps: Vec::new(), end: End::Open, is_reference, is_shared, is_exact, is_read_first: true, span }
     }
 
     /// `None` if it cannot be followed any further in that way.
@@ -80,14 +87,24 @@ impl Path {
         }
         self.end = if goes_by_types || matches!(step, Step::Reference) { End::Typed } else { End::Open };
         self.is_reference = matches!(step, Step::Coerce(_));
-        // An iterator may give values of its own making.
-        self.is_shared = self.is_reference || (self.is_shared && !matches!(step, Step::ForEach { .. }));
+        self.is_shared |= self.is_reference;
+        self.is_exact = matches!(step, Step::Field(_) | Step::Deref | Step::ForEach { pattern: None, .. });
         self.steps.push(step);
         Some(self)
     }
 
     pub(in crate::handler) fn ending(self, end: End) -> Self {
-        Self { end: self.end.max(end), is_reference: false, ..self }
+        Self { end: self.end.max(end), is_reference: false, is_exact: false, ..self }
+    }
+
+    /// After a view or a conversion. A second conversion could start from a type of the user's, which no type would show.
+    pub(in crate::handler) fn converted(self, end: End) -> Option<Self> {
+        (self.end < End::Converted || end < End::Viewed).then(|| self.ending(end))
+    }
+
+    /// Whether it is the variable of a loop, as that was given to it.
+    pub(in crate::handler) fn is_item(&self) -> bool {
+        self.is_exact && matches!(self.steps.last(), None | Some(Step::ForEach { .. }))
     }
 
     /// Without a last coercion, which a key's type shows anyway.
@@ -112,8 +129,9 @@ impl Path {
             Step::Pattern(patterns) => {
                 format!("({})", Vec::from_iter(patterns.iter().map(|each| &*each.1)).join(" | "))
             }
+            Step::ForEach { pattern: Some((_, text)), .. } => format!("[..]{text}"),
             Step::ForEach { .. } | Step::Element => "[..]".to_owned(),
-            Step::Coerce(_) | Step::Reference => String::new(),
+            Step::Coerce(_) | Step::Reference | Step::Deref => String::new(),
         });
         steps.fold(start.to_owned(), |text, step| text + &step)
     }
@@ -129,19 +147,22 @@ impl Path {
                 // The key function can coerce only a reference that it has made as the body does. And a parameter
                 // that does not look like a reference may still be one, and coerce its argument.
                 let is_coerced = matches!(self.steps.first(), Some(Step::Coerce(_)));
+                if is_coerced && path.is_exact {
+                    path = Self { is_reference: true, ..path.then(Step::Deref)? };
+                }
                 let is_repeatable = path.end == End::Open && is_coerced == path.is_reference;
                 if !is_repeatable {
                     path = path.ending(End::Typed);
                 }
-                for step in &self.steps[usize::from(is_coerced && !is_repeatable)..] {
+                for step in self.steps.iter().skip(usize::from(is_coerced && !is_repeatable)) {
                     path = path.then(match step {
-                        Step::ForEach { .. } if !is_repeatable => Step::Element,
+                        Step::ForEach { pattern: None, .. } if !is_repeatable => Step::Element,
                         step => step.clone(),
                     })?;
                 }
-                Some(Key::Path(Self { end: path.end.max(self.end), is_reference: self.is_reference, ..path }))
+                Some(Key::Path(Self { is_reference: self.is_reference, ..path.converted(self.end)? }))
             }
-            other => (self.needed_steps().is_empty() && self.end < End::Converted).then_some(other),
+            other => (self.needed_steps().is_empty() && self.end < End::Viewed).then_some(other),
         }
     }
 }
@@ -158,14 +179,17 @@ impl Key {
         }
     }
 
-    /// `None` unless the key function's tuple of references would have the hash of the body's tuple.
     pub(in crate::handler) fn tuple(parts: Vec<Self>) -> Option<Self> {
-        let hashes_alike = |part: &Self| !matches!(part, Self::Path(Path { end: End::Typed | End::Converted, .. }));
-        (!parts.is_empty() && parts.iter().all(hashes_alike)).then_some(Self::Tuple(parts))
+        (!parts.is_empty()).then_some(Self::Tuple(parts))
+    }
+
+    /// Whether the body makes a value of another type from it.
+    pub(in crate::handler) fn is_converted(&self) -> bool {
+        matches!(self, Self::Path(path) if path.end >= End::Viewed)
     }
 
     pub(in crate::handler) fn cast(path: Path, ty: Box<Type>) -> Option<Self> {
-        (path.end < End::Converted).then_some(Self::Cast(path, ty))
+        (path.end < End::Viewed).then_some(Self::Cast(path, ty))
     }
 
     /// As the plan shows it.
@@ -181,12 +205,12 @@ impl Key {
     pub(in crate::handler) fn identity(&self) -> String {
         let mut identity = self.text();
         for path in self.paths() {
-            identity.extend((path.end == End::Converted).then_some(" converted"));
+            identity.extend((path.end >= End::Viewed).then_some(" converted"));
             for step in &path.steps {
                 match step {
                     Step::Pattern(patterns) => identity.extend(patterns.iter().map(|(each, _)| format!(" {each}"))),
                     Step::Reference => identity.push('&'),
-                    Step::Coerce(ty) if matches!(self, Self::Tuple(_)) => identity += &ty.to_token_stream().to_string(),
+                    Step::ForEach { pattern: Some((pattern, _)), .. } => identity += &format!(" {pattern}"),
                     _ => {}
                 }
             }
