@@ -55,11 +55,11 @@ pub struct Runtime {
 }
 
 /// Makes rustc give this one reason why a `Runtime` cannot be shared, and not one for each field.
-struct FeedTheRuntimeThroughAChannel(PhantomData<*mut ()>);
+struct SendEventsToTheRuntimeThroughABus(PhantomData<*mut ()>);
 
 // SAFETY: the bound never holds.
 #[doc(hidden)]
-unsafe impl Sync for Runtime where for<'never> FeedTheRuntimeThroughAChannel: Sync {}
+unsafe impl Sync for Runtime where for<'never> SendEventsToTheRuntimeThroughABus: Sync {}
 
 impl Runtime {
     pub(crate) fn with_config(config: Config, workers: WorkerSetup) -> Self {

@@ -2,6 +2,9 @@
 
 use panini::{Bus, BusError, Cx, Failures, Keyed, Runtime, event, handler};
 use panini_tests::{Rendezvous, eager, panic_message, poll_once, runtimes};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 use std::task::Poll;
 
 /// Serves on this thread while `client` runs on another. Also gives the failures that nobody has waited for.
@@ -16,11 +19,11 @@ fn serving<R: Send>(rt: &mut Runtime, capacity: usize, client: impl FnOnce(Bus) 
 
 /// Holds a handler up until the test meets it twice: once to know that it has begun, and once to let it go.
 #[derive(Clone, Debug, Default)]
-struct Hold(Option<std::sync::Arc<std::sync::Barrier>>);
+struct Hold(Option<Arc<std::sync::Barrier>>);
 
 impl Hold {
     fn new() -> Self {
-        Self(Some(std::sync::Arc::new(std::sync::Barrier::new(2))))
+        Self(Some(Arc::new(std::sync::Barrier::new(2))))
     }
 
     fn meet(&self) {
@@ -239,4 +242,140 @@ fn it_works_under_another_executor() {
         })
     });
     assert_eq!(balances, [2, 1, 3, 4]);
+}
+
+#[test]
+fn a_failure_goes_to_the_server_if_its_future_is_dropped_with_the_answer_in_it() {
+    for mut rt in runtimes() {
+        rt.register(Bank::default());
+        let ((bus, inbox), (tell, told)) = (panini::bus(2), std::sync::mpsc::channel());
+        let client = std::thread::spawn(move || {
+            let mut answer = bus.announce(pay(13));
+            assert!(poll_once(&mut answer).is_pending());
+            bus.call(|_| ()).wait().unwrap();
+            drop(answer);
+            // The bus is open and idle, so only the failure can wake its server.
+            told.recv().unwrap()
+        });
+        rt.serve(inbox, |failures| tell.send(failures.to_string()).unwrap());
+        assert_eq!(client.join().unwrap(), "Bank::check failed: an unlucky account");
+    }
+}
+
+#[test]
+fn failures_do_not_pile_up_behind_a_slow_report() {
+    const CAPACITY: usize = 4;
+    for mut rt in runtimes() {
+        let (failed, (bus, inbox)) = (Arc::new(AtomicUsize::new(0)), panini::bus(CAPACITY));
+        let count = Arc::clone(&failed);
+        rt.try_on::<Balance>(move |_| Err(count.fetch_add(1, SeqCst).to_string().into()));
+        let client = std::thread::spawn(move || (0..100).for_each(|_| bus.post(Balance(0, 0)).wait().unwrap()));
+        let (mut reported, mut most) = (0, 0);
+        rt.serve(inbox, |_| {
+            std::thread::sleep(std::time::Duration::from_micros(300));
+            (most, reported) = (most.max(failed.load(SeqCst) - reported), reported + 1);
+        });
+        client.join().unwrap();
+        // The server holds one lot, the next is full, and the events that had begun may all fail.
+        assert!(reported == 100 && most <= 4 * CAPACITY, "{reported} were reported, and {most} held at once");
+    }
+}
+
+#[test]
+fn each_future_ends_if_a_call_brings_another_threads_runtime() {
+    let (mut other, (bus, inbox)) = (eager(2), panini::bus(4));
+    other.on_local::<Balance>(|_| ());
+    let (mut call, mut next) = (bus.call(move |rt| std::mem::swap(rt, &mut other)), bus.announce(pay(1)));
+    assert!(poll_once(&mut call).is_pending() && poll_once(&mut next).is_pending());
+    let server = std::thread::spawn(|| {
+        let mut rt = std::mem::ManuallyDrop::new(Runtime::new());
+        panic_message(|| rt.serve(inbox, drop))
+    });
+    assert!(call.wait().is_ok() && matches!(next.wait(), Err(BusError::Closed(_))));
+    assert!(server.join().unwrap().contains("this runtime belongs to the thread"));
+}
+
+#[test]
+fn a_call_that_waits_for_a_later_event_fails() {
+    let (hand_over, handed) = std::sync::mpsc::channel::<panini::BusFuture<Pay, Pay>>();
+    serving(&mut eager(2), 4, |bus| {
+        let (mut call, mut later) = (bus.call(move |_| handed.recv().unwrap().wait().is_ok()), bus.announce(pay(1)));
+        assert!(poll_once(&mut call).is_pending() && poll_once(&mut later).is_pending());
+        hand_over.send(later).unwrap();
+        assert!(call.wait().unwrap_err().to_string().contains("cannot wait for that bus"));
+    });
+}
+
+#[event]
+struct Quit;
+
+struct Guest(u32);
+
+#[handler]
+impl Guest {
+    #[when]
+    fn pay(&mut self, _: &Pay) {
+        self.0 += 1;
+    }
+
+    #[when]
+    fn quit(&mut self, _: &Quit, cx: &mut Cx) {
+        cx.remove_self();
+    }
+}
+
+#[test]
+fn an_event_without_handlers_does_not_disturb_the_removals_after_it() {
+    for mut rt in runtimes() {
+        let (guests, (bus, inbox)) = (Vec::from_iter((0..600).map(|_| rt.register(Guest(0)))), panini::bus(2000));
+        for (number, guest) in guests.into_iter().enumerate() {
+            if number == 400 {
+                bus.try_post(Balance(0, 0)).unwrap();
+            }
+            assert!(poll_once(&mut bus.announce_to(guest, pay(1))).is_pending());
+            assert!(poll_once(&mut bus.announce_to(guest, Quit)).is_pending());
+        }
+        drop(bus);
+        rt.serve(inbox, |failures| panic!("{failures}"));
+        assert_eq!(rt.iter::<Guest>().len(), 0);
+    }
+}
+
+#[event]
+struct Tour(Vec<u32>);
+
+struct Sight;
+
+#[handler]
+impl Sight {
+    #[when]
+    fn visit(&self, e: &mut Tour) {
+        e.0.push(0);
+    }
+}
+
+struct Gate(u32);
+
+#[handler]
+impl Gate {
+    #[when]
+    fn visit(&mut self, e: &mut Tour) {
+        self.0 += 1;
+        e.0.push(self.0);
+    }
+}
+
+#[test]
+fn an_event_may_have_hundreds_of_steps() {
+    let mut rt = eager(68);
+    for _ in 0..135 {
+        rt.register(Gate(0));
+        rt.register(Sight);
+    }
+    let (bus, inbox) = panini::bus(8);
+    let mut tours = [(); 4].map(|()| bus.announce(Tour(Vec::new())));
+    assert!(tours.iter_mut().all(|tour| poll_once(tour).is_pending()));
+    drop(bus);
+    rt.serve(inbox, |failures| panic!("{failures}"));
+    assert!(tours.into_iter().zip(1..).all(|(tour, number)| tour.wait().unwrap().0 == [number, 0].repeat(135)));
 }

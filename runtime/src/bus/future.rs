@@ -11,7 +11,7 @@ use std::task::{Context, Poll};
 /// A message to a [`Bus`]. Await it, or [`wait`](Self::wait) for it on a plain thread.
 ///
 /// It sends nothing until then. If it is dropped before the bus has accepted its event, the event is not handled. After
-/// that it is, and its failures go to the closure of [`serve`](crate::Runtime::serve).
+/// that it is, and its failures go to the closure of [`serve`](crate::Runtime::serve), unless that has returned.
 #[must_use = "nothing is sent until this is awaited, or `wait` is called"]
 pub struct BusFuture<T, E> {
     state: State,
@@ -30,7 +30,7 @@ pub(super) struct Kind<T, E> {
 enum State {
     Unsent(Bus, Request),
     /// With its place in the line, if it has had to join that.
-    Sent(Arc<Reply>, Option<(Arc<Channel>, Ticket)>),
+    Sent(Arc<Channel>, Arc<Reply>, Option<Ticket>),
     Done,
 }
 
@@ -70,8 +70,11 @@ impl<T, E> BusFuture<T, E> {
     /// ```
     ///
     /// # Errors
-    /// As the future itself. In a handler of the runtime that serves the bus, that is always
+    /// As the future itself. In a handler of the runtime that serves the bus, that is
     /// [`WouldDeadlock`](BusError::WouldDeadlock).
+    ///
+    /// # Panics
+    /// In such a handler, if the future has already sent its event from elsewhere and would have to wait.
     pub fn wait(self) -> Result<T, BusError<E>> {
         block_on(self, |sleep| sleep())
     }
@@ -100,10 +103,10 @@ impl<T, E> BusFuture<T, E> {
             (Sent::Accepted, None) => return Poll::Ready(self.conclude(Outcome::Accepted)),
             (Sent::Closed(request), _) => return Poll::Ready(self.conclude(Outcome::Refused(request))),
             (Sent::Full(request), _) => return Poll::Ready(Err(BusError::Full(self.give_back(request)))),
-            (Sent::Accepted, Some(reply)) => self.state = State::Sent(reply, None),
+            (Sent::Accepted, Some(reply)) => self.state = State::Sent(Arc::clone(channel), reply, None),
             (Sent::InLine(ticket, told), reply) => {
                 let reply = reply.or(told).expect("somebody is told of a message in the line");
-                self.state = State::Sent(reply, Some((Arc::clone(channel), ticket)));
+                self.state = State::Sent(Arc::clone(channel), reply, Some(ticket));
                 return self.poll_reply(cx);
             }
         }
@@ -111,11 +114,14 @@ impl<T, E> BusFuture<T, E> {
     }
 
     fn poll_reply(&mut self, cx: &Context<'_>) -> Poll<Result<T, BusError<E>>> {
-        let State::Sent(reply, _) = &self.state else { panic!("a `BusFuture` is polled after it has ended") };
-        reply.poll(cx.waker()).map(|outcome| {
-            self.state = State::Done;
-            self.conclude(outcome)
-        })
+        let State::Sent(channel, reply, _) = &self.state else { panic!("a `BusFuture` is polled after it has ended") };
+        let Poll::Ready(outcome) = reply.poll(cx.waker()) else {
+            // The event is gone, so there is none to give back with an error.
+            assert!(!channel.is_served_here(), "{}", BusError::WouldDeadlock(()));
+            return Poll::Pending;
+        };
+        self.state = State::Done;
+        Poll::Ready(self.conclude(outcome))
     }
 }
 
@@ -135,9 +141,11 @@ impl<T, E> Future for BusFuture<T, E> {
 
 impl<T, E> Drop for BusFuture<T, E> {
     fn drop(&mut self) {
-        if let State::Sent(reply, place) = &self.state {
-            let withdrawn = place.as_ref().and_then(|(channel, ticket)| channel.withdraw(*ticket));
-            reply.abandon();
+        if let State::Sent(channel, reply, ticket) = &self.state {
+            let withdrawn = ticket.and_then(|ticket| channel.withdraw(ticket));
+            if let Some(Outcome::Failed(failures)) = reply.abandon() {
+                channel.add_unheard(failures);
+            }
             drop(withdrawn);
         }
     }

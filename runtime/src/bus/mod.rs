@@ -88,7 +88,7 @@ impl Runtime {
     /// closed or all its clones are gone, and all that was accepted is done.
     ///
     /// `on_failures` is called on this thread with the failures that nobody waits for: those of a post, and those of an
-    /// announcement whose future was dropped.
+    /// announcement whose future was dropped. While it is behind by as many as the bus's capacity, no event begins.
     ///
     /// ```
     /// # use panini::{Runtime, event};
@@ -114,7 +114,7 @@ impl Runtime {
 }
 
 fn request<E: Event + 'static>(event: E, target: Option<Address>) -> Request {
-    Request::Event { content: Content::new(event), target }
+    Request::Event { content: Content::of(event), target }
 }
 
 /// # Safety
@@ -132,7 +132,8 @@ impl Bus {
 
     /// Sends `event`, and gives it back with the handlers' changes when they are done.
     ///
-    /// The answer does not wait for earlier events that this one does not depend on.
+    /// As a rule, the answer does not wait for earlier events that this one does not depend on. The exceptions are under
+    /// "What holds up an answer" in `docs/services.md`.
     ///
     /// ```
     /// # use panini::{Runtime, event};

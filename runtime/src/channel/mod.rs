@@ -13,6 +13,7 @@ pub(crate) use reply::{Outcome, Reply};
 pub(crate) use wakeups::{NAP, Wakeups};
 
 use crate::erased::Content;
+use crate::failure::Failures;
 use crate::handle::Address;
 use crate::pool::pool_of_this_thread;
 use crate::signal::Signal;
@@ -77,6 +78,9 @@ pub(crate) struct Channel {
     /// It grows only under the lock. Giving up a place needs that lock only if there is a line.
     places: CachePadded<AtomicUsize>,
     pub(crate) doorbell: CachePadded<Signal>,
+    /// The failures that nobody waits for, until the server reports them. Their number changes only under their lock.
+    unheard: Mutex<Vec<Failures>>,
+    unheard_len: AtomicUsize,
     pub(crate) capacity: usize,
     /// The pool of the runtime that serves it, or 0.
     server: unmodelled::AtomicUsize,
@@ -84,8 +88,9 @@ pub(crate) struct Channel {
 
 impl Channel {
     pub(crate) fn new(capacity: usize) -> Self {
-        let (state, doorbell, server) = Default::default();
-        Self { state, places: AtomicUsize::new(0).into(), doorbell, capacity, server }
+        let (state, doorbell, unheard, server) = Default::default();
+        let (places, unheard_len) = (AtomicUsize::new(0).into(), AtomicUsize::new(0));
+        Self { state, places, doorbell, unheard, unheard_len, capacity, server }
     }
 
     pub(crate) fn set_server(&self, pool: usize) {
@@ -168,6 +173,30 @@ impl Channel {
         told.iter().for_each(|reply| _ = reply.give(Outcome::Accepted, None));
     }
 
+    /// Leaves failures that nobody waits for to the server.
+    pub(crate) fn add_unheard(&self, failures: Failures) {
+        let mut unheard = self.unheard.lock();
+        unheard.push(failures);
+        self.unheard_len.fetch_add(1, AcqRel);
+        drop(unheard);
+        self.doorbell.raise();
+    }
+
+    #[inline]
+    pub(crate) fn unheard_len(&self) -> usize {
+        self.unheard_len.load(Acquire)
+    }
+
+    #[inline]
+    pub(crate) fn take_unheard(&self) -> Vec<Failures> {
+        if self.unheard_len() == 0 {
+            return Vec::new();
+        }
+        let mut unheard = self.unheard.lock();
+        self.unheard_len.swap(0, AcqRel);
+        std::mem::take(&mut *unheard)
+    }
+
     /// Moves the accepted messages to `taken`, which is empty. If there are none, the doorbell will be rung for the next.
     /// False if none can come any more.
     pub(crate) fn take_or_listen(&self, taken: &mut VecDeque<Message>) -> bool {
@@ -177,12 +206,12 @@ impl Channel {
         !taken.is_empty() || !state.line.is_empty() || !(state.is_closed || state.has_no_senders)
     }
 
-    /// The same, but waits until there is a message.
+    /// The same, but waits until there is a message or an unheard failure.
     pub(crate) fn await_messages(&self, taken: &mut VecDeque<Message>) -> bool {
         loop {
             self.doorbell.clear();
             let may_come = self.take_or_listen(taken);
-            if !taken.is_empty() || !may_come {
+            if !taken.is_empty() || !may_come || self.unheard_len() > 0 {
                 return may_come;
             }
             // Spinning would only take a core from the senders, which mostly wait for an answer.

@@ -68,10 +68,10 @@ impl Reply {
         }
     }
 
-    /// Call when the sender waits no more.
-    pub(crate) fn abandon(&self) {
+    /// Call when the sender waits no more. Gives the outcome that it has not taken.
+    pub(crate) fn abandon(&self) -> Option<Outcome> {
         let abandoned = State { is_abandoned: true, ..State::default() };
         let before = std::mem::replace(&mut *self.0.lock(), abandoned);
-        drop(before);
+        before.outcome
     }
 }

@@ -128,7 +128,7 @@ pub(crate) struct Parcel<const WORDS: usize = 3> {
     kind: &'static ParcelKind,
 }
 
-impl<const WORDS: usize> Parcel<WORDS> {
+impl Parcel {
     #[inline]
     pub(crate) fn new<E: AnyEvent + 'static>(event: E) -> Self {
         // SAFETY: by the bound.
@@ -141,9 +141,12 @@ impl<const WORDS: usize> Parcel<WORDS> {
         // SAFETY: by `Shape`'s contract.
         if E::BORROWS || E::IS_LOCAL { Err(event) } else { Ok(unsafe { Self::pack(event) }) }
     }
+}
 
+impl<const WORDS: usize> Parcel<WORDS> {
     /// # Safety
-    /// The result is not used, nor dropped, after anything that `E` borrows has ended.
+    /// The result is not used, nor dropped, after anything that `E` borrows has ended. If it is the
+    /// [`Content`](super::Content) of a letter, `E` is not local.
     #[inline]
     pub(crate) unsafe fn pack<E: AnyEvent>(event: E) -> Self {
         const fn kind<E: AnyEvent, Stored>(is_boxed: bool) -> ParcelKind {

@@ -29,7 +29,7 @@ impl Home {
         assert!(
             self.is_here(),
             "this runtime belongs to the thread that called `register_local`, and this is another; \
-             make the runtime on the thread that uses it, and send it events through a channel"
+             make the runtime on the thread that uses it, and send it events through a bus"
         );
     }
 }

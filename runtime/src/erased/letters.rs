@@ -2,11 +2,20 @@
 
 use super::slots::Batched;
 use super::{Parcel, Payload, Payloads};
+use crate::event::Event;
 use crate::handle::Key;
 use std::ptr::NonNull;
 
-/// With this much room for its event, a letter fills one cache line.
+/// An event that is not local. With this much room for it, a letter fills one cache line.
 pub(crate) type Content = Parcel<5>;
+
+impl Content {
+    #[inline]
+    pub(crate) fn of<E: Event + 'static>(event: E) -> Self {
+        // SAFETY: by the bounds.
+        unsafe { Self::pack(event) }
+    }
+}
 
 /// An event of any type that can cross threads.
 pub(crate) struct Letter {
@@ -37,7 +46,7 @@ impl Letter {
     }
 }
 
-// SAFETY: a local event is never put into a letter (rule 8).
+// SAFETY: a `Content` is never a local event (rule 8).
 unsafe impl Batched for Letter {
     const CAN_CROSS_THREADS: bool = true;
 

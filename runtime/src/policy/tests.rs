@@ -316,3 +316,23 @@ fn new_measurements_replace_the_costs_that_they_overlap() {
     costs.learn(vec![(6..7, 99)]);
     assert_eq!([2, 5, 6, 9, 10].map(costs.reader(1)), [Some(10), None, Some(99), Some(30), None]);
 }
+
+#[test]
+fn a_bus_shares_events_until_they_have_shown_that_they_are_cheap_and_again_after_a_slow_one() {
+    let mut caution = Caution::default();
+    let cheap_ones_shared = |caution: &mut Caution| (0..).take_while(|_| caution.shares(Some(100), false)).count();
+    assert_eq!(cheap_ones_shared(&mut caution), 0);
+
+    assert!(caution.shares(None, false) && caution.is_wary());
+    let after_a_newcomer = cheap_ones_shared(&mut caution);
+    assert!(after_a_newcomer >= 1000 && !caution.is_wary());
+
+    assert!(caution.shares(Some(100), true) && !caution.is_wary());
+    assert!((1..after_a_newcomer).contains(&cheap_ones_shared(&mut caution)));
+
+    let [after_slow, after_slower] = [1_000_000, 10_000_000].map(|cost| {
+        caution.note(cost);
+        cheap_ones_shared(&mut caution)
+    });
+    assert!(after_slow > 0 && after_slower > 9 * after_slow);
+}

@@ -130,7 +130,16 @@ impl<'a> Handlers<'a> {
     }
 
     /// Runs them on each of the `events` in this `part` of their batch.
-    pub(in crate::dispatch) fn run(&self, task: &Task<'_>, step: &Step<'_>, events: Events<'_>, part: Range<usize>) {
+    ///
+    /// # Safety
+    /// Each event is of the topic that its label names among the partition's.
+    pub(in crate::dispatch) unsafe fn run(
+        &self,
+        task: &Task<'_>,
+        step: &Step<'_>,
+        events: Events<'_>,
+        part: Range<usize>,
+    ) {
         let (put_off, payloads) = (&self.plan.put_off, events.payloads.first(part.end));
         // Only a task that takes one event at a time puts off its appends.
         let buffer = |&(field, kind)| Some(Buffer::new(payloads.get(part.start)?, field, kind));

@@ -31,12 +31,9 @@ impl Batches for Announcement<'_> {
     #[inline]
     fn run(&self, task: &Task<'_>, step: &Step<'_>) {
         // SAFETY: this is that task, in a fork of the partition's graph.
-        unsafe { Handlers::of(task.shared, self.partition, step.index, &self.orders) }.run(
-            task,
-            step,
-            self.event,
-            0..1,
-        );
+        unsafe {
+            Handlers::of(task.shared, self.partition, step.index, &self.orders).run(task, step, self.event, 0..1)
+        };
     }
 
     fn overflows(&self, _: usize) -> &[Overflow] {

@@ -125,7 +125,7 @@ impl<'a, H: Host> Feed<'a, H> {
             return self.tally.take(event);
         }
         let topic = Topic { event: Named::of_event::<E>(), class: target.map(|target| target.class) };
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller's promise, and a local event has been handled above.
         let mut content = unsafe { Content::pack(event) };
         self.needs_drop |= content.needs_drop();
         if let Some(Growing { entry, len, counts }) = &mut self.growing

@@ -23,7 +23,10 @@ const MOST_STEPS_PER_THREAD: usize = 8;
 /// Where the entries of a flow come from, if any of its threads may bring them. Neither method unwinds.
 pub(super) trait Source: Sync + Sized {
     /// Is called when there may be room for more. Says whether it has added any.
-    fn admit(&self, _flow: &Flow<'_, Self>, _tasks: Tasks<'_>) -> bool {
+    ///
+    /// # Safety
+    /// These are the flow's own tasks, and this is its source.
+    unsafe fn admit(&self, _flow: &Flow<'_, Self>, _tasks: Tasks<'_>) -> bool {
         false
     }
 
@@ -97,9 +100,11 @@ impl<S: Source> Job for Flow<'_, S> {
     fn run(&self, worker: &Worker, at: &Position<'_>) {
         let (tasks, number) = Tasks::around(at, worker);
         worker.spread_out();
-        let started = self.order().start(number);
+        // SAFETY: only the flow's own fork runs this job, once for each task.
+        let started = unsafe { self.order().start(number) };
         // This step may take long, so other threads must get the next ones first.
-        if self.source.admit(self, tasks) {
+        // SAFETY: as above.
+        if unsafe { self.source.admit(self, tasks) } {
             tasks.offer();
         }
         let Some(mut started) = started else { return };
@@ -123,11 +128,13 @@ impl<S: Source> Job for Flow<'_, S> {
         unsafe { self.context.enter(worker, at, log, body) };
 
         let (loans, needs_commit) = (started.keyed.map(|(_, loans)| loans), at.has_commit() && log.needs_commit());
-        let is_last = self.order().finish(self.shared(), tasks, number, loans, needs_commit);
+        // SAFETY: they are from the start above, and the step has ended.
+        let is_last = unsafe { self.order().finish(self.shared(), tasks, number, loans, needs_commit) };
         if is_last {
             self.source.finished(self, &entry);
         }
-        self.source.admit(self, tasks);
+        // SAFETY: as at the start.
+        unsafe { self.source.admit(self, tasks) };
     }
 }
 
@@ -146,16 +153,18 @@ impl<'a, S: Source + 'a> Session<'a, S> {
     /// # Safety
     /// The result is not leaked. Until it is dropped, this thread runs no handler but as a step of it, and does not
     /// change the registry.
-    pub(super) unsafe fn open(shared: &'a Shared, source: S, first: &Plan, urgency: Urgency) -> Self {
+    pub(super) unsafe fn open(shared: &'a Shared, source: S, first: &Arc<Plan>, urgency: Urgency) -> Self {
         let (mut context, _) = Task::outermost(shared).as_parent(None);
         context.expect_any_conflict();
         if first.is_exclusive() {
             // SAFETY: the partition was made for that, and the order accepts no other.
             unsafe { context.make_exclusive() };
         }
-        let flow = Arc::new(Flow { context, order: Mutex::default(), source });
-        // The fork also has the steps of one more entry, and those that threads are just finishing.
-        let most_tasks = most_steps(shared) + if cfg!(panini_loom) { 12 } else { 256 + 3 * shared.config.threads };
+        // A still longer plan gets a fork of its own.
+        let longest_plan = first.steps.len().max(if cfg!(panini_loom) { 6 } else { most_steps(shared) / 2 });
+        let flow = Arc::new(Flow { context, order: Mutex::new(Order::new(first, longest_plan)), source });
+        // The fork also has the steps of one more entry, and those that the threads and spares are just finishing.
+        let most_tasks = most_steps(shared) + longest_plan + 3 * shared.config.threads;
         // SAFETY: the caller's promise, and the flow outlives the fork.
         let fork = unsafe { OpenEnded::new(shared.caller(), &*Arc::as_ptr(&flow), urgency, most_tasks) };
         Self { fork, flow, is_exclusive: first.is_exclusive() }

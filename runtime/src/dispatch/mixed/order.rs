@@ -109,7 +109,6 @@ pub(super) struct Started {
     pub(super) keyed: Option<(Arc<Claimed>, Loans)>,
 }
 
-#[derive(Default)]
 pub(super) struct Order {
     nodes: VecDeque<Node>,
     /// How many of them are ready, and the number after that of the last task so far.
@@ -118,11 +117,19 @@ pub(super) struct Order {
     /// By the ids of the later and the earlier step.
     relations: HashMap<(usize, usize), Relation, FixedState>,
     lenders: Lenders,
-    /// All that entries have had so far. The fork has the addresses of their tasks.
+    /// That for which the fork was opened, and all that entries have had. The fork has the addresses of their tasks.
     plans: Vec<Arc<Plan>>,
+    /// The fork has no room for an entry with more steps.
+    longest_plan: usize,
 }
 
 impl Order {
+    /// For a fork that was opened for the `first` plan, whether or not an entry comes to have that.
+    pub(super) fn new(first: &Arc<Plan>, longest_plan: usize) -> Self {
+        let (nodes, relations, lenders) = Default::default();
+        Self { nodes, ready: 0, end: 0, relations, lenders, plans: vec![Arc::clone(first)], longest_plan }
+    }
+
     /// How many steps have not run yet, and how many of those could.
     pub(super) fn load(&self) -> (usize, usize) {
         (self.nodes.len(), self.ready)
@@ -134,7 +141,7 @@ impl Order {
 
     /// If so, its steps may be changing the registry, and nothing else may look at that.
     pub(super) fn is_exclusive(&self) -> bool {
-        self.plans.first().is_some_and(|plan| plan.is_exclusive())
+        self.plans[0].is_exclusive()
     }
 
     /// Whether an entry with this plan may follow those so far in the same fork.
@@ -143,7 +150,8 @@ impl Order {
             Arc::ptr_eq(earlier, plan)
                 || !(earlier.is_exclusive() || plan.is_exclusive() || plan.sees_additions_of(earlier))
         };
-        self.plans.len() < MOST_PLANS && !Tasks::is_nearly_used_up(self.end) && self.plans.iter().all(goes_with)
+        let has_room = self.plans.len() < MOST_PLANS && plan.steps.len() <= self.longest_plan;
+        has_room && !Tasks::is_nearly_used_up(self.end) && self.plans.iter().all(goes_with)
     }
 
     /// Adds the steps of `entry` after all others. Returns the number after that of the last so far.
@@ -177,7 +185,10 @@ impl Order {
     }
 
     /// `None` if the task has nothing to do.
-    pub(super) fn start(&mut self, task: usize) -> Option<Started> {
+    ///
+    /// # Safety
+    /// The fork has just given this `task` to the calling thread, which calls this once.
+    pub(super) unsafe fn start(&mut self, task: usize) -> Option<Started> {
         let place = self.place_of(task);
         let node = &mut self.nodes[place];
         if std::mem::replace(&mut node.state, State::Running) == State::Skipped {
@@ -195,7 +206,10 @@ impl Order {
     }
 
     /// Notes that a step has run, and releases those that may start now. Says whether it was the last of its entry.
-    pub(super) fn finish(
+    ///
+    /// # Safety
+    /// The `task` has [started](Self::start) with these `loans`, and uses them no more. The rest is as for `add`.
+    pub(super) unsafe fn finish(
         &mut self,
         shared: &Shared,
         tasks: Tasks<'_>,

@@ -30,7 +30,7 @@ const READY_PER_THREAD: usize = 2;
 const MOST_AT_ONCE: usize = 64;
 /// The most events in one entry, for the topics that overlap only inside a batch.
 const LARGEST_BATCH: usize = 256;
-/// A flow whose events have become cheap ends, unless its oldest event has taken this long and may take longer.
+/// A flow whose events have become cheap ends, unless one may be awaiting, or the oldest has taken this long.
 const YOUNG: u64 = 1_000_000;
 
 /// The events that have been accepted and have not begun, and what decides how they run.
@@ -42,14 +42,21 @@ struct Intake {
     /// How many events have gone into the present flow, and whether it takes any more.
     entered: usize,
     is_ending: bool,
+    /// The number of the last of them that may wait in `block_on`.
+    last_blocking: Option<usize>,
 }
 
 struct Service<'a> {
     channel: &'a Channel,
     intake: Mutex<Intake>,
-    /// The failures that nobody waits for, until the serving thread reports them.
-    unheard: Mutex<Vec<Failures>>,
     wakeups: Arc<Wakeups>,
+}
+
+/// No sender is left waiting, even if the server unwinds.
+impl Drop for Service<'_> {
+    fn drop(&mut self) {
+        self.channel.refuse(std::mem::take(&mut self.intake.get_mut().taken));
+    }
 }
 
 /// Handles the messages of `channel` until it has no more and can get none. `report` is given the failures that nobody
@@ -65,16 +72,20 @@ pub(crate) fn serve(host: &mut (impl Host + Any), channel: &Channel, mut report:
 
     host.shared().assert_at_home();
     let _restore = Restore(work_for(0));
-    let mut service = Service { channel, intake: Mutex::default(), unheard: Mutex::default(), wakeups: Arc::default() };
+    let mut service = Service { channel, intake: Mutex::default(), wakeups: Arc::default() };
     let (mut panic, mut pool) = (FirstPanic::default(), 0);
-    while !panic.has_happened() && service.await_message() {
+    let mut may_come = true;
+    while may_come && !panic.has_happened() {
+        let intake = service.intake.get_mut();
+        may_come = !intake.taken.is_empty() || channel.await_messages(&mut intake.taken);
         // A call may have replaced the runtime.
+        host.shared().assert_at_home();
         let own = host.shared().caller().pool();
         if std::mem::replace(&mut pool, own) != own {
             work_for(own);
             channel.set_server(own);
         }
-        let (shared, intake) = (&*host.shared(), service.intake.get_mut());
+        let shared = &*host.shared();
         intake.plans.refresh(shared);
         match intake.choose(shared, None).filter(|_| can_flow(shared)) {
             Some(plan) => {
@@ -83,9 +94,8 @@ pub(crate) fn serve(host: &mut (impl Host + Any), channel: &Channel, mut report:
             }
             None => service.run_alone(host),
         }
-        report_all(std::mem::take(service.unheard.get_mut()), &mut report, &mut panic);
+        report_all(channel.take_unheard(), &mut report, &mut panic);
     }
-    channel.refuse(std::mem::take(&mut service.intake.get_mut().taken));
     panic.resume();
 }
 
@@ -114,6 +124,7 @@ impl Intake {
         let is_exclusive = flow.is_some_and(|(is_exclusive, _)| is_exclusive);
         let (cost, may_block) =
             (self.plans.known(place).cost.known(), !is_exclusive && self.plans.may_block(shared, place));
+        self.last_blocking = may_block.then_some(self.entered).or(self.last_blocking);
         let is_shared = !shared.config.measures() || self.caution.shares(cost, may_block);
         if !is_shared && flow.is_none_or(|(_, has_a_slow_event)| !has_a_slow_event()) {
             return None;
@@ -169,27 +180,24 @@ impl Intake {
 }
 
 impl Service<'_> {
-    /// False if no more can come.
-    #[inline]
-    fn await_message(&mut self) -> bool {
-        let taken = &mut self.intake.get_mut().taken;
-        !taken.is_empty() || self.channel.await_messages(taken)
-    }
-
-    /// Handles the next message on this thread.
+    /// Handles the next message on this thread, if there is one.
     #[inline]
     fn run_alone(&mut self, host: &mut (impl Host + Any)) {
         let intake = self.intake.get_mut();
-        let Message { request, reply } = intake.taken.pop_front().expect("there is a message");
+        let Some(Message { request, reply }) = intake.taken.pop_front() else { return };
         match request {
             Request::Event { mut content, target } => {
                 let began = host.shared().config.measures().then(now);
-                let outcome = announce_alone(host, content.payload(), target);
+                let mut outcome = Ok(());
+                // A deferred closure may put another thread's runtime in this one's place, and then this panics.
+                let panic =
+                    attempt(|| "Runtime::serve".into(), || outcome = announce_alone(host, content.payload(), target));
                 if let Some(began) = began {
                     let topic = Topic { event: content.named(), class: target.map(|target| target.class) };
                     intake.note_cost(topic, now().saturating_sub(began));
                 }
-                self.answer_event(content, outcome.err().into_iter().flatten().collect(), reply.as_deref(), None);
+                let failures = outcome.err().into_iter().flatten().chain(panic).collect();
+                self.answer_event(content, failures, reply.as_deref(), None);
             }
             Request::Call(closure) => {
                 let mut value = None;
@@ -237,8 +245,7 @@ impl Service<'_> {
             Err(other) => Failures::check(Vec::from_iter(attempt(|| "Drop::drop".into(), || drop(other))), 0).err(),
         };
         if let Some(failures) = failures {
-            self.unheard.lock().push(failures);
-            self.channel.doorbell.raise();
+            self.channel.add_unheard(failures);
         }
     }
 
@@ -251,7 +258,7 @@ impl Service<'_> {
         let (flow, tasks) = (&*session.flow, session.fork.tasks());
         {
             let mut intake = self.intake.lock();
-            (intake.entered, intake.is_ending) = (0, false);
+            intake.is_ending = false;
             self.wakeups.set_closed(false);
             // SAFETY: the plan was just chosen for the next message, and is the first of the flow.
             unsafe { self.enter(&mut intake, flow, tasks, plan, usize::MAX) };
@@ -259,13 +266,15 @@ impl Service<'_> {
         shared.caller().with_spare(|| {
             loop {
                 self.channel.doorbell.clear();
-                self.admit(flow, tasks);
+                // This comes first, since too many of them keep new events out.
+                let unheard = self.channel.take_unheard();
+                // SAFETY: all three are of this session.
+                unsafe { self.admit(flow, tasks) };
                 tasks.offer();
                 if is_shuffled {
                     session.fork.finish();
                 }
                 let must_look_again = self.wakeups.look();
-                let unheard = std::mem::take(&mut *self.unheard.lock());
                 let goes_on = report(unheard);
                 let mut intake = self.intake.lock();
                 intake.is_ending |= !goes_on;
@@ -277,6 +286,10 @@ impl Service<'_> {
             }
         });
         self.wakeups.set_closed(true);
+        let mut intake = self.intake.lock();
+        (intake.entered, intake.last_blocking) = (0, None);
+        // The steps that the session waits for need the lock.
+        drop(intake);
     }
 
     /// Adds an entry of at most so many events as there is `room` for.
@@ -316,7 +329,7 @@ impl Service<'_> {
 }
 
 impl Source for &Service<'_> {
-    fn admit(&self, flow: &Flow<'_, Self>, tasks: Tasks<'_>) -> bool {
+    unsafe fn admit(&self, flow: &Flow<'_, Self>, tasks: Tasks<'_>) -> bool {
         let (shared, mut intake, mut has_added) = (flow.shared(), self.intake.lock(), false);
         for turn in 1.. {
             if intake.is_ending {
@@ -333,14 +346,17 @@ impl Source for &Service<'_> {
             // A batch grows by waiting for the one before it.
             let is_batch_ahead = oldest.is_some_and(|(.., is_batched)| is_batched) && steps > 2;
             let is_busy = ready >= READY_PER_THREAD * shared.config.pool_size() || is_batch_ahead;
-            if is_busy || !flow.has_room(steps) || ahead > shared.config.look_ahead {
+            let has_a_backlog = self.channel.unheard_len() >= self.channel.capacity;
+            if is_busy || has_a_backlog || !flow.has_room(steps) || ahead > shared.config.look_ahead {
                 break;
             }
             let is_over = intake.taken.is_empty() && !self.channel.take_or_listen(&mut intake.taken);
             if intake.taken.is_empty() && !is_over {
                 break;
             }
-            let has_a_slow_event = || oldest.is_some_and(|(_, made_at, _)| now().saturating_sub(made_at) > YOUNG);
+            let last_blocking = intake.last_blocking;
+            let is_slow = |(first, made_at, _)| Some(first) <= last_blocking || now().saturating_sub(made_at) > YOUNG;
+            let has_a_slow_event = || oldest.is_some_and(is_slow);
             match intake
                 .choose(shared, Some((is_exclusive, &has_a_slow_event)))
                 .filter(|plan| flow.order().accepts(plan))

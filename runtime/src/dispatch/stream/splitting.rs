@@ -16,7 +16,7 @@ use std::ops::Range;
 /// Runs one stage on all the events of a batch: by their keys, split, or in order.
 ///
 /// # Safety
-/// `task` is this `step` of a fork of `partition`.
+/// `task` is this `step` of a fork of `partition`, and each event is of the topic that its label names among those of that.
 pub(in crate::dispatch) unsafe fn run_or_split(
     task: &Task<'_>,
     step: &Step<'_>,
@@ -25,6 +25,8 @@ pub(in crate::dispatch) unsafe fn run_or_split(
 ) {
     // SAFETY: the caller's promise, and the nested fork below has this task's profile.
     let handlers = unsafe { Handlers::of(task.shared, partition, step.index, &(0..u64::MAX)) };
+    // SAFETY: the caller's promise.
+    let run = |part| unsafe { handlers.run(task, step, events, part) };
     let (len, each) = (events.payloads.len(), partition.cost_of_task(step.index));
     let split_with = |profile: &Profile, rest: Range<usize>, each| {
         let graph = graph_of_items([profile.clone()], true);
@@ -38,13 +40,13 @@ pub(in crate::dispatch) unsafe fn run_or_split(
             Some(profile) if are_linked && each.is_none_or(|each| each >= SHAREABLE) => {
                 split_with(profile, part, each.unwrap_or(0));
             }
-            _ => handlers.run(task, step, events, part),
+            _ => run(part),
         };
         // SAFETY: the caller's promise.
         return unsafe { run_stage((task, step), (&handlers, &keyed.plan, each), events, run_part) };
     }
     if len == 1 || !partition.can_split(step.index) {
-        return handlers.run(task, step, events, 0..len);
+        return run(0..len);
     }
     let split = |rest, each| split_with(&partition.graph.tasks()[step.index].profile, rest, each);
     // Events that are known to be slow are in batches only because another stage goes by their keys.
@@ -53,12 +55,12 @@ pub(in crate::dispatch) unsafe fn run_or_split(
     }
     if !task.shared.config.measures() {
         // These schedules exist to show every path to tests.
-        return if step.batch % 2 == 1 { split(0..len, 0) } else { handlers.run(task, step, events, 0..len) };
+        return if step.batch % 2 == 1 { split(0..len, 0) } else { run(0..len) };
     }
     let mut began = task.clock();
     for start in (0..len).step_by(Batching::EVENTS_BETWEEN_LOOKS) {
         let end = len.min(start + Batching::EVENTS_BETWEEN_LOOKS);
-        handlers.run(task, step, events, start..end);
+        run(start..end);
         if len - end > 1 {
             let before = std::mem::replace(&mut began, task.clock());
             if let Some(each) = Batching::slow_events(began.saturating_sub(before)) {
@@ -78,7 +80,8 @@ struct SingleEvents<'a, 'p> {
 impl Batches for SingleEvents<'_, '_> {
     fn run(&self, task: &Task<'_>, step: &Step<'_>) {
         let event = self.first + step.batch;
-        self.handlers.run(task, step, self.events, event..event + 1);
+        // SAFETY: only `run_or_split` makes this, and its caller has promised that.
+        unsafe { self.handlers.run(task, step, self.events, event..event + 1) };
     }
 
     fn overflows(&self, _: usize) -> &[Overflow] {
