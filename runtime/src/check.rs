@@ -6,7 +6,7 @@ use crate::text::quoted;
 
 /// Is called by the loader.
 pub(crate) extern "C" fn print_summaries() {
-    for (summarize, symbol) in crate::os::listed() {
+    for (summarize, symbol) in crate::linker::listed() {
         let handlers: Vec<_> = summarize(None).methods.iter().filter_map(describe).collect();
         println!(r#"panini_summaries_v1{{"symbol":{},"handlers":[{}]}}"#, quoted(&symbol), handlers.join(","));
     }

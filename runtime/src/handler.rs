@@ -53,12 +53,12 @@ impl Variant {
 
 fn summarize<T: Handler>(claim: Option<Claim>) -> Summary {
     #[cfg(panini_check)]
-    crate::os::enlist!(summarize::<T>);
+    crate::linker::enlist!(summarize::<T>);
     Describer::summarize::<T>(claim, T::__describe)
 }
 
 fn summarize_local<T: LocalHandler>(claim: Option<Claim>) -> Summary {
     #[cfg(panini_check)]
-    crate::os::enlist!(summarize_local::<T>);
+    crate::linker::enlist!(summarize_local::<T>);
     Describer::summarize::<T>(claim, |describer| T::__describe(describer.all_local()))
 }

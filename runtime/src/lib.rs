@@ -83,6 +83,8 @@ mod handle;
 mod handler;
 mod inspect;
 pub mod keyed;
+#[cfg(panini_check)]
+mod linker;
 mod listener;
 mod named;
 mod os;

@@ -1,9 +1,7 @@
-//! Safe calls of the system, the linker and the processor.
+//! Safe calls of the system and the processor.
 
 pub(crate) use affinity::{Mask, Thread, this_core};
 
-#[cfg(panini_check)]
-use crate::summary::Summarize;
 use std::ops::Range;
 
 /// Has `note` called in each child that `fork` makes.
@@ -72,55 +70,6 @@ pub(crate) fn prefetch_line<T>(address: *const T) {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nostack, readonly, preserves_flags));
     }
     let _ = address;
-}
-
-/// Stands in a function that makes a summary. Wherever that is linked, it is [`listed`], and the loader
-/// calls `check::print_summaries`. A static could do neither for each instance of a generic function.
-#[cfg(panini_check)]
-macro_rules! enlist {
-    ($summarize:path) => {
-        let _: $crate::summary::Summarize = $summarize;
-        // SAFETY: it has no instruction, and leaves the section as it was.
-        unsafe {
-            std::arch::asm!(
-                ".pushsection .rodata",
-                "2: .asciz \"{summarize}\"",
-                ".popsection",
-                ".pushsection panini_summaries_v1, \"awR\"",
-                ".balign {word}",
-                ".dc.a {summarize}, 2b",
-                ".popsection",
-                ".pushsection .init_array, \"aw\"",
-                ".balign {word}",
-                ".dc.a {print}",
-                ".popsection",
-                summarize = sym $summarize,
-                print = sym $crate::check::print_summaries,
-                word = const size_of::<usize>(),
-                options(nomem, nostack),
-            );
-        }
-    };
-}
-#[cfg(panini_check)]
-pub(crate) use enlist;
-
-/// Each such function, with its symbol.
-#[cfg(panini_check)]
-pub(crate) fn listed() -> impl Iterator<Item = (Summarize, String)> {
-    #[repr(C)]
-    struct Entry(Summarize, *const std::ffi::c_char);
-
-    unsafe extern "C" {
-        static __start_panini_summaries_v1: u8;
-        static __stop_panini_summaries_v1: u8;
-    }
-    let (start, stop) = (&raw const __start_panini_summaries_v1, &raw const __stop_panini_summaries_v1);
-    // SAFETY: the linker has put the entries between the two, each with a text that ends.
-    (start.addr()..stop.addr()).step_by(size_of::<Entry>()).map(move |address| unsafe {
-        let Entry(summarize, symbol) = std::ptr::with_exposed_provenance::<Entry>(address).read();
-        (summarize, std::ffi::CStr::from_ptr(symbol).to_string_lossy().into_owned())
-    })
 }
 
 #[cfg(all(target_os = "linux", not(any(miri, panini_loom))))]

@@ -209,7 +209,7 @@ fn a_call_may_panic_change_the_handlers_or_replace_the_runtime() {
     for mut rt in runtimes() {
         serving(&mut rt, 4, |bus| {
             assert_eq!(bus.announce(pay(1)).wait().unwrap().balance, 0);
-            let failure = bus.call(|_| std::panic::resume_unwind(Box::new("oops"))).wait().map(|()| ()).unwrap_err();
+            let failure = bus.call::<()>(|_| std::panic::resume_unwind(Box::new("oops"))).wait().unwrap_err();
             assert_eq!(failure.to_string(), "Bus::call panicked: oops");
             let bank = bus.call(|rt| rt.register(Bank::default())).wait().unwrap();
             assert_eq!(bus.announce_to(bank, pay(1)).wait().unwrap().balance, 1);

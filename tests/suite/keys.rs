@@ -246,7 +246,7 @@ impl Drop for Mortal {
 impl Mortal {
     #[when]
     fn age(&mut self, _: &Pass, cx: &mut Cx) {
-        if self.0 % 3 == 0 {
+        if self.0.is_multiple_of(3) {
             cx.remove_self();
         }
     }

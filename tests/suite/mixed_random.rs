@@ -265,7 +265,9 @@ impl Sender for Stream<'_> {
     }
 }
 
-struct Client(Bus, Vec<Box<dyn FnOnce() -> Result<String, Vec<String>>>>);
+type WaitForAnswer = Box<dyn FnOnce() -> Result<String, Vec<String>>>;
+
+struct Client(Bus, Vec<WaitForAnswer>);
 
 impl Sender for Client {
     fn send<E: panini::Event + std::fmt::Debug + 'static>(&mut self, target: Option<Handle<Cell>>, event: E) {

@@ -218,8 +218,8 @@ impl Bus {
     /// # Errors
     /// If the bus is full or closed. Both give the event back.
     pub fn try_post<E: Event + 'static>(&self, event: E) -> Result<(), BusError<E>> {
-        // SAFETY: here and below, it is the request that was just made.
         match self.channel().send(Message { request: request(event, None), reply: None }, false) {
+            // SAFETY: it is the request that was just made.
             Sent::Full(request) => Err(BusError::Full(unsafe { event_of(request) })),
             // SAFETY: as above.
             Sent::Closed(request) => Err(BusError::Closed(unsafe { event_of(request) })),

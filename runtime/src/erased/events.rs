@@ -80,8 +80,8 @@ impl<'a> Payloads<'a> {
     #[inline]
     pub(crate) fn get(self, index: usize) -> Option<Payload<'a>> {
         let pointer = self.place(index)?;
-        // SAFETY: it is a letter whose event is lent.
         Some(if self.are_letters {
+            // SAFETY: it is a letter whose event is lent.
             unsafe { Letter::payload_at(pointer.cast()) }
         } else {
             Payload { pointer, ..self.first }

@@ -190,6 +190,7 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
     /// The key's hash, and its slot and entry if it has one.
     #[inline]
     #[track_caller]
+    #[expect(clippy::type_complexity, reason = "a name would say no more than the comment")]
     fn find<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> (KeyHash, Option<(usize, &(K, V))>)
     where
         K: Borrow<Q>,

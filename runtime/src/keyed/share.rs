@@ -26,8 +26,10 @@ pub struct MapKind {
     pub(crate) share: unsafe fn(NonNull<()>, &'static str) -> Box<dyn SharedMap>,
     /// Takes the entries with some hashes. Needs the map for writing during the call. Until the loan is given back, the
     /// map is used only by other loans, which have other hashes.
-    pub(crate) lend: unsafe fn(NonNull<()>, &'static str, &[KeyHash]) -> Box<dyn Loan>,
+    pub(crate) lend: Lend,
 }
+
+type Lend = unsafe fn(NonNull<()>, &'static str, &[KeyHash]) -> Box<dyn Loan>;
 
 impl MapKind {
     pub(crate) fn of<K: Send + 'static, V: Send + 'static>() -> Self {

@@ -104,7 +104,7 @@ impl<T> Slots<T> {
     /// Removes the vacant slots from `first` on. The others keep their order.
     pub(super) fn close_gaps(&mut self, first: usize) {
         let mut end = first.min(self.len());
-        for slot in end..self.len() {
+        for slot in first..self.len() {
             if self.hashes[slot].is_some() {
                 self.swap(end, slot);
                 end += 1;

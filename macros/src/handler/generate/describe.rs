@@ -36,7 +36,13 @@ pub(super) fn handler<'a>(
     let (uses, sites) = (outside::uses(units, unit, splits), sites(units, unit, splits[0]));
     let obstacles = obstacles::of(units, unit);
     let checks = has_twin.then(|| checks(units, unit, splits[0]));
+    // Without it, Clippy would take a function that only a declared key calls for dead code.
+    let declared_keys = unit.event_name().filter(|_| !when.options.keys.is_empty()).map(|name| {
+        let keys = when.options.keys.iter().map(|key| &key.expr);
+        quote!(#[cfg(clippy)] let _ = |#name: &#event| { let _ = (#name, #(&(#keys),)*); };)
+    });
     quote! {
+        #declared_keys
         let #draft = #describer.#method::<Self, #event>(#name, #location, #original, #object, #(#writes),*);
         #options
         #notes

@@ -103,7 +103,7 @@ pub(super) fn exclusive_stream(
     let request = || request_for_stage(bindings(entries), Items::EVENTS, stamp.is_instrumented);
     let is_fit = |reach: &Reach| reach.changes_registry && !reach.needs_caller;
     let (plan, outside) = match registry.plan_keys(request()?) {
-        Ok(plan) if plan.has_keys() => is_fit(&plan.reach).then(|| (Some(plan), None))?,
+        Ok(plan) if plan.has_keys() => is_fit(&plan.reach).then_some((Some(plan), None))?,
         _ => {
             (None, Some(registry.plan_routing(request()?).ok().filter(|reach| is_fit(reach) && reach.routes)?.outside))
         }

@@ -280,7 +280,7 @@ impl Planner<'_> {
             };
             let (mut task, commit) = candidate.profiles(&put_off, is_first);
             let keyed = is_batched.then(|| self.keys_of(places, &put_off)).flatten().map(|keys| {
-                let is_stateless = !task.starts_after(&task, false) && !(task.closed.prints() && put_off.posts);
+                let is_stateless = !(task.starts_after(&task, false) || (task.closed.prints() && put_off.posts));
                 let single_event = is_stateless.then(|| task.clone());
                 wait_at_start(&mut task);
                 Keyed::new(keys, single_event)

@@ -30,7 +30,7 @@ struct Announcement<'a> {
 impl Batches for Announcement<'_> {
     #[inline]
     fn run(&self, task: &Task<'_>, step: &Step<'_>) {
-        // SAFETY: this is that task, in a fork of the partition's graph.
+        // SAFETY: this is that task, in a fork of the graph of the partition, which is for this event.
         unsafe {
             Handlers::of(task.shared, self.partition, step.index, &self.orders).run(task, step, self.event, 0..1)
         };

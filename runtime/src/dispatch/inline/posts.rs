@@ -23,7 +23,6 @@ struct Delivery {
     failures_before: usize,
 }
 
-#[expect(clippy::large_enum_variant, reason = "a box would make each link of a chain allocate")]
 enum Progress {
     ToAll(Cursor),
     ToOne(Aim),

@@ -7,9 +7,11 @@ use crate::summary::{MapUse, Method};
 use std::cell::Cell;
 use std::ptr::NonNull;
 
+type Buffers = (Vec<Claim>, Vec<KeyHash>);
+
 thread_local! {
     /// So that the check needs no allocation.
-    static RECYCLED: Cell<Option<Box<(Vec<Claim>, Vec<KeyHash>)>>> = const { Cell::new(None) };
+    static RECYCLED: Cell<Option<Box<Buffers>>> = const { Cell::new(None) };
 }
 
 /// The maps of one object that are limited to declared keys. Dropping it lifts the limits, after a panic too.

@@ -7,12 +7,14 @@ use crate::erased::KeyReader;
 use crate::registry::{self, KeyPlan, Request, Root};
 use crate::summary::Bodies;
 
+type RunItem<'a> = dyn Fn(usize, &Task<'_>, Option<&Frame<'_>>) -> Option<Box<Outbox>> + Sync + 'a;
+
 /// What can be done with the item that has some number.
 pub(in crate::dispatch) struct LoopItems<'a> {
     pub(in crate::dispatch) len: usize,
     /// Is called only on the loop's thread, for an item that has not run, while none is running.
     pub(in crate::dispatch) read_keys: &'a (dyn Fn(usize, &mut KeyReader<'_>) + Sync),
-    pub(in crate::dispatch) run: &'a (dyn Fn(usize, &Task<'_>, Option<&Frame<'_>>) -> Option<Box<Outbox>> + Sync),
+    pub(in crate::dispatch) run: &'a RunItem<'a>,
 }
 
 /// Those from the `first` on.

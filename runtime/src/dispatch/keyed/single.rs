@@ -33,7 +33,10 @@ unsafe impl Sync for Claimed {}
 
 /// What an event has borrowed from each of the plan's maps.
 #[must_use]
-pub(in crate::dispatch) struct Loans(SmallVec<[(NonNull<()>, Box<dyn Loan>); 2]>);
+pub(in crate::dispatch) struct Loans(SmallVec<[LoanFromMap; 2]>);
+
+/// With the address of its map.
+type LoanFromMap = (NonNull<()>, Box<dyn Loan>);
 
 impl Claimed {
     /// `None` if the keys cannot be known.

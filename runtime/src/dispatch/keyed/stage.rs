@@ -40,8 +40,8 @@ impl Items for Stage<'_> {
         // They have mostly been written by another core.
         self.events.payloads.prefetch(self.first + item + READ_TOGETHER);
         let ((event, roster, target), shared) = (self.event(item), reading.shared);
-        // SAFETY: here and below, they are registered handlers of this event, and the rest is the caller's promise.
         let aimed = match roster {
+            // SAFETY: here and below, they are registered handlers of this event, and the rest is the caller's promise.
             Roster::All(all) => return all.iter().try_for_each(|binding| unsafe { reading.handler(binding, event) }),
             Roster::OfTarget(aimed) => aimed,
         };

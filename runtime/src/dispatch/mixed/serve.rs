@@ -157,10 +157,8 @@ impl Intake {
         {
             let Request::Event { content, target } = request else { unreachable!("each of these is an event") };
             // SAFETY: the entry is new, and has had so many events.
-            assert!(
-                unsafe { entry.letters.push(len, letter(content, *place, target)) }.is_ok(),
-                "a new entry is not sealed"
-            );
+            let pushed = unsafe { entry.letters.push(len, letter(content, *place, target)) };
+            assert!(pushed.is_ok(), "a new entry is not sealed");
             entry.replies.push(reply);
         }
         for &place in &places[1..] {

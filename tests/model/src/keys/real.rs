@@ -111,11 +111,14 @@ impl Logger {
     }
 }
 
+type FillIn = Box<dyn Fn(&Runtime, &mut Outcome)>;
+type Ticked = (Vec<u64>, Result<(), Failures>);
+
 /// What is done through the types of one world.
 struct Runner {
     /// Registers its owner, and returns what fills the owner's state in.
-    register: fn(&mut Runtime, Vec<Handle<Cell>>) -> Box<dyn Fn(&Runtime, &mut Outcome)>,
-    tick: fn(&mut Runtime, Header) -> (Vec<u64>, Result<(), Failures>),
+    register: fn(&mut Runtime, Vec<Handle<Cell>>) -> FillIn,
+    tick: fn(&mut Runtime, Header) -> Ticked,
     plan_of_tick: fn(&Runtime) -> String,
 }
 
