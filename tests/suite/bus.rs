@@ -296,14 +296,20 @@ fn each_future_ends_if_a_call_brings_another_threads_runtime() {
 }
 
 #[test]
-fn a_call_that_waits_for_a_later_event_fails() {
-    let (hand_over, handed) = std::sync::mpsc::channel::<panini::BusFuture<Pay, Pay>>();
-    serving(&mut eager(2), 4, |bus| {
-        let (mut call, mut later) = (bus.call(move |_| handed.recv().unwrap().wait().is_ok()), bus.announce(pay(1)));
-        assert!(poll_once(&mut call).is_pending() && poll_once(&mut later).is_pending());
-        hand_over.send(later).unwrap();
-        assert!(call.wait().unwrap_err().to_string().contains("cannot wait for that bus"));
-    });
+fn a_failure_goes_to_the_server_if_its_future_is_dropped_by_the_last_report() {
+    for mut rt in runtimes() {
+        let (_, (bus, inbox)) = (rt.register(Bank::default()), panini::bus(4));
+        let mut answers = Vec::from_iter((0..3).map(|_| bus.announce(pay(13))));
+        assert!(answers.iter_mut().all(|answer| poll_once(answer).is_pending()));
+        bus.try_post(pay(13)).unwrap();
+        drop(bus);
+        let mut reports = 0;
+        rt.serve(inbox, |_| {
+            drop(answers.pop());
+            reports += 1;
+        });
+        assert_eq!(reports, 4);
+    }
 }
 
 #[event]

@@ -71,10 +71,8 @@ impl<T, E> BusFuture<T, E> {
     ///
     /// # Errors
     /// As the future itself. In a handler of the runtime that serves the bus, that is
-    /// [`WouldDeadlock`](BusError::WouldDeadlock).
-    ///
-    /// # Panics
-    /// In such a handler, if the future has already sent its event from elsewhere and would have to wait.
+    /// [`WouldDeadlock`](BusError::WouldDeadlock). A future that has already sent its event from elsewhere is not refused,
+    /// and if that event comes after the handler's own, the wait may never end.
     pub fn wait(self) -> Result<T, BusError<E>> {
         block_on(self, |sleep| sleep())
     }
@@ -114,14 +112,11 @@ impl<T, E> BusFuture<T, E> {
     }
 
     fn poll_reply(&mut self, cx: &Context<'_>) -> Poll<Result<T, BusError<E>>> {
-        let State::Sent(channel, reply, _) = &self.state else { panic!("a `BusFuture` is polled after it has ended") };
-        let Poll::Ready(outcome) = reply.poll(cx.waker()) else {
-            // The event is gone, so there is none to give back with an error.
-            assert!(!channel.is_served_here(), "{}", BusError::WouldDeadlock(()));
-            return Poll::Pending;
-        };
-        self.state = State::Done;
-        Poll::Ready(self.conclude(outcome))
+        let State::Sent(_, reply, _) = &self.state else { panic!("a `BusFuture` is polled after it has ended") };
+        reply.poll(cx.waker()).map(|outcome| {
+            self.state = State::Done;
+            self.conclude(outcome)
+        })
     }
 }
 

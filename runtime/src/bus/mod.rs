@@ -88,7 +88,7 @@ impl Runtime {
     /// closed or all its clones are gone, and all that was accepted is done.
     ///
     /// `on_failures` is called on this thread with the failures that nobody waits for: those of a post, and those of an
-    /// announcement whose future was dropped. While it is behind by as many as the bus's capacity, no event begins.
+    /// announcement whose future was dropped. Once it is behind by a few times the capacity, no event begins.
     ///
     /// ```
     /// # use panini::{Runtime, event};

@@ -160,8 +160,9 @@ impl<'a, S: Source + 'a> Session<'a, S> {
             // SAFETY: the partition was made for that, and the order accepts no other.
             unsafe { context.make_exclusive() };
         }
-        // A still longer plan gets a fork of its own.
-        let longest_plan = first.steps.len().max(if cfg!(panini_loom) { 6 } else { most_steps(shared) / 2 });
+        // The planner makes about so many steps for each thread at most. A still longer plan gets a fork of its own.
+        let usual = (MOST_STEPS / 2).max(MOST_STEPS_PER_THREAD * shared.config.threads);
+        let longest_plan = first.steps.len().max(if cfg!(panini_loom) { 6 } else { usual });
         let flow = Arc::new(Flow { context, order: Mutex::new(Order::new(first, longest_plan)), source });
         // The fork also has the steps of one more entry, and those that the threads and spares are just finishing.
         let most_tasks = most_steps(shared) + longest_plan + 3 * shared.config.threads;

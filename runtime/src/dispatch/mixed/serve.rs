@@ -75,7 +75,7 @@ pub(crate) fn serve(host: &mut (impl Host + Any), channel: &Channel, mut report:
     let mut service = Service { channel, intake: Mutex::default(), wakeups: Arc::default() };
     let (mut panic, mut pool) = (FirstPanic::default(), 0);
     let mut may_come = true;
-    while may_come && !panic.has_happened() {
+    while (may_come || channel.unheard_len() > 0) && !panic.has_happened() {
         let intake = service.intake.get_mut();
         may_come = !intake.taken.is_empty() || channel.await_messages(&mut intake.taken);
         // A call may have replaced the runtime.
