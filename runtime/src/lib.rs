@@ -107,6 +107,10 @@ mod unwind;
 #[path = "private.rs"]
 pub mod __private;
 
+#[doc(hidden)]
+#[path = "numbered.rs"]
+pub mod __numbered;
+
 pub use builder::{BuildError, Builder};
 pub use bus::{Bus, BusError, BusFuture, Inbox, bus};
 pub use config::Schedule;

@@ -39,9 +39,9 @@ impl Runtime {
     #[track_caller]
     pub fn on<E: AnyEvent + 'static>(
         &mut self,
-        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
     ) -> Handle<Listener> {
-        self.register(Listener::reading::<E>(closure))
+        self.register(Listener::reading::<E, false>(move |event, _| closure(event)))
     }
 
     /// As [`on`](Self::on), for a closure that is not `Send`. It runs on this thread, to which the runtime then belongs,
@@ -62,10 +62,11 @@ impl Runtime {
     #[track_caller]
     pub fn on_local<E: AnyEvent + 'static>(
         &mut self,
-        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + 'static,
+        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + 'static,
     ) -> Handle<LocalListener<E>> {
+        let variant = Variant::of_local::<LocalListener<E>>();
         // SAFETY: a `LocalListener` is not `Send`.
-        let closure = unsafe { Closure::reading_locally::<E>(Variant::of_local::<LocalListener<E>>(), closure) };
+        let closure = unsafe { Closure::reading_locally::<E>(variant, move |event, _| closure(event)) };
         self.register_local(LocalListener(closure, PhantomData))
     }
 
@@ -109,11 +110,12 @@ impl Runtime {
 }
 
 impl Listener {
+    /// The closure's second argument is the number of the outermost event, if it `ASKS` for that.
     #[track_caller]
-    fn reading<E: Shape + 'static>(
-        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+    pub(crate) fn reading<E: Shape + 'static, const ASKS: bool>(
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>, u64) + Send + 'static,
     ) -> Self {
-        Self(Closure::reading::<E>(Self::variant::<E, false>(), closure))
+        Self(Closure::reading::<E>(Self::variant::<E, false, ASKS>(), closure))
     }
 
     #[track_caller]
@@ -122,15 +124,15 @@ impl Listener {
         + Send
         + 'static,
     ) -> Self {
-        Self(Closure::writing::<E>(Self::variant::<E, true>(), closure))
+        Self(Closure::writing::<E>(Self::variant::<E, true, false>(), closure))
     }
 
-    fn variant<E: Shape, const WRITES: bool>() -> Variant {
-        struct Kind<const WRITES: bool>;
-        Variant::new(TypeId::of::<(Kind<WRITES>, E::Static)>(), |claim| {
+    fn variant<E: Shape, const WRITES: bool, const ASKS: bool>() -> Variant {
+        struct Kind<const WRITES: bool, const ASKS: bool>;
+        Variant::new(TypeId::of::<(Kind<WRITES, ASKS>, E::Static)>(), |claim| {
             let callback = Closure::<Variant>::callback::<E, Cx, WRITES>();
             Describer::summarize::<Self>(claim, |describer| {
-                describer.closure::<Self, E>("Listener::call", callback, WRITES)
+                describer.closure::<Self, E>("Listener::call", callback, WRITES, ASKS)
             })
         })
     }
@@ -153,7 +155,12 @@ impl fmt::Debug for Listener {
 // SAFETY: as for a `Listener`, and its method is local.
 unsafe impl<E: AnyEvent + 'static> LocalHandler for LocalListener<E> {
     fn __describe(describer: &mut Describer) {
-        describer.closure::<Self, E>("LocalListener::call", Closure::<Variant>::callback::<E, Cx, false>(), false);
+        describer.closure::<Self, E>(
+            "LocalListener::call",
+            Closure::<Variant>::callback::<E, Cx, false>(),
+            false,
+            false,
+        );
     }
 }
 

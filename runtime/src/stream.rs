@@ -11,7 +11,7 @@ use std::marker::PhantomData;
 
 /// Takes the events of [`Runtime::stream`]. They may borrow whatever outlives that call, for `'env`.
 pub struct Stream<'env> {
-    feed: Feed<'env, Runtime>,
+    pub(crate) feed: Feed<'env, Runtime>,
     /// Invariant, or an event could borrow for a shorter time. And the feed must stay on the caller's thread.
     env: PhantomData<*mut &'env ()>,
 }

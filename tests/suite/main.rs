@@ -27,6 +27,7 @@ mod local;
 mod loops;
 mod mixed;
 mod mixed_random;
+mod numbered;
 mod outside_order;
 mod outside_routes;
 mod outside_types;

@@ -89,6 +89,11 @@ unsafe impl Context for Cx {
         let failure = Failure::from_error(self.frame.culprit(), error);
         self.frame.outbox().failures.push(failure);
     }
+
+    #[inline]
+    fn event_number(&self) -> u64 {
+        self.frame.event_number()
+    }
 }
 
 impl Cx {

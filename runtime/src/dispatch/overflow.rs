@@ -3,7 +3,7 @@
 use super::Frame;
 use crate::failure::{Culprit, Failure, report_once};
 use crate::named::Named;
-use crate::sync::unmodelled::{AtomicBool, Mutex};
+use crate::sync::unmodelled::{AtomicBool, AtomicU64, Mutex};
 use crate::sync::{Arc, Relaxed};
 
 /// The most handlers of a cycle that a message names.
@@ -13,13 +13,31 @@ const NAMED: usize = 6;
 type Cause = (Culprit, Arc<str>);
 
 /// Whether an outermost announcement was cancelled, and why.
+///
+/// All the code that runs for that announcement has this at hand, so it also carries the event's number.
 #[derive(Default)]
 pub(crate) struct Overflow {
     has_happened: AtomicBool,
     first: Mutex<Option<Box<Cause>>>,
+    number: AtomicU64,
 }
 
 impl Overflow {
+    pub(super) fn numbered(number: u64) -> Self {
+        Self { number: AtomicU64::new(number), ..Self::default() }
+    }
+
+    /// The event's place in a [numbered stream](crate::__numbered).
+    #[inline]
+    pub(super) fn number(&self) -> u64 {
+        self.number.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn set_number(&self, number: u64) {
+        self.number.store(number, Relaxed);
+    }
+
     #[inline]
     pub(super) fn has_happened(&self) -> bool {
         self.has_happened.load(Relaxed)
@@ -41,6 +59,14 @@ impl Overflow {
             let first = self.first.lock().take();
             first.into_iter().for_each(|first| report_once(failures, Failure::too_deep(first.0, first.1)));
         }
+    }
+}
+
+impl Frame<'_> {
+    /// As [`Overflow::number`].
+    #[inline]
+    pub(crate) fn event_number(&self) -> u64 {
+        self.task.overflow.number()
     }
 }
 

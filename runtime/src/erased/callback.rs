@@ -22,6 +22,9 @@ pub(crate) unsafe trait Context {
 
     /// Makes `error` the running handler's failure.
     fn fail(&mut self, error: Box<dyn Error + Send + Sync>);
+
+    /// The place of the outermost event in a numbered stream.
+    fn event_number(&self) -> u64;
 }
 
 /// A [`Shape::Callback`] without its types, which change nothing about how it is called.
@@ -89,7 +92,8 @@ pub(crate) struct Closure<Tag> {
     pub(crate) location: &'static Location<'static>,
     /// The event, and whether it is written.
     kind: (TypeId, bool),
-    call: Box<dyn FnMut(NonNull<()>) -> Outcome>,
+    /// It is also given the [number](Context::event_number) of the outermost event.
+    call: Box<dyn FnMut(NonNull<()>, u64) -> Outcome>,
 }
 
 // SAFETY: its closure is `Send`, unless the caller of `reading_locally` keeps it on its thread.
@@ -99,7 +103,7 @@ impl<Tag> Closure<Tag> {
     #[track_caller]
     pub(crate) fn reading<E: Shape + 'static>(
         tag: Tag,
-        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + Send + 'static,
+        closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>, u64) + Send + 'static,
     ) -> Self {
         // SAFETY: this closure may leave its thread.
         unsafe { Self::reading_locally::<E>(tag, closure) }
@@ -110,12 +114,12 @@ impl<Tag> Closure<Tag> {
     #[track_caller]
     pub(crate) unsafe fn reading_locally<E: Shape + 'static>(
         tag: Tag,
-        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>) + 'static,
+        mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&E::At<'a, 'b, 'c, 'd>, u64) + 'static,
     ) -> Self {
-        let call = Box::new(move |event: NonNull<()>| {
+        let call = Box::new(move |event: NonNull<()>, number| {
             // SAFETY: `callback` passes an event of this type that nothing writes meanwhile, and
             // `closure` accepts it whatever its lifetimes are (rule 6).
-            closure(unsafe { event.cast().as_ref() });
+            closure(unsafe { event.cast().as_ref() }, number);
             Ok(())
         });
         Self { tag, location: Location::caller(), kind: (TypeId::of::<E::Static>(), false), call }
@@ -127,7 +131,7 @@ impl<Tag> Closure<Tag> {
         mut closure: impl for<'a, 'b, 'c, 'd> FnMut(&mut E::At<'a, 'b, 'c, 'd>) -> Outcome + Send + 'static,
     ) -> Self {
         // SAFETY: as in `reading`, and nothing reads the event meanwhile either.
-        let call = Box::new(move |event: NonNull<()>| closure(unsafe { event.cast().as_mut() }));
+        let call = Box::new(move |event: NonNull<()>, _| closure(unsafe { event.cast().as_mut() }));
         Self { tag, location: Location::caller(), kind: (TypeId::of::<E::Static>(), true), call }
     }
 
@@ -138,9 +142,10 @@ impl<Tag> Closure<Tag> {
             let this = unsafe { this.cast::<Self>().as_mut() };
             let unchanged = this.kind == (TypeId::of::<E::Static>(), WRITES);
             assert!(unchanged, "this listener was replaced by one for another event; unregister and register it");
-            if let Err(error) = (this.call)(event) {
-                // SAFETY: a callback has its frame to itself.
-                unsafe { &mut *C::cast(cx) }.fail(error);
+            // SAFETY: a callback has its frame to itself.
+            let cx = unsafe { &mut *C::cast(cx) };
+            if let Err(error) = (this.call)(event, cx.event_number()) {
+                cx.fail(error);
             }
         })
     }

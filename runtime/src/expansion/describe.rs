@@ -63,8 +63,15 @@ impl Describer {
         draft
     }
 
-    pub(crate) fn closure<T, E: Shape>(&mut self, name: &'static str, callback: Callback, writes_event: bool) {
-        let method = Method::new(name, self.class, Named::event::<E>(), callback);
+    pub(crate) fn closure<T, E: Shape>(
+        &mut self,
+        name: &'static str,
+        callback: Callback,
+        writes_event: bool,
+        asks_for_number: bool,
+    ) {
+        let mut method = Method::new(name, self.class, Named::event::<E>(), callback);
+        method.asks_for_number = asks_for_number;
         let traits = if self.is_local { Traits::NEITHER } else { Traits::SEND };
         self.add::<E>(method, Part::whole::<T>("self", traits), [true, writes_event]).external_at_start();
     }

@@ -165,6 +165,8 @@ pub(crate) struct Method {
     /// Whether it calls `cx.any_failed`, and `cx.block_on`.
     pub(crate) asks_for_failures: bool,
     pub(crate) blocks: bool,
+    /// Whether it uses the number of the outermost event.
+    pub(crate) asks_for_number: bool,
     /// Whether it runs only on the thread that calls the runtime.
     pub(crate) is_local: bool,
     pub(crate) forall_bodies: Bodies,
@@ -214,6 +216,7 @@ impl Method {
             unknown: false,
             unordered: false,
             asks_for_failures: false,
+            asks_for_number: false,
             blocks: false,
             is_local: false,
             forall_bodies: 0,

@@ -99,7 +99,8 @@ impl<'a> Handlers<'a> {
         });
         let announces = plan.put_off.posts || !partition.graph.tasks()[index].profile.closed.announced.is_empty();
         let mut plain_runs = SmallVec::new();
-        if partition.is_batched && !announces && partition.exclusive_for.is_none() && !partition.tracks_failures {
+        let tells_events_apart = partition.tracks_failures || plan.methods.iter().any(|method| method.asks_for_number);
+        if partition.is_batched && !announces && partition.exclusive_for.is_none() && !tells_events_apart {
             let only_run = |runs: &Runs<'_>| match runs {
                 Runs::InList(Some(list), runs) if let [(places, _)] = &runs[..] => Some(
                     shared.registry(|registry| NonNull::from(&registry.handler_list(*list).entries[places.clone()])),

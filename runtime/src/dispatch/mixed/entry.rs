@@ -29,11 +29,11 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    /// It has room for so many `events`, and none yet.
-    pub(super) fn new(plan: Arc<Plan>, first: usize, events: usize) -> Self {
+    /// It has room for so many `events`, and none yet. `number` gives the number of the event at each place.
+    pub(super) fn new(plan: Arc<Plan>, first: usize, events: usize, number: impl Fn(usize) -> u64) -> Self {
         Self {
             letters: Batch::new(events),
-            overflows: (0..events).map(|_| Overflow::default()).collect(),
+            overflows: (0..events).map(|place| Overflow::numbered(number(place))).collect(),
             have_failed: failure_flags(&plan.partition, events),
             logs: Logs::new(1, plan.steps.len()),
             first,
@@ -59,10 +59,10 @@ impl Entry {
     }
 
     /// As [`empty`](Self::empty), for events that need not be dropped. It does not fetch them from the other cores.
-    pub(super) fn forget(&self, mut note: impl FnMut(Vec<Failure>)) -> usize {
+    pub(super) fn forget(&self, mut note: impl FnMut(usize, Vec<Failure>)) -> usize {
         let mut outboxes = self.logs.take_outboxes(0).into_iter().peekable();
         while let Some(event) = outboxes.peek().map(|(moment, _)| moment.event) {
-            failures_of(event, &mut outboxes, &self.overflows).into_iter().for_each(&mut note);
+            failures_of(event, &mut outboxes, &self.overflows).into_iter().for_each(|failures| note(event, failures));
         }
         self.letters.forget()
     }

@@ -13,7 +13,7 @@ use crate::dispatch::stream::{Meter, Sink, Tally, batching};
 use crate::dispatch::{Host, Shared};
 use crate::erased::{Content, Label, Letter, Payload};
 use crate::event::AnyEvent;
-use crate::failure::Failures;
+use crate::failure::{Failure, Failures};
 use crate::handle::{Address, Key};
 use crate::named::Named;
 use crate::policy::{Batching, Pace, Stretch, Way};
@@ -80,6 +80,8 @@ pub(crate) struct Feed<'a, H> {
     needs_drop: bool,
     /// How many events have gone into entries that grow no more.
     entered: usize,
+    /// How many have come before the session. It is counted only if the events are numbered.
+    earlier: Option<u64>,
     /// When the user's code last took over, if that is measured.
     away_since: Option<u64>,
     tally: Tally,
@@ -107,9 +109,38 @@ impl<'a, H: Host> Feed<'a, H> {
             in_flight: VecDeque::new(),
             needs_drop: false,
             entered: 0,
+            earlier: None,
             away_since: None,
             tally: Tally::default(),
         }
+    }
+
+    /// Numbers the events from 0, and keeps their failures for [`take_finished`](Self::take_finished). Call it first.
+    pub(crate) fn number_events(&mut self) {
+        (self.earlier, self.tally.by_number) = (Some(0), Some(Vec::new()));
+    }
+
+    /// How many of the first numbered events are done, with those of their failures that have not been taken yet. It
+    /// `waits` for all, or for none.
+    pub(crate) fn take_finished(&mut self, waits: bool) -> (u64, Vec<(u64, Failure)>) {
+        if waits {
+            self.close();
+        }
+        while let Some((session, &(_, end))) = self.session.as_ref().zip(self.in_flight.front())
+            && session.fork.has_reached(end)
+        {
+            let is_newest = self.in_flight.len() == 1;
+            if is_newest {
+                self.stop_growing();
+            }
+            self.take_back(false);
+            if is_newest {
+                self.go_away();
+            }
+        }
+        let in_session = self.in_flight.front().map_or(self.entered, |(oldest, _)| oldest.first);
+        let failures = self.tally.by_number.as_mut().map(std::mem::take).unwrap_or_default();
+        (self.earlier.unwrap_or(0) + in_session as u64, failures)
     }
 
     /// # Safety
@@ -144,6 +175,10 @@ impl<'a, H: Host> Feed<'a, H> {
 
     #[inline]
     fn announce(&mut self, payload: Payload<'_>, target: Option<Address>) {
+        if let Some(earlier) = &mut self.earlier {
+            self.host.shared().overflow.set_number(*earlier);
+            (self.tally.number, *earlier) = (*earlier, *earlier + 1);
+        }
         if let Err(failures) = announce_alone(self.host, payload, target) {
             Sink::<()>::note(&mut self.tally, failures.into_iter().collect());
         }
@@ -290,8 +325,11 @@ impl<'a, H: Host> Feed<'a, H> {
         let room = self.config.look_ahead.saturating_sub(self.ahead());
         let (place, counts) =
             (plan.place_of(topic).expect("the plan is for this topic"), smallvec![0; plan.topics.len()]);
-        let entry = Arc::new(Entry::new(plan, self.entered, size.min(room).max(1)));
         let Session { fork, flow, .. } = self.session.as_ref().expect("it was just opened");
+        // A deferred closure's stream belongs to the event that has deferred it.
+        let outer = flow.shared().overflow.number();
+        let number = |place| self.earlier.map_or(outer, |earlier| earlier + (self.entered + place) as u64);
+        let entry = Arc::new(Entry::new(plan, self.entered, size.min(room).max(1), number));
         fork.tasks().set_urgency(urgency);
         // SAFETY: the entry is new. The plan is for its event, and `plan_for` has seen that the order accepts it.
         let end = unsafe {
@@ -307,6 +345,11 @@ impl<'a, H: Host> Feed<'a, H> {
             self.entered += 1;
             self.take_back(true);
         }
+        self.go_away();
+    }
+
+    /// Call when the user's code is about to take over.
+    fn go_away(&mut self) {
         self.session.iter().for_each(|session| session.fork.set_away(true));
         self.away_since = if let Mode::Shared(meter) = &self.mode { meter.now() } else { None };
     }
@@ -340,12 +383,15 @@ impl<'a, H: Host> Feed<'a, H> {
             fork.reach(end);
         }
         let Some((entry, _)) = self.in_flight.pop_front_if(|_| fork.has_reached(end)) else { return false };
+        let tally = &mut self.tally;
+        let mut note = |place: usize, failures: Vec<Failure>, content: Option<Content>| {
+            tally.number = entry.overflows[place].number();
+            Sink::<()>::note(tally, failures);
+            content.into_iter().for_each(|content| tally.take(content));
+        };
         let events = match self.needs_drop {
-            false => entry.forget(|failures| Sink::<()>::note(&mut self.tally, failures)),
-            true => entry.empty(|_, content, failures| {
-                failures.into_iter().for_each(|failures| Sink::<()>::note(&mut self.tally, failures));
-                self.tally.take(content);
-            }),
+            false => entry.forget(|place, failures| note(place, failures, None)),
+            true => entry.empty(|place, content, failures| note(place, failures.unwrap_or_default(), Some(content))),
         };
         if let Mode::Shared(meter) = &mut self.mode {
             meter.add((events, entry.work()));
@@ -365,6 +411,7 @@ impl<'a, H: Host> Feed<'a, H> {
     fn close_session(&mut self) {
         self.stop_growing();
         while self.take_back(true) {}
+        self.earlier = self.earlier.map(|earlier| earlier + self.entered as u64);
         (self.session, self.entered) = (None, 0);
         self.host.shared().registry_mut().carry_out_pending();
     }

@@ -151,7 +151,7 @@ impl Intake {
                 None => break,
             }
         }
-        let mut entry = Entry::new(plan, self.entered, places.len());
+        let mut entry = Entry::new(plan, self.entered, places.len(), |_| 0);
         for (len, (place, Message { request, reply })) in
             places.iter().zip(self.taken.drain(..places.len())).enumerate()
         {

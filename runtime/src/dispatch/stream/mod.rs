@@ -177,7 +177,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
             schedule => urgency(schedule, cost / partition.graph.tasks().len() as u64),
         };
         let batching = batching_at(cost);
-        let window = Window::new(partition, sink, batching, self.mark, config.measures());
+        let window = Window::new(partition, sink, batching, self.mark, shared);
         let mut fork = ForkJob::new(&task, None, &partition.graph, batching.window, window);
         let is_exclusive = partition.exclusive_for.is_some();
         if is_exclusive {

@@ -31,6 +31,9 @@ pub(in crate::dispatch) struct Tally {
     omitted: usize,
     /// That of the destructor of an error that was not kept.
     panic: FirstPanic,
+    /// In a numbered stream: all the failures that have not been taken, by their events, and the present event's number.
+    pub(in crate::dispatch) by_number: Option<Vec<(u64, Failure)>>,
+    pub(in crate::dispatch) number: u64,
 }
 
 impl Tally {
@@ -56,7 +59,9 @@ impl<E> Sink<E> for Tally {
 
     fn note(&mut self, failures: Vec<Failure>) {
         for failure in failures {
-            if self.failures.len() < KEPT_FAILURES {
+            if let Some(by_number) = &mut self.by_number {
+                by_number.push((self.number, failure));
+            } else if self.failures.len() < KEPT_FAILURES {
                 self.failures.push(failure);
             } else {
                 self.omitted += 1;

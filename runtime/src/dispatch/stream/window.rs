@@ -6,7 +6,7 @@ use crate::dispatch::effect_log::Moment;
 use crate::dispatch::fork::{Batches, Logs, Step};
 use crate::dispatch::forked::{Events, Partition};
 use crate::dispatch::overflow::Overflow;
-use crate::dispatch::{Outbox, Task};
+use crate::dispatch::{Outbox, Shared, Task};
 use crate::erased::Batch;
 use crate::event::AnyEvent;
 use crate::failure::Failure;
@@ -46,11 +46,13 @@ impl<'a, E: AnyEvent, S: Sink<E>> Window<'a, E, S> {
         sink: &'a mut S,
         batching: Batching,
         mark: Option<Mark>,
-        is_timed: bool,
+        shared: &Shared,
     ) -> Self {
+        // A deferred closure's stream belongs to the event that has deferred it.
+        let (number, is_timed) = (shared.overflow.number(), shared.config.measures());
         let place = |_| Place {
             batch: Batch::new(batching.size),
-            overflows: (0..batching.size).map(|_| Overflow::default()).collect(),
+            overflows: (0..batching.size).map(|_| Overflow::numbered(number)).collect(),
             have_failed: failure_flags(partition, batching.size),
             first: AtomicUsize::new(0),
             work: AtomicU64::new(0),
