@@ -15,11 +15,11 @@ pub struct Error {
 pub enum ErrorKind {
     /// A name, a number or an event cannot be used.
     Invalid,
-    /// The broker has refused, or not answered, for as long as the log's patience.
+    /// The broker has refused for good, or has failed for as long as the log's patience.
     Broker,
     /// The log was made with another number of partitions, or by something else.
     Layout,
-    /// Messages that a partition needs are no longer in the log.
+    /// Messages that are needed are no longer in the log, or their stream has been replaced.
     Gap,
     /// A snapshot cannot be read or written.
     Snapshot,
@@ -32,6 +32,14 @@ impl Error {
     #[must_use]
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// Goes on with the task's panic, if it has had one.
+    pub(crate) fn of_task(error: tokio::task::JoinError) -> Self {
+        match error.try_into_panic() {
+            Ok(panic) => std::panic::resume_unwind(panic),
+            Err(_) => ErrorKind::Invalid.because("tokio is shutting down; stop each partition before it"),
+        }
     }
 }
 

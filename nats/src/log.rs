@@ -1,22 +1,17 @@
-//! The streams of a log, and publishing to them.
+//! The streams of a log.
 
 use crate::error::{ErrorKind, Result};
+use crate::remote::Remote;
 use crate::retry::Retry;
-use async_nats::jetstream::context::PublishErrorKind;
-use async_nats::jetstream::message::PublishMessage;
-use async_nats::jetstream::stream::{Config, LastRawMessageErrorKind, State, Stream};
+use async_nats::jetstream::stream::Config;
 use async_nats::jetstream::{Context, object_store};
-use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
-use serde::Serialize;
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-/// How many events of `publish_all` are held at once, and how many of their keys are published at once.
-const PUBLISHED_TOGETHER: usize = 4096;
-const KEYS_AT_ONCE: usize = 256;
+/// For how long a stream of output remembers ids. Its sequence numbers keep out duplicates without them. And a cluster of
+/// 2.10 or 2.11 also remembers the id of a message that it has refused, which holds the output up until it forgets that.
+pub(crate) const OUTPUT_WINDOW: Duration = Duration::from_secs(1);
 
 /// The settings of a [`Log`].
 #[derive(Clone, Debug)]
@@ -37,9 +32,9 @@ pub struct Log(Arc<Inner>);
 struct Inner {
     settings: LogBuilder,
     jetstream: Context,
-    /// With a count, this makes the id of each event that is published here.
-    publisher: String,
-    published: AtomicU64,
+    /// With a count, this makes the ids of what comes from here.
+    random: String,
+    ids: AtomicU64,
 }
 
 /// The two streams of a partition.
@@ -55,7 +50,7 @@ impl LogBuilder {
         Self { copies, ..self }
     }
 
-    /// For how long the streams that are made remember a message's id. The default is two minutes.
+    /// For how long a new log remembers the id of an event. The default is two minutes.
     pub fn duplicate_window(self, duplicate_window: Duration) -> Self {
         Self { duplicate_window, ..self }
     }
@@ -74,14 +69,14 @@ impl LogBuilder {
         if self.partitions == 0 || !(1..=5).contains(&self.copies) {
             return Err(ErrorKind::Invalid.because("a log needs at least one partition, and 1 to 5 copies"));
         }
-        let publisher = jetstream.client().new_inbox().rsplit('.').next().unwrap_or_default().to_owned();
-        let log = Log(Arc::new(Inner { settings: self, jetstream, publisher, published: AtomicU64::new(0) }));
+        let random = jetstream.client().new_inbox().rsplit('.').next().unwrap_or_default().to_owned();
+        let log = Log(Arc::new(Inner { settings: self, jetstream, random, ids: AtomicU64::new(0) }));
         // The first comes first, so that a wrong count is refused before anything is made.
         for partition in 0..log.partitions() {
             log.provide(partition, Side::In).await?;
             log.provide(partition, Side::Out).await?;
         }
-        let (jetstream, bucket, num_replicas) = (log.jetstream(), log.bucket(), log.0.settings.copies);
+        let (jetstream, bucket, num_replicas) = (log.jetstream(), log.bucket(), log.copies());
         if jetstream.get_object_store(&bucket).await.is_err() {
             let config = object_store::Config { bucket, num_replicas, ..Default::default() };
             let provide = || async {
@@ -117,69 +112,21 @@ impl Log {
         crc32fast::hash(key.as_ref()) % self.partitions()
     }
 
-    /// Adds `event` to the partition of `key`, and returns once the broker has it.
-    ///
-    /// # Errors
-    /// If it is no JSON or too large, or if the broker has not confirmed it, though it may have it.
-    pub async fn publish(&self, key: impl AsRef<[u8]>, event: &impl Serialize) -> Result<()> {
-        self.send(self.partition_of(key), encode(event)?).await
-    }
-
-    /// The same for many, and far quicker. The events of one key keep their order; those of different keys may not.
-    ///
-    /// # Errors
-    /// As [`publish`](Self::publish). The log then has the first few events of each key.
-    pub async fn publish_all<K: AsRef<[u8]>>(
-        &self,
-        events: impl IntoIterator<Item = (K, impl Serialize)>,
-    ) -> Result<()> {
-        let mut events = events.into_iter().peekable();
-        while events.peek().is_some() {
-            let (mut places, mut queues) = (HashMap::new(), Vec::new());
-            for (key, event) in events.by_ref().take(PUBLISHED_TOGETHER) {
-                let place = *places.entry(key.as_ref().to_vec()).or_insert_with(|| {
-                    queues.push((self.partition_of(&key), Vec::new()));
-                    queues.len() - 1
-                });
-                queues[place].1.push(encode(&event)?);
-            }
-            // One at a time for each key, since an event that is tried again would come after its successor.
-            let send_each = |(partition, payloads): (u32, Vec<Bytes>)| async move {
-                for payload in payloads {
-                    self.send(partition, payload).await?;
-                }
-                Ok(())
-            };
-            stream::iter(queues).map(Ok).try_for_each_concurrent(KEYS_AT_ONCE, send_each).await?;
-        }
-        Ok(())
-    }
-
-    async fn send(&self, partition: u32, payload: Bytes) -> Result<()> {
-        let id = format!("{}-{}", self.0.publisher, self.0.published.fetch_add(1, Ordering::Relaxed));
-        let (subject, message) =
-            (self.subject("in", partition), PublishMessage::build().payload(payload).message_id(id));
-        let attempt = || async {
-            match self.jetstream().send_publish(subject.clone(), message.clone()).await {
-                Err(error) if error.kind() == PublishErrorKind::MaxPayloadExceeded => Ok(Err(ErrorKind::Invalid
-                    .because(format_args!("{error}; send a smaller event, or raise the broker's max_payload")))),
-                sent => sent?.await.map(|_| Ok(())),
-            }
-        };
-        self.retry().until_done("publish an event", attempt).await?
-    }
-
     async fn provide(&self, partition: u32, side: Side) -> Result<()> {
         let LogBuilder { partitions, copies: num_replicas, duplicate_window, .. } = self.0.settings;
-        let subjects = match side {
-            Side::In => vec![self.subject("in", partition)],
-            Side::Out => vec![format!("{}.*", self.subject("out", partition)), self.subject("dead", partition)],
+        let config = match side {
+            Side::In => Config { subjects: vec![self.subject("in", partition)], duplicate_window, ..Config::default() },
+            Side::Out => Config {
+                subjects: vec![format!("{}.*", self.subject("out", partition)), self.subject("dead", partition)],
+                duplicate_window: OUTPUT_WINDOW,
+                // All replicas go by this, whatever the servers allow that they are connected to.
+                max_message_size: self.jetstream().client().max_payload().try_into().unwrap_or(i32::MAX),
+                ..Config::default()
+            },
         };
         let (name, wanted) =
-            (self.stream_name(partition, side), format!("panini 1: partition {partition} of {partitions}"));
-        let description = Some(wanted.clone());
-        let config =
-            Config { name: name.clone(), description, subjects, num_replicas, duplicate_window, ..Config::default() };
+            (self.stream(partition, side).name, format!("panini 1: partition {partition} of {partitions}"));
+        let config = Config { name: name.clone(), description: Some(wanted.clone()), num_replicas, ..config };
         let provide = || self.jetstream().get_or_create_stream(config.clone());
         let stream = self.retry().until_done(&format!("open the stream {name}"), provide).await?;
         match stream.cached_info().config.description.as_deref().unwrap_or_default() {
@@ -207,38 +154,37 @@ impl Log {
         format!("{}-snapshots", self.0.settings.name)
     }
 
-    pub(crate) fn stream_name(&self, partition: u32, side: Side) -> String {
-        self.subject(if let Side::In = side { "in" } else { "out" }, partition).replace('.', "-")
+    pub(crate) fn name(&self) -> &str {
+        &self.0.settings.name
     }
 
-    async fn stream(&self, name: &str) -> Result<Stream> {
-        self.retry().until_done(&format!("find the stream {name}"), || self.jetstream().get_stream(name)).await
+    pub(crate) fn copies(&self) -> usize {
+        self.0.settings.copies
     }
 
-    pub(crate) async fn state(&self, partition: u32, side: Side) -> Result<State> {
-        Ok(self.stream(&self.stream_name(partition, side)).await?.cached_info().state.clone())
+    /// One that no other process makes. It has only letters, digits and `-`.
+    pub(crate) fn new_id(&self) -> String {
+        format!("{}-{}", self.0.random, self.0.ids.fetch_add(1, Ordering::Relaxed))
     }
 
-    /// The id of a message, which is empty if it has none. `None` if the stream's leader has no such message.
-    pub(crate) async fn id_at(&self, partition: u32, side: Side, sequence: u64) -> Result<Option<String>> {
-        let stream = self.stream(&self.stream_name(partition, side)).await?;
-        let ask = || async {
-            match stream.get_raw_message(sequence).await {
-                Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => Ok(None),
-                found => found.map(|message| Some(message.headers.get("Nats-Msg-Id").map(ToString::to_string))),
-            }
-        };
-        Ok(self.retry().until_done("read a message", ask).await?.map(Option::unwrap_or_default))
+    pub(crate) fn stream(&self, partition: u32, side: Side) -> Remote {
+        self.remote(self.subject(if let Side::In = side { "in" } else { "out" }, partition).replace('.', "-"))
+    }
+
+    pub(crate) fn remote(&self, name: String) -> Remote {
+        Remote { jetstream: self.jetstream().clone(), name, patience: self.0.settings.patience }
+    }
+
+    pub(crate) fn require_partition(&self, number: u32) -> Result<()> {
+        if number < self.partitions() {
+            return Ok(());
+        }
+        let last = self.partitions() - 1;
+        Err(ErrorKind::Invalid.because(format_args!("there is no partition {number}; give one from 0 to {last}")))
     }
 }
 
-fn encode(event: &impl Serialize) -> Result<Bytes> {
-    let why =
-        |error| ErrorKind::Invalid.because(format_args!("an event is no JSON: {error}; change how it is serialized"));
-    serde_json::to_vec(event).map(Bytes::from).map_err(why)
-}
-
-/// It becomes part of a subject.
+/// It becomes part of a subject or a header.
 pub(crate) fn require_word(what: &str, word: &str) -> Result<()> {
     if (1..=100).contains(&word.len()) && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
     {

@@ -1,108 +1,144 @@
-//! Running one partition: a reader, a feeder and a writer, joined by bounded channels.
+//! Saying what a partition takes in, keeps and gives out.
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::feeder::{Feeder, SharedLedger};
-use crate::ledger::Ledger;
+use crate::error::{ErrorKind, Result};
+use crate::imports::{Imports, Origin};
+use crate::json::encode;
+use crate::ledger::{Export, Exports};
 use crate::log::{Log, require_word};
-use crate::reader::Reader;
+use crate::monitor::{Monitor, Owner};
+use crate::publish::require_type_name;
+use crate::running::{Setup, Stopped};
 use crate::snapshot::{Kept, Position};
-use crate::store::Store;
-use crate::writer::Writer;
-use panini::{AnyEvent, Event, Handle, Listener, Registration, Runtime};
+use panini::__numbered::listener;
+use panini::{AnyEvent, Event, Handle, Registration, Runtime};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::fmt;
 use std::marker::PhantomData;
 use std::num::NonZeroU64;
-use tokio::sync::mpsc::channel;
 
-const BATCHES_AHEAD: usize = 4;
-const OUTPUTS_BEHIND: usize = 512;
-
-/// A runtime that is about to handle the events `E` of one partition.
+/// A runtime that is about to handle the events of one partition. Those that name no type are of the type `E`.
 ///
 /// Its handlers must depend on nothing but those events and the state that is [kept](Self::keep): no clock, no
 /// randomness, and no order of a `HashMap`. It moves to a thread of its own, so it can have no local objects.
 #[must_use]
 pub struct Partition<E> {
-    log: Log,
-    number: u32,
-    rt: Runtime,
-    ledger: SharedLedger,
-    exporters: Vec<Handle<Listener>>,
-    kept: Kept,
-    snapshot_interval: u64,
-    /// The first thing that was asked for and cannot be.
-    mistake: Option<Error>,
+    pub(crate) setup: Setup,
     event: PhantomData<fn() -> E>,
-}
-
-/// A partition that has stopped in good order. Its output is stored, and so is a snapshot.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Stopped {
-    /// With the state after the last message.
-    pub runtime: Runtime,
-    /// The sequence number of the snapshot that it started from, or 0.
-    pub resumed_after: u64,
-    /// That of the last message that it has handled.
-    pub sequence: u64,
 }
 
 impl Log {
     /// Prepares to run the partition with this `number`, from 0, on `runtime`.
     pub fn partition<E: Event + DeserializeOwned + 'static>(&self, number: u32, runtime: Runtime) -> Partition<E> {
-        let (partitions, max_payload) = (self.partitions(), self.jetstream().client().max_payload());
-        let start = Position { partition: number, partitions, ..Position::default() };
-        let beyond = || format!("there is no partition {number}; give one from 0 to {}", partitions - 1);
-        Partition {
+        let (owner, arriving) =
+            Owner::new(Position { partition: number, partitions: self.partitions(), ..Position::default() });
+        let setup = Setup {
             log: self.clone(),
             number,
             rt: runtime,
-            ledger: SharedLedger::new(Ledger::new(start, self.subject("dead", number), max_payload)),
+            imports: Imports::default(),
+            exports: Exports::default(),
             exporters: Vec::new(),
             kept: Kept::default(),
             snapshot_interval: 100_000,
-            mistake: (number >= partitions).then(|| ErrorKind::Invalid.because(beyond())),
-            event: PhantomData,
-        }
+            owner,
+            arriving,
+            mistake: self.require_partition(number).err(),
+        };
+        Partition { setup, event: PhantomData }.with(|setup| setup.imports.add::<E>(None))
     }
 }
 
 impl<E: Event + DeserializeOwned + 'static> Partition<E> {
+    /// A mistake is reported when the partition is run.
+    fn with(mut self, change: impl FnOnce(&mut Setup) -> Result<()>) -> Self {
+        let mistake = change(&mut self.setup).err();
+        self.setup.mistake = self.setup.mistake.or(mistake);
+        self
+    }
+
+    /// Announces an `I` for each message that was sent [with this `name`](crate::Envelope::of_type) for its type. Events of
+    /// all types keep the log's order, and overlap as in [`Runtime::stream`].
+    pub fn import<I: Event + DeserializeOwned + 'static>(self, name: &str) -> Self {
+        self.with(|setup| require_type_name(name).and_then(|()| setup.imports.add::<I>(Some(name))))
+    }
+
+    /// Lets `stamp` put the [`Origin`] of each `I` into that event, before its handlers run. That is how they learn the
+    /// sequence number and the time. `I` is `E`, or a type that has been [imported](Self::import).
+    pub fn stamp<I: Event + 'static>(self, stamp: fn(&mut I, Origin)) -> Self {
+        self.with(|setup| setup.imports.stamp(stamp))
+    }
+
     /// Has snapshots keep a `part` of `object` under this `name`. All state that affects the output must be kept.
+    ///
+    /// If the last snapshot does not have the name, the part starts from the value that it has now.
     pub fn keep<T: 'static, S: Serialize + DeserializeOwned + 'static>(
-        mut self,
+        self,
         name: &str,
         object: Handle<T>,
         part: fn(&mut T) -> &mut S,
     ) -> Self {
-        if !self.rt.contains(object) || !self.kept.add(name, object, part) {
+        self.with(|setup| {
             let why = format_args!("cannot keep {name:?}; give each state its own name, and an object of this runtime");
-            self.mistake.get_or_insert(ErrorKind::Invalid.because(why));
-        }
-        self
+            let is_kept = setup.rt.contains(object) && setup.kept.add(name, object, part);
+            if is_kept { Ok(()) } else { Err(ErrorKind::Invalid.because(why)) }
+        })
+    }
+
+    /// If the last snapshot has state under this `name`, gives that to `convert`, once all that is kept has been restored.
+    ///
+    /// The name may also be one that is still kept. Then this happens only if its state does not fit the new type. So if a
+    /// state changes its meaning and not its form, keep it under a new name.
+    pub fn migrate<T: 'static, Old: DeserializeOwned + 'static>(
+        self,
+        name: &str,
+        object: Handle<T>,
+        convert: fn(&mut T, Old),
+    ) -> Self {
+        self.with(|setup| {
+            if !setup.rt.contains(object) {
+                return Err(
+                    ErrorKind::Invalid.because(format_args!("cannot migrate {name:?}; give an object of this runtime"))
+                );
+            }
+            setup.kept.add_migration(name, move |rt, old| convert(rt.write(object), old));
+            Ok(())
+        })
+    }
+
+    /// Says that the state which a snapshot may have under this `name` is no longer wanted. Without that, a snapshot with a
+    /// name that is neither kept nor migrated is refused.
+    pub fn discard(self, name: &str) -> Self {
+        self.with(|setup| setup.kept.discard(name))
     }
 
     /// Publishes each `O` that handlers announce or post, as JSON, to `LOG.out.PARTITION.NAME`.
-    pub fn export<O: AnyEvent + 'static>(mut self, name: &str) -> Self
+    pub fn export<O: AnyEvent + 'static>(self, name: &str) -> Self
     where
         for<'a, 'b, 'c, 'd> O::At<'a, 'b, 'c, 'd>: Serialize,
     {
-        self.mistake = self.mistake.or(require_word("an export's name", name).err());
-        let (ledger, subject) = (self.ledger.clone(), format!("{}.{name}", self.log.subject("out", self.number)));
-        let exporter = self.rt.on::<O>(move |event| {
-            let json = serde_json::to_vec(event);
-            ledger.lock().exported.push((subject.clone(), json));
-        });
-        // That puts it between the ends of two events, which is how its cause is known.
-        self.exporters.push(self.rt.register(Registration::new(exporter).external().priority(i32::MIN).named(name)));
-        self
+        self.with(|Setup { log, number, rt, exports, exporters, .. }| {
+            let (exports, subject) = (exports.clone(), format!("{}.{name}", log.subject("out", *number)));
+            let exporter = listener::<O>(move |event, cause| {
+                let export = Export { cause, subject: subject.clone(), json: encode(event) };
+                exports.lock().push_back(export);
+            });
+            // That keeps the exports of all types in their sequential order.
+            exporters.push(rt.register(Registration::new(exporter).external().priority(i32::MIN).named(name)));
+            require_word("an export's name", name)
+        })
     }
 
     /// Takes a snapshot after so many messages, and on stopping. The default is 100,000.
-    pub fn snapshot_every(self, messages: NonZeroU64) -> Self {
-        Self { snapshot_interval: messages.get(), ..self }
+    pub fn snapshot_every(mut self, messages: NonZeroU64) -> Self {
+        self.setup.snapshot_interval = messages.get();
+        self
+    }
+
+    /// Gives a way to see how far the partition has come, and to read its state, while it runs.
+    #[must_use]
+    pub fn monitor(&self) -> Monitor {
+        self.setup.monitor()
     }
 
     /// Resumes from the last snapshot, and handles messages until `stop` is ready. Dropping the future is as safe as a crash.
@@ -110,7 +146,7 @@ impl<E: Event + DeserializeOwned + 'static> Partition<E> {
     /// # Errors
     /// See [`ErrorKind`]. Nothing is lost: once the cause is mended, a new partition goes on from the last snapshot.
     pub async fn run_until(self, stop: impl Future<Output = ()>) -> Result<Stopped> {
-        self.run(false, stop).await
+        self.setup.run(false, stop).await
     }
 
     /// The same, until it has handled the messages that the log has now.
@@ -118,45 +154,12 @@ impl<E: Event + DeserializeOwned + 'static> Partition<E> {
     /// # Errors
     /// As [`run_until`](Self::run_until).
     pub async fn catch_up(self) -> Result<Stopped> {
-        self.run(true, std::future::pending()).await
-    }
-
-    async fn run(self, stops_at_end: bool, stop: impl Future<Output = ()>) -> Result<Stopped> {
-        let Self { log, number, mut rt, ledger, exporters, kept, snapshot_interval, mistake, .. } = self;
-        mistake.map_or(Ok(()), Err)?;
-        let (store, mut start) = (Store::open(&log, number).await?, ledger.lock().position);
-        if let Some(snapshot) = store.get().await? {
-            start = kept.restore(&mut rt, &snapshot, start).map_err(|cause| store.unreadable(cause))?;
-            ledger.lock().position = start;
-        }
-        let reader = Reader { log: &log, partition: number, position: start.sequence };
-        let last = Some(reader.check().await?).filter(|_| stops_at_end).unwrap_or(u64::MAX);
-        let writer = Writer::new(&log, number, start.outputs).await?;
-
-        let ((batches, arriving), (items, leaving)) = (channel(BATCHES_AHEAD), channel(OUTPUTS_BEHIND));
-        let feeder = Feeder { ledger: ledger.clone(), kept, snapshot_interval, items };
-        let feeding = tokio::task::spawn_blocking(move || feeder.run::<E>(&mut rt, arriving).map(|()| rt));
-        let feeding = async {
-            feeding.await.unwrap_or_else(|error| match error.try_into_panic() {
-                Ok(panic) => std::panic::resume_unwind(panic),
-                Err(_) => Err(ErrorKind::Invalid.because("tokio is shutting down; stop each partition before it")),
-            })
-        };
-        let reading = async {
-            tokio::select! {
-                outcome = reader.run(last, batches) => outcome,
-                () = stop => Ok(()),
-            }
-        };
-        let ((), mut runtime, ()) = tokio::try_join!(reading, feeding, writer.run(&store, leaving))?;
-        exporters.into_iter().for_each(|exporter| _ = runtime.remove(exporter));
-        let sequence = ledger.lock().position.sequence;
-        Ok(Stopped { runtime, resumed_after: start.sequence, sequence })
+        self.setup.run(true, std::future::pending()).await
     }
 }
 
 impl<E> fmt::Debug for Partition<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Partition").field("number", &self.number).finish_non_exhaustive()
+        f.debug_struct("Partition").field("number", &self.setup.number).finish_non_exhaustive()
     }
 }

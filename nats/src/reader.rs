@@ -1,137 +1,226 @@
-//! Gives each message of a partition once, in order, whatever happens to the consumer.
+//! Gives each message of a stream once, in order, whatever happens to its consumer.
+//!
+//! Mostly they come through a consumer. They can also be fetched one by one, which is slower but works for any message.
+//! That is how the reader gets past whatever has stopped a consumer.
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::log::{Log, Side};
-use crate::retry::trouble;
-use async_nats::jetstream::consumer::DeliverPolicy;
-use async_nats::jetstream::consumer::pull::{Ordered, OrderedConfig};
-use bytes::Bytes;
-use futures_util::{FutureExt, StreamExt};
+use crate::pull::Pull;
+use crate::remote::Remote;
+use crate::retry::{Attempt, TroubleKind};
+use crate::stored::{Stored, Time};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use std::ops::RangeInclusive;
 use std::time::Duration;
-use tokio::sync::mpsc::Sender;
-use tokio::time::{Instant, timeout};
+use tokio::time::sleep;
 
-/// A batch is what has arrived, up to either of these.
-const BATCH_MESSAGES: usize = 512;
-const BATCH_BYTES: usize = 1 << 20;
+/// So many messages or bytes are fetched for one batch, with so many requests and bytes on their way at most.
+const FETCHED: (u64, usize) = (256, 4 << 20);
+const ON_THEIR_WAY: (usize, usize) = (16, 8 << 20);
 
-/// After so long without a message, the broker is asked whether there should have been one.
-const SILENCE: Duration = Duration::from_secs(2);
+/// For so few messages, a consumer is not worth making.
+const FEW: u64 = 32;
 
-pub(crate) struct Reader<'a> {
-    pub(crate) log: &'a Log,
-    pub(crate) partition: u32,
-    /// The sequence number of the last message that was given. Each is one more than the one before.
+/// A publisher that has sent one odd header will send more, and each would cost a consumer's client its connection.
+/// So this many messages are fetched after it. Meanwhile the stream is looked at this often.
+const AFTER_ODD_HEADERS: u64 = 10_000;
+const POLLING: Duration = Duration::from_millis(100);
+
+const ANY_TIME: RangeInclusive<Time> = 0..=Time::MAX;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Needs {
+    /// It is an error if one is missing.
+    EveryMessage,
+    WhatIsLeft,
+    HeadersOfWhatIsLeft,
+}
+
+pub(crate) struct Reader {
+    stream: Remote,
+    needs: Needs,
+    /// The sequence number of the last message that was given, and what the time of that may be. A message that has
+    /// this number and another time shows that the stream has been replaced.
     pub(crate) position: u64,
+    time: RangeInclusive<Time>,
+    /// About the last sequence number in the stream.
+    pub(crate) last: u64,
+    pull: Option<Pull>,
+    /// Whether its last request has ended with nothing, though there was more. That may have been an old request.
+    is_overdue: bool,
+    /// No consumer is made until this position.
+    fetches_until: u64,
 }
 
-/// Why a consumer is given up.
-enum Interruption {
-    Broker(String),
-    /// It has skipped a message, or is silent though there are more.
-    Astray,
-}
+impl Reader {
+    pub(crate) fn new(stream: Remote, needs: Needs, position: u64) -> Self {
+        Self { stream, needs, position, time: ANY_TIME, last: 0, pull: None, is_overdue: false, fetches_until: 0 }
+    }
 
-impl Reader<'_> {
-    /// The last sequence number in the log.
-    pub(crate) async fn check(&self) -> Result<u64> {
-        let (mut retry, next) = (self.log.retry(), self.position + 1);
+    /// Says what the time of the message at its position may be.
+    pub(crate) fn expecting(self, time: RangeInclusive<Time>) -> Self {
+        Self { time, ..self }
+    }
+
+    /// Fails unless the stream goes on from its position. Gives the last sequence number.
+    pub(crate) async fn check(&mut self) -> Result<u64> {
+        let (mut retry, position) = (self.stream.retry(), self.position);
         loop {
-            let last = self.log.state(self.partition, Side::In).await?.last_sequence;
-            // A new leader may be behind for a moment.
-            if last < self.position {
-                retry
-                    .pause_or(self.gap(format!("ends at message {last}, before its snapshot at {}", self.position)))
-                    .await?;
-            } else if last >= next && self.log.id_at(self.partition, Side::In, next).await?.is_none() {
-                return Err(self.gap(format!("no longer has message {next}, which is the next to be handled")));
+            let state = self.stream.info().await?.state;
+            self.check_position().await?;
+            self.last = state.last;
+            // A new leader may be behind for a moment, so only a later message proves that one is gone.
+            let doubt = if state.last < position {
+                self.gap(format_args!("ends at message {}, before its snapshot at {position}", state.last))
+            } else if state.last == position || self.needs != Needs::EveryMessage {
+                return Ok(state.last);
             } else {
-                return Ok(last);
-            }
+                match self.stream.first_from(position + 1, ">").await? {
+                    Some(next) if next.sequence == position + 1 => return Ok(state.last),
+                    None if state.first <= position + 1 => self.lost(),
+                    _ => return Err(self.lost()),
+                }
+            };
+            retry.pause_or(doubt).await?;
         }
     }
 
-    fn gap(&self, what: String) -> Error {
-        let name = self.log.stream_name(self.partition, Side::In);
+    async fn check_position(&self) -> Result<()> {
+        if self.position == 0 || self.time == ANY_TIME {
+            return Ok(());
+        }
+        match self.stream.first_from(self.position, ">").await? {
+            Some(found) if found.sequence == self.position && !self.time.contains(&found.time) => Err(self.gap(
+                format_args!("has been replaced, since its message {} is not the one that was handled", self.position),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn lost(&self) -> Error {
+        self.gap(format_args!("no longer has message {}, which is the next to be handled", self.position + 1))
+    }
+
+    fn gap(&self, what: std::fmt::Arguments<'_>) -> Error {
         ErrorKind::Gap.because(format_args!(
-            "the stream {name} {what}; restore it from a backup, and keep its messages until a snapshot has passed them"
+            "the stream {} {what}; start again if another replica has stored a later snapshot, or else restore the stream \
+             from a backup, and keep its messages until a snapshot has passed them",
+            self.stream.name
         ))
     }
 
-    /// Ends after the `last` message, or when nobody takes batches any more.
-    pub(crate) async fn run(mut self, last: u64, batches: Sender<Vec<Bytes>>) -> Result<()> {
-        let mut retry = self.log.retry();
-        loop {
-            let (before, began) = (self.position, Instant::now());
-            let cause = match self.consume(last, &batches).await {
-                Ok(()) => return Ok(()),
-                Err(Interruption::Broker(cause)) => cause,
-                Err(Interruption::Astray) => "its consumer skips messages, or gets none".into(),
-            };
-            self.check().await?;
-            // An idle partition makes no progress, but its consumer lasts.
-            if self.position > before || began.elapsed() > 10 * SILENCE {
-                retry.reset();
+    /// The next messages. It waits for at least one, unless none is left up to the sequence number `end`. It may also
+    /// give some that come after that.
+    pub(crate) async fn next(&mut self, end: u64) -> Result<Vec<Stored>> {
+        let mut batch = Vec::new();
+        while batch.is_empty() && self.position < end {
+            if self.position < self.fetches_until || (self.pull.is_none() && end - self.position <= FEW) {
+                batch = self.fetch(end).await?;
+                continue;
             }
-            retry.pause_or(trouble(&format!("read partition {}", self.partition), cause)).await?;
+            batch = match self.consume().await? {
+                Ok(batch) => batch,
+                Err(trouble) => {
+                    let (stream, cause) = (&self.stream.name, crate::error::one_line(&trouble.cause));
+                    tracing::warn!(stream, position = self.position, cause, "making a new consumer");
+                    self.pull = None;
+                    self.fetch(end).await?
+                }
+            };
         }
+        Ok(batch)
     }
 
-    async fn consume(&mut self, last: u64, batches: &Sender<Vec<Bytes>>) -> std::result::Result<(), Interruption> {
-        if self.position >= last {
-            return Ok(());
+    async fn consume(&mut self) -> Result<Attempt<Vec<Stored>>> {
+        let pull = match &mut self.pull {
+            Some(pull) => pull,
+            None => match Pull::open(&self.stream, self.position + 1, self.needs == Needs::HeadersOfWhatIsLeft).await {
+                Ok(pull) => {
+                    // The consumer ends with its stream, so this holds for all that it gives.
+                    self.check_position().await?;
+                    self.pull.insert(pull)
+                }
+                Err(trouble) => return Ok(Err(trouble)),
+            },
+        };
+        let batch = match pull.next().await {
+            Ok(batch) => batch,
+            Err(trouble) => return Ok(Err(trouble)),
+        };
+        let (had_more, arrived) = (self.last > self.position, batch.len());
+        self.last = self.last.max(pull.last);
+        let batch = self.advance(batch);
+        if batch.len() < arrived {
+            // Fetching will show why it has skipped one.
+            self.pull = None;
+            self.fetches_until = self.position + 1;
+        } else if !batch.is_empty() {
+            self.is_overdue = false;
+        } else if std::mem::replace(&mut self.is_overdue, had_more) {
+            self.is_overdue = false;
+            return Ok(Err(TroubleKind::Passing.because("its consumer gets none of the new messages")));
+        } else {
+            self.last = self.stream.info().await?.state.last;
         }
-        let mut messages = self.subscribe().await.map_err(|cause| Interruption::Broker(cause.to_string()))?;
-        while self.position < last {
-            let mut next = loop {
-                match timeout(SILENCE, messages.next()).await {
-                    Ok(next) => break Some(next),
-                    Err(_) if self.has_more().await => return Err(Interruption::Astray),
-                    Err(_) => {}
-                }
-            };
-            let (mut batch, mut bytes, mut outcome) = (Vec::new(), 0, Ok(()));
-            while let Some(message) = next {
-                match self.accept(message) {
-                    Ok(payload) => batch.extend(payload.inspect(|payload| bytes += payload.len())),
-                    Err(interruption) => outcome = Err(interruption),
-                }
-                let is_full = batch.len() == BATCH_MESSAGES || bytes >= BATCH_BYTES || self.position == last;
-                next = if is_full || outcome.is_err() { None } else { messages.next().now_or_never() };
+        Ok(Ok(batch))
+    }
+
+    /// It may give none, and then has paused or has moved on.
+    async fn fetch(&mut self, end: u64) -> Result<Vec<Stored>> {
+        if self.last <= self.position && self.stream.info().await?.state.last == self.position {
+            sleep(POLLING).await;
+            return Ok(Vec::new());
+        }
+        let (stream, last) = (self.stream.clone(), self.check().await?.min(end));
+        let at_once = (ON_THEIR_WAY.1 / stream.jetstream.client().max_payload().max(1)).clamp(1, ON_THEIR_WAY.0);
+        let wanted = stream::iter(self.position + 1..=last.min(self.position + FETCHED.0));
+        let mut found = wanted.map(|sequence| stream.first_from(sequence, ">")).buffered(at_once);
+        let (mut batch, mut bytes) = (Vec::new(), 0);
+        while bytes < FETCHED.1
+            && let Some(Some(message)) = found.try_next().await?
+        {
+            // Where messages are missing, several requests find the same one.
+            if batch.last().is_none_or(|earlier: &Stored| earlier.sequence < message.sequence) {
+                bytes += message.size;
+                batch.push(message);
             }
-            if batches.send(batch).await.is_err() {
-                break;
+        }
+        self.check_position().await?;
+        if let Some(odd) = batch.iter().rfind(|message| message.has_odd_headers) {
+            if self.position >= self.fetches_until {
+                let (stream, sequence) = (&stream.name, odd.sequence);
+                tracing::warn!(stream, sequence, "fetching messages one by one, since one has malformed headers");
             }
-            outcome?;
+            self.fetches_until = odd.sequence + AFTER_ODD_HEADERS;
+        }
+        if batch.is_empty() && self.needs != Needs::EveryMessage {
+            self.skip_deleted(last).await?;
+        }
+        Ok(self.advance(batch))
+    }
+
+    /// Call if the stream seems to have no message after the position, though it has had some up to `last`.
+    async fn skip_deleted(&mut self, last: u64) -> Result<()> {
+        // The answer may have been that of a new leader which was still behind.
+        sleep(POLLING).await;
+        let is_current = self.stream.info().await?.state.last >= last;
+        if is_current && last > self.position && self.stream.first_from(self.position + 1, ">").await?.is_none() {
+            (self.position, self.time) = (last, ANY_TIME);
         }
         Ok(())
     }
 
-    async fn subscribe(&self) -> std::result::Result<Ordered, async_nats::Error> {
-        let deliver_policy = DeliverPolicy::ByStartSequence { start_sequence: self.position + 1 };
-        let (config, name) =
-            (OrderedConfig { deliver_policy, ..Default::default() }, self.log.stream_name(self.partition, Side::In));
-        Ok(self.log.jetstream().create_consumer_on_stream(config, name).await?.messages().await?)
-    }
-
-    /// Also if that cannot be found out.
-    async fn has_more(&self) -> bool {
-        let stream = self.log.jetstream().get_stream(self.log.stream_name(self.partition, Side::In)).await;
-        stream.map_or(true, |stream| stream.cached_info().state.last_sequence != self.position)
-    }
-
-    /// `None` for one that was given before, as happens when the client makes its consumer anew.
-    fn accept(
-        &mut self,
-        next: Option<std::result::Result<async_nats::jetstream::Message, impl ToString>>,
-    ) -> std::result::Result<Option<Bytes>, Interruption> {
-        let message = next.ok_or(Interruption::Astray)?.map_err(|cause| Interruption::Broker(cause.to_string()))?;
-        let sequence = message.info().map_err(|cause| Interruption::Broker(cause.to_string()))?.stream_sequence;
-        if sequence > self.position + 1 {
-            return Err(Interruption::Astray);
-        }
-        let is_new = sequence > self.position;
-        self.position += u64::from(is_new);
-        Ok(is_new.then_some(message.message.payload))
+    /// Moves past these messages, but for any that follow a gap which must not be.
+    fn advance(&mut self, mut batch: Vec<Stored>) -> Vec<Stored> {
+        batch.retain(|message| {
+            let is_next = match self.needs {
+                Needs::EveryMessage => message.sequence == self.position + 1,
+                _ => message.sequence > self.position,
+            };
+            if is_next {
+                (self.position, self.time) = (message.sequence, message.time..=message.time);
+            }
+            is_next
+        });
+        batch
     }
 }

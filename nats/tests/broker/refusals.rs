@@ -1,20 +1,9 @@
 //! What stops a partition, rather than let it start afresh or go on wrongly.
 
 use crate::bank::{Audit, Bank, Paid, partition, payments};
-use crate::{lone, output};
+use crate::{assert_refused, impatient, lone, output};
 use panini::{Runtime, Schedule};
-use panini_nats::{Error, ErrorKind, Log, LogBuilder};
-use std::time::Duration;
-
-fn impatient(log: LogBuilder) -> LogBuilder {
-    log.patience(Duration::from_secs(1))
-}
-
-#[track_caller]
-fn assert_refused<T>(outcome: Result<T, Error>, kind: ErrorKind, cause: &str) {
-    let error = outcome.err().expect("it is refused");
-    assert!(error.kind() == kind && error.to_string().contains(cause), "{error:?}");
-}
+use panini_nats::{Error, ErrorKind, Log};
 
 async fn run(log: &Log) -> Result<u64, Error> {
     partition(log, 0, Schedule::Adaptive).0.catch_up().await.map(|stopped| stopped.sequence)
@@ -95,4 +84,23 @@ async fn a_broker_that_stays_away() {
     let (mut servers, _, log) = lone(impatient).await;
     servers.toggle(0);
     assert_refused(log.publish("a", &1).await, ErrorKind::Broker, "cannot publish an event");
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn what_waiting_cannot_mend_is_not_tried_again() {
+    let endless = |log: panini_nats::LogBuilder| log.patience(std::time::Duration::MAX);
+    let (_servers, jetstream, log) = lone(endless).await;
+    let replicated = endless(Log::builder("other", 1)).copies(3).open(jetstream.clone()).await;
+    assert_refused(replicated, ErrorKind::Broker, "not supported");
+
+    let mut config = jetstream.get_stream("bank-in-0").await.unwrap().cached_info().config.clone();
+    config.max_message_size = 100;
+    jetstream.update_stream(config).await.unwrap();
+    assert_refused(log.publish("a", &"a".repeat(200)).await, ErrorKind::Broker, "exceeds maximum");
+
+    jetstream.delete_stream("bank-in-0").await.unwrap();
+    let (published, ran) = tokio::join!(log.publish("a", &1), run(&log));
+    assert_refused(published, ErrorKind::Broker, "stream not found");
+    assert_refused(ran, ErrorKind::Broker, "stream not found");
 }

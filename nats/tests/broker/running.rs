@@ -1,13 +1,13 @@
 //! One server, on which nothing goes wrong but what a test does.
 
 use crate::bank::{Paid, partition, payments, sequential};
-use crate::{lone, messages, output};
+use crate::{ids, lone, messages, output, until};
 use async_nats::jetstream::Context;
+use async_nats::jetstream::message::PublishMessage;
 use panini::{Cx, Runtime, Schedule, event, handler};
 use panini_nats::Log;
 use std::num::NonZeroU64;
 use std::sync::{Arc, Barrier};
-use std::time::Duration;
 
 async fn assert_as_sequential(jetstream: &Context) {
     let (expected, _) = sequential(0, &messages(jetstream, "bank-in-0").await);
@@ -45,18 +45,13 @@ async fn a_restart_resumes_from_the_last_snapshot_on_every_schedule() {
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn a_replay_after_the_duplicate_window_repeats_nothing() {
-    let (_servers, jetstream, log) = lone(|log| log.duplicate_window(Duration::from_millis(100))).await;
+    let (_servers, jetstream, log) = lone(|log| log).await;
     log.publish_all(payments(1, 500)).await.unwrap();
     partition(&log, 0, Schedule::Eager).0.catch_up().await.unwrap();
-    // Until the broker has forgotten an id that is younger than all the others.
-    let is_remembered = async || {
-        let probe = async_nats::jetstream::message::PublishMessage::build().message_id("probe");
-        jetstream.send_publish("bank.in.0", probe).await.unwrap().await.unwrap().duplicate
-    };
-    is_remembered().await;
-    while is_remembered().await {
-        tokio::time::sleep(Duration::from_millis(100)).await;
-    }
+    // A message that is in the wrong place is called a duplicate only while its id is remembered.
+    let youngest = ids(&jetstream).await.rsplit(' ').next().unwrap().to_owned();
+    let probe = PublishMessage::build().message_id(youngest).expected_last_sequence(0);
+    until(async || jetstream.send_publish("bank.dead.0", probe.clone()).await.unwrap().await.is_err()).await;
     jetstream.get_object_store("bank-snapshots").await.unwrap().delete("0").await.unwrap();
     log.publish_all(payments(2, 500)).await.unwrap();
     assert_eq!(partition(&log, 0, Schedule::Eager).0.catch_up().await.unwrap().resumed_after, 0);

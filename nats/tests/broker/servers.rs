@@ -1,4 +1,4 @@
-//! `nats-server` on loopback, alone or as a cluster.
+//! `nats-server` on loopback, alone or as a cluster. `NATS_SERVER` names another program than the one on the path.
 
 use async_nats::jetstream::{self, Context};
 use std::net::{Ipv4Addr, TcpListener};
@@ -8,6 +8,13 @@ use std::time::Duration;
 /// A process that is killed when this is dropped.
 pub struct Running(pub Child);
 
+impl Running {
+    pub fn signal(&self, name: &str) {
+        let command = format!("kill -{name} {}", self.0.id());
+        assert!(Command::new("sh").args(["-c", &command]).status().unwrap().success());
+    }
+}
+
 impl Drop for Running {
     fn drop(&mut self) {
         _ = (self.0.kill(), self.0.wait());
@@ -15,22 +22,29 @@ impl Drop for Running {
 }
 
 pub struct Servers {
-    running: Vec<Option<Running>>,
+    pub running: Vec<Option<Running>>,
     /// For clients and for the other servers.
     ports: Vec<[u16; 2]>,
     folder: tempfile::TempDir,
 }
 
 impl Servers {
-    pub fn start(count: usize) -> Self {
+    /// `settings` go into each server's configuration file.
+    pub fn start(count: usize, settings: &str) -> Self {
         let listeners =
             Vec::from_iter((0..count).map(|_| [(); 2].map(|()| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap())));
         let ports =
             listeners.into_iter().map(|pair| pair.map(|listener| listener.local_addr().unwrap().port())).collect();
         let mut servers =
             Self { running: (0..count).map(|_| None).collect(), ports, folder: tempfile::tempdir().unwrap() };
+        servers.configure(settings);
         (0..count).for_each(|server| servers.toggle(server));
         servers
+    }
+
+    /// For the servers that start from now on.
+    pub fn configure(&self, settings: &str) {
+        std::fs::write(self.folder.path().join("settings"), format!("debug: false\n{settings}\n")).unwrap();
     }
 
     /// Kills a server, or starts it again with its files.
@@ -38,7 +52,9 @@ impl Servers {
         if self.running[server].take().is_some() {
             return;
         }
-        let ([port, route], mut command) = (self.ports[server], Command::new("nats-server"));
+        let program = std::env::var_os("NATS_SERVER").unwrap_or("nats-server".into());
+        let ([port, route], mut command) = (self.ports[server], Command::new(program));
+        command.arg("--config").arg(self.folder.path().join("settings"));
         command.args([
             "--jetstream",
             "--addr",

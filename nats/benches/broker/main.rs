@@ -1,6 +1,9 @@
-//! Events a second beside a bare consumer, and the time to recover. It needs `nats-server`.
+//! Events a second beside a bare consumer, the gain of a second thread, the time to recover, and memory.
+//! It needs `nats-server`.
 
-#[path = "../tests/broker/servers.rs"]
+mod keys;
+mod memory;
+#[path = "../../tests/broker/servers.rs"]
 mod servers;
 
 use async_nats::jetstream::Context;
@@ -79,10 +82,10 @@ async fn catch_up(log: &Log, keeps_accounts: bool) -> (Stopped, u64) {
 }
 
 /// Has the next partition start from nothing.
-async fn forget(jetstream: &Context) -> Log {
-    _ = jetstream.get_object_store("bench-snapshots").await.unwrap().delete("0").await;
-    jetstream.delete_stream("bench-out-0").await.unwrap();
-    Log::builder("bench", 1).open(jetstream.clone()).await.unwrap()
+async fn forget(jetstream: &Context, log: &str) -> Log {
+    _ = jetstream.get_object_store(format!("{log}-snapshots")).await.unwrap().delete("0").await;
+    jetstream.delete_stream(format!("{log}-out-0")).await.unwrap();
+    Log::builder(log, 1).open(jetstream.clone()).await.unwrap()
 }
 
 async fn timed<T>(work: impl Future<Output = T>) -> (f64, T) {
@@ -100,7 +103,10 @@ fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
-    let servers = servers::Servers::start(1);
+    if memory::run_as_child().await {
+        return;
+    }
+    let servers = servers::Servers::start(1, "");
     let jetstream = servers::connect(&servers.addresses()).await;
     let log = Log::builder("bench", 1).open(jetstream.clone()).await.unwrap();
     let (publishing, ()) = timed(publish(&log, EVENTS)).await;
@@ -108,8 +114,8 @@ async fn main() {
     let mut rounds = Vec::new();
     for _ in 0..ROUNDS {
         let (bare, expected) = timed(bare(&jetstream)).await;
-        let (trivial, (_, total)) = timed(catch_up(&forget(&jetstream).await, false)).await;
-        let (stateful, (_, same)) = timed(catch_up(&forget(&jetstream).await, true)).await;
+        let (trivial, (_, total)) = timed(catch_up(&forget(&jetstream, "bench").await, false)).await;
+        let (stateful, (_, same)) = timed(catch_up(&forget(&jetstream, "bench").await, true)).await;
         assert_eq!([total, same], [expected; 2]);
         rounds.push([bare, trivial, stateful]);
     }
@@ -140,4 +146,6 @@ async fn main() {
     println!(
         "| Recovering 10,000 accounts | ms |\n|---|--:|\n| from a snapshot | {idle:.0} |\n| and 50,000 events after it | {behind:.0} |"
     );
+    keys::report(&jetstream).await;
+    memory::report(&servers, &jetstream).await;
 }
