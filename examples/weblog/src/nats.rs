@@ -1,5 +1,6 @@
 //! The two roles on a broker.
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 use std::num::NonZeroU32;
 
@@ -8,9 +9,10 @@ use async_nats::{ConnectOptions, ServerAddr};
 use example_common::RuntimeOptions;
 use futures_util::FutureExt;
 use futures_util::future::try_join_all;
-use panini_nats::Log;
+use panini::{Handle, Runtime};
+use panini_nats::{Log, Partition, Stopped};
 
-use crate::events::{self, Finding, Logged};
+use crate::events::{self, Finding, Logged, Visits, Watch};
 use crate::hit::client;
 
 #[derive(clap::Args)]
@@ -27,6 +29,10 @@ pub struct NatsOptions {
     /// Work on this partition, from 0; may be repeated [default: all]
     #[arg(long, value_name = "N", requires = "nats")]
     partition: Vec<u32>,
+
+    /// Share the partitions with the other workers that have this option
+    #[arg(long, requires = "nats", conflicts_with_all = ["publish", "partition", "once", "trace"])]
+    share: bool,
 
     /// Stop after the lines that the broker has now, rather than at Ctrl-C
     #[arg(long, requires = "nats")]
@@ -68,6 +74,9 @@ impl NatsOptions {
     }
 
     pub async fn work(&self, options: &RuntimeOptions) -> Result<()> {
+        if self.share {
+            return self.share(options).await;
+        }
         let numbers =
             if self.partition.is_empty() { (0..self.partitions.get()).collect() } else { self.partition.clone() };
         // A trace shows the first partition.
@@ -75,26 +84,52 @@ impl NatsOptions {
             (0..numbers.len()).map(|place| if place == 0 { options.runtime() } else { options.builder().try_build() });
         let runtimes: Vec<_> = runtimes.collect::<Result<_, _>>()?;
         let (log, interrupt) = (self.open().await?, tokio::signal::ctrl_c().map(drop).shared());
-        let run = async |(&number, mut rt)| {
-            let (visits, watches) = events::register(&mut rt);
-            if number == numbers[0] {
-                options.explain::<Logged>(&rt);
-            }
-            let watches = watches.map(|watch| (rt.read(watch).kind, watch));
-            let partition =
-                log.partition::<Logged>(number, rt).export::<Finding>("findings").keep("visits", visits, |all| all);
-            let partition = watches
-                .into_iter()
-                .fold(partition, |partition, (kind, watch)| partition.keep(kind, watch, |watch| &mut watch.bursts));
+        let run = async |(&number, rt)| {
+            let (partition, visits) = prepare(&log, number, rt, (number == numbers[0]).then_some(options));
             let stopped =
                 if self.once { partition.catch_up().await } else { partition.run_until(interrupt.clone()).await };
-            stopped.map(|stopped| (number, stopped, visits))
+            stopped.map(|stopped| (stopped, visits))
         };
-        for (number, mut stopped, visits) in try_join_all(numbers.iter().zip(runtimes).map(run)).await? {
-            let (lines, visits) = (stopped.sequence - stopped.resumed_after, stopped.runtime.read(visits));
-            writeln!(io::stdout(), "partition {number}: {visits}, after {lines} new lines")?;
+        for (mut stopped, visits) in try_join_all(numbers.iter().zip(runtimes).map(run)).await? {
+            report(&stopped, visits)?;
             options.finish(&mut stopped.runtime)?;
         }
         Ok(())
     }
+
+    async fn share(&self, options: &RuntimeOptions) -> Result<()> {
+        // A mistake in the options is reported now, rather than when a partition is taken over.
+        options.builder().try_build()?;
+        let (log, mut visits) = (self.open().await?, HashMap::new());
+        let worker = log.worker(|number| {
+            let (partition, own) =
+                prepare(&log, number, options.builder().build(), visits.is_empty().then_some(options));
+            visits.insert(number, own);
+            partition
+        });
+        let stopped = worker.run_until(tokio::signal::ctrl_c().map(drop)).await?;
+        stopped.iter().try_for_each(|stopped| report(stopped, visits[&stopped.partition]))
+    }
+}
+
+/// It also shows the plan, if it is given options that ask for that.
+fn prepare(
+    log: &Log,
+    number: u32,
+    mut rt: Runtime,
+    options: Option<&RuntimeOptions>,
+) -> (Partition<Logged>, Handle<Visits>) {
+    let (visits, watches) = events::register(&mut rt);
+    options.iter().for_each(|options| options.explain::<Logged>(&rt));
+    let watches = watches.map(|watch| (rt.read(watch).kind, watch));
+    let partition = log.partition(number, rt).export::<Finding>("findings").keep("visits", visits, |all| all);
+    let keep = |partition: Partition<_>, (kind, watch): (_, Handle<Watch>)| {
+        partition.keep(kind, watch, |watch| &mut watch.bursts)
+    };
+    (watches.into_iter().fold(partition, keep), visits)
+}
+
+fn report(stopped: &Stopped, visits: Handle<Visits>) -> Result<()> {
+    let (lines, visits) = (stopped.sequence - stopped.resumed_after, stopped.runtime.read(visits));
+    Ok(writeln!(io::stdout(), "partition {}: {visits}, after {lines} new lines", stopped.partition)?)
 }

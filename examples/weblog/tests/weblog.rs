@@ -6,7 +6,7 @@ mod servers;
 use async_nats::jetstream::consumer::pull::OrderedConfig;
 use futures_util::StreamExt;
 use std::io::Write;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 /// The status, standard output and standard error.
 fn weblog(arguments: &[&str]) -> (i32, String, String) {
@@ -46,7 +46,7 @@ fn a_file_gives_its_findings_and_its_bad_lines() {
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn workers_find_what_one_process_finds() {
-    let servers = servers::Servers::start(1);
+    let servers = servers::Servers::start(1, "");
     let (address, jetstream) = (servers.addresses(), servers::connect(&servers.addresses()).await);
     assert!(weblog(&["--nats", &address, "--publish"]).1.starts_with("published 21"));
     let (first, again) = (weblog(&["--nats", &address, "--once"]).1, weblog(&["--nats", &address, "--once"]).1);
@@ -68,4 +68,24 @@ async fn workers_find_what_one_process_finds() {
     let mut expected = Vec::from_iter(weblog(&[]).1.lines().map(String::from));
     [&mut lines, &mut expected].into_iter().for_each(|lines| lines.sort());
     assert_eq!(lines, expected);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_worker_that_shares_takes_the_partitions_that_are_free() {
+    let servers = servers::Servers::start(1, "");
+    let (address, jetstream) = (servers.addresses(), servers::connect(&servers.addresses()).await);
+    weblog(&["--nats", &address, "--publish"]);
+    let mut command = Command::new(env!("CARGO_BIN_EXE_weblog"));
+    let mut worker =
+        servers::Running(command.args(["--nats", &address, "--share"]).stdout(Stdio::piped()).spawn().unwrap());
+    for partition in 0..4 {
+        let mut stream = jetstream.get_stream(format!("weblog-in-{partition}")).await.unwrap();
+        while stream.info().await.unwrap().state.consumer_count == 0 {
+            assert!(worker.0.try_wait().unwrap().is_none());
+        }
+    }
+    worker.signal("INT");
+    let totals = std::io::read_to_string(worker.0.stdout.take().unwrap()).unwrap();
+    assert!(worker.0.wait().unwrap().success() && totals.lines().count() == 4, "{totals}");
 }
