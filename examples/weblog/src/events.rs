@@ -7,19 +7,19 @@ use std::fmt;
 use panini::{Cx, Handle, Keyed, Runtime, event, handler};
 use serde::{Deserialize, Serialize};
 
+use crate::burst::Refusals;
 use crate::hit::Hit;
 
-/// In seconds: the pause that ends a visit, and the span in which refusals count together.
+/// The seconds of a pause that ends a visit.
 const PAUSE: i64 = 30 * 60;
-const BURST: i64 = 60;
-
-/// The refusals in one burst that make a finding.
-const TOO_MANY: u32 = 10;
 
 #[event]
 #[derive(Serialize, Deserialize)]
 pub struct Logged {
     pub line: String,
+    /// The number of its file, from 0, and of its line.
+    #[serde(skip)]
+    pub place: (usize, u64),
     #[serde(skip)]
     hit: Option<Hit>,
     #[serde(skip)]
@@ -28,7 +28,11 @@ pub struct Logged {
 
 impl Logged {
     pub fn new(line: String) -> Self {
-        Self { line, hit: None, begins_visit: false }
+        Self { line, place: (0, 0), hit: None, begins_visit: false }
+    }
+
+    pub fn at(self, file: usize, line: u64) -> Self {
+        Self { place: (file, line), ..self }
     }
 }
 
@@ -77,8 +81,10 @@ impl Visits {
     #[when]
     fn see(&mut self, e: &mut Logged) {
         let Some(hit) = &e.hit else { return };
-        let before = self.last_seen.insert(hit.client.clone(), hit.time);
-        e.begins_visit = before.is_none_or(|before| hit.time - before > PAUSE);
+        let last_seen = self.last_seen.entry(hit.client.clone()).or_insert(i64::MIN);
+        e.begins_visit = hit.time.saturating_sub(*last_seen) > PAUSE;
+        // A request is logged when it ends, with the time at which it began. So a long one comes late.
+        *last_seen = hit.time.max(*last_seen);
     }
 
     /// All clients share the totals. In a handler of their own, they do not keep `see` from going by key.
@@ -93,8 +99,15 @@ impl Visits {
 pub struct Watch {
     pub kind: &'static str,
     statuses: &'static [u16],
-    /// When each client's burst began, and its refusals.
-    pub bursts: Keyed<String, (i64, u32)>,
+    pub bursts: Keyed<String, Refusals>,
+}
+
+impl Watch {
+    /// For a snapshot that has only the start of each client's burst, and its refusals.
+    pub fn take_over(&mut self, bursts: Keyed<String, (i64, usize)>) {
+        self.bursts =
+            bursts.into_iter().map(|(client, (start, count))| (client, Refusals::at_once(start, count))).collect();
+    }
 }
 
 #[handler]
@@ -105,9 +118,7 @@ impl Watch {
         if !self.statuses.contains(&hit.status) {
             return;
         }
-        let burst = self.bursts.entry(hit.client.clone()).or_insert((hit.time, 0));
-        *burst = if (hit.time - burst.0).abs() > BURST { (hit.time, 1) } else { (burst.0, burst.1 + 1) };
-        if burst.1 == TOO_MANY {
+        if self.bursts.entry(hit.client.clone()).or_default().add(hit.time) {
             cx.post(Finding { client: hit.client.clone(), kind: self.kind, time: hit.time, path: hit.path.clone() });
         }
     }
@@ -149,11 +160,18 @@ mod tests {
         let (visits, [scanning, _]) = register(&mut rt);
         rt.on::<Finding>(move |finding| _ = sender.send(finding.to_string()));
         *rt.write(visits) = serde_json::from_str(r#"{"hits":10,"visits":2,"last_seen":{"a":5,"b":0}}"#).unwrap();
-        rt.write(scanning).bursts = serde_json::from_str(r#"{"a":[0,9]}"#).unwrap();
+        let bursts = r#"{"a":[0,9]}"#;
+        assert!(serde_json::from_str::<Keyed<String, Refusals>>(bursts).is_err(), "so it is migrated");
+        rt.write(scanning).take_over(serde_json::from_str(bursts).unwrap());
 
         rt.announce_all([logged("a", "00:00:09"), logged("b", "01:00:00")]).unwrap();
         assert_eq!(Vec::from_iter(findings.try_iter()), ["scanning\ta\t/"]);
         let stored = serde_json::to_string(rt.read(visits)).unwrap();
         assert_eq!(stored, r#"{"hits":12,"visits":3,"last_seen":{"a":9,"b":3600}}"#);
+
+        rt.write(scanning).bursts =
+            serde_json::from_str(r#"{"b":{"times":[1,1,1,1,1,1,1,1,2],"reported":-99}}"#).unwrap();
+        rt.announce(logged("b", "00:01:01"));
+        assert_eq!((findings.try_iter().count(), rt.read(visits).visits), (1, 3));
     }
 }

@@ -13,7 +13,7 @@ use panini::{Handle, Runtime};
 use panini_nats::{Log, Partition, Stopped};
 
 use crate::events::{self, Finding, Logged, Visits, Watch};
-use crate::hit::client;
+use crate::hit::Hit;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "On NATS JetStream")]
@@ -66,9 +66,10 @@ impl NatsOptions {
         Ok(log.open(async_nats::jetstream::new(client)).await?)
     }
 
-    pub async fn publish(&self, lines: impl Iterator<Item = String>) -> Result<()> {
+    pub async fn publish(&self, lines: impl Iterator<Item = Logged>) -> Result<()> {
         let mut count = 0;
-        let events = lines.inspect(|_| count += 1).map(|line| (client(&line).to_owned(), Logged::new(line)));
+        let key = |logged: &Logged| Hit::parse(&logged.line).map(|hit| hit.client).unwrap_or_default();
+        let events = lines.inspect(|_| count += 1).map(|logged| (key(&logged), logged));
         self.open().await?.publish_all(events).await?;
         Ok(writeln!(io::stdout(), "published {count} lines")?)
     }
@@ -124,7 +125,7 @@ fn prepare(
     let watches = watches.map(|watch| (rt.read(watch).kind, watch));
     let partition = log.partition(number, rt).export::<Finding>("findings").keep("visits", visits, |all| all);
     let keep = |partition: Partition<_>, (kind, watch): (_, Handle<Watch>)| {
-        partition.keep(kind, watch, |watch| &mut watch.bursts)
+        partition.keep(kind, watch, |watch| &mut watch.bursts).migrate(kind, watch, Watch::take_over)
     };
     (watches.into_iter().fold(partition, keep), visits)
 }

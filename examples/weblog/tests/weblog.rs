@@ -43,6 +43,30 @@ fn a_file_gives_its_findings_and_its_bad_lines() {
     assert_eq!(weblog(&["absent.log"]).0, 2);
 }
 
+#[test]
+fn several_files_and_a_pipe_are_merged_by_time() {
+    let line = |hour| format!("a - - [01/Jan/2026:{hour:02}:00:00 +0000] \"GET / HTTP/1.1\" 200 1\n");
+    let folder = tempfile::tempdir().unwrap();
+    let file = |name: &str, bytes: &[u8]| {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        folder.path().join(name).to_str().unwrap().to_owned()
+    };
+    let (newer, older) = (file("new", (line(3) + &line(5)).as_bytes()), file("old", (line(1) + "noise").as_bytes()));
+    let piped = |arguments: &[&str], text: &str| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_weblog"));
+        let mut child = command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(text.as_bytes()).unwrap();
+        String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
+    };
+    assert_eq!(piped(&[&newer, "-"], &line(4)), "3 hits in 3 visits by 1 clients\n");
+    assert_eq!([piped(&[], &line(4)), piped(&[], "")].map(|report| report[..6].to_owned()), ["1 hits", "0 hits"]);
+
+    let (_, report, notes) = weblog(&[&newer, &older]);
+    assert!(report.starts_with("3 hits in 3 visits") && notes.starts_with(&format!("{older}, line 2: ")), "{notes}");
+    let (status, _, notes) = weblog(&[&newer, &file("packed", b"\x28\xb5\x2f\xfd\0")]);
+    assert!(status == 2 && notes.contains("packed: it is packed with Zstandard"), "{notes}");
+}
+
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn workers_find_what_one_process_finds() {

@@ -99,8 +99,8 @@ impl<R: Read> Messages<R> {
         let (mut head, mut body) = (0, None);
         for line in lines(self.input.peek(kind::START)?).take(1000) {
             head += line.len();
-            match line.split_at_checked("content-length:".len()) {
-                Some((name, value)) if name.eq_ignore_ascii_case(b"content-length:") => body = number(value),
+            match memchr::memchr(b':', line).map(|colon| (line[..colon].trim_ascii_end(), &line[colon + 1..])) {
+                Some((name, value)) if name.eq_ignore_ascii_case(b"content-length") => body = number(value),
                 _ if line.trim_ascii().is_empty() => break,
                 _ => {}
             }
@@ -140,7 +140,11 @@ fn number(text: &[u8]) -> Option<usize> {
 
 /// `From : someone` is a header in an old style.
 fn is_envelope_line(text: &[u8]) -> bool {
-    text.strip_prefix(ENVELOPE).is_some_and(|rest| !rest.starts_with(b":"))
+    text.strip_prefix(ENVELOPE).is_some_and(|rest| !after_spaces(rest).starts_with(b":"))
+}
+
+fn after_spaces(text: &[u8]) -> &[u8] {
+    &text[text.iter().take_while(|byte| b" \t".contains(byte)).count()..]
 }
 
 /// An envelope has a time, or else at most a sender and a blank line before it. Headers follow it.
@@ -162,8 +166,9 @@ pub fn without_envelope(message: &[u8]) -> &[u8] {
     message[envelopes.map(<[u8]>::len).sum()..].trim_ascii_start()
 }
 
+/// RFC 5322 allows any visible character in the name, and in its older form spaces after that.
 fn is_header(line: &[u8]) -> bool {
-    let name_length = line.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte)).count();
-    let rest = &line[name_length..];
+    let name_length = line.iter().take_while(|&&byte| byte.is_ascii_graphic() && byte != b':').count();
+    let rest = after_spaces(&line[name_length..]);
     name_length > 0 && rest.starts_with(b":") && !rest.starts_with(b"://")
 }
