@@ -79,7 +79,10 @@ pub(crate) fn stringify(input: TokenStream) -> TokenStream {
 
 fn strings(literals: TokenStream) -> Vec<String> {
     let value = |token| match token {
-        TokenTree::Literal(literal) if let Lit::Str(text) = Lit::new(literal.clone()) => Some(text.value()),
+        TokenTree::Literal(literal) => match Lit::new(literal) {
+            Lit::Str(text) => Some(text.value()),
+            _ => None,
+        },
         _ => None,
     };
     literals.into_iter().filter_map(value).collect()

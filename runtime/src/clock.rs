@@ -3,9 +3,15 @@
 use std::sync::OnceLock;
 use std::time::{Duration, Instant, SystemTime};
 
+/// Where there is no clock, to read it panics. All then seems to take no time, and so runs on the calling thread.
+pub(crate) const EXISTS: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
+
 /// Nanoseconds since some earlier moment, which is about the same for a plugin's copy of this crate.
 #[inline]
 pub(crate) fn now() -> u64 {
+    if !EXISTS {
+        return 0;
+    }
     static START: OnceLock<(Instant, u64)> = OnceLock::new();
     // Miri refuses the time of day.
     let time_of_day = || if cfg!(miri) { 0 } else { SystemTime::UNIX_EPOCH.elapsed().map_or(0, nanoseconds) };

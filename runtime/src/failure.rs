@@ -173,7 +173,9 @@ impl Failure {
     fn raise(self) -> ! {
         if cfg!(panic = "abort") {
             // There is no later moment to say why.
-            panic!("{self}");
+            panic!(
+                "{self}\n  only a panic can stop a handler here, and panics abort; use `cx.try_announce(..)?` instead"
+            );
         }
         resume_unwind(Box::new(Raised(self)))
     }
@@ -282,7 +284,12 @@ impl Failures {
     /// Stops `announcer`, whose nested announcement failed.
     #[cold]
     pub(crate) fn stop(self, announcer: Culprit) -> ! {
-        self.into_first().stopping(announcer).raise()
+        self.blame(announcer).raise()
+    }
+
+    /// The failure that `announcer` has by that.
+    pub(crate) fn blame(self, announcer: Culprit) -> Failure {
+        self.into_first().stopping(announcer)
     }
 
     /// Goes on with the first panic of a loop's items.

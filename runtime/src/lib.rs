@@ -87,6 +87,7 @@ pub mod keyed;
 mod linker;
 mod listener;
 mod named;
+mod newer_std;
 mod os;
 mod outside;
 mod policy;

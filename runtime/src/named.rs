@@ -1,20 +1,21 @@
 //! Types as values.
 
 use crate::event::Shape;
+use crate::newer_std::ConstTypeId;
 use crate::text;
 use std::any::{TypeId, type_name};
 
 /// A type, with its name for messages.
 #[derive(Clone, Copy)]
 pub(crate) struct Named {
-    pub(crate) id: TypeId,
+    type_id: ConstTypeId,
     type_name: fn() -> &'static str,
 }
 
 impl Named {
     #[inline]
     pub(crate) const fn of<T: 'static>() -> Self {
-        Self { id: TypeId::of::<T>(), type_name: type_name::<T> }
+        Self { type_id: ConstTypeId::of::<T>(), type_name: type_name::<T> }
     }
 
     #[inline]
@@ -26,6 +27,11 @@ impl Named {
     #[inline]
     pub(crate) const fn of_event<E: Shape>() -> &'static Self {
         const { &Self::event::<E>() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn id(&self) -> TypeId {
+        self.type_id.get()
     }
 
     pub(crate) fn name(&self) -> String {

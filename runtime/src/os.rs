@@ -16,9 +16,10 @@ pub(crate) fn after_fork(_note: extern "C" fn()) {
 /// The addresses of this thread's own stack.
 #[cfg_attr(panini_loom, expect(dead_code))]
 pub(crate) fn stack() -> Option<Range<usize>> {
-    cfg_select! {
-        miri => None,
-        target_os = "linux" => {
+    cfg_if::cfg_if! {
+        if #[cfg(miri)] {
+            None
+        } else if #[cfg(target_os = "linux")] {
             let (mut attributes, mut low, mut size) = (std::mem::MaybeUninit::uninit(), std::ptr::null_mut(), 0);
             // SAFETY: the attributes are used only once they are filled in.
             unsafe {
@@ -28,15 +29,13 @@ pub(crate) fn stack() -> Option<Range<usize>> {
                     low.addr()..low.addr() + size
                 })
             }
-        }
-        target_vendor = "apple" => {
+        } else if #[cfg(target_vendor = "apple")] {
             // SAFETY: the thread is this one.
             unsafe {
                 let high = libc::pthread_get_stackaddr_np(libc::pthread_self()).addr();
                 Some(high - libc::pthread_get_stacksize_np(libc::pthread_self())..high)
             }
-        }
-        windows => {
+        } else if #[cfg(windows)] {
             #[link(name = "kernel32")]
             unsafe extern "system" {
                 safe fn GetCurrentThreadStackLimits(low: &mut usize, high: &mut usize);
@@ -44,9 +43,34 @@ pub(crate) fn stack() -> Option<Range<usize>> {
             let (mut low, mut high) = (0, 0);
             GetCurrentThreadStackLimits(&mut low, &mut high);
             Some(low..high)
+        } else {
+            None
         }
-        _ => None,
     }
+}
+
+/// Of some `threads` that have been told to end, keeps those that can be joined.
+///
+/// Windows runs the destructors of thread-locals under a lock that any thread needs in order to start or to end. So from one
+/// of those no thread can be joined. Those that have not ended after a moment are therefore left to end by themselves.
+#[cfg(all(windows, not(any(miri, panini_loom))))]
+pub(crate) fn joinable(mut threads: Vec<std::thread::JoinHandle<()>>) -> Vec<std::thread::JoinHandle<()>> {
+    use std::os::windows::io::{AsRawHandle, RawHandle};
+    use std::time::{Duration, Instant};
+
+    #[link(name = "kernel32")]
+    unsafe extern "system" {
+        fn WaitForSingleObject(handle: RawHandle, milliseconds: u32) -> u32;
+    }
+    let deadline = Instant::now() + Duration::from_millis(250);
+    threads.retain(|thread| {
+        let left = deadline.saturating_duration_since(Instant::now()).as_millis() as u32;
+        // SAFETY: the handle is open while `thread` is borrowed.
+        let has_ended = unsafe { WaitForSingleObject(thread.as_raw_handle(), left) } == 0;
+        // A process that exits kills its other threads first, and then `join` would panic.
+        has_ended && thread.is_finished()
+    });
+    threads
 }
 
 /// Fetches the first `bytes` at `address` all at once, rather than one miss after another. They

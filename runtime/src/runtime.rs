@@ -115,7 +115,7 @@ impl Runtime {
     #[must_use]
     pub fn has_handlers<E: AnyEvent>(&self) -> bool {
         self.shared
-            .registry(|registry| registry.handler_list_of(&Named::event::<E>().id).is_some_and(|list| list.len() > 0))
+            .registry(|registry| registry.handler_list_of(&Named::event::<E>().id()).is_some_and(|list| list.len() > 0))
     }
 
     /// Stops calling the object's handlers, but keeps the object. False if it was not registered.

@@ -40,9 +40,9 @@ fn find_room(body: &mut dyn FnMut()) {
     if has_room() { body() } else { on_another_piece(body) }
 }
 
-cfg_select! {
+cfg_if::cfg_if! {
     // As for corosensei in the manifest.
-    all(
+    if #[cfg(all(
         not(miri),
         any(
             all(unix, any(
@@ -53,7 +53,7 @@ cfg_select! {
             )),
             all(windows, any(target_arch = "x86_64", target_arch = "x86")),
         )
-    ) => {
+    ))] {
         use corosensei::stack::{DefaultStack, Stack};
 
         const PIECE: usize = 8 << 20;
@@ -79,8 +79,7 @@ cfg_select! {
             corosensei::on_stack(&mut piece, body);
             _ = SPARE.try_with(|spare| spare.set(Some(piece)));
         }
-    }
-    _ => {
+    } else {
         fn on_another_piece(body: &mut dyn FnMut()) {
             body();
         }

@@ -10,7 +10,7 @@ pub(crate) use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, 
 use std::sync::PoisonError;
 
 /// Whether a thread may spin before it sleeps. loom would explore every turn.
-pub(crate) const MAY_SPIN: bool = !cfg!(panini_loom);
+pub(crate) const MAY_SPIN: bool = !cfg!(panini_loom) && crate::clock::EXISTS;
 
 /// Reads a count of finished work, which only grows. A reader that gets an old value only waits or looks again.
 ///

@@ -37,6 +37,8 @@ pub(super) fn in_body(body: TokenStream, parameters: &TokenStream, krate: &Path)
     let mut rest = tokens.as_slice();
     while let [token, after @ ..] = rest {
         use TokenTree::{Group as G, Ident as I, Punct as P};
+        let is_parenthesized =
+            |token: &TokenTree| matches!(token, G(group) if group.delimiter() == Delimiter::Parenthesis);
         rest = after;
         match (token, after) {
             (I(cx), [dot @ P(_), I(lend), G(object), P(_), I(method), after @ ..])
@@ -44,11 +46,10 @@ pub(super) fn in_body(body: TokenStream, parameters: &TokenStream, krate: &Path)
                     && is_exclusive(object)
                     && ANNOUNCING.iter().any(|name| method == name)
                     && mentions(parameters, &cx.to_string())
-                    && let Some(place) = after
-                        .iter()
-                        .position(|token| matches!(token, G(group) if group.delimiter() == Delimiter::Parenthesis))
-                    && let (types, [G(arguments), after @ ..]) = after.split_at(place) =>
+                    && after.iter().any(is_parenthesized) =>
             {
+                let place = after.iter().position(is_parenthesized).unwrap_or_default();
+                let (types, [G(arguments), after @ ..]) = after.split_at(place) else { unreachable!("it was found") };
                 let (method, object) = (format_ident!("__{method}", span = method.span()), object.stream());
                 let path = krate.to_token_stream().into_iter().map(|mut token| {
                     token.set_span(token.span().located_at(lend.span()));

@@ -74,8 +74,10 @@ impl Search<'_> {
             Some(Stmt::Expr(tail, None)) => self.results(tail),
             _ => Results::new(),
         };
+        if let Some(call) = self.call(expr) {
+            return Results::from([call]);
+        }
         match bare(expr) {
-            _ if let Some(call) = self.call(expr) => Results::from([call]),
             Expr::Array(array) => array.elems.iter().flat_map(|each| self.results(each)).collect(),
             Expr::Block(inner) => of_block(&inner.block),
             Expr::Call(call) if variable(&call.func).is_some_and(|name| name == "Some") => {

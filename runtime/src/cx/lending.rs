@@ -68,7 +68,7 @@ impl Cx {
     pub(super) fn lending<'a>(&'a mut self, Loan { released, from, .. }: Loan<'a>) -> Lending<'a> {
         let is_own = |class: TypeId, object: Object| {
             let running = self.frame.running();
-            running.method.class.id == class && running.object == object && running.method.writes_whole()
+            running.method.class.id() == class && running.object == object && running.method.writes_whole()
         };
         match from {
             Source::Fields(own) if own == lender(self) => Lending { cx: self, released, whole: None },

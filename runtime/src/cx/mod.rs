@@ -108,7 +108,7 @@ impl Cx {
     #[track_caller]
     pub fn announce<E: AnyEvent>(&mut self, mut event: E) -> E {
         if let Err(failures) = self.frame.announce(&mut event) {
-            failures.stop(self.frame.culprit());
+            self.frame.stop::<E>(failures);
         }
         event
     }
@@ -141,7 +141,7 @@ impl Cx {
     #[track_caller]
     pub fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, mut event: E) -> E {
         if let Err(failures) = self.frame.announce_to(target, &mut event) {
-            failures.stop(self.frame.culprit());
+            self.frame.stop::<E>(failures);
         }
         event
     }

@@ -53,7 +53,7 @@ impl<'a> Index<'a> {
         let mut index = Self {
             key: holder.binding.key,
             holders: smallvec![holder],
-            branches: [None; _],
+            branches: [None; u64::BITS as usize],
             rest: older.map_or(frame.parent, |older| older.rest),
             may_pin: holder.may_pin() || older.is_some_and(|older| older.may_pin),
         };

@@ -72,7 +72,7 @@ impl Frame<'_> {
 
 fn explain(frame: &Frame<'_>, event: Named) -> String {
     let methods = || frame.lineage().map(|frame| frame.running().method);
-    let cycle = methods().position(|method| method.event.id == event.id);
+    let cycle = methods().position(|method| method.event.id() == event.id());
     let length = cycle.map_or(frame.depth as usize + 1, |last| last + 1);
     let mut path = event.name();
     for method in methods().take(length.min(NAMED)) {

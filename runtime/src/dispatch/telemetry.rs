@@ -29,7 +29,7 @@ pub(super) fn open_announcement(task: &Task<'_>, origin: Origin, list: EventId) 
 #[inline]
 pub(super) fn open_announcement_of(task: &Task<'_>, origin: Origin, event: &Named) -> Option<Mark> {
     task.shared.recorder.as_ref()?;
-    let list = task.shared.registry(|registry| Some(registry.handler_list_of(&event.id)?.id))?;
+    let list = task.shared.registry(|registry| Some(registry.handler_list_of(&event.id())?.id))?;
     open_announcement(task, origin, list)
 }
 

@@ -2,6 +2,7 @@
 
 use super::home::Home;
 use crate::handle::{Handle, Key, Missing, RawHandle};
+use crate::newer_std::{ConstTypeId, cold_path, push_mut};
 use crate::os::prefetch_line;
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
@@ -66,7 +67,7 @@ pub(crate) struct Boxed {
 }
 
 struct BoxKind {
-    class: TypeId,
+    class: ConstTypeId,
     drop: unsafe fn(Object),
     /// Frees the memory alone.
     free: unsafe fn(Object),
@@ -87,7 +88,7 @@ impl BoxKind {
         }
 
         let (drop, free) = (drop_as::<T, STANDS_APART>, drop_as::<MaybeUninit<T>, STANDS_APART>);
-        Self { class: TypeId::of::<T>(), drop, free }
+        Self { class: ConstTypeId::of::<T>(), drop, free }
     }
 }
 
@@ -195,7 +196,7 @@ impl<Tag> Objects<Tag> {
     #[track_caller]
     pub(crate) fn assert_at_home(&self) {
         if let Some(home) = &self.home {
-            std::hint::cold_path();
+            cold_path();
             home.assert_here();
         }
     }
@@ -233,7 +234,7 @@ impl<Tag> Objects<Tag> {
     /// other change. Otherwise the key would go to a second object, which may have another type.
     pub(crate) unsafe fn expect<T: Send + 'static>(&self, arrivals: &mut Arrivals, value: T) -> (Handle<T>, Object) {
         let key = self.next_key(arrivals.in_order.len());
-        let object = arrivals.in_order.push_mut((key, Boxed::new(value, key))).1.object;
+        let object = push_mut(&mut arrivals.in_order, (key, Boxed::new(value, key))).1.object;
         arrivals.by_key.insert(key, object);
         // SAFETY: by the caller's promise, this `T` gets the key.
         (unsafe { Handle::new(self.raw_handle(key)) }, object)
@@ -289,7 +290,7 @@ impl<Tag> Objects<Tag> {
     /// The objects of one type, in the order in which they were added.
     pub(crate) fn of_type<T: 'static>(&self) -> Vec<(Handle<T>, NonNull<T>)> {
         let found = self.slots.iter().zip(0..).filter_map(|(slot, index)| {
-            let boxed = slot.object.as_ref().filter(|boxed| boxed.kind.class == TypeId::of::<T>())?;
+            let boxed = slot.object.as_ref().filter(|boxed| boxed.kind.class.get() == TypeId::of::<T>())?;
             // SAFETY: this key names that object, which is a `T`.
             Some((unsafe { Handle::new(self.raw_handle(Key::new(index, slot.generation))) }, boxed.object.0.cast()))
         });

@@ -5,6 +5,7 @@ use super::{Draft, Part, Scratch, Traits};
 use crate::erased::Callback;
 use crate::event::Shape;
 use crate::named::Named;
+use crate::newer_std::push_mut;
 use crate::outside::Parameter;
 use crate::summary::{Action, Claim, Method, Summary};
 use panini_effects::Mode;
@@ -81,7 +82,7 @@ impl Describer {
         let [object_mode, event_mode] = writes.map(|writes| if writes { Mode::Write } else { Mode::Read });
         method.holds = vec![object.held(object_mode)];
         method.event_holds = vec![Part::whole::<()>("event", Traits::PLAIN).held(event_mode)];
-        self.drafts.push_mut(Draft::new(method, Uses::new(self.parameters.clone(), self.first_line), E::IS_LOCAL))
+        push_mut(&mut self.drafts, Draft::new(method, Uses::new(self.parameters.clone(), self.first_line), E::IS_LOCAL))
     }
 
     fn finish(self, claim: Option<Claim>) -> Summary {
@@ -92,7 +93,7 @@ impl Describer {
         let mut handled = HashSet::new();
         for (index, method) in methods.iter_mut().enumerate().rev() {
             (method.index, method.is_mortal) = (index as u64, is_mortal);
-            method.has_sequel = !handled.insert(method.event.id);
+            method.has_sequel = !handled.insert(method.event.id());
         }
         Summary { methods }
     }

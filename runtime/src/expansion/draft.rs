@@ -212,13 +212,13 @@ impl Draft {
     pub(super) fn announces<E: Shape>(&mut self, bodies: Bodies, timing: Timing) {
         self.names::<E>();
         let event = Named::event::<E>();
-        self.reasons.last_event = Some((event.id, E::BORROWS));
-        self.method.usual_events[timing as usize].get_or_insert(event.id);
+        self.reasons.last_event = Some((event.id(), E::BORROWS));
+        self.method.usual_events[timing as usize].get_or_insert(event.id());
         let timing = if timing == Timing::Last && (E::BORROWS || E::IS_LOCAL) { Timing::Now } else { timing };
         self.site(Action::Announce(event, timing), bodies);
         if matches!(timing, Timing::Last | Timing::Posted) && !E::only_frees_memory() {
             self.method.timings_with_destructors.push(timing);
-            self.method.events_with_drop.extend(E::implements_drop().then_some(event.id));
+            self.method.events_with_drop.extend(E::implements_drop().then_some(event.id()));
         }
         if timing == Timing::Posted && E::IS_LOCAL {
             self.site(Action::PostLocal, bodies);
@@ -424,10 +424,12 @@ impl Draft {
             // What a declaration cannot express must be assumed: that the hidden code defers, and that it asks whether
             // any object is there, or an event has handlers which this method only posts or announces last.
             let is_announced = |id| {
-                method.actions(0).any(|action| matches!(action, Action::Announce(event, Timing::Now) if event.id == id))
+                method
+                    .actions(0)
+                    .any(|action| matches!(action, Action::Announce(event, Timing::Now) if event.id() == id))
             };
             let asked = Vec::from_iter(method.actions(0).filter_map(|action| match *action {
-                Action::Announce(event, Timing::Posted | Timing::Last) if !is_announced(event.id) => {
+                Action::Announce(event, Timing::Posted | Timing::Last) if !is_announced(event.id()) => {
                     Some(Action::Announce(event, Timing::Never))
                 }
                 _ => None,
@@ -445,7 +447,7 @@ impl Draft {
             let part = exact.filter(|_| self.twin.is_some()).unwrap_or(whole);
             let (hold, is_send) = (part.held(mode), part.traits.is_send);
             if hold.real.field.is_all() {
-                method.usual_reach.get_or_insert((class.id, hold.real.mode, via));
+                method.usual_reach.get_or_insert((class.id(), hold.real.mode, via));
             }
             method.sites.push(Site {
                 action: Action::Reach(Reach { class, via, hold, is_send }),

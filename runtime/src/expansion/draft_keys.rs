@@ -152,14 +152,13 @@ impl DraftKeys {
 /// What a key with this origin reads, or `None` if the method does not hold that.
 fn held_fields(method: &Method, origin: KeyOrigin) -> Option<Vec<panini_effects::Field>> {
     let find = |holds: &[Hold], name| holds.iter().map(|hold| hold.real.field).find(|field| field.name() == name);
+    let whole_event = || Some(vec![find(&method.event_holds, "*")?]);
     match origin {
         KeyOrigin::Object(name) => Some(vec![find(&method.holds, name)?]),
-        KeyOrigin::Event(names @ [_, ..])
-            if let Some(fields) = names.iter().map(|name| find(&method.event_holds, name)).collect() =>
-        {
-            Some(fields)
+        KeyOrigin::Event([]) | KeyOrigin::Declared => whole_event(),
+        KeyOrigin::Event(names) => {
+            names.iter().map(|name| find(&method.event_holds, name)).collect::<Option<_>>().or_else(whole_event)
         }
-        KeyOrigin::Event(_) | KeyOrigin::Declared => Some(vec![find(&method.event_holds, "*")?]),
     }
 }
 

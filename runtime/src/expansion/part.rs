@@ -4,6 +4,7 @@ use super::lend::{Closed, Open};
 use super::{Answer, Traits};
 use crate::erased::Appendable;
 use crate::keyed::MapKind;
+use crate::newer_std::push_mut;
 use crate::summary::{Borrow, Hold, Released};
 use crate::text::short_name;
 use panini_effects::{Field, Mode};
@@ -92,7 +93,7 @@ pub struct Scratch(Vec<Vec<MaybeUninit<u8>>>);
 
 impl Scratch {
     pub(super) fn room<T>(&mut self, label: &'static str, traits: Traits) -> Room<T> {
-        let start = self.0.push_mut(Vec::with_capacity(size_of::<T>() + align_of::<T>())).as_mut_ptr();
+        let start = push_mut(&mut self.0, Vec::with_capacity(size_of::<T>() + align_of::<T>())).as_mut_ptr();
         let pointer = start.wrapping_add(start.addr().next_multiple_of(align_of::<T>()) - start.addr());
         Room { whole: Part::whole::<T>(label, traits), pointer: pointer.cast(), has_fields: true }
     }

@@ -4,6 +4,7 @@
 
 use super::{Draft, Part, Ty};
 use crate::event::Fields;
+use crate::newer_std::push_mut;
 use crate::outside::{self, Parameter, Reason, Verdict};
 use crate::summary::{Action, Bodies, Method, OutsideUse, Site, Waits};
 use crate::text::short_name;
@@ -57,7 +58,7 @@ impl Uses {
     fn add(&mut self, text: String, is_certain: bool, at: At) -> &mut Use {
         let (mark, bodies, offset) = at;
         let cause = OutsideUse { text, line: self.first_line + offset, is_certain, is_print: false };
-        self.found.push_mut(Use { mark, bodies, comes_from: 0, cause })
+        push_mut(&mut self.found, Use { mark, bodies, comes_from: 0, cause })
     }
 
     fn add_typed(&mut self, label: &str, type_name: &str, verdict: Verdict, at: At) {

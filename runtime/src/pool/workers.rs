@@ -323,6 +323,8 @@ impl Workers {
         let started = std::mem::take(&mut threads.started);
         drop(threads);
         (1..=started.len()).for_each(|worker| self.signal(worker).raise());
+        #[cfg(all(windows, not(any(miri, panini_loom))))]
+        let started = crate::os::joinable(started);
         for thread in started {
             thread.join().expect("workers catch users' panics");
         }

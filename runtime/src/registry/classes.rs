@@ -47,7 +47,7 @@ impl<N: Notes> Registry<N> {
     }
 
     pub(crate) fn is_asked_for_failures(&self, event: Named) -> bool {
-        self.asked_for_failures.contains(&event.id)
+        self.asked_for_failures.contains(&event.id())
     }
 
     /// Whether announcing `event` may lead to a call of `block_on`.
@@ -58,7 +58,7 @@ impl<N: Notes> Registry<N> {
                 return true;
             }
             for announced in self.methods_for(event, true).flat_map(Method::announced) {
-                events.extend(events.iter().all(|known| known.id != announced.id).then_some(announced));
+                events.extend(events.iter().all(|known| known.id() != announced.id()).then_some(announced));
             }
             next += 1;
         }
@@ -76,7 +76,7 @@ impl<N: Notes> Registry<N> {
         only_registered: bool,
     ) -> impl Iterator<Item = &'static Method> + Clone {
         let classes = self.classes.iter().filter(move |class| class.registered > 0 || !only_registered);
-        classes.flat_map(|class| class.methods).filter(move |method| method.event.id == event.id)
+        classes.flat_map(|class| class.methods).filter(move |method| method.event.id() == event.id())
     }
 
     /// Call before writing to an object from code that no summary describes: its handles may change.
@@ -117,7 +117,7 @@ impl<N: Notes> Registry<N> {
             class.events.push(event);
             self.has_keys |= method.has_keys();
             if method.asks_for_failures {
-                self.asked_for_failures.push(method.event.id);
+                self.asked_for_failures.push(method.event.id());
                 self.handler_lists[event.index()].notes.outdated();
             }
             self.adds_or_removes |=
@@ -125,12 +125,12 @@ impl<N: Notes> Registry<N> {
             class.links.extend(method.announced().map(|announced| (event, self.event_id(announced))));
             class.keeps_handles |= method.reaches().any(|reach| reach.via.is_some());
             for reach in method.reaches() {
-                self.reached.entry(reach.class.id).or_default().extend(reach.via.map(|_| reach.hold.scheduled));
+                self.reached.entry(reach.class.id()).or_default().extend(reach.via.map(|_| reach.hold.scheduled));
             }
             let own = method.holds.iter().map(|hold| (method.class, hold.real));
             for (owner, borrow) in own.chain(method.reaches().map(|reach| (reach.class, reach.hold.real))) {
                 if borrow.mode == Mode::Write {
-                    self.note_written(owner.id, borrow.field);
+                    self.note_written(owner.id(), borrow.field);
                 }
             }
         }
@@ -153,11 +153,11 @@ impl<N: Notes> Registry<N> {
     }
 
     fn event_id(&mut self, event: Named) -> EventId {
-        *self.event_ids.entry(event.id).or_insert_with(|| {
+        *self.event_ids.entry(event.id()).or_insert_with(|| {
             let id = self.graph.get_mut().add_event();
             self.handler_lists.push(HandlerList::new(id, event));
             if let Ok(index) = id.index().try_into() {
-                self.likely_lists[short_hash(event.id)] = index;
+                self.likely_lists[short_hash(event.id())] = index;
             }
             id
         })

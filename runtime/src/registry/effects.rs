@@ -132,21 +132,22 @@ impl<N: Notes> Registry<N> {
             let Like { method, ranks, count, is_any, .. } = *like;
             let mut kept = method.reaches().filter(|reach| self.fixed_handle(method, reach).is_some());
             if is_any {
-                accesses
-                    .extend(kept.map(|reach| reach.hold.scheduled.of(Owner { class: reach.class.id, instance: None })));
+                accesses.extend(
+                    kept.map(|reach| reach.hold.scheduled.of(Owner { class: reach.class.id(), instance: None })),
+                );
             } else {
                 like.keeps_handles = kept.next().is_some();
             }
             self.add_common_effects(method, 0, &mut own, &mut accesses);
             held.extend(method.is_local.then(Access::local));
-            let through_handles = self.reached.get(&method.class.id).map_or(&[][..], Vec::as_slice);
+            let through_handles = self.reached.get(&method.class.id()).map_or(&[][..], Vec::as_slice);
             let unregistering = unregisters_itself(method, 0).then_some((UNREGISTERING, false));
             for (borrow, is_held) in method.held().map(|borrow| (borrow, true)).chain(unregistering) {
                 if !is_any && (count <= most_named || through_handles.iter().any(|other| other.clashes(&borrow))) {
                     like.named.push((borrow, is_held));
                 } else {
                     let ranks = if is_any { Ranks::ANY } else { ranks };
-                    let of_all = Access { ranks, ..borrow.of(Owner { class: method.class.id, instance: None }) };
+                    let of_all = Access { ranks, ..borrow.of(Owner { class: method.class.id(), instance: None }) };
                     if is_held { &mut held } else { &mut accesses }.push(of_all);
                 }
             }
@@ -182,16 +183,16 @@ impl<N: Notes> Registry<N> {
                 _ => {}
             }
             match action {
-                Action::Announce(event, _) => set.announces.push(event.id),
+                Action::Announce(event, _) => set.announces.push(event.id()),
                 Action::Reach(reach) if self.fixed_handle(method, reach).is_none() => {
-                    accesses.push(reach.hold.scheduled.of(Owner { class: reach.class.id, instance: None }));
+                    accesses.push(reach.hold.scheduled.of(Owner { class: reach.class.id(), instance: None }));
                 }
                 Action::Register | Action::Remove(_) => set.registers = true,
                 Action::CountReferences => (set.registers, set.counts_references) = (true, true),
                 Action::Add(variant) => {
                     accesses.push(Access::addition());
                     set.joins
-                        .extend(variant.iter().flat_map(|each| &each.summary(None).methods).map(|new| new.event.id));
+                        .extend(variant.iter().flat_map(|each| &each.summary(None).methods).map(|new| new.event.id()));
                 }
                 Action::Defer => set.defers = true,
                 Action::External | Action::Print => {
@@ -208,13 +209,13 @@ impl<N: Notes> Registry<N> {
     pub(crate) fn access_to(&self, key: Key, class: Named, borrow: Borrow) -> Access {
         let rank = self.objects.tagged(key).map(|(_, &Registration { order, .. })| order.get());
         let ranks = rank.map_or(Ranks::ANY, |rank| Ranks { first: rank, last: rank });
-        Access { ranks, ..borrow.of(Owner { class: class.id, instance: Some(key.0) }) }
+        Access { ranks, ..borrow.of(Owner { class: class.id(), instance: Some(key.0) }) }
     }
 
     /// Whether it may borrow something that must stay on the caller's thread (rule 8).
     #[inline]
     pub(crate) fn is_local(&self, reach: &Reach) -> bool {
-        !reach.is_send && self.local_types.contains_key(&reach.class.id)
+        !reach.is_send && self.local_types.contains_key(&reach.class.id())
     }
 
     fn add_fixed_targets(&self, binding: &Binding, bodies: Bodies, accesses: &mut Vec<Access>) {
@@ -302,7 +303,7 @@ impl<N: Notes> Registry<N> {
 
     /// The field that has the handle for `reach`, if no handler may change it.
     pub(super) fn fixed_handle(&self, method: &Method, reach: &Reach) -> Option<Field> {
-        let written = self.written.get(&method.class.id).map_or(&[][..], |fields| fields);
+        let written = self.written.get(&method.class.id()).map_or(&[][..], |fields| fields);
         reach.via.filter(|via| !written.iter().any(|field| field.overlaps(via)))
     }
 
@@ -315,12 +316,12 @@ impl<N: Notes> Registry<N> {
         // summary writes that field, and other writers have the runtime to themselves (rule 5).
         let read = |via| Some(unsafe { object()?.handle_in(via) }.key.0);
         let instance = self.fixed_handle(binding.method, reach).and_then(read);
-        Owner { class: reach.class.id, instance }
+        Owner { class: reach.class.id(), instance }
     }
 
     /// All that announcing `event` may do. `None` if no class has ever named it.
     pub(crate) fn closed_effects(&self, event: Named) -> Option<Arc<EffectSet>> {
-        let event = self.handler_list_of(&event.id)?.id;
+        let event = self.handler_list_of(&event.id())?.id;
         let direct = |reached| {
             self.group_naming(self.handler_list(reached).bindings(), NAMED_OBJECTS).own.naming_at_most(NAMED_OBJECTS)
         };

@@ -32,7 +32,7 @@ impl Binding {
 
     #[inline]
     pub(crate) fn owner(&self) -> Owner {
-        Owner { class: self.method.class.id, instance: Some(self.key.0) }
+        Owner { class: self.method.class.id(), instance: Some(self.key.0) }
     }
 
     /// The order of its object's first method.

@@ -105,7 +105,7 @@ impl<N: Notes> Registry<N> {
     #[inline]
     pub(crate) fn handler_list_of(&self, event: &TypeId) -> Option<&HandlerList<N>> {
         match self.handler_lists.get(usize::from(self.likely_lists[short_hash(*event)])) {
-            Some(list) if list.event.id == *event => Some(list),
+            Some(list) if list.event.id() == *event => Some(list),
             _ => self.look_up_list(event),
         }
     }
@@ -119,7 +119,7 @@ impl<N: Notes> Registry<N> {
     /// `None` if no class has ever named the event.
     #[inline]
     pub(crate) fn subject<'a>(&self, payload: Payload<'a>) -> Option<(Subject<'a>, &HandlerList<N>)> {
-        self.handler_list_of(&payload.event().id).map(|list| (Subject { payload, list: list.id }, list))
+        self.handler_list_of(&payload.event().id()).map(|list| (Subject { payload, list: list.id }, list))
     }
 
     pub(crate) fn notes_mut(&mut self) -> impl Iterator<Item = &mut N> {
@@ -140,7 +140,7 @@ impl<N: Notes> Registry<N> {
     pub(crate) fn binding_of(&self, key: Key, event: &TypeId, index: usize) -> Option<Binding> {
         let (object, &Registration { class, order }) = self.objects.tagged(key)?;
         let method =
-            self.classes[class as usize].methods.get(index..)?.iter().find(|method| method.event.id == *event)?;
+            self.classes[class as usize].methods.get(index..)?.iter().find(|method| method.event.id() == *event)?;
         Some(Binding { object, key, method, order: order.get() + method.index })
     }
 
@@ -148,7 +148,7 @@ impl<N: Notes> Registry<N> {
     #[inline]
     pub(crate) fn sequel_of(&self, last: &Binding) -> Option<Binding> {
         let Binding { key, method, .. } = *last;
-        if method.has_sequel { self.binding_of(key, &method.event.id, method.index as usize + 1) } else { None }
+        if method.has_sequel { self.binding_of(key, &method.event.id(), method.index as usize + 1) } else { None }
     }
 
     #[inline(always)]

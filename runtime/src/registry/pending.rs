@@ -42,7 +42,7 @@ impl<N: Notes> Registry<N> {
     /// Whether a registered handler has not been switched off.
     pub(crate) fn is_on(&self, binding: &Binding) -> bool {
         let is_on = |list: &HandlerList<N>| list.entries[list.place_of(binding.order)].is_on();
-        !binding.method.is_mortal || self.handler_list_of(&binding.method.event.id).is_some_and(is_on)
+        !binding.method.is_mortal || self.handler_list_of(&binding.method.event.id()).is_some_and(is_on)
     }
 
     /// Whether `handler list` has a handler that has not been switched off.

@@ -13,6 +13,7 @@ pub(crate) use variant::{Claim, Settings, Variant};
 
 use crate::erased::{Anchor, Appendable, Callback};
 use crate::named::Named;
+use crate::newer_std::ConstTypeId;
 use crate::policy::{Estimate, LoopPace};
 use crate::sync::unmodelled::OnceLock;
 use panini_effects::{Field, Mode};
@@ -89,8 +90,8 @@ pub(crate) struct Reach {
 }
 
 /// Identifies the field `F`, whose name has the number `N`, of a `T`. `P` says whether it may be a union's.
-pub(crate) const fn projection_id<T: 'static, F: 'static, P: 'static, const N: usize>() -> TypeId {
-    TypeId::of::<(T, F, P, [(); N])>()
+pub(crate) const fn projection_id<T: 'static, F: 'static, P: 'static, const N: usize>() -> ConstTypeId {
+    ConstTypeId::of::<(T, F, P, [(); N])>()
 }
 
 /// One reason why a method is `external`.
@@ -146,9 +147,9 @@ pub(crate) struct Method {
     /// Whether any method of its type may unregister its own object.
     pub(crate) is_mortal: bool,
     /// The fields that its twin borrows through handles, each by an id made of its types and name.
-    pub(crate) projections: Vec<(TypeId, Field)>,
+    pub(crate) projections: Vec<(ConstTypeId, Field)>,
     /// The first of those, which is found here sooner.
-    pub(crate) usual_projection: (TypeId, Field),
+    pub(crate) usual_projection: (ConstTypeId, Field),
     pub(crate) writes_usual_projection: bool,
     /// The first use of a whole object through a handle, likewise: its type, its mode and its `via`.
     pub(crate) usual_reach: Option<(TypeId, Mode, Option<Field>)>,
@@ -206,7 +207,7 @@ impl Method {
             events_with_drop: Vec::new(),
             is_mortal: false,
             projections: Vec::new(),
-            usual_projection: (TypeId::of::<()>(), Field::ALL),
+            usual_projection: (ConstTypeId::of::<()>(), Field::ALL),
             writes_usual_projection: false,
             usual_reach: None,
             marks: 0,

@@ -25,7 +25,7 @@ impl Walker<'_> {
                 self.visit_expr_mut(&mut index.index);
             }
             // What a pointer leads to may be written without writing the pointer.
-            Expr::Unary(unary) if let UnOp::Deref(_) = unary.op => {
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => {
                 self.looked_into(&mut unary.expr, access.min(Access::Unknown), Usage::Other);
             }
             Expr::Unary(unary) => self.used(&mut unary.expr, Access::Read, Usage::Number),
@@ -115,9 +115,11 @@ impl Walker<'_> {
     fn field_under(&self, place: &Expr) -> Option<(Root, String)> {
         let is_early = |name: &Ident| self.scope.find(name).is_none_or(|index| index < self.statement.scope);
         match bare(place) {
-            Expr::Field(field) if let Some(root) = self.root(&field.base) => Some((root, field_name(&field.member))),
-            Expr::Field(field) => self.field_under(&field.base),
-            Expr::Unary(unary) if let UnOp::Deref(_) = unary.op => self.field_under(&unary.expr),
+            Expr::Field(field) => match self.root(&field.base) {
+                Some(root) => Some((root, field_name(&field.member))),
+                None => self.field_under(&field.base),
+            },
+            Expr::Unary(unary) if matches!(unary.op, UnOp::Deref(_)) => self.field_under(&unary.expr),
             Expr::Index(index)
                 if matches!(*index.index, Expr::Lit(_)) || variable(&index.index).is_some_and(is_early) =>
             {

@@ -34,8 +34,8 @@ impl Walker<'_> {
         let Expr::MethodCall(call) = expr else { return };
         let (test, span) = (counts::method(call).or_else(|| external::method(name, &call.args)), call.method.span());
         let receiver = match bare(&call.receiver) {
-            Expr::Field(field) if let Some(root) = self.root(&field.base) => {
-                Some(format!("{}.{}", root.label(), field_name(&field.member)))
+            Expr::Field(field) => {
+                self.root(&field.base).map(|root| format!("{}.{}", root.label(), field_name(&field.member)))
             }
             other => self.root(other).map(|root| root.label().to_owned()),
         };

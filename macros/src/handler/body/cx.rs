@@ -35,13 +35,12 @@ impl Walker<'_> {
         {
             return None;
         }
-        let (object, is_mutable) = match bare(&lend.args[0]) {
-            Expr::Reference(borrow)
-                if let Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), expr, .. }) = bare(&borrow.expr) =>
-            {
-                (&**expr, borrow.mutability.is_some())
-            }
-            object => (object, self.block.functions[self.function].is_mutable()),
+        let (object, is_mutable) = if let Expr::Reference(borrow) = bare(&lend.args[0])
+            && let Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), expr, .. }) = bare(&borrow.expr)
+        {
+            (&**expr, borrow.mutability.is_some())
+        } else {
+            (bare(&lend.args[0]), self.block.functions[self.function].is_mutable())
         };
         if self.root(object) != Some(Root::Object) {
             let message =
@@ -73,9 +72,10 @@ impl Walker<'_> {
         let Expr::MethodCall(call) = expr else { return };
         self.takes_cx(&call.receiver);
         let site = match (name, call.args.len()) {
-            ("announce", 1) | ("announce_to", 2) if ends_handler && let Some(site) = self.last_announcement(call) => {
-                Some(site)
-            }
+            ("announce", 1) | ("announce_to", 2) if ends_handler => match self.last_announcement(call) {
+                None => return self.announcement(expr, None),
+                site => site,
+            },
             ("announce" | "try_announce" | "try_announce_mut", 1) | ("announce_to" | "try_announce_to", 2) => {
                 return self.announcement(expr, None);
             }
@@ -152,7 +152,8 @@ impl Walker<'_> {
             if index < first_body {
                 self.visit_expr_mut(argument);
             } else if let Some(closure) = closures::literal(argument) {
-                let id = *ids.push_mut(1 << (self.next_body % u64::BITS));
+                let id = 1 << (self.next_body % u64::BITS);
+                ids.push(id);
                 self.next_body += 1;
                 self.loop_body(closure, id, access, first_body == 1);
             } else {

@@ -8,10 +8,8 @@ use syn::{Expr, Local, Member, Pat, Stmt, UnOp, parse_quote};
 impl Walker<'_> {
     /// The same as `statement`, with a `let` for each field if it takes a root apart.
     pub(super) fn destructure(&self, statement: Stmt) -> Vec<Stmt> {
-        match &statement {
-            Stmt::Local(local) if let Some(statements) = self.field_by_field(local) => statements,
-            _ => vec![statement],
-        }
+        let statements = if let Stmt::Local(local) = &statement { self.field_by_field(local) } else { None };
+        statements.unwrap_or_else(|| vec![statement])
     }
 
     fn field_by_field(&self, local: &Local) -> Option<Vec<Stmt>> {

@@ -53,7 +53,8 @@ impl Walker<'_> {
         let path_of = |expr| self.key_of(expr)?.into_path();
         let path = match bare(expr) {
             Expr::Path(_) => return self.key_of_name(variable(expr)?),
-            Expr::Field(field) if let Some(root) = self.root(&field.base) => {
+            Expr::Field(field) if self.root(&field.base).is_some() => {
+                let root = self.root(&field.base)?;
                 let name = field_name(&field.member);
                 let is_changed = |(owner, written): &(Root, Option<String>)| {
                     *owner == root && written.iter().all(|own| *own == name)
@@ -331,7 +332,8 @@ fn part_of(key: &Key, pattern: &Pat, name: &Ident, has_items: bool) -> Option<Ke
             let patterns = found.into_iter().map(|route| Some((route.pattern?, route.text))).collect::<Option<_>>()?;
             Some(Key::Path(Path { is_reference, ..path.clone().then(Step::Pattern(patterns))? }))
         }
-        Key::Tuple(parts) if let Pat::Tuple(tuple) = pattern => {
+        Key::Tuple(parts) if matches!(pattern, Pat::Tuple(_)) => {
+            let Pat::Tuple(tuple) = pattern else { return None };
             let is_complete =
                 tuple.elems.len() == parts.len() && !tuple.elems.iter().any(|each| matches!(each, Pat::Rest(_)));
             parts

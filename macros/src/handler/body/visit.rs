@@ -113,9 +113,11 @@ impl Walker<'_> {
     fn expression(&mut self, expr: &mut Expr) {
         let ((access, is_target), ends_handler) = (self.take_access(), take(&mut self.ends_handler));
         match expr {
-            Expr::Field(field) if let Some(root) = self.root(&field.base) => {
+            Expr::Field(field) if self.root(&field.base).is_some() => {
                 let (base, member) = (variable(&field.base).cloned(), field.member.clone());
-                base.iter().for_each(|base| self.field(expr, root, (base, member.clone()), access, None));
+                if let Some((root, base)) = self.root(&field.base).zip(base) {
+                    self.field(expr, root, (&base, member), access, None);
+                }
             }
             Expr::Field(field) if self.is_reach(&field.base) => self.reach(expr, is_target),
             Expr::Path(_) => self.path(expr, access),

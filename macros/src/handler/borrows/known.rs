@@ -59,9 +59,10 @@ pub(super) fn if_ok(ty: &Type) -> &Type {
     let Type::Path(path) = bare_type(ty) else { return ty };
     let wrapper = path.path.segments.last().filter(|last| last.ident == "Option" || last.ident == "Result");
     match wrapper.map(|wrapper| &wrapper.arguments) {
-        Some(PathArguments::AngleBracketed(list)) if let Some(GenericArgument::Type(ok)) = list.args.first() => {
-            if_ok(ok)
-        }
+        Some(PathArguments::AngleBracketed(list)) => match list.args.first() {
+            Some(GenericArgument::Type(ok)) => if_ok(ok),
+            _ => ty,
+        },
         _ => ty,
     }
 }

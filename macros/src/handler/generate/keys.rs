@@ -165,7 +165,7 @@ fn peeled(value: impl ToTokens) -> TokenStream {
 impl Nest<'_> {
     /// `rest`, with one more variable that says whether a step fits.
     fn with_fit(&mut self, rest: Rest<'_>) -> (Ident, TokenStream) {
-        let fit = self.fits.push_mut(names::numbered("fit", self.fits.len())).clone();
+        let fit = names::add_numbered("fit", &mut self.fits);
         let rest = rest(self);
         self.fits.pop();
         (fit, rest)
@@ -179,7 +179,7 @@ impl Reading<'_> {
         let add = |leaf: TokenStream| {
             let (reader, bit) = (reader.clone(), bit.clone());
             move |nest: &mut Nest<'_>| {
-                let witness = nest.witnesses.push_mut(names::numbered("witness", nest.witnesses.len())).clone();
+                let witness = names::add_numbered("witness", nest.witnesses);
                 let fits = nest.fits.iter().fold(quote!(#reader.add(#bit, #leaf)), |all, fit| quote!((#fit, #all)));
                 quote!(#witness.is(&#fits);)
             }

@@ -85,9 +85,10 @@ impl Loans<'_> {
         let passed = quote!(__panini::Anchor::pass(&#lease.0, #lease.1));
         match terms {
             Some(terms) if terms.lent.iter().any(|own| own.name == field.name) => passed,
-            Some(terms) if let Some(own) = terms.doubtful.iter().find(|each| each.field.name == field.name) => {
-                gated(own, &passed, &kept)
-            }
+            Some(terms) => match terms.doubtful.iter().find(|each| each.field.name == field.name) {
+                Some(own) => gated(own, &passed, &kept),
+                None => kept,
+            },
             _ => kept,
         }
     }

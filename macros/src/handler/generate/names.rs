@@ -157,3 +157,10 @@ pub(super) fn type_number(units: &Units<'_>, key: Key) -> TokenStream {
 
     digits(units.block.numbers.of(key))
 }
+
+/// Adds the next of the [`numbered`] variables to a list of them.
+pub(super) fn add_numbered(name: &str, variables: &mut Vec<Ident>) -> Ident {
+    let variable = numbered(name, variables.len());
+    variables.push(variable.clone());
+    variable
+}

@@ -146,7 +146,10 @@ fn is_of_std(param: &Ident, bound: &syn::TraitBound) -> Option<TokenStream> {
 
     let last = bound.path.segments.last().filter(|_| bound.lifetimes.is_none())?;
     let argument = match &last.arguments {
-        PathArguments::AngleBracketed(list) if let Some(GenericArgument::Type(ty)) = list.args.first() => Some(ty),
+        PathArguments::AngleBracketed(list) => match list.args.first() {
+            Some(GenericArgument::Type(ty)) => Some(ty),
+            _ => None,
+        },
         _ => None,
     };
     let is_among = |names: &[&str]| names.iter().any(|name| last.ident == name);

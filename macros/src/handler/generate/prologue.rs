@@ -45,7 +45,8 @@ pub(super) fn handler<'a>(
     let (mut mentions, mut bindings, mut opened) = (Mentions::default(), TokenStream::new(), Vec::new());
     let check = check::add(units, unit, &mut mentions, homes);
     for (root, fields) in [Root::Object, Root::Event].into_iter().zip(fields).filter(|(_, fields)| !fields.is_empty()) {
-        let given = opened.push_mut(names::local(if root == Root::Object { "object" } else { "event" }));
+        let given = names::local(if root == Root::Object { "object" } else { "event" });
+        opened.push(given.clone());
         for (field, user) in fields {
             mentions.add(user, root, &field.member);
             let (key, member) = (holders::key(units, root, &field.name), &field.member);

@@ -35,7 +35,7 @@ impl<'a> Witnesses<'a> {
     }
 
     pub(super) fn add(&mut self) -> Ident {
-        self.variables.push_mut(names::numbered("witness", self.variables.len())).clone()
+        names::add_numbered("witness", &mut self.variables)
     }
 
     /// Notes the type of the last argument of the call on `cx` in `expr`.

@@ -125,7 +125,7 @@ impl Path {
         let start = if let Start::Root(root) = self.start { root.label() } else { "item" };
         let steps = self.steps.iter().map(|step| match step {
             Step::Field(member) => format!(".{}", field_name(member)),
-            Step::Pattern(patterns) if let [(_, text)] = &patterns[..] => text.clone(),
+            Step::Pattern(patterns) if patterns.len() == 1 => patterns[0].1.clone(),
             Step::Pattern(patterns) => {
                 format!("({})", Vec::from_iter(patterns.iter().map(|each| &*each.1)).join(" | "))
             }

@@ -102,8 +102,8 @@ impl<'a> Handlers<'a> {
         let tells_events_apart = partition.tracks_failures || plan.methods.iter().any(|method| method.asks_for_number);
         if partition.is_batched && !announces && partition.exclusive_for.is_none() && !tells_events_apart {
             let only_run = |runs: &Runs<'_>| match runs {
-                Runs::InList(Some(list), runs) if let [(places, _)] = &runs[..] => Some(
-                    shared.registry(|registry| NonNull::from(&registry.handler_list(*list).entries[places.clone()])),
+                Runs::InList(Some(list), runs) if runs.len() == 1 => Some(
+                    shared.registry(|registry| NonNull::from(&registry.handler_list(*list).entries[runs[0].0.clone()])),
                 ),
                 Runs::InList(_, runs) if runs.is_empty() => Some(NonNull::from(&[][..])),
                 _ => None,

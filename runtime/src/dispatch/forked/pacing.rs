@@ -344,7 +344,7 @@ impl HandlerList {
     /// Whether one event may begin before the one before it has ended.
     pub(in crate::dispatch) fn may_stream(&self, registry: &Registry) -> bool {
         registry.closed_effects(self.event).is_some_and(|closed| {
-            let is_announced = |event| event == &self.event.id || closed.announces.contains(event);
+            let is_announced = |event| event == &self.event.id() || closed.announces.contains(event);
             !closed.needs_caller() && !closed.defers && !closed.joins.iter().any(is_announced)
         })
     }

@@ -113,7 +113,7 @@ impl Candidate<'_> {
     /// What a commit is likely to need first. It starts only when that is free, so as not to block a thread.
     fn first_needs(&self, is_later: impl Fn(Timing) -> bool) -> EffectSet {
         let events = self.group.methods.iter().flat_map(|method| method.actions(0)).filter_map(|action| match action {
-            Action::Announce(event, timing) if is_later(*timing) => self.registry.handler_list_of(&event.id),
+            Action::Announce(event, timing) if is_later(*timing) => self.registry.handler_list_of(&event.id()),
             _ => None,
         });
         let needs = events.filter_map(|list| list.bindings().next()).flat_map(|first| {

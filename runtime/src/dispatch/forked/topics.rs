@@ -34,7 +34,7 @@ impl PartialEq for Topic {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
         let is_same = |own: &str, theirs: &str| ptr::eq(own, theirs) || own == theirs;
-        self.event.id == other.event.id
+        self.event.id() == other.event.id()
             && self.class.zip(other.class).map_or(self.class.is_none() && other.class.is_none(), |(a, b)| is_same(a, b))
     }
 }
@@ -117,7 +117,8 @@ impl Span {
 /// What `methods` hold of their events. Each type of event counts as another object, so that their fields never conflict.
 pub(super) fn event_uses(registry: &Registry, spans: &[Span], methods: &[&Method]) -> EffectSet {
     let uses = methods.iter().flat_map(|method| {
-        let instance = spans.iter().position(|span| span.topic.event.id == method.event.id).map(|place| place as u64);
+        let instance =
+            spans.iter().position(|span| span.topic.event.id() == method.event.id()).map(|place| place as u64);
         registry.event_uses(method).map(move |access| Access { owner: Owner { instance, ..access.owner }, ..access })
     });
     uses.collect()
@@ -135,7 +136,7 @@ impl<'a> Mix<'a> {
     pub(in crate::dispatch) fn new(registry: &'a Registry, topics: &[Topic], is_instrumented: bool) -> Self {
         let (mut entries, mut spans) = (Vec::new(), Vec::new());
         for &topic in topics {
-            let (start, list) = (entries.len(), registry.handler_list_of(&topic.event.id));
+            let (start, list) = (entries.len(), registry.handler_list_of(&topic.event.id()));
             match topic.class {
                 None => entries.extend(list.into_iter().flat_map(|list| list.bindings()).copied().map(Entry::new)),
                 Some(class) => {

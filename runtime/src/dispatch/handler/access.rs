@@ -9,6 +9,7 @@ use crate::handle::{Handle, Key, Missing, RawHandle};
 use crate::inspect::recording::Recorder;
 use crate::inspect::spans;
 use crate::named::Named;
+use crate::newer_std::ConstTypeId;
 use crate::pool::{Pool, Worker};
 use crate::registry::Binding;
 use crate::summary::{Borrow, projection_id};
@@ -264,7 +265,7 @@ impl Frame<'_> {
     /// Returns the object, and the offset of the field.
     #[inline(never)]
     #[track_caller]
-    fn reach_projection<T: 'static>(&self, handle: Handle<T>, id: &TypeId, mode: Mode) -> (NonNull<T>, usize) {
+    fn reach_projection<T: 'static>(&self, handle: Handle<T>, id: &ConstTypeId, mode: Mode) -> (NonNull<T>, usize) {
         let object = self.locate(handle);
         let known = self.running().method.projections.iter().find(|(known, _)| known == id);
         let (_, field) = known.expect("a macro changed a use of a handle");

@@ -15,7 +15,7 @@ impl Frame<'_> {
     pub(crate) fn own_handle<T: 'static>(&self) -> Handle<T> {
         let (running, asked) = (self.running(), Named::of::<T>());
         assert!(
-            running.method.class.id == asked.id,
+            running.method.class.id() == asked.id(),
             "{} asks for its own handle as a Handle<{}>, but its type is {}; write `cx.own_handle::<Self>()`",
             running.method.name,
             asked.name(),
@@ -27,7 +27,7 @@ impl Frame<'_> {
 
     #[track_caller]
     pub(crate) fn has_handlers(&self, event: &Named) -> bool {
-        if !self.may(|action| matches!(action, Action::Announce(listed, _) if listed.id == event.id)) {
+        if !self.may(|action| matches!(action, Action::Announce(listed, _) if listed.id() == event.id())) {
             self.exceeded("announces", *event);
         }
         if !self.task.check_clear()
@@ -39,7 +39,7 @@ impl Frame<'_> {
             self.task.wait(|earlier| earlier.closed.conflicts(&needs));
         }
         self.shared()
-            .registry(|registry| registry.handler_list_of(&event.id).is_some_and(|list| registry.has_any(list)))
+            .registry(|registry| registry.handler_list_of(&event.id()).is_some_and(|list| registry.has_any(list)))
     }
 
     #[track_caller]
@@ -91,8 +91,9 @@ impl Frame<'_> {
             return None;
         }
         let (object, key, class) = (self.shared().locate(handle), handle.raw.key, Named::of::<T>());
-        let is_listed = self
-            .lists(|action| matches!(action, Action::Remove(listed) if listed.class.id == class.id && !listed.is_own));
+        let is_listed = self.lists(
+            |action| matches!(action, Action::Remove(listed) if listed.class.id() == class.id() && !listed.is_own),
+        );
         assert!(
             is_listed && claims.allow_removal(key),
             "{} cannot use this handle: {UNCLAIMED}",

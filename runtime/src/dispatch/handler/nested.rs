@@ -15,7 +15,7 @@ impl Frame<'_> {
     #[inline(always)]
     #[track_caller]
     pub(crate) fn announce<E: AnyEvent>(&mut self, event: &mut E) -> Result<(), Failures> {
-        let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
+        let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id());
         // SAFETY: a usual event is one of the summary's.
         unsafe { self.announce_if_usual(is_usual, event) }
     }
@@ -33,10 +33,10 @@ impl Frame<'_> {
             },
         };
         let is_usual =
-            self.running().method.usual_events[Timing::Last as usize] == Some(named.id) && self.loop_depth == 0;
+            self.running().method.usual_events[Timing::Last as usize] == Some(named.id()) && self.loop_depth == 0;
         // SAFETY: as in `announce`. If this task leaves such announcements, it got here with one that cannot be left.
         if let Err(failures) = unsafe { self.announce_if_usual(is_usual, &mut event) } {
-            failures.stop(self.culprit());
+            self.fail_at_last(failures);
         }
     }
 
@@ -53,11 +53,32 @@ impl Frame<'_> {
             },
         };
         let is_usual =
-            self.running().method.usual_events[Timing::Last as usize] == Some(named.id) && self.loop_depth == 0;
+            self.running().method.usual_events[Timing::Last as usize] == Some(named.id()) && self.loop_depth == 0;
         // SAFETY: as in `announce_last`.
         if let Err(failures) = unsafe { self.announce_to_if_usual(is_usual, target, &mut event) } {
+            self.fail_at_last(failures);
+        }
+    }
+
+    /// Stops the running handler, whose announcement of an `E` has had these `failures`.
+    #[cold]
+    pub(crate) fn stop<E: AnyEvent>(&mut self, failures: Failures) {
+        let (event, is_plain) = (Named::of_event::<E>(), self.loop_depth == 0 && !self.running().method.unknown);
+        if is_plain && self.lists_event(event, Timing::Last) && !self.lists_event(event, Timing::Now) {
+            self.fail_at_last(failures);
+        } else {
             failures.stop(self.culprit());
         }
+    }
+
+    /// The same where the handler ends with that announcement. It then needs no panic, which may abort the process.
+    #[cold]
+    fn fail_at_last(&mut self, failures: Failures) {
+        if cfg!(panic = "unwind") {
+            failures.stop(self.culprit());
+        }
+        let failure = failures.blame(self.culprit());
+        self.outbox().failures.push(failure);
     }
 
     /// # Panics
@@ -99,7 +120,7 @@ impl Frame<'_> {
     #[inline]
     #[track_caller]
     pub(crate) fn announce_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: &mut E) -> Result<(), Failures> {
-        let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id);
+        let is_usual = self.running().method.usual_events[Timing::Now as usize] == Some(Named::event::<E>().id());
         // SAFETY: a usual event is one of the summary's.
         unsafe { self.announce_to_if_usual(is_usual, target, event) }
     }
@@ -136,7 +157,7 @@ impl Frame<'_> {
         target: Option<Target>,
     ) -> Option<Box<Outbox>> {
         if let Some(Target { key, .. }) = target {
-            let first = self.shared().registry(|registry| registry.binding_of(key, &payload.event().id, 0));
+            let first = self.shared().registry(|registry| registry.binding_of(key, &payload.event().id(), 0));
             // SAFETY: it was just found for this event, and this is called only if the summary allows that.
             let announce = |parent: &Frame<'_>| unsafe { announce_aimed(parent.task, Some(parent), first?, payload) };
             return self.if_allowed(payload.event(), &announce);
@@ -182,7 +203,7 @@ impl Frame<'_> {
     #[inline]
     fn lists_event(&self, event: &Named, timing: Timing) -> bool {
         self.lists(
-            |action| matches!(action, Action::Announce(listed, when) if listed.id == event.id && *when == timing),
+            |action| matches!(action, Action::Announce(listed, when) if listed.id() == event.id() && *when == timing),
         )
     }
 
@@ -204,7 +225,7 @@ impl Frame<'_> {
     pub(crate) fn post<E: AnyEvent + 'static>(&mut self, event: E, target: Option<Target>) {
         let named = Named::of_event::<E>();
         let is_usual =
-            self.running().method.usual_events[Timing::Posted as usize] == Some(named.id) && self.bodies == 0;
+            self.running().method.usual_events[Timing::Posted as usize] == Some(named.id()) && self.bodies == 0;
         if !is_usual {
             self.check_post(named);
         }

@@ -13,7 +13,7 @@ impl Frame<'_> {
     #[track_caller]
     pub(super) fn reach(&self, handle: RawHandle, class: Named, borrow: Borrow) {
         let is_free = |reach: &Reach| {
-            let is_claimed = |claims: &Claims<'_>| claims.allow(class.id, handle.key, reach.hold.scheduled);
+            let is_claimed = |claims: &Claims<'_>| claims.allow(class.id(), handle.key, reach.hold.scheduled);
             self.task.is_known_clear() || self.task.claims_as_item().is_some_and(is_claimed)
         };
         let is_plain = self.run.is_none() && !self.may_be_running(handle.key);
@@ -29,7 +29,7 @@ impl Frame<'_> {
             self.exceeded(if borrow.mode == Mode::Read { "reads" } else { "writes" }, class);
         };
         self.assert_unheld(handle.key, class, borrow);
-        if self.task.claims().is_some_and(|claims| !claims.allow(class.id, handle.key, scheduled)) {
+        if self.task.claims().is_some_and(|claims| !claims.allow(class.id(), handle.key, scheduled)) {
             panic!("{} cannot use this handle: {UNCLAIMED}", self.running().method.name);
         }
         if is_local {
@@ -56,7 +56,7 @@ impl Frame<'_> {
     fn entry_for(&self, handle: RawHandle, class: Named, borrow: &Borrow) -> Option<&'static Reach> {
         for Site { action, bodies, .. } in &self.running().method.sites {
             if let Action::Reach(reach) = action
-                && reach.class.id == class.id
+                && reach.class.id() == class.id()
                 && reach.hold.real.mode == borrow.mode
                 && borrow.field.is_same_as(&reach.hold.real.field)
                 && bodies & self.bodies == self.bodies

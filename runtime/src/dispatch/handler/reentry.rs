@@ -70,7 +70,7 @@ impl Frame<'_> {
             return format!("it needs {what}, which {} holds itself; use the field of `self`", holder.name);
         };
         // What it has announced may have posted that handler's event.
-        let why = [Some(announced.method.event.id), None]
+        let why = [Some(announced.method.event.id()), None]
             .into_iter()
             .find_map(|event| holder.why_kept(held, need.mode, event));
         format!("it needs {what}, which {} holds: {}", holder.name, why.unwrap_or("it has not lent it"))

@@ -7,6 +7,7 @@ use crate::failure::Failure;
 use crate::handle::{Address, Handle, Key};
 use crate::inspect::recording::Mark;
 use crate::named::Named;
+use crate::newer_std::cold_path;
 use crate::registry::Binding;
 use crate::summary::Method;
 use std::mem::ManuallyDrop;
@@ -34,11 +35,11 @@ pub(in crate::dispatch) fn first_handler<T>(
     payload: Payload<'_>,
 ) -> Option<Binding> {
     let find = |registry: &Registry| {
-        registry.binding_of(target.raw.key, &payload.event().id, 0).filter(|_| registry.owns(target.raw))
+        registry.binding_of(target.raw.key, &payload.event().id(), 0).filter(|_| registry.owns(target.raw))
     };
     let first = shared.registry(find);
     if first.is_none() {
-        std::hint::cold_path();
+        cold_path();
         shared.locate(target);
     }
     first
@@ -98,7 +99,7 @@ impl Aim {
     fn next_handler(&self, shared: &Shared, payload: Payload<'_>) -> Option<Binding> {
         let from =
             self.last.map_or(Some(0), |last| last.method.has_sequel.then_some(last.method.index as usize + 1))?;
-        let next = shared.registry(|registry| registry.binding_of(self.key, &payload.event().id, from));
+        let next = shared.registry(|registry| registry.binding_of(self.key, &payload.event().id(), from));
         // If the object was registered anew meanwhile, it is a newcomer.
         next.filter(|next| self.last.is_none_or(|last| next.rank() == last.rank()))
     }
@@ -155,7 +156,7 @@ impl Aim {
 /// The handlers that an object has for an event.
 #[inline]
 pub(in crate::dispatch) fn handlers_of(shared: &Shared, object: Key, event: &Named) -> impl Iterator<Item = Binding> {
-    let first = shared.registry(|registry| registry.binding_of(object, &event.id, 0));
+    let first = shared.registry(|registry| registry.binding_of(object, &event.id(), 0));
     std::iter::successors(first, move |last| shared.registry(|registry| registry.sequel_of(last)))
 }
 

@@ -8,6 +8,7 @@ use crate::erased::{Anchor, Context, Payload, Payloads};
 use crate::failure::Failure;
 use crate::inspect::recording::Mark;
 use crate::inspect::spans;
+use crate::newer_std::cold_path;
 use crate::registry::{Binding, Entry, Subject};
 use crate::summary::Waits;
 use panini_effects::EventId;
@@ -82,11 +83,11 @@ impl Frame<'_> {
     #[inline(always)]
     pub(super) unsafe fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
         let (entries, horizon, is_inline) = self.task.shared.registry(|registry| {
-            let list = registry.handler_list_of(&payload.event().id)?;
+            let list = registry.handler_list_of(&payload.event().id())?;
             Some((NonNull::from(list.entries.as_slice()), registry.horizon(), list.notes.tick()))
         })?;
         if !is_inline || (NESTED && !self.task.is_known_clear()) || spans::is_tracing() {
-            std::hint::cold_path();
+            cold_path();
             return Some(Begun { horizon, is_inline });
         }
         // SAFETY: the entries are those of the event, and nothing need be waited for.
@@ -192,7 +193,7 @@ impl Frame<'_> {
                     frame.running.in_list.set(Some(entry.cast()));
                     callback.get().call(binding.object, payload, frame.erased());
                     if frame.outbox.is_some() {
-                        std::hint::cold_path();
+                        cold_path();
                         if !frame.deliver_at_once() {
                             return false;
                         }

@@ -11,7 +11,7 @@ use crate::dispatch::outbox::{Outbox, Post, Target, attempt};
 use crate::dispatch::telemetry::{self, Origin};
 use crate::dispatch::{Frame, Task};
 use crate::erased::Payload;
-use crate::failure::{Failure, Failures};
+use crate::failure::Failure;
 use crate::handle::Missing;
 use std::mem::ManuallyDrop;
 
@@ -242,8 +242,7 @@ impl Post {
 /// Makes the failures in `outbox`, which a last announcement has left, one failure of its `poster`.
 fn blame(poster: &mut Frame<'_>, outbox: Option<Box<Outbox>>, collected: &mut Option<Box<Outbox>>) {
     let failures = poster.adopt(outbox).err();
-    let stop = |failures: Failures| attempt(|| poster.culprit(), || failures.stop(poster.culprit()));
-    let failure = failures.and_then(stop);
+    let failure = failures.map(|failures| failures.blame(poster.culprit()));
     Outbox::add_failure(&mut poster.outbox, failure);
     if let Some(mut outbox) = poster.outbox.take() {
         // It may have led to the removal of the poster's own object, which had to wait until now.

@@ -89,7 +89,8 @@ impl Claims<'_> {
 
     /// The same for running a nested handler.
     pub(in crate::dispatch) fn allow_handler(&self, Binding { method, key, .. }: &Binding) -> bool {
-        self.plan.leads_to(method) && method.holds.iter().all(|hold| self.allow(method.class.id, *key, hold.scheduled))
+        self.plan.leads_to(method)
+            && method.holds.iter().all(|hold| self.allow(method.class.id(), *key, hold.scheduled))
     }
 
     /// The same for removing an object of a type that the summaries list.

@@ -111,10 +111,10 @@ impl Delivery {
         for (_, effect) in effects {
             let Effect::Post(Post { event, target, .. }) = effect else { continue };
             match (*event.named(), target.map(Target::class)) {
-                (event, Some(class)) if aimed.iter().all(|known| (known.0.id, known.1) != (event.id, class)) => {
+                (event, Some(class)) if aimed.iter().all(|known| (known.0.id(), known.1) != (event.id(), class)) => {
                     aimed.push((event, class));
                 }
-                (event, None) if between.iter().all(|known| known.id != event.id) => between.push(event),
+                (event, None) if between.iter().all(|known| known.id() != event.id()) => between.push(event),
                 _ => {}
             }
         }

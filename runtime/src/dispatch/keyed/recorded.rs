@@ -83,7 +83,7 @@ fn keying(registry: &Registry, &Binding { method, key, .. }: &Binding, items: It
     };
     let by_keys = |items, object| {
         let plan = registry.plan_keys(request(items, object)).ok()?;
-        let put_off = sent().filter(|event| plan.puts_off(event)).map(|event| event.id).collect();
+        let put_off = sent().filter(|event| plan.puts_off(event)).map(|event| event.id()).collect();
         Some(Keying { is_crowd: object.is_none(), put_off })
     };
     if items != Items::EVENTS {
@@ -91,12 +91,12 @@ fn keying(registry: &Registry, &Binding { method, key, .. }: &Binding, items: It
     }
     let in_a_crowd = || {
         let mut alike =
-            registry.handler_list_of(&method.event.id)?.bindings().filter(|own| ptr::eq(own.method, method));
+            registry.handler_list_of(&method.event.id())?.bindings().filter(|own| ptr::eq(own.method, method));
         alike.nth(1).filter(|_| method.keys.maps.is_empty()).and_then(|_| by_keys(Items::Crowd, None))
     };
     let as_a_router = || {
         registry.plan_routing(request(items, Some(key))).ok().filter(|reach| reach.routes)?;
-        Some(Keying { is_crowd: false, put_off: sent().map(|event| event.id).collect() })
+        Some(Keying { is_crowd: false, put_off: sent().map(|event| event.id()).collect() })
     };
     by_keys(items, Some(key)).or_else(in_a_crowd).or_else(as_a_router)
 }

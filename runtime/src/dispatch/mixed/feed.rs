@@ -382,7 +382,9 @@ impl<'a, H: Host> Feed<'a, H> {
         if waits {
             fork.reach(end);
         }
-        let Some((entry, _)) = self.in_flight.pop_front_if(|_| fork.has_reached(end)) else { return false };
+        let Some((entry, _)) = fork.has_reached(end).then(|| self.in_flight.pop_front()).flatten() else {
+            return false;
+        };
         let tally = &mut self.tally;
         let mut note = |place: usize, failures: Vec<Failure>, content: Option<Content>| {
             tally.number = entry.overflows[place].number();

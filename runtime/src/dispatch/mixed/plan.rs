@@ -106,7 +106,7 @@ impl Plan {
 }
 
 pub(super) fn sees_additions(topics: &[Topic], closed: &Footprint, adder: &Footprint) -> bool {
-    let is_own = |event: &TypeId| topics.iter().any(|topic| topic.event.id == *event);
+    let is_own = |event: &TypeId| topics.iter().any(|topic| topic.event.id() == *event);
     closed.sees_additions_of(adder) || adder.sets().flat_map(|set| &set.joins).any(is_own)
 }
 
@@ -123,7 +123,7 @@ fn profiles_by_keys(task: &Profile, commit: Option<&Profile>, keys: &KeyPlan) ->
 }
 
 fn key_fields(keys: &KeyPlan, topic: Topic) -> impl Iterator<Item = Access> {
-    let roots = keys.roots.iter().filter(move |root| root.method.event.id == topic.event.id);
+    let roots = keys.roots.iter().filter(move |root| root.method.event.id() == topic.event.id());
     let sources = roots.flat_map(|root| each_key(root.claimed).map(|key| &root.method.keys.sources[key]));
     let fields = sources.filter(|source| source.is_of_event).flat_map(|source| &source.fields);
     fields.map(|&field| Access::new(Owner::event(), field, Mode::Read))

@@ -218,14 +218,14 @@ impl Plans {
 }
 
 fn is_crowd(registry: &Registry, topic: Topic) -> bool {
-    let list = registry.handler_list_of(&topic.event.id).filter(|_| topic.class.is_none());
+    let list = registry.handler_list_of(&topic.event.id()).filter(|_| topic.class.is_none());
     list.is_some_and(|list| list.len() > LARGEST_CROWD && list.bindings().any(|binding| binding.method.has_keys()))
 }
 
 /// `None` unless one event of `topic` may begin before the one before it has ended.
 fn partition_of(registry: &Registry, topic: Topic, is_instrumented: bool, threads: usize) -> Option<Partition> {
     // This spares the planning of a long list whose handlers change it with each event.
-    let list = registry.handler_list_of(&topic.event.id).filter(|_| topic.class.is_none());
+    let list = registry.handler_list_of(&topic.event.id()).filter(|_| topic.class.is_none());
     if is_crowd(registry, topic) || list.is_some_and(|list| !list.may_stream(registry)) {
         return None;
     }

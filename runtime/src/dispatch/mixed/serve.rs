@@ -231,10 +231,10 @@ impl Service<'_> {
     #[inline]
     fn answer(&self, outcome: Outcome, reply: Option<&Reply>, queueing: Option<usize>) {
         self.channel.give_up_place();
-        let given = match reply {
-            Some(reply) if let Some(queueing) = queueing => self.wakeups.give(reply, outcome, queueing),
-            Some(reply) => reply.give(outcome, None).map(|_| false),
-            None => Err(outcome),
+        let given = match (reply, queueing) {
+            (Some(reply), Some(queueing)) => self.wakeups.give(reply, outcome, queueing),
+            (Some(reply), None) => reply.give(outcome, None).map(|_| false),
+            (None, _) => Err(outcome),
         };
         let failures = match given {
             Ok(false) => return,

@@ -98,7 +98,7 @@ impl<I: Iterator<Item: AnyEvent>> Stream<I> {
     }
 
     fn with_list<R>(shared: &Shared, body: impl FnOnce(&Registry, &HandlerList) -> R + Send) -> Option<R> {
-        shared.registry(|registry| Some(body(registry, registry.handler_list_of(&Named::event::<I::Item>().id)?)))
+        shared.registry(|registry| Some(body(registry, registry.handler_list_of(&Named::event::<I::Item>().id())?)))
     }
 
     fn open_group(shared: &Shared) -> Option<Mark> {

@@ -133,7 +133,7 @@ impl Plan {
             let nested = visits.filter_map(move |(event, visit)| {
                 let holds = visit.node.method.holds.iter().map(|hold| (visit.node.owner, hold.real));
                 holds.chain(visit.node.reaches.iter().copied()).flat_map(clashes).find_map(|(held, need)| {
-                    let why = holder.method.why_kept(held.field, need.mode, Some(event.id))?;
+                    let why = holder.method.why_kept(held.field, need.mode, Some(event.id()))?;
                     Some(format!("{}, which {} needs: {why}", holding((held, need)), visit.chain()))
                 })
             });

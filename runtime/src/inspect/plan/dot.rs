@@ -76,9 +76,9 @@ pub(crate) fn event_graph(registry: &Registry<impl Notes>) -> String {
             statements.push(format!("e{event} -> m{event}_{index}"));
             shown.insert(list.id);
             let edges = method.actions(0).filter_map(|action| match action {
-                Action::Announce(to, Timing::Posted) => Some((registry.handler_list_of(&to.id)?.id, "posts")),
-                Action::Announce(to, Timing::Never) => Some((registry.handler_list_of(&to.id)?.id, "asks about")),
-                Action::Announce(to, _) => Some((registry.handler_list_of(&to.id)?.id, "announces")),
+                Action::Announce(to, Timing::Posted) => Some((registry.handler_list_of(&to.id())?.id, "posts")),
+                Action::Announce(to, Timing::Never) => Some((registry.handler_list_of(&to.id())?.id, "asks about")),
+                Action::Announce(to, _) => Some((registry.handler_list_of(&to.id())?.id, "announces")),
                 _ => None,
             });
             for (to, verb) in edges.collect::<BTreeSet<_>>() {

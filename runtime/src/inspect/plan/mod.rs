@@ -73,7 +73,7 @@ impl Plan {
     /// # Safety
     /// No handler is running.
     pub(crate) unsafe fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
-        let bindings = registry.handler_list_of(&event.id).into_iter().flat_map(|list| list.bindings());
+        let bindings = registry.handler_list_of(&event.id()).into_iter().flat_map(|list| list.bindings());
         let profiles: Vec<_> = bindings.clone().map(|binding| registry.profile(binding)).collect();
         let keys = KeyNotes::new(registry, &Vec::from_iter(bindings.clone().copied()), &profiles);
         let leaves = bindings.map(|binding| {

@@ -57,7 +57,8 @@ impl Snapshot {
             Self { handlers: HashMap::new(), events: Vec::new(), classes: HashMap::new(), names: HashMap::new() };
         let mut pending = VecDeque::from([event]);
         while let Some(event) = pending.pop_front() {
-            let Some(list) = registry.handler_list_of(&event.id).filter(|_| !snapshot.handlers.contains_key(&event.id))
+            let Some(list) =
+                registry.handler_list_of(&event.id()).filter(|_| !snapshot.handlers.contains_key(&event.id()))
             else {
                 continue;
             };
@@ -65,7 +66,7 @@ impl Snapshot {
                 let method = binding.method;
                 pending.extend(method.announced());
                 let classes = method.reaches().map(|reach| reach.class).chain([method.class]);
-                snapshot.classes.extend(classes.map(|class| (class.id, class)));
+                snapshot.classes.extend(classes.map(|class| (class.id(), class)));
                 let reaches = method.reaches().map(|reach| (registry.target(binding, reach), reach.hold.real));
                 let keys = reaches.clone().filter_map(|(owner, _)| owner.instance).chain([binding.key.0]);
                 snapshot.names.extend(keys.filter_map(|key| Some((key, registry.name_of(Key(key))?))));
@@ -83,14 +84,14 @@ impl Snapshot {
                 }
             });
             let nodes = nodes.collect();
-            snapshot.handlers.insert(event.id, nodes);
+            snapshot.handlers.insert(event.id(), nodes);
             snapshot.events.push(event);
         }
         snapshot
     }
 
     pub(super) fn handlers(&self, event: Named) -> &[Node] {
-        self.handlers.get(&event.id).map_or(&[], Vec::as_slice)
+        self.handlers.get(&event.id()).map_or(&[], Vec::as_slice)
     }
 
     pub(super) fn all(&self) -> impl Iterator<Item = &Node> {
@@ -104,11 +105,11 @@ impl Snapshot {
     ) -> impl Iterator<Item = Visit<'a>> + use<'a, I> {
         let mut seen = HashSet::new();
         let mut pending: VecDeque<_> =
-            first.filter(|event| seen.insert(event.id)).map(|event| (event, event.name())).collect();
+            first.filter(|event| seen.insert(event.id())).map(|event| (event, event.name())).collect();
         let events = std::iter::from_fn(move || {
             let (event, path) = pending.pop_front()?;
             for Node { method, .. } in self.handlers(event) {
-                let fresh = method.announced().filter(|next| seen.insert(next.id));
+                let fresh = method.announced().filter(|next| seen.insert(next.id()));
                 pending.extend(fresh.map(|next| (next, format!("{path} -> {} -> {}", method.name, next.name()))));
             }
             Some((event, path))
@@ -119,7 +120,7 @@ impl Snapshot {
     pub(super) fn name_of(&self, owner: Owner) -> String {
         let Some(class) = self.classes.get(&owner.class) else { return "event".to_owned() };
         match owner.instance {
-            Some(key) if let Some(name) = self.names.get(&key) => format!("{} {name:?}", class.name()),
+            Some(key) if self.names.contains_key(&key) => format!("{} {:?}", class.name(), self.names[&key]),
             Some(key) => format!("{}#{}", class.name(), Key(key).slot()),
             None => format!("{}#any", class.name()),
         }

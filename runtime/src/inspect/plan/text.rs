@@ -36,7 +36,8 @@ impl Plan {
             writeln!(out, "\n{}", self.keys.stream.join("\n"))?;
         }
         let mut seen = HashSet::new();
-        let is_new = |node: &&Node| node.method.event.id != self.event.id && seen.insert(ptr::from_ref(node.method));
+        let is_new =
+            |node: &&Node| node.method.event.id() != self.event.id() && seen.insert(ptr::from_ref(node.method));
         let nested: Vec<_> = self.snapshot.all().filter(is_new).collect();
         let named = |node: &Node, line| format!("{}: {line}", node.method.name);
         let notes = nested.iter().flat_map(|node| fallbacks(node).map(|why| named(node, why)));

@@ -105,7 +105,7 @@ fn children(steps: &[Step]) -> impl Iterator<Item = usize> {
 fn hoist_what_is_put_off(log: &Log, program: &mut Program) -> Vec<usize> {
     let (mut senders, mut sent) = (vec![0; program.tasks.len()], vec![Vec::<usize>::new(); program.tasks.len()]);
     let event_of = |task: usize| match log.groups[log.runs[task - 1].start.mark.group as usize].kind {
-        GroupKind::Announcement(event) | GroupKind::Post(event) => Some(event.id),
+        GroupKind::Announcement(event) | GroupKind::Post(event) => Some(event.id()),
         GroupKind::Forall | GroupKind::DoAll => None,
     };
     // Later tasks come first, so that what they have sent is among their siblings already.

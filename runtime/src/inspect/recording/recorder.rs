@@ -5,6 +5,7 @@ use crate::clock::now;
 use crate::failure::Culprit;
 use crate::keyed::KeyHasher;
 use crate::named::Named;
+use crate::newer_std::push_mut;
 use crate::summary::{Bodies, Method};
 use crate::sync::unmodelled::Mutex;
 use panini_effects::{EffectSet, Profile};
@@ -157,11 +158,11 @@ impl Recorder {
         self.add(|log| {
             let next = log.profiles.len();
             let profile = *log.profile_ids.entry(key).or_insert_with(|| {
-                log.classes.extend(classes.into_iter().map(|class| (class.id, class)));
+                log.classes.extend(classes.into_iter().map(|class| (class.id(), class)));
                 *log.profiles.entry(profile()).or_insert(next)
             });
             // The log may have to grow, which is not the run's time.
-            let run = log.runs.push_mut(Run { start, profile, time: 0..0 });
+            let run = push_mut(&mut log.runs, Run { start, profile, time: 0..0 });
             let begin = now();
             run.time = begin..begin;
             NonZeroU32::new(log.runs.len() as u32).map(RunId)

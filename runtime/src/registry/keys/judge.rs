@@ -87,15 +87,17 @@ impl<N: Notes> Registry<N> {
         // A new handler of an event that goes to all its handlers would not have been looked at.
         let own = || request.roots.iter().filter(|root| root.object.is_some() && is_stream);
         let is_broadcast = |event| {
-            own().any(|root| root.method.event.id == event) || parts.iter().any(|part| part.broadcasts.contains(&event))
+            own().any(|root| root.method.event.id() == event)
+                || parts.iter().any(|part| part.broadcasts.contains(&event))
         };
         none(parts.iter().flat_map(|part| &part.joins).find(|&&(event, _)| is_broadcast(event)).map(|join| join.1))?;
         // The same goes for a new kind of target of the stream's own events.
         for &method in
             added.iter().filter(|new| is_stream && request.roots.iter().all(|root| !ptr::eq(root.method, **new)))
         {
-            let is_alike =
-                |root: &Root| (root.method.class.id, root.method.event.id) == (method.class.id, method.event.id);
+            let is_alike = |root: &Root| {
+                (root.method.class.id(), root.method.event.id()) == (method.class.id(), method.event.id())
+            };
             none(request.roots.iter().any(is_alike).then_some(Obstacle {
                 method,
                 line: 0,
@@ -119,7 +121,7 @@ fn none(obstacle: Option<Obstacle>) -> Result<(), Obstacle> {
 /// Whether it may remove an object of the same type as one that a root runs on.
 fn removes_a_root(part: &Part, roots: &[Root]) -> bool {
     let mut removals = part.uses.iter().filter(|each| each.kind == Kind::Removal);
-    removals.any(|each| roots.iter().any(|root| root.method.class.id == each.access.owner.class))
+    removals.any(|each| roots.iter().any(|root| root.method.class.id() == each.access.owner.class))
 }
 
 /// What it does that only one item at a time may do, whatever the keys are.
@@ -164,9 +166,9 @@ fn conflict_across_turns(direct: &Part, later: &Part) -> Option<Obstacle> {
 fn asks_too_early<'a>(request: &Request<'_>, later: impl Iterator<Item = &'a Part> + Clone) -> Option<Obstacle> {
     let methods = || request.roots.iter().map(|root| root.method);
     let puts_off =
-        |method: &Method| method.announced().any(|event| later.clone().any(|part| part.event == Some(event.id)));
+        |method: &Method| method.announced().any(|event| later.clone().any(|part| part.event == Some(event.id())));
     let (_, method) = methods().enumerate().find(|&(place, asker)| {
-        let mut earlier = methods().take(place).filter(|earlier| earlier.event.id == asker.event.id);
+        let mut earlier = methods().take(place).filter(|earlier| earlier.event.id() == asker.event.id());
         asker.asks_for_failures && (request.items == Items::Crowd || earlier.any(puts_off))
     })?;
     Some(Obstacle { method, line: 0, through: None, cause: Cause::AsksForFailures })
@@ -242,8 +244,10 @@ impl KeyPlan {
         }
         // The handlers that an item runs before this one.
         let is_in_same_item = |other: &&Root| match items {
-            Items::Posts => other.method.class.id == method.class.id && other.method.event.id == method.event.id,
-            _ => items != Items::Crowd && other.method.event.id == method.event.id,
+            Items::Posts => {
+                other.method.class.id() == method.class.id() && other.method.event.id() == method.event.id()
+            }
+            _ => items != Items::Crowd && other.method.event.id() == method.event.id(),
         };
         let earlier: Vec<_> = self.roots[..index].iter().filter(is_in_same_item).map(|root| root.method).collect();
         for key in each_key(claimed) {
@@ -266,7 +270,7 @@ impl KeyPlan {
                 let mut writers = uses.iter().filter(|each| {
                     matches!(each.kind, Kind::Held | Kind::Reached)
                         && each.access.mode == Mode::Write
-                        && each.access.owner.class == method.class.id
+                        && each.access.owner.class == method.class.id()
                         && is_in_source(&each.access)
                 });
                 let is_written = writers.clone().next().is_some();

@@ -132,6 +132,6 @@ impl KeyPlan {
 
     #[inline]
     pub(crate) fn puts_off(&self, event: &Named) -> bool {
-        self.put_off.contains(&event.id)
+        self.put_off.contains(&event.id())
     }
 }

@@ -184,15 +184,15 @@ impl<'a, N: Notes> Walk<'a, N> {
     }
 
     fn part_for(&mut self, event: Named) -> usize {
-        self.parts.iter().position(|part| part.event == Some(event.id)).unwrap_or_else(|| {
-            self.parts.push(Part { event: Some(event.id), ..Part::default() });
+        self.parts.iter().position(|part| part.event == Some(event.id())).unwrap_or_else(|| {
+            self.parts.push(Part { event: Some(event.id()), ..Part::default() });
             self.parts.len() - 1
         })
     }
 
     fn holds(&mut self, call: &Call, method: &'static Method, root: Option<&Root>, at: Obstacle) {
         let fixed = root.and_then(|root| root.object);
-        let owner = Owner { class: method.class.id, instance: fixed.map(|key| key.0) };
+        let owner = Owner { class: method.class.id(), instance: fixed.map(|key| key.0) };
         let (part, by) = (&mut self.parts[call.part], By::objects(call.object));
         let kind = if root.is_some() { Kind::Held } else { Kind::Reached };
         let mut add = |borrow: Borrow, kind, by, obstacle| {
@@ -228,10 +228,10 @@ impl<'a, N: Notes> Walk<'a, N> {
         match site.action {
             Action::Announce(event, Timing::Never) => {
                 for method in registry.methods_for(event, true) {
-                    let class = method.class.id;
+                    let class = method.class.id();
                     add(class, PRESENCE, Kind::Presence(Some(class)), 0, true, Cause::SeesRemovals);
                 }
-                part.broadcasts.push(event.id);
+                part.broadcasts.push(event.id());
             }
             Action::Announce(event, _) => {
                 let is_root = at.through.is_none() && !matches!(self.request.items, Items::Loop { .. });
@@ -244,7 +244,7 @@ impl<'a, N: Notes> Walk<'a, N> {
                     add(TypeId::of::<()>(), PRESENCE, Kind::Presence(None), keys, true, Cause::SeesRemovals);
                     part.is_aimed |= is_root && call.part != 0;
                 }
-                if method.events_with_drop.contains(&event.id) {
+                if method.events_with_drop.contains(&event.id()) {
                     note(&mut part.drops, Cause::DroppedEvent(event));
                     note(&mut part.drops_at_once, Cause::DroppedEvent(event));
                 }
@@ -255,7 +255,7 @@ impl<'a, N: Notes> Walk<'a, N> {
                 let (class, Borrow { field, mode }) = (reach.class, reach.hold.scheduled);
                 let is_vague = at.through.is_some() || registry.fixed_handle(method, reach).is_none();
                 add(
-                    class.id,
+                    class.id(),
                     reach.hold.scheduled,
                     Kind::Reached,
                     keys,
@@ -270,7 +270,7 @@ impl<'a, N: Notes> Walk<'a, N> {
                 let (class, whole) = (removal.class, Borrow::whole(Mode::Write));
                 let keys = if removal.is_own { call.object } else { keys };
                 add(
-                    class.id,
+                    class.id(),
                     whole,
                     Kind::Removal,
                     keys,
@@ -285,7 +285,7 @@ impl<'a, N: Notes> Walk<'a, N> {
                         note(&mut part.drops_at_once, Cause::Destructor(class));
                     }
                 }
-                if registry.local_types.contains_key(&class.id) {
+                if registry.local_types.contains_key(&class.id()) {
                     note(&mut part.is_local, Cause::Local);
                 }
             }
@@ -293,14 +293,14 @@ impl<'a, N: Notes> Walk<'a, N> {
                 add(TypeId::of::<()>(), PRESENCE, Kind::Presence(None), keys, true, Cause::SeesRemovals)
             }
             Action::UnregisterSelf => {
-                let (class, borrow) = (method.class.id, Borrow { mode: Mode::Write, ..PRESENCE });
+                let (class, borrow) = (method.class.id(), Borrow { mode: Mode::Write, ..PRESENCE });
                 add(class, borrow, Kind::Presence(Some(class)), call.object, false, Cause::ChangesRegistry);
             }
             Action::Add(variant) => {
                 note(&mut part.adds, Cause::ChangesRegistry);
                 let claims = [None].into_iter().chain(site.keys.has_settings.then_some(Some(Claim::External)));
                 for new in claims.filter_map(|claim| Some(&variant?.summary(claim).methods)).flatten() {
-                    part.joins.push((new.event.id, Obstacle { cause: Cause::ChangesRegistry, ..at }));
+                    part.joins.push((new.event.id(), Obstacle { cause: Cause::ChangesRegistry, ..at }));
                     if !self.added.iter().any(|&known| ptr::eq(known, new)) {
                         self.added.push(new);
                     }
@@ -320,8 +320,8 @@ impl<'a, N: Notes> Walk<'a, N> {
 
     /// Goes on with the handlers of `event`: those of the type that has the name `target`, or else all.
     fn announce(&mut self, event: Named, target: Option<&str>, call: Call, at: Obstacle) {
-        self.parts[call.part].broadcasts.extend(target.is_none().then_some(event.id));
-        let added = self.added.iter().copied().filter(|new| target.is_some() && new.event.id == event.id);
+        self.parts[call.part].broadcasts.extend(target.is_none().then_some(event.id()));
+        let added = self.added.iter().copied().filter(|new| target.is_some() && new.event.id() == event.id());
         let methods = self.registry.methods_for(event, target.is_none()).chain(added);
         for method in methods.filter(|method| target.is_none_or(|name| name == method.class.full_name())) {
             let call = Call { method, ..call.clone() };
