@@ -43,10 +43,10 @@ impl Monitor {
     /// It does not wait for handlers or for the broker.
     #[must_use]
     pub fn status(&self) -> Status {
-        let Progress { position, phase, last, stored, snapshot } = self.0.progress();
+        let Progress { position, is_running, last, stored, snapshot } = self.0.progress();
         let Position { partition, sequence, outputs, dead_letters, .. } = position;
         let (lag, unconfirmed) = (last.saturating_sub(sequence), outputs.saturating_sub(stored));
-        let (is_running, purge_before) = (phase == Phase::Running, snapshot.min(sequence));
+        let purge_before = snapshot.min(sequence);
         Status { partition, is_running, sequence, lag, outputs, unconfirmed, dead_letters, snapshot, purge_before }
     }
 
@@ -70,17 +70,10 @@ impl fmt::Debug for Monitor {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Phase {
-    Starting,
-    Running,
-    Stopped,
-}
-
 #[derive(Clone, Copy)]
 pub(crate) struct Progress {
     pub(crate) position: Position,
-    pub(crate) phase: Phase,
+    pub(crate) is_running: bool,
     /// The last sequence numbers of the log, of the confirmed output, and of the snapshots.
     pub(crate) last: u64,
     pub(crate) stored: u64,
@@ -152,7 +145,7 @@ pub(crate) struct Owner(pub(crate) Arc<Controls>);
 
 impl Owner {
     pub(crate) fn new(position: Position) -> (Self, Receiver<Input>) {
-        let progress = Mutex::new(Progress { position, phase: Phase::Starting, last: 0, stored: 0, snapshot: 0 });
+        let progress = Mutex::new(Progress { position, is_running: false, last: 0, stored: 0, snapshot: 0 });
         let ((inputs, arriving), reads) = (channel(), Mutex::new(Some(Vec::new())));
         let (is_feeder_called, is_stopping) = Default::default();
         (Self(Arc::new(Controls { progress, reads, is_feeder_called, is_stopping, inputs })), arriving)
@@ -162,9 +155,7 @@ impl Owner {
 impl Drop for Owner {
     fn drop(&mut self) {
         self.0.stop();
-        if self.0.progress().phase == Phase::Running {
-            self.0.note(|progress| progress.phase = Phase::Stopped);
-        }
+        self.0.note(|progress| progress.is_running = false);
         let reads = lock(&self.0.reads).take();
         drop(reads);
     }

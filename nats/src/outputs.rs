@@ -1,12 +1,12 @@
 //! Reading a partition's output and its dead letters back.
 
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::json::decode;
 use crate::log::{Log, Side, require_word};
 use crate::reader::{Needs, Reader};
-use crate::stored::{REASON, Stored, TYPE, system_time};
+use crate::stored::{ID, REASON, Stored, TYPE, system_time};
 use futures_util::stream::{self, BoxStream};
-use futures_util::{Stream, StreamExt};
+use futures_util::{Stream, StreamExt, TryStreamExt};
 use serde::de::DeserializeOwned;
 use std::time::SystemTime;
 
@@ -18,6 +18,10 @@ pub struct Output<O> {
     pub number: u64,
     /// The sequence number of the message that has led to it.
     pub cause: u64,
+    /// Its `Nats-Msg-Id`, which stays the same if it is ever made again.
+    pub id: String,
+    /// How many messages were purged unread since the reader's last. Nobody can tell whether they were of its kind.
+    pub missed: u64,
     /// When the broker has stored it.
     pub time: SystemTime,
     /// What it says.
@@ -38,10 +42,10 @@ pub struct DeadLetter {
 
 impl Log {
     /// The events that a `partition` exports under this `name`, from those `after` a [number](Output::number) on. With 0,
-    /// it starts at the oldest that is left. It has no end, but waits for more.
+    /// it starts at the oldest that is left. When it has given all, it waits for more.
     ///
-    /// An item is an error if an event is no `O`, if output has been purged before it was read, or if the broker has
-    /// failed. The stream goes on after each of those.
+    /// An item is an error if an event is no `O`, and the stream then goes on. It ends with an error if the broker has
+    /// failed, or if the output has been replaced.
     pub fn outputs<O: DeserializeOwned + Send + 'static>(
         &self,
         partition: u32,
@@ -82,37 +86,34 @@ impl Log {
         };
         // It reads all subjects, since only then does a jump in the numbers show that something is missing.
         let reader = Reader::new(self.stream(partition, Side::Out), Needs::WhatIsLeft, after);
-        let batches = stream::unfold(reader, |mut reader| async { Some((reader.next(u64::MAX).await, reader)) });
-        let mut previous = after;
-        let items_of = move |batch: Result<Vec<Stored>>| {
-            let (batch, mut items) = match batch {
-                Ok(batch) => (batch, Vec::new()),
-                Err(error) => (Vec::new(), vec![Err(error)]),
-            };
-            for message in batch {
-                let number = message.sequence;
-                if previous > 0 && number > previous + 1 {
-                    items.push(Err(ErrorKind::Gap.because(format_args!(
-                        "the output {} to {} of partition {partition} is gone; purge it only once it has been read",
-                        previous + 1,
-                        number - 1
-                    ))));
-                }
-                previous = number;
-                items.extend((*message.subject == *subject).then(|| output_of(&message, event_of)));
+        let batches = stream::try_unfold((reader, true), |(mut reader, is_new)| async move {
+            if is_new {
+                reader.check().await?;
             }
-            stream::iter(items)
+            Ok::<_, Error>(Some((reader.next(u64::MAX).await?, (reader, false))))
+        });
+        let (mut previous, mut missed) = (after, 0);
+        let mut item_of = move |message: Stored| {
+            missed += if previous > 0 { message.sequence - previous - 1 } else { 0 };
+            previous = message.sequence;
+            (*message.subject == *subject).then(|| output_of(&message, std::mem::take(&mut missed), event_of))
         };
-        batches.flat_map(items_of).boxed()
+        let items_of =
+            move |batch: Vec<Stored>| stream::iter(Vec::from_iter(batch.into_iter().filter_map(&mut item_of)));
+        batches.map_ok(items_of).try_flatten().boxed()
     }
 }
 
-fn output_of<O>(message: &Stored, event_of: fn(&Stored) -> std::result::Result<O, String>) -> Result<Output<O>> {
+fn output_of<O>(
+    message: &Stored,
+    missed: u64,
+    event_of: fn(&Stored) -> std::result::Result<O, String>,
+) -> Result<Output<O>> {
     let (number, cause, time) = (message.sequence, message.cause().unwrap_or(0), system_time(message.time));
     let event = event_of(message).map_err(|why| {
         let mend = "read it as the type that was exported";
         ErrorKind::Invalid
             .because(format_args!("cannot read the output {number} on {}: {why}; {mend}", message.subject))
     })?;
-    Ok(Output { number, cause, time, event })
+    Ok(Output { number, cause, id: message.header(ID).unwrap_or_default().into(), missed, time, event })
 }

@@ -86,6 +86,7 @@ impl<E: Event + DeserializeOwned + 'static> Partition<E> {
     }
 
     /// If the last snapshot has state under this `name`, gives that to `convert`, once all that is kept has been restored.
+    /// A name may have several migrations. Each runs whose `Old` the state fits, and at least one must.
     ///
     /// The name may also be one that is still kept. Then this happens only if its state does not fit the new type. So if a
     /// state changes its meaning and not its form, keep it under a new name.
@@ -144,7 +145,8 @@ impl<E: Event + DeserializeOwned + 'static> Partition<E> {
     /// Resumes from the last snapshot, and handles messages until `stop` is ready. Dropping the future is as safe as a crash.
     ///
     /// # Errors
-    /// See [`ErrorKind`]. Nothing is lost: once the cause is mended, a new partition goes on from the last snapshot.
+    /// See [`ErrorKind`]. Nothing is lost: once the cause is mended, a new partition goes on from the last snapshot. It is an
+    /// error too if the partition is stopped, and has still not read its snapshot five seconds later.
     pub async fn run_until(self, stop: impl Future<Output = ()>) -> Result<Stopped> {
         self.setup.run(false, stop).await
     }

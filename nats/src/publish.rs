@@ -10,6 +10,7 @@ use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 use std::collections::HashMap;
+use std::time::Duration;
 
 /// How many events of `send_all` are held at once, and how many of their keys are published at once.
 const PUBLISHED_TOGETHER: usize = 4096;
@@ -149,7 +150,14 @@ impl Log {
                     let mend = "send a smaller event, or raise the broker's max_payload";
                     return Err(ErrorKind::Invalid.because(format_args!("{}; {mend}", trouble.cause)));
                 }
-                Err(trouble) => retry.pause_after("publish an event", trouble).await?,
+                Err(trouble) => {
+                    // A cluster of 2.10 can lose a message and still remember its id. While it says so, the event is
+                    // known not to be stored, and so is not doubled if it is accepted once the id is forgotten.
+                    let forgetting =
+                        if trouble.kind == TroubleKind::PendingId { self.duplicate_window() } else { Duration::ZERO };
+                    retry.patience = stream.patience.saturating_add(forgetting);
+                    retry.pause_after("publish an event", trouble).await?;
+                }
             }
         }
     }

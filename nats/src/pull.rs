@@ -11,11 +11,16 @@ use async_nats::jetstream::consumer::pull::OrderedConfig;
 use async_nats::{Message, Request, StatusCode, Subscriber};
 use futures_util::{FutureExt, StreamExt};
 use std::time::Duration;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
 /// What one request asks for at most. The bytes are raised to fit the broker's largest message.
 const MESSAGES: usize = 4096;
 const BYTES: usize = 4 << 20;
+
+/// Many partitions may share a narrow link. So a request starts with so few bytes, and has more only while it is
+/// answered within this time.
+const FEWEST_BYTES: usize = 64 << 10;
+const PROMPT: Duration = Duration::from_millis(250);
 
 /// The broker ends a request after this long, so a longer silence means that the consumer is lost.
 const EXPIRY: Duration = Duration::from_secs(2);
@@ -29,6 +34,9 @@ pub(crate) struct Pull {
     /// How many requests it has made. Only the last one is open, with so many messages and bytes to come.
     requests: u64,
     left: (usize, usize),
+    asked_at: Instant,
+    /// What the next request may ask for.
+    bytes: usize,
     delivered: u64,
     /// What has gone wrong after the messages that were last given.
     trouble: Option<Trouble>,
@@ -45,7 +53,19 @@ impl Pull {
         let client = stream.jetstream.client();
         let inbox = client.new_inbox();
         let (stream, arrivals) = (stream.clone(), client.subscribe(format!("{inbox}.*")).await?);
-        Ok(Self { stream, subject, inbox, arrivals, requests: 0, left: (0, 0), delivered: 0, trouble: None, last: 0 })
+        Ok(Self {
+            stream,
+            subject,
+            inbox,
+            arrivals,
+            requests: 0,
+            left: (0, 0),
+            asked_at: Instant::now(),
+            bytes: FEWEST_BYTES,
+            delivered: 0,
+            trouble: None,
+            last: 0,
+        })
     }
 
     /// The messages that have arrived. There are none if a request has expired.
@@ -67,7 +87,8 @@ impl Pull {
                 None if batch.is_empty() => timeout(SILENCE, self.arrivals.next()).await.ok().flatten(),
                 None => break,
             };
-            batch.extend(self.accept(message.ok_or_else(|| TroubleKind::Passing.because("its consumer is silent"))?)?);
+            let message = message.ok_or_else(|| TroubleKind::Passing.because("its consumer is silent"))?;
+            batch.extend(self.accept(message).await?);
         }
         // The next ones can be on their way while these are handled.
         self.keep_asking().await
@@ -77,9 +98,15 @@ impl Pull {
         self.left.0 > 0 && self.left.1 > 0
     }
 
+    fn most_bytes(&self) -> usize {
+        BYTES.max(self.stream.jetstream.client().max_payload() + 4096)
+    }
+
     async fn keep_asking(&mut self) -> Attempt<()> {
         if !self.is_open() {
-            let bytes = BYTES.max(self.stream.jetstream.client().max_payload() + 4096);
+            let is_prompt = std::mem::replace(&mut self.asked_at, Instant::now()).elapsed() < PROMPT;
+            let bytes = if is_prompt { 2 * self.bytes } else { self.bytes / 2 }.clamp(FEWEST_BYTES, self.most_bytes());
+            self.bytes = bytes;
             (self.requests, self.left) = (self.requests + 1, (MESSAGES, bytes));
             let body = format!(r#"{{"batch":{MESSAGES},"max_bytes":{bytes},"expires":{}}}"#, EXPIRY.as_nanos());
             let request = Request::new().inbox(format!("{}.{}", self.inbox, self.requests)).payload(body.into());
@@ -89,7 +116,7 @@ impl Pull {
     }
 
     /// `None` for a notice about a request.
-    fn accept(
+    async fn accept(
         &mut self,
         Message { subject, reply, payload, headers, status, description, length }: Message,
     ) -> Attempt<Option<Stored>> {
@@ -98,13 +125,20 @@ impl Pull {
                 return Ok(None);
             }
             let description = description.unwrap_or_default();
-            let is_full = description == "Message Size Exceeds MaxBytes" && self.left.0 < MESSAGES;
+            let has_none = self.left.0 == MESSAGES;
+            let is_full =
+                description == "Message Size Exceeds MaxBytes" && !(has_none && self.bytes == self.most_bytes());
             if !is_full && status != Some(StatusCode::TIMEOUT) {
                 return Err(
                     TroubleKind::Passing.because(format_args!("its consumer has ended: {status:?} {description}"))
                 );
             }
             self.left = (0, 0);
+            if is_full && has_none {
+                // The next message needs more, however slow the link is.
+                self.asked_at = Instant::now();
+                self.keep_asking().await?;
+            }
             return Ok(None);
         };
         self.delivered += 1;

@@ -22,7 +22,7 @@ const FEW: u64 = 32;
 
 /// A publisher that has sent one odd header will send more, and each would cost a consumer's client its connection.
 /// So this many messages are fetched after it. Meanwhile the stream is looked at this often.
-const AFTER_ODD_HEADERS: u64 = 10_000;
+const AFTER_A_FAILURE: u64 = 10_000;
 const POLLING: Duration = Duration::from_millis(100);
 
 const ANY_TIME: RangeInclusive<Time> = 0..=Time::MAX;
@@ -70,7 +70,7 @@ impl Reader {
             self.last = state.last;
             // A new leader may be behind for a moment, so only a later message proves that one is gone.
             let doubt = if state.last < position {
-                self.gap(format_args!("ends at message {}, before its snapshot at {position}", state.last))
+                self.gap(format_args!("ends at message {}, though {position} have been read", state.last))
             } else if state.last == position || self.needs != Needs::EveryMessage {
                 return Ok(state.last);
             } else {
@@ -101,11 +101,14 @@ impl Reader {
     }
 
     fn gap(&self, what: std::fmt::Arguments<'_>) -> Error {
-        ErrorKind::Gap.because(format_args!(
-            "the stream {} {what}; start again if another replica has stored a later snapshot, or else restore the stream \
-             from a backup, and keep its messages until a snapshot has passed them",
-            self.stream.name
-        ))
+        let mend = match self.needs {
+            Needs::EveryMessage => {
+                "start again if another replica has stored a later snapshot, or else restore the stream from a backup, and \
+                 keep its messages until a snapshot has passed them"
+            }
+            _ => "read it again from the last message that is still the same",
+        };
+        ErrorKind::Gap.because(format_args!("the stream {} {what}; {mend}", self.stream.name))
     }
 
     /// The next messages. It waits for at least one, unless none is left up to the sequence number `end`. It may also
@@ -122,7 +125,10 @@ impl Reader {
                 Err(trouble) => {
                     let (stream, cause) = (&self.stream.name, crate::error::one_line(&trouble.cause));
                     tracing::warn!(stream, position = self.position, cause, "making a new consumer");
-                    self.pull = None;
+                    // If none could even be made, as when that is not allowed, the next try would take as long.
+                    if self.pull.take().is_none() && end < u64::MAX {
+                        self.fetches_until = end.min(self.position + AFTER_A_FAILURE);
+                    }
                     self.fetch(end).await?
                 }
             };
@@ -190,7 +196,7 @@ impl Reader {
                 let (stream, sequence) = (&stream.name, odd.sequence);
                 tracing::warn!(stream, sequence, "fetching messages one by one, since one has malformed headers");
             }
-            self.fetches_until = odd.sequence + AFTER_ODD_HEADERS;
+            self.fetches_until = odd.sequence + AFTER_A_FAILURE;
         }
         if batch.is_empty() && self.needs != Needs::EveryMessage {
             self.skip_deleted(last).await?;

@@ -1,11 +1,11 @@
 //! Running one partition: a reader, a feeder and a writer, with a bounded number of bytes between them.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::feeder::Feeder;
 use crate::imports::Imports;
 use crate::ledger::{Exports, Ledger};
 use crate::log::{Log, Side};
-use crate::monitor::{Controls, Input, Monitor, Owner, Phase};
+use crate::monitor::{Controls, Input, Monitor, Owner};
 use crate::reader::{Needs, Reader};
 use crate::remote::Remote;
 use crate::room::Room;
@@ -13,6 +13,8 @@ use crate::snapshot::{Kept, Position};
 use crate::store::Store;
 use crate::stored::CLOCK_SKEW;
 use crate::writer::Writer;
+use futures_util::FutureExt;
+use futures_util::future::FusedFuture;
 use panini::{Handle, Listener, Runtime};
 use std::pin::pin;
 use std::sync::Arc;
@@ -25,6 +27,9 @@ use tracing::Instrument;
 /// The most messages that have been read and are not done.
 const INPUT_BYTES: u32 = 8 << 20;
 
+/// A partition that is stopped while it starts has this long to restore its state.
+const GRACE: Duration = Duration::from_secs(5);
+
 /// How often the lag is brought up to date.
 const TICK: Duration = Duration::from_secs(1);
 
@@ -36,8 +41,7 @@ pub struct Stopped {
     pub partition: u32,
     /// With the state after the last message.
     pub runtime: Runtime,
-    /// The sequence number of the snapshot that it started from. It is 0 if there was none, or if the partition was
-    /// stopped before it had read that.
+    /// The sequence number of the snapshot that it started from, or 0.
     pub resumed_after: u64,
     /// That of the last message that it has handled.
     pub sequence: u64,
@@ -71,34 +75,37 @@ impl Setup {
     }
 
     async fn start_and_run(mut self, stops_at_end: bool, stop: impl Future<Output = ()>) -> Result<Stopped> {
-        let (store, monitor, mut stop) = (Store::new(&self.log, self.number), self.monitor(), pin!(stop));
-        let started = tokio::select! {
+        let (store, monitor, mut stop) = (Store::new(&self.log, self.number), self.monitor(), pin!(stop.fuse()));
+        let (reader, writer) = tokio::select! {
             biased;
-            started = self.start(&store) => Some(started?),
-            () = &mut stop => None,
+            started = self.start(&store) => started?,
+            () = (&mut stop).then(|()| sleep(GRACE)) => {
+                return Err(ErrorKind::Broker.because("the partition was stopped before it could start; check the broker"));
+            }
         };
-        let Self { log, number, mut rt, imports, exports, exporters, kept, snapshot_interval, owner, arriving, .. } =
-            self;
+        let Self { log, number, rt, imports, exports, exporters, kept, snapshot_interval, owner, arriving, .. } = self;
         let (controls, start) = (&*owner.0, owner.0.progress().position);
-        if let Some((reader, writer)) = started {
-            tracing::info!(resumed_after = start.sequence, last = reader.last, "running");
-            let (end, (items, leaving)) = (if stops_at_end { reader.last } else { u64::MAX }, unbounded_channel());
-            let ledger = Ledger::new(start, log.subject("dead", number), writer.largest_message(), exports);
-            let feeder =
-                Feeder { imports, kept, snapshot_interval, ledger, controls: Arc::clone(&owner.0), arriving, items };
-            let reading = async {
-                tokio::select! {
-                    outcome = read(reader, end, controls) => return outcome,
-                    () = stop => controls.stop(),
-                }
-                Ok(())
-            };
-            let working = async { tokio::try_join!(reading, feed(feeder, rt), writer.run(&store, controls, leaving)) };
-            ((), rt, ()) = tokio::select! {
-                outcome = working => outcome?,
-                never = watch(log.stream(number, Side::In), monitor) => match never {},
-            };
-        }
+        tracing::info!(resumed_after = start.sequence, last = reader.last, "running");
+        let (end, (items, leaving)) = (if stops_at_end { reader.last } else { u64::MAX }, unbounded_channel());
+        let ledger = Ledger::new(start, log.subject("dead", number), writer.largest_message(), exports);
+        let feeder =
+            Feeder { imports, kept, snapshot_interval, ledger, controls: Arc::clone(&owner.0), arriving, items };
+        let reading = async {
+            if stop.is_terminated() {
+                controls.stop();
+                return Ok(());
+            }
+            tokio::select! {
+                outcome = read(reader, end, controls) => return outcome,
+                () = stop => controls.stop(),
+            }
+            Ok(())
+        };
+        let working = async { tokio::try_join!(reading, feed(feeder, rt), writer.run(&store, controls, leaving)) };
+        let ((), mut rt, ()) = tokio::select! {
+            outcome = working => outcome?,
+            never = watch(log.stream(number, Side::In), monitor) => match never {},
+        };
         exporters.into_iter().for_each(|exporter| _ = rt.remove(exporter));
         let sequence = controls.progress().position.sequence;
         tracing::info!(sequence, "stopped");
@@ -119,7 +126,7 @@ impl Setup {
         let (input, output) = (stream(Side::In), stream(Side::Out));
         let mut reader = Reader::new(input, Needs::EveryMessage, start.sequence).expecting(time);
         let (last, writer) = (reader.check().await?, Writer::new(output, start.outputs).await?);
-        controls.note(|progress| (progress.last, progress.phase) = (last, Phase::Running));
+        controls.note(|progress| (progress.last, progress.is_running) = (last, true));
         Ok((reader, writer))
     }
 }

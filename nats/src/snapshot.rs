@@ -150,13 +150,15 @@ impl Kept {
                 misfit => _ = left.insert(name, misfit.and_then(std::result::Result::err)),
             }
         }
+        let mut migrated = BTreeSet::new();
         for (name, migration) in &self.migrations {
-            if let Some(misfit) = left.remove(name)
-                && let Err(cause) = migration(rt, &state[name])
-            {
-                left.insert(name, misfit.or(Some(cause)));
+            match left.get_mut(name).map(|misfit| (misfit, migration(rt, &state[name]))) {
+                Some((_, Ok(()))) => _ = migrated.insert(name),
+                Some((misfit, Err(cause))) => _ = misfit.get_or_insert(cause),
+                None => {}
             }
         }
+        left.retain(|name, _| !migrated.contains(name));
         match left.into_iter().find(|(name, misfit)| misfit.is_some() || !self.discarded.contains(*name)) {
             Some((name, Some(cause))) => {
                 Err(format!("its state {name:?} does not fit ({cause}); `migrate` it from its old type"))
@@ -211,18 +213,18 @@ mod tests {
         assert!(kept.add("new", state, |state| &mut state.2));
         kept.add_migration("mean", |_, _: Vec<u8>| unreachable!("it has never been a list"));
         kept.add_migration("mean", move |rt, mean: f64| rt.write(state).0 = format!("{mean:.1}"));
-        kept.add_migration("mean", |_, _: f32| unreachable!("it has been migrated"));
+        kept.add_migration("mean", move |rt, _: f32| rt.write(state).0.push('!'));
         let refusal = kept.restore(&mut rt, FIRST_FORMAT.as_bytes(), START).err().unwrap();
         assert!(refusal.contains("it has the state \"totals\""), "{refusal}");
 
         assert!(kept.discard("totals").is_ok() && kept.discard("mean").is_err());
         kept.restore(&mut rt, FIRST_FORMAT.as_bytes(), START).unwrap();
-        assert_eq!(*rt.read(state), ("0.3".into(), 0, 7));
+        assert_eq!(*rt.read(state), ("0.3!".into(), 0, 7));
 
         kept.add_migration("totals", move |rt, totals: BTreeMap<String, u128>| rt.write(state).1 = totals.len());
         let position = kept.restore(&mut rt, FIRST_FORMAT.as_bytes(), START).unwrap();
         let upgraded = String::from_utf8(kept.save(&mut rt, position).unwrap()).unwrap();
-        assert!(upgraded.ends_with(r#""state":{"count":2,"mean":"0.3","new":7}}"#), "{upgraded}");
+        assert!(upgraded.ends_with(r#""state":{"count":2,"mean":"0.3!","new":7}}"#), "{upgraded}");
         kept.restore(&mut rt, upgraded.as_bytes(), START).unwrap();
     }
 

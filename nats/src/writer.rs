@@ -16,6 +16,7 @@ use crate::snapshot::Position;
 use crate::store::Store;
 use crate::stored::{CLOCK_SKEW, ID, Stored, Time};
 use async_nats::jetstream::publish::PublishAck;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use std::collections::VecDeque;
 use std::time::Duration;
 use tokio::sync::mpsc::UnboundedReceiver;
@@ -157,20 +158,19 @@ impl Writer {
         // The first goes alone. If something else has taken its number, the broker would accept those behind it.
         let rest = if Instant::now() < self.is_cautious_until { 0 } else { waiting.len() - 1 };
         for count in [1, rest] {
-            let (mut acknowledgements, mut outcome) = (Vec::new(), Ok(()));
-            for (Output { number, id, subject, message, .. }, _) in waiting.iter().take(count) {
-                let message = message.clone().message_id(id).expected_last_sequence(number - 1);
-                outcome = self.stream.try_send(subject.clone(), message).await.map(|sent| acknowledgements.push(sent));
-                if outcome.is_err() {
-                    break;
-                }
-            }
-            for acknowledgement in acknowledgements {
-                let (PublishAck { sequence, duplicate, .. }, (Output { number, id, .. }, _)) =
-                    match acknowledgement.await {
-                        Ok(acknowledgement) => (acknowledgement, waiting.pop_front().expect("it was sent")),
-                        Err(trouble) => return Ok(Err(trouble)),
-                    };
+            let messages =
+                Vec::from_iter(waiting.iter().take(count).map(|(Output { number, id, subject, message, .. }, _)| {
+                    (subject.clone(), message.clone().message_id(id).expected_last_sequence(number - 1))
+                }));
+            // The client has only so many places for acknowledgements, so those are read while it waits for one.
+            let remote = self.stream.clone();
+            let sent = stream::iter(messages).then(|(subject, message)| remote.try_send(subject, message));
+            let mut acknowledgements = sent.try_buffered(IN_FLIGHT).boxed();
+            while let Some(acknowledgement) = acknowledgements.next().await {
+                let (PublishAck { sequence, duplicate, .. }, (Output { number, id, .. }, _)) = match acknowledgement {
+                    Ok(acknowledgement) => (acknowledgement, waiting.pop_front().expect("it was sent")),
+                    Err(trouble) => return Ok(Err(trouble)),
+                };
                 if sequence != number {
                     return Err(
                         self.diverged(format!("has {id:?} at {sequence}, where these handlers make it at {number}"))
@@ -179,8 +179,8 @@ impl Writer {
                 (self.info.state.last, self.is_following) = (number, duplicate);
                 self.behind.take_if(|_| !duplicate);
             }
-            if outcome.is_err() || self.is_following {
-                return Ok(outcome);
+            if self.is_following {
+                break;
             }
         }
         Ok(Ok(()))
@@ -246,7 +246,13 @@ impl Writer {
                 return Ok(());
             }
             // A new leader may be behind for a moment.
-            retry.pause_or(self.diverged(format!("ends at {}, though it has had {had}", info.state.last))).await?;
+            retry
+                .pause_or(self.diverged(format!(
+                    "ends at {}, though the next output is to be at {}",
+                    info.state.last,
+                    had + 1
+                )))
+                .await?;
         }
     }
 

@@ -108,7 +108,8 @@ impl NatsOptions {
             visits.insert(number, own);
             partition
         });
-        let stopped = worker.run_until(tokio::signal::ctrl_c().map(drop)).await?;
+        let complain = |number, error| _ = writeln!(io::stderr(), "partition {number} will be started again: {error}");
+        let stopped = worker.run_until(tokio::signal::ctrl_c().map(drop), complain).await?;
         stopped.iter().try_for_each(|stopped| report(stopped, visits[&stopped.partition]))
     }
 }

@@ -63,8 +63,8 @@ impl Leases {
                 }
             }
         };
-        // If this one has been cut off, the others may have been too. They get time to come back.
-        if self.now > 0 && now > self.now + length / 2 {
+        // If this one has been cut off, the others may have been too. They get time to come back, but not twice in a row.
+        if self.now > self.is_lenient_until && now > self.now + length / 2 {
             self.is_lenient_until = now + length / 2;
         }
         self.now = now;

@@ -7,20 +7,24 @@ mod leases;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::log::Log;
-use crate::monitor::{Monitor, Phase};
 use crate::partition::Partition;
 use crate::running::{Setup, Stopped};
 use assignment::{Partitions, assign};
+use futures_util::FutureExt;
 use leases::Leases;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 const SHORTEST_LEASE: Duration = Duration::from_millis(100);
 const RENEWALS_IN_A_LEASE: u32 = 4;
+
+/// A partition that fails is started again after a pause, which doubles while it fails sooner than the longest.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
 /// One of any number of workers that share a log's partitions evenly, and take over those of one that dies.
 #[must_use]
@@ -31,11 +35,13 @@ pub struct Worker<'a> {
     running: BTreeMap<u32, Running>,
     /// Those that its lease is to list before it runs them.
     claimed: Partitions,
-    tasks: JoinSet<(u32, Result<Stopped>)>,
+    tasks: JoinSet<(u32, Option<Result<Stopped>>)>,
 }
 
 struct Running {
-    monitor: Monitor,
+    /// The pause before it, and when that was to end.
+    pause: Duration,
+    start: Instant,
     /// Dropping it stops the partition.
     stop: Option<oneshot::Sender<()>>,
 }
@@ -59,22 +65,30 @@ impl Worker<'_> {
     /// Runs its share until `stop` is ready, and then hands that over. Gives the partitions that it had at the end. Dropping
     /// the future is as safe as a crash.
     ///
+    /// If a partition fails, `on_failure` is given its number and the error. The others go on. The worker keeps that one, since
+    /// it would fail anywhere, and starts it again after a pause that grows to a minute.
+    ///
     /// # Errors
-    /// If a partition fails, or the lease cannot be renewed. The worker's other partitions are first stopped in good order.
-    pub async fn run_until(mut self, stop: impl Future<Output = ()>) -> Result<Vec<Stopped>> {
+    /// If the lease cannot be renewed, if a partition was prepared wrongly, or if one fails while the worker stops. The others
+    /// are first stopped in good order.
+    pub async fn run_until(
+        mut self,
+        stop: impl Future<Output = ()>,
+        on_failure: impl FnMut(u32, Error),
+    ) -> Result<Vec<Stopped>> {
         if !(SHORTEST_LEASE..=leases::MEMORY).contains(&self.lease) {
             let why = format_args!("a lease is {:?}; give one from 100 milliseconds to an hour", self.lease);
             return Err(ErrorKind::Invalid.because(why));
         }
         let mut leases = Leases::new(&self.log, self.lease);
         let mut outcome = tokio::select! {
-            failure = self.work(&mut leases) => failure.map(|never| match never {}),
+            failure = self.work(&mut leases, on_failure) => failure.map(|never| match never {}),
             () = stop => Ok(Vec::new()),
         };
         self.running.clear();
         while let Some(joined) = self.tasks.join_next().await {
-            let stopped = joined.map_err(Error::of_task).and_then(|(_, stopped)| stopped);
-            outcome = outcome.and_then(|mut all: Vec<_>| stopped.map(|stopped| all.push(stopped)).map(|()| all));
+            let stopped = joined.map_err(Error::of_task).and_then(|(_, stopped)| stopped.transpose());
+            outcome = outcome.and_then(|mut all: Vec<_>| stopped.map(|stopped| all.extend(stopped)).map(|()| all));
         }
         leases.give_up().await;
         let mut all = outcome?;
@@ -82,7 +96,11 @@ impl Worker<'_> {
         Ok(all)
     }
 
-    async fn work(&mut self, leases: &mut Leases) -> Result<std::convert::Infallible> {
+    async fn work(
+        &mut self,
+        leases: &mut Leases,
+        mut on_failure: impl FnMut(u32, Error),
+    ) -> Result<std::convert::Infallible> {
         let own_key = leases.own_key.clone();
         loop {
             let listed = self.running.keys().chain(&self.claimed).copied().collect();
@@ -92,7 +110,7 @@ impl Worker<'_> {
                 continue;
             }
             tokio::select! {
-                Some(joined) = self.tasks.join_next() => self.note_end(joined.map_err(Error::of_task)?)?,
+                Some(joined) = self.tasks.join_next() => self.note_end(joined.map_err(Error::of_task)?, &mut on_failure)?,
                 () = leases.change() => {}
                 () = sleep(self.lease / RENEWALS_IN_A_LEASE) => {}
             }
@@ -116,13 +134,13 @@ impl Worker<'_> {
         self.claimed = new;
         for number in listed {
             tracing::info!(log = self.log.name(), worker = own_key, partition = number, "taking over");
-            self.start(number)?;
+            self.start(number, Duration::ZERO)?;
         }
         Ok(!self.claimed.is_empty())
     }
 
-    fn start(&mut self, number: u32) -> Result<()> {
-        let (setup, (stop, stopped)) = ((self.prepare)(number), oneshot::channel());
+    fn start(&mut self, number: u32, pause: Duration) -> Result<()> {
+        let (setup, (stop, stopped)) = ((self.prepare)(number), oneshot::channel::<()>());
         if (setup.number, setup.log.name()) != (number, self.log.name()) {
             return Err(ErrorKind::Invalid.because(format_args!(
                 "a worker has asked for partition {number} of {}, and was given {} of {}; pass the number on",
@@ -131,20 +149,29 @@ impl Worker<'_> {
                 setup.log.name()
             )));
         }
-        self.running.insert(number, Running { monitor: setup.monitor(), stop: Some(stop) });
-        self.tasks.spawn(async move { (number, setup.run(false, async { _ = stopped.await }).await) });
+        self.running.insert(number, Running { pause, start: Instant::now() + pause, stop: Some(stop) });
+        self.tasks.spawn(async move {
+            let mut stopped = stopped.map(drop);
+            tokio::select! {
+                () = &mut stopped => (number, None),
+                () = sleep(pause) => (number, Some(setup.run(false, stopped).await)),
+            }
+        });
         Ok(())
     }
 
-    fn note_end(&mut self, (number, outcome): (u32, Result<Stopped>)) -> Result<()> {
-        let has_run =
-            self.running.remove(&number).is_some_and(|ended| ended.monitor.0.progress().phase != Phase::Starting);
-        match outcome {
-            // The others may have gone on, and purged the log, while this worker was paused. If not, a new start fails.
-            Err(error) if error.kind() == ErrorKind::Gap && has_run => tracing::warn!(%error, "starting again"),
-            other => drop(other?),
+    fn note_end(
+        &mut self,
+        (number, outcome): (u32, Option<Result<Stopped>>),
+        on_failure: impl FnOnce(u32, Error),
+    ) -> Result<()> {
+        let (Some(ended), Some(Err(error))) = (self.running.remove(&number), outcome) else { return Ok(()) };
+        if error.kind() == ErrorKind::Invalid {
+            return Err(error);
         }
-        Ok(())
+        on_failure(number, error);
+        let pause = if ended.start.elapsed() > LONGEST_PAUSE { FIRST_PAUSE } else { 2 * ended.pause };
+        ended.stop.map_or(Ok(()), |_| self.start(number, pause.clamp(FIRST_PAUSE, LONGEST_PAUSE)))
     }
 }
 

@@ -44,7 +44,11 @@ async fn work(addresses: &str) {
     };
     let outcome = if std::env::var_os("PANINI_SHARES").is_some() {
         let closed = tokio::task::spawn_blocking(|| std::io::stdin().read(&mut [0]));
-        log.worker(prepare).lease(Duration::from_millis(600)).run_until(async { _ = closed.await }).await.map(drop)
+        log.worker(prepare)
+            .lease(Duration::from_millis(600))
+            .run_until(async { _ = closed.await }, |_, error| panic!("{error}"))
+            .await
+            .map(drop)
     } else {
         let run = |number| prepare(number).run_until(std::future::pending());
         tokio::try_join!(run(0), run(1)).map(drop)

@@ -2,7 +2,8 @@
 
 use crate::proxy::stalling_at;
 use crate::script::{Live, Step, prepare, publish, script};
-use crate::{lone, until};
+use crate::{assert_refused, lone, until};
+use panini_nats::ErrorKind;
 use std::num::NonZeroU64;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -86,8 +87,11 @@ async fn each_retry_and_each_stall_is_traced() {
 #[ignore = "needs nats-server"]
 async fn a_partition_that_cannot_start_can_be_stopped() {
     let (mut servers, _, log) = lone(|log| log.patience(Duration::MAX)).await;
+    publish(&log, [Step::Extra]).await;
+    script(&log).catch_up().await.unwrap();
+    assert_eq!(script(&log).run_until(async {}).await.unwrap().resumed_after, 1, "one that can start does");
     servers.toggle(0);
-    assert_eq!(script(&log).run_until(async {}).await.unwrap().sequence, 0);
-    let stopped = log.worker(|_| script(&log)).run_until(tokio::task::yield_now()).await;
+    assert_refused(script(&log).run_until(async {}).await, ErrorKind::Broker, "stopped before it could start");
+    let stopped = log.worker(|_| script(&log)).run_until(tokio::task::yield_now(), |_, error| panic!("{error}")).await;
     assert!(stopped.unwrap().is_empty());
 }

@@ -20,6 +20,9 @@ async fn a_stray_message_stops_the_partition_before_any_output_follows_it() {
     assert_eq!(ids(&jetstream).await, "0-1-0 -");
     assert_refused(script(&log).catch_up().await, ErrorKind::Diverged, "without an id at 2");
 
+    let mut reader = log.outputs::<Said>(0, "said", 1);
+    assert_eq!(reader.next().await.unwrap().unwrap().event, Said("stray".into()));
+
     // To delete it does not give its number back.
     let stream = jetstream.get_stream("bank-out-0").await.unwrap();
     stream.delete_message(2).await.unwrap();
@@ -32,6 +35,8 @@ async fn a_stray_message_stops_the_partition_before_any_output_follows_it() {
     stream.purge().await.unwrap();
     script(&log).catch_up().await.unwrap();
     assert_eq!(ids(&jetstream).await, "0-2-0 0-2-1 0-2-2 0-3-0");
+    assert_refused(reader.next().await.unwrap(), ErrorKind::Gap, "has been replaced");
+    assert!(reader.next().await.is_none());
 }
 
 #[tokio::test]
@@ -144,10 +149,23 @@ async fn output_and_dead_letters_are_read_back_with_their_types() {
     publish(&log, [Step::Say(1)]).await;
     until(async || last(&jetstream, "bank-out-0").await == 5).await;
     let mut late = log.outputs::<Said>(0, "said", 2);
-    assert_refused(late.next().await.unwrap(), ErrorKind::Gap, "the output 3 to 4");
-    for mut stream in [late.boxed(), said.boxed(), log.outputs(0, "said", 0).boxed()] {
-        assert_eq!(stream.next().await.unwrap().unwrap().event, Said("s".into()));
+    for (stream, missed) in [(&mut late, 2), (&mut said, 0), (&mut log.outputs(0, "said", 0), 0)] {
+        let output = stream.next().await.unwrap().unwrap();
+        assert_eq!((output.id.as_str(), output.missed, output.event), ("0-5-0", missed, Said("s".into())));
     }
+    assert_refused(log.dead_letters(0, 9).next().await.unwrap(), ErrorKind::Gap, "ends at message 5");
     assert_refused(log.dead_letters(1, 0).next().await.unwrap(), ErrorKind::Invalid, "no partition 1");
     live.stop().await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn the_client_may_allow_fewer_messages_in_flight_than_a_partition_sends() {
+    let (_servers, jetstream, _) = lone(impatient).await;
+    let narrow = async_nats::jetstream::context::ContextBuilder::new().max_ack_inflight(10).build(jetstream.client());
+    let log = Log::builder("bank", 1).open(narrow).await.unwrap();
+    publish(&log, [Step::Count(1000)]).await;
+    let live = Live::new(script(&log));
+    live.reach(1).await;
+    assert_eq!(last(&jetstream, "bank-out-0").await, 1000);
 }

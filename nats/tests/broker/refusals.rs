@@ -50,7 +50,7 @@ async fn a_gap_in_the_log() {
     assert_refused(run(&log).await, ErrorKind::Gap, "no longer has message 21");
     jetstream.delete_stream("bank-in-0").await.unwrap();
     let log = impatient(Log::builder("bank", 1)).open(jetstream).await.unwrap();
-    assert_refused(run(&log).await, ErrorKind::Gap, "ends at message 0, before its snapshot at 20");
+    assert_refused(run(&log).await, ErrorKind::Gap, "ends at message 0, though 20 have been read");
 }
 
 #[tokio::test]

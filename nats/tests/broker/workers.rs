@@ -26,7 +26,13 @@ impl Member {
             noted.lock().unwrap().push(partition.monitor());
             partition
         });
-        Self { monitors, stop, task: tokio::spawn(worker.lease(lease).run_until(async { _ = stopped.await })) }
+        Self {
+            monitors,
+            stop,
+            task: tokio::spawn(
+                worker.lease(lease).run_until(async { _ = stopped.await }, |_, error| panic!("{error}")),
+            ),
+        }
     }
 
     /// The partitions that it runs, each with whether that has handled so many `messages`.
@@ -85,18 +91,30 @@ async fn workers_come_go_and_die() {
 
 #[tokio::test]
 #[ignore = "needs nats-server"]
-async fn a_worker_ends_with_the_failure_of_a_partition() {
+async fn a_partition_that_fails_is_tried_again_while_the_others_go_on() {
     let servers = Servers::start(1, "");
     let jetstream = connect(&servers.addresses()).await;
     let log = Log::builder("bank", 2).open(jetstream.clone()).await.unwrap();
-    let run = |worker: panini_nats::Worker<'static>| worker.run_until(std::future::pending());
+    let run =
+        |worker: panini_nats::Worker<'static>| worker.run_until(std::future::pending(), |_, error| panic!("{error}"));
     let worker = |number_of: fn(u32) -> u32| {
         let own = log.clone();
         log.worker(move |number| prepare(&own, number_of(number), false).0)
     };
     assert_refused(run(worker(|_| 0)).await, ErrorKind::Invalid, "pass the number on");
     assert_refused(run(worker(|number| number).lease(Duration::ZERO)).await, ErrorKind::Invalid, "a lease is");
-    jetstream.publish("bank.in.1", "".into()).await.unwrap().await.unwrap();
-    jetstream.get_stream("bank-in-1").await.unwrap().purge().await.unwrap();
-    assert_refused(run(worker(|number| number)).await, ErrorKind::Gap, "no longer has message 1");
+    for _ in 0..3 {
+        jetstream.publish("bank.in.1", "\"Extra\"".into()).await.unwrap().await.unwrap();
+    }
+    jetstream.get_stream("bank-in-1").await.unwrap().delete_message(2).await.unwrap();
+    let (tell, mut told) = tokio::sync::mpsc::unbounded_channel();
+    let twice = async {
+        for _ in 0..2 {
+            let (number, error) = told.recv().await.unwrap();
+            assert_refused::<()>(Err(error), ErrorKind::Gap, "no longer has message 2");
+            assert_eq!(number, 1);
+        }
+    };
+    let stopped = worker(|number| number).run_until(twice, |number, error| tell.send((number, error)).unwrap()).await;
+    assert!(stopped.unwrap().iter().map(|stopped| stopped.partition).eq([0]));
 }

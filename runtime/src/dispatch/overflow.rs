@@ -70,6 +70,13 @@ impl Frame<'_> {
     }
 }
 
+/// Whether the stack is about to end, and cannot grow. That is known only on wasm, where it runs down to the address 0.
+#[inline]
+pub(super) fn is_stack_used_up() -> bool {
+    let here = 0_u8;
+    cfg!(target_family = "wasm") && (&raw const here).addr() < 128 << 10
+}
+
 fn explain(frame: &Frame<'_>, event: Named) -> String {
     let methods = || frame.lineage().map(|frame| frame.running().method);
     let cycle = methods().position(|method| method.event.id() == event.id());
@@ -78,10 +85,15 @@ fn explain(frame: &Frame<'_>, event: Named) -> String {
     for method in methods().take(length.min(NAMED)) {
         path = format!("{} -> {} -> {path}", method.event.name(), method.name);
     }
+    let (limit, setting) = match frame.shared().config.max_depth {
+        most if frame.depth + 1 < most => {
+            (format!("the stack's size at a depth of {}", frame.depth + 1), "the stack's size")
+        }
+        most => (format!("max_depth ({most})"), "`max_depth`"),
+    };
     format!(
-        "went past max_depth ({}) in the {} {}{path}, so the rest of the announcement was cancelled; \
-         end the recursion, use `post`, or raise `max_depth`",
-        frame.shared().config.max_depth,
+        "went past {limit} in the {} {}{path}, so the rest of the announcement was cancelled; \
+         end the recursion, use `post`, or raise {setting}",
         if cycle.is_some() { "cycle" } else { "chain" },
         if length > NAMED { "... " } else { "" },
     )

@@ -18,11 +18,15 @@ pub(crate) struct Binding {
 }
 
 impl Binding {
-    pub(crate) const VACANT: Self = Self { object: Object::NONE, key: Key::NONE, method: &VACANT, order: 0 };
+    #[inline]
+    pub(crate) fn vacant() -> &'static Self {
+        static BINDING: Binding = Binding { object: Object::NONE, key: Key::NONE, method: &VACANT, order: 0 };
+        &BINDING
+    }
 
     /// For planning only: stands for this method of any object.
     pub(crate) fn of_any(method: &'static Method) -> Self {
-        Self { key: Key::ANY, method, order: method.index + 1, ..Self::VACANT }
+        Self { key: Key::ANY, method, order: method.index + 1, ..*Self::vacant() }
     }
 
     #[inline]
@@ -171,7 +175,7 @@ impl<N: Notes> HandlerList<N> {
         if place + 1 == self.entries.len() {
             self.entries.pop();
         } else {
-            self.entries[place].binding = Binding { order, ..Binding::VACANT };
+            self.entries[place].binding = Binding { order, ..*Binding::vacant() };
             self.entries[place].callback.switch_off();
             self.vacancies += 1;
         }

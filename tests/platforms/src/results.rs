@@ -136,5 +136,5 @@ fn a_nested_error(mut rt: Runtime) {
 fn endless_nesting(mut rt: Runtime) {
     rt.register(Nester);
     let failures = rt.try_announce(Endless).err().unwrap();
-    assert!(failures.iter().count() == 1 && failures.to_string().contains("went past max_depth"), "{failures}");
+    assert!(failures.iter().count() == 1 && failures.to_string().contains("went past"), "{failures}");
 }

@@ -3,6 +3,7 @@
 use crate::dispatch::Frame;
 use crate::dispatch::inline::{announce_aimed, first_handler};
 use crate::dispatch::outbox::{Deferred, DeferredFn, Outbox, Post, Target};
+use crate::dispatch::overflow::is_stack_used_up;
 use crate::erased::{Parcel, Payload};
 use crate::event::AnyEvent;
 use crate::failure::Failures;
@@ -193,7 +194,7 @@ impl Frame<'_> {
         if !is_listed && !self.running().method.unknown {
             self.exceeded("announces", *event);
         }
-        if self.depth + 1 >= task.shared.config.max_depth || task.overflow.has_happened() {
+        if self.depth + 1 >= task.shared.config.max_depth || task.overflow.has_happened() || is_stack_used_up() {
             let failures = vec![task.overflow.refuse(self, *event)];
             return Some(Box::new(Outbox { failures, is_notice: true, ..Outbox::default() }));
         }

@@ -349,7 +349,7 @@ pub(in crate::dispatch) struct Running {
 impl Running {
     #[inline]
     pub(in crate::dispatch) fn nothing() -> Self {
-        Self { in_list: Cell::new(Some(NonNull::from(&Binding::VACANT))), copy: Cell::new(MaybeUninit::uninit()) }
+        Self { in_list: Cell::new(Some(NonNull::from(Binding::vacant()))), copy: Cell::new(MaybeUninit::uninit()) }
     }
 
     /// # Safety
@@ -369,7 +369,7 @@ impl Running {
 
     #[inline]
     pub(in crate::dispatch) fn clear(&self) {
-        self.in_list.set(Some(NonNull::from(&Binding::VACANT)));
+        self.in_list.set(Some(NonNull::from(Binding::vacant())));
     }
 
     #[inline]
