@@ -39,9 +39,21 @@ pub struct Options {
     /// The folder in which to make the folder `panini` for the build
     #[arg(long, value_name = "DIRECTORY")]
     pub target_dir: Option<PathBuf>,
-    /// Build for this target, whose programs must be able to start here
+    /// Build for this target, whose programs must be able to start here [default: cargo's]
     #[arg(long, value_name = "TRIPLE")]
     pub target: Option<String>,
+    /// Check the release build
+    #[arg(short, long, conflicts_with = "profile")]
+    release: bool,
+    /// Check the build with this profile
+    #[arg(long, value_name = "NAME")]
+    profile: Option<String>,
+    /// Override a value of cargo's configuration
+    #[arg(long, value_name = "KEY=VALUE|PATH")]
+    config: Vec<String>,
+    /// Whether to colour the progress and the compiler's messages
+    #[arg(long, value_name = "WHEN", value_parser = ["auto", "always", "never"])]
+    pub color: Option<String>,
     /// Assert that Cargo.lock will not change
     #[arg(long)]
     locked: bool,
@@ -80,6 +92,9 @@ struct Packages {
 
 #[derive(Args)]
 struct Targets {
+    /// Check the library, as its own tests use it
+    #[arg(long)]
+    lib: bool,
     /// Check this binary
     #[arg(long, value_name = "NAME")]
     bin: Vec<String>,
@@ -138,14 +153,24 @@ impl Options {
         options
     }
 
-    /// Those that `cargo metadata` takes too.
-    pub fn network_flags(&self) -> Vec<String> {
-        flags(&[("locked", self.locked), ("offline", self.offline), ("frozen", self.frozen)], &[]).collect()
+    /// Those that each of cargo's commands takes.
+    pub fn common_flags(&self) -> Vec<String> {
+        let switches = [("locked", self.locked), ("offline", self.offline), ("frozen", self.frozen)];
+        flags(&switches, &[("config", &self.config), ("color", self.color.as_slice())]).collect()
     }
 
-    pub fn build_flags(&self) -> Vec<String> {
-        let (Packages { package, workspace, exclude }, features) = (&self.packages, &self.features);
-        let Targets { bin, bins, example, examples, test, tests, bench, benches, all_targets } = &self.targets;
+    /// The folder that cargo builds this profile in.
+    pub fn profile_folder(&self) -> &str {
+        match self.profile.as_deref().unwrap_or(if self.release { "release" } else { "dev" }) {
+            "dev" | "test" => "debug",
+            "bench" => "release",
+            other => other,
+        }
+    }
+
+    /// The arguments of each command that builds some of the executables.
+    pub fn builds(&self) -> Vec<Vec<String>> {
+        let Targets { lib, bin, bins, example, examples, test, tests, bench, benches, all_targets } = &self.targets;
         let switches = [
             ("bins", *bins),
             ("examples", *examples),
@@ -155,22 +180,30 @@ impl Options {
         ];
         let mut all: Vec<_> =
             flags(&switches, &[("bin", bin), ("example", example), ("test", test), ("bench", bench)]).collect();
-        if all.is_empty() {
+        if all.is_empty() && !lib {
             all.extend(["--bins", "--examples", "--tests"].map(String::from));
         }
+        let build = (!all.is_empty()).then(|| [vec!["build".to_owned()], all].concat());
+        let test = lib.then(|| ["test", "--no-run", "--lib"].map(String::from).to_vec());
+        build.into_iter().chain(test).map(|command| [command, self.build_flags()].concat()).collect()
+    }
+
+    fn build_flags(&self) -> Vec<String> {
+        let (Packages { package, workspace, exclude }, features) = (&self.packages, &self.features);
         let switches = [
             ("workspace", *workspace || package.is_empty()),
             ("all-features", features.all_features),
             ("no-default-features", features.no_default_features),
             ("quiet", self.quiet),
+            ("release", self.release),
         ];
         let lists = [
             ("package", &package[..]),
             ("exclude", exclude),
             ("features", &features.features),
             ("jobs", self.jobs.as_slice()),
+            ("profile", self.profile.as_slice()),
         ];
-        all.extend(flags(&switches, &lists).chain(self.network_flags()));
-        all
+        flags(&switches, &lists).collect()
     }
 }

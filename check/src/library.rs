@@ -63,18 +63,22 @@ pub fn is_harmless(name: &Name) -> bool {
         "std::panicking::panicking", "std::thread::functions::panicking",
         // Lazy initialisers.
         "lazy_static", "once_cell::sync::Lazy", "std::sync::lazy_lock", "std::sync::once::Once",
-        // Hash seeds.
-        "ahash::random_state", "foldhash::seed", "std::hash::random", "std::sys::random",
+        // Hash seeds and the system's random numbers, which differ from run to run in any order.
+        "ahash::random_state", "foldhash::seed", "getrandom", "std::hash::random", "std::sys::random", "uuid::rng",
+        // Each thread's copy of the local time zone.
+        "chrono::offset::local::inner",
         // The processor's features, and the caches of well-known crates.
         "core::core_arch", "core::hint", "core_detect", "cpufeatures", "crc32fast", "memchr", "regex_automata::util::lazy", "regex_automata::util::pool",
         "httparse::simd", "ring::cpu", "simdutf8", "std_detect", "string_cache",
+        // The budget that tokio's futures draw on.
+        "tokio::runtime::context::budget",
         // A trace that only the crate's own tests turn on, and assembly that only keeps the optimiser away.
         "fancy_regex::vm", "zeroize",
     ];
     /// Nothing else has what these are given.
     const EXCLUSIVE: &[&str] = &["get_mut", "into_inner"];
     is_among(name, PATHS)
-        || name.dropped().is_some_and(|ty| ty.starts_with("regex_automata::"))
+        || name.dropped().is_some_and(|ty| ty.starts_with("regex_automata::") || ty == "tokio::time::sleep::Sleep")
         || (is_among(name, ONCE_CELLS) && !is_set_once(name))
         || (label(name).is_some_and(|label| label == Shared::Lock)
             && name.owner != "dashmap"
@@ -91,6 +95,16 @@ const ONCE_CELLS: &[&str] = &["once_cell::race", "once_cell::sync::OnceCell", "s
 /// Unlike with a lazy initialiser, it matters who comes first.
 pub fn is_set_once(name: &Name) -> bool {
     is_among(name, ONCE_CELLS) && ["set", "try_insert", "wait"].contains(&name.last())
+}
+
+pub fn reads_once_cell(name: &Name) -> bool {
+    is_among(name, ONCE_CELLS) && name.last() == "get"
+}
+
+/// Its parameters are the cell, and whatever its closure has captured.
+pub fn initialises_once_cell(name: &Name) -> bool {
+    is_among(name, ONCE_CELLS)
+        && ["call_once", "get_or_init", "get_or_try_init", "try_call_once"].contains(&name.last())
 }
 
 /// Its own atomics count references. What it calls still counts, such as the destructor of what is shared.
@@ -117,14 +131,19 @@ pub fn is_plumbing(name: &Name) -> bool {
         "std::thread::join_handle",
         "std::thread::lifecycle",
         "std::thread::scoped",
+        "tokio::task::coop",
+        "tokio::task::yield_now",
+        "tokio::time",
     ];
     is_among(name, PATHS)
 }
 
 /// Whether it is still part of the plumbing that has called it.
 pub fn serves_plumbing(name: &Name) -> bool {
-    const CRATES: &[&str] =
-        &["corosensei", "crossbeam_deque", "crossbeam_epoch", "crossbeam_utils", "either", "hashbrown", "smallvec"];
+    #[rustfmt::skip]
+    const CRATES: &[&str] = &[
+        "corosensei", "crossbeam_deque", "crossbeam_epoch", "crossbeam_utils", "either", "hashbrown", "smallvec", "tokio::runtime",
+    ];
     let calls_a_function = name.of_trait.as_ref().is_some_and(|name| name.starts_with("core::ops::function"))
         && !name.full.starts_with("<&")
         && !name.parent().contains('{')
@@ -134,6 +153,15 @@ pub fn serves_plumbing(name: &Name) -> bool {
 }
 
 /// Of panini's own functions, only these run their caller's code as part of its handler.
+pub fn runs_callers_code(name: &Name) -> bool {
+    is_loop(name) || is_under(&name.path, "panini::keyed") || name.path == "panini::cx::Cx::block_on"
+}
+
+pub fn sends_to_a_bus(name: &Name) -> bool {
+    name.parent() == "panini::bus::Bus" && name.of_trait.is_none()
+}
+
+/// Each of its items has to wait for the outside world by itself.
 pub fn is_loop(name: &Name) -> bool {
     name.parent() == "panini::cx::Cx"
         && ["do_all", "forall", "forall_by_keys"].contains(&name.last().trim_start_matches("__"))
@@ -154,7 +182,6 @@ pub fn label(name: &Name) -> Option<Shared> {
         ]),
         (Shared::Atomic, &["arc_swap", "core::sync::atomic", "crossbeam_utils::atomic", "portable_atomic"]),
         (Shared::ThreadLocal, &["rand::rngs::thread", "std::sys::thread_local", "std::thread::current", "std::thread::local", "thread_local"]),
-        (Shared::ForeignFunction, &["getrandom"]),
         (Shared::Print, &["std::io::stdio", "std::sys::stdio"]),
         (Shared::File, &["std::fs", "std::io::pipe", "std::os::fd", "std::os::unix::fs", "std::sys::fd", "std::sys::fs", "tokio::fs"]),
         (Shared::Socket, &["mio", "socket2", "std::net", "std::os::unix::net", "std::sys::net", "tokio::net"]),

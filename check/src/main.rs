@@ -15,13 +15,14 @@ mod dispatch;
 mod ir;
 mod library;
 mod name;
+mod once_cells;
 mod program;
 mod report;
 mod search;
 mod summaries;
 mod verdict;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use cli::Options;
 use indicatif::{ProgressBar, ProgressStyle};
 use program::{Modules, Program};
@@ -42,22 +43,23 @@ fn main() -> ExitCode {
 }
 
 fn check(options: &Options) -> Result<ExitCode> {
+    ensure!(cfg!(target_os = "linux"), "`cargo panini check` needs Linux; run it in a container or in CI");
     let workspace = cargo::Workspace::find(options)?;
     let (allowances, own_crates, began) = (workspace.allowances()?, workspace.crates(), Instant::now());
-    let executables = workspace.build(options)?;
+    let cargo::Built { executables, library_folders } = workspace.build(options)?;
     let (build_time, began) = (began.elapsed(), Instant::now());
 
     let mut modules = Modules::new(workspace.ir_folder());
     let mut programs = Vec::new();
     for executable in &executables {
-        if let Some((stem, summaries)) = summaries::read(executable)? {
+        if let Some((stem, summaries)) = summaries::read(executable, &library_folders)? {
             programs.push((executable, modules.linked_by(&stem)?, summaries));
         }
     }
     let bar = ProgressBar::new(modules.size_of(programs.iter().flat_map(|(_, stems, _)| stems)));
-    bar.set_style(
-        ProgressStyle::with_template("{prefix:>12.cyan.bold} [{bar:27}] {bytes}/{total_bytes}")?.progress_chars("=> "),
-    );
+    let colour = if options.color.as_deref() == Some("never") { "" } else { ".cyan.bold" };
+    let template = format!("{{prefix:>12{colour}}} [{{bar:27}}] {{bytes}}/{{total_bytes}}");
+    bar.set_style(ProgressStyle::with_template(&template)?.progress_chars("=> "));
     bar.set_prefix("Following");
 
     let mut report = Report::new(workspace.root());
@@ -69,6 +71,10 @@ fn check(options: &Options) -> Result<ExitCode> {
             .with_context(|| format!("in {}", executable.display()))?;
     }
     bar.finish_and_clear();
+    ensure!(
+        report.has_handlers(),
+        "no handler was checked; one is checked only where a binary, an example or a test registers it"
+    );
     report.print(options.message_format, executables.len(), [build_time, began.elapsed()])?;
     Ok(ExitCode::from(u8::from(report.has_findings())))
 }

@@ -49,8 +49,22 @@ impl Name {
     pub fn short(&self) -> String {
         match self.dropped() {
             Some(ty) => format!("drop::<{}>", if ty.starts_with(is_in_word) { plain(ty).0 } else { "_".to_owned() }),
-            None => self.path.clone(),
+            // The method need not be one of the type's own, or from its crate.
+            None => match self.of_trait.as_ref().and_then(|of_trait| Some((plain(self.self_type()?).0, of_trait))) {
+                Some((ty, of_trait)) => format!("<{ty} as {of_trait}>{}", &self.path[ty.len()..]),
+                None => self.path.clone(),
+            },
         }
+    }
+
+    fn self_type(&self) -> Option<&str> {
+        Some(split_at_as(self.full.strip_prefix('<')?.get(..balanced(&self.full).checked_sub(2)?)?).0)
+    }
+
+    /// Whether the compiler has made it up, only to call a function or a closure.
+    pub fn is_shim(&self) -> bool {
+        self.path.contains("{shim")
+            || self.of_trait.as_ref().is_some_and(|name| name.starts_with("core::ops::function::"))
     }
 
     /// Which need not be the crate of the `impl`.
@@ -177,6 +191,7 @@ mod tests {
         assert_eq!((&*deref.path, &*deref.owner), ("std::sync::lazy_lock::LazyLock::deref", "std"));
         assert_eq!(deref.of_trait.as_deref(), Some("core::ops::deref::Deref"));
         assert_eq!((deref.last(), deref.parent()), ("deref", "std::sync::lazy_lock::LazyLock"));
+        assert_eq!(deref.short(), "<std::sync::lazy_lock::LazyLock as core::ops::deref::Deref>::deref");
         assert!(Name::of("write").owner.is_empty());
     }
 

@@ -5,6 +5,7 @@ use crate::dispatch::Dispatch;
 use crate::ir::{Function, Place, Storage, Symbol, Use, What};
 use crate::library::{self, Shared};
 use crate::name::is_std_crate;
+use crate::once_cells::OnceCells;
 use crate::program::{Item, Program};
 use anyhow::{Result, bail};
 use std::cell::RefCell;
@@ -76,6 +77,7 @@ pub struct Search<'a> {
     own_crates: &'a [String],
     /// The statics that are given to lazy initialisers.
     lazy: HashSet<Symbol>,
+    once_cells: OnceCells,
     edges: RefCell<HashMap<(Symbol, bool), Edges>>,
 }
 
@@ -95,8 +97,29 @@ impl<'a> Search<'a> {
             allowed,
             own_crates,
             lazy: lazy.collect(),
+            once_cells: OnceCells::default(),
             edges: RefCell::default(),
         }
+    }
+
+    /// Notes which once-cells the handlers with these `entries` may fill. Call it before any search.
+    pub fn note_handlers(&mut self, entries: impl IntoIterator<Item = Symbol>) {
+        let (program, mut pending) = (self.program, Vec::from_iter(entries));
+        let (mut seen, mut once_cells) = (HashSet::new(), OnceCells::default());
+        while let Some(symbol) = pending.pop() {
+            let name = program.name(symbol);
+            let is_passed = library::is_harmless(name) || library::is_plumbing(name) && !name.is_generic();
+            let Some(function) = program.function(symbol).filter(|_| !is_passed && seen.insert(symbol)) else {
+                continue;
+            };
+            for &(index, edge) in &*self.edges(symbol, function, library::is_plumbing(name)) {
+                if let Edge::Call(target) | Edge::Dynamic(target) | Edge::Pointer(target) = edge {
+                    once_cells.note(program, (function, index), target);
+                    pending.push(target);
+                }
+            }
+        }
+        self.once_cells = once_cells;
     }
 
     /// What `start` reaches before its handler has waited at any of its `marks`.
@@ -127,7 +150,17 @@ impl<'a> Search<'a> {
                         continue;
                     }
                 };
-                let name = program.name(target);
+                let (name, is_indirect) = (program.name(target), !matches!(edge, Edge::Call(_)));
+                let step = Step { function: target, from: Some((state.function, place)), is_indirect };
+                let depends_on_order = || self.once_cells.depends_on_order(program, (function, index), target);
+                let shared = library::sends_to_a_bus(name).then_some(Shared::Channel);
+                if let Some(shared) = shared.or_else(|| depends_on_order().then_some(Shared::Lock)) {
+                    if !has_waited && !state.is_plumbing && !self.allowed.covers(name) {
+                        let way = [way_to(state, &ways), vec![step]].concat();
+                        self.note(&mut found, way, shared, self.static_in(state.function), None);
+                    }
+                    continue;
+                }
                 if library::is_harmless(name)
                     || self.allowed.covers(name)
                     // Left unvisited, since another function may call it on another static.
@@ -140,13 +173,11 @@ impl<'a> Search<'a> {
                 let is_loop = library::is_loop(name);
                 // Code without type parameters cannot run its caller's, but through what it is given a pointer to.
                 if (is_plumbing && !name.is_generic() && !name.full.contains("{closure"))
-                    || (name.owner == "panini" && !is_loop && !state.is_plumbing)
+                    || (name.owner == "panini" && !library::runs_callers_code(name) && !state.is_plumbing)
                 {
                     continue;
                 }
                 let next = State { function: target, is_plumbing, has_waited: has_waited && !is_loop };
-                let is_indirect = !matches!(edge, Edge::Call(_));
-                let step = Step { function: target, from: Some((state.function, place)), is_indirect };
                 let is_plugin = is_object && stops_at_objects && !has_waited && !is_std_crate(name.crate_of_type());
                 if let Some(way) = is_plugin.then(|| way_to(state, &ways)).filter(|way| self.is_own(way)) {
                     found.implementations.extend(objects.insert(target).then(|| [way, vec![step]].concat()));

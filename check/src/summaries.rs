@@ -8,11 +8,13 @@ use crate::library::DESCRIPTION;
 use anyhow::{Context, Result, bail, ensure};
 use memchr::memmem;
 use serde::Deserialize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 /// Is in an executable only together with the code that ends it.
 const SIGN: &str = "panini_summaries_v1";
+
+const LIBRARY_PATH: &str = "LD_LIBRARY_PATH";
 
 /// The handlers of one type.
 #[derive(Deserialize)]
@@ -40,7 +42,7 @@ pub struct Handler {
 }
 
 /// The stem of the executable's IR, and its summaries. `None` if it has no handlers, and is then never started.
-pub fn read(executable: &Path) -> Result<Option<(String, Vec<Summary>)>> {
+pub fn read(executable: &Path, library_folders: &[PathBuf]) -> Result<Option<(String, Vec<Summary>)>> {
     let (path, bytes) = (
         executable.display(),
         std::fs::read(executable).with_context(|| format!("cannot read {}", executable.display()))?,
@@ -56,10 +58,18 @@ pub fn read(executable: &Path) -> Result<Option<(String, Vec<Summary>)>> {
     let stem = find(STEM_SYMBOL).and_then(|rest| str::from_utf8(&rest[..memchr::memchr(0, rest)?]).ok());
     let stem = stem.with_context(|| format!("{path} has lost its symbols; do not strip them with a linker's flag"))?;
 
+    let inherited = std::env::var_os(LIBRARY_PATH).filter(|folders| !folders.is_empty());
+    let folders = library_folders.iter().cloned().chain(inherited.iter().flat_map(std::env::split_paths));
     let output = Command::new(executable)
+        .env(
+            LIBRARY_PATH,
+            std::env::join_paths(folders).context("the folder of a shared library has a colon in its name")?,
+        )
         .stdin(Stdio::null())
         .output()
-        .with_context(|| format!("cannot start {path} for its summaries"))?;
+        .with_context(|| {
+            format!("cannot start {path} for its summaries; check on a machine that can, or give another --target")
+        })?;
     let complaint = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success(), "{path} did not give its summaries ({}): {}", output.status, complaint.trim());
     let text = String::from_utf8_lossy(&output.stdout);

@@ -1,8 +1,8 @@
 //! Compares what each handler reaches with what its summary orders.
 
 use crate::ir::{Symbol, What};
-use crate::library::{DESCRIPTION, Shared};
-use crate::name::{is_under, split_at_as};
+use crate::library::{DESCRIPTION, Shared, sends_to_a_bus};
+use crate::name::{Name, is_under, split_at_as};
 use crate::program::Program;
 use crate::report::{Call, Claim, Finding, Report};
 use crate::search::{Chain, Search, Step};
@@ -17,7 +17,7 @@ pub fn judge<'a>(
     report: &mut Report,
 ) -> Result<()> {
     let mut judge = Judge { program, search, reached: HashMap::new() };
-    let isolated = isolated_types(program);
+    let (isolated, mut handlers) = (isolated_types(program), Vec::new());
     for summary in summaries {
         ensure!(program.knows(&summary.symbol), "no IR has the summary {}", summary.symbol);
         // A type that is never registered has no handlers that could run.
@@ -33,9 +33,13 @@ pub fn judge<'a>(
                 true => Some(Claim::Attribute),
                 false => isolated.iter().any(|each| each == ty).then_some(Claim::Registration),
             };
-            report.count(handler);
-            judge.handler(handler, entry, claim, report)?;
+            handlers.push((handler, entry, claim));
         }
+    }
+    judge.search.note_handlers(handlers.iter().map(|&(_, entry, _)| entry));
+    for (handler, entry, claim) in handlers {
+        report.count(handler);
+        judge.handler(handler, entry, claim, report)?;
     }
     if isolated.iter().any(|ty| is_under(ty, "panini::listener::Listener")) {
         report.remark("a closure is registered as `isolated`, and closures are not followed; make it a handler to have it checked");
@@ -116,6 +120,7 @@ impl Judge<'_> {
                 step.from.and_then(|(caller, place)| Some((program.file(caller, place)?.to_owned(), place.line)));
             Call {
                 function: without_twins(&program.name(step.function).short()),
+                path: without_twins(&program.name(step.function).path),
                 file: place.clone().map(|(file, _)| file),
                 line: place.map(|(_, line)| line),
                 is_indirect: step.is_indirect,
@@ -127,7 +132,15 @@ impl Judge<'_> {
             chain.steps.iter().position(|step| !path(step).contains(DESCRIPTION)).unwrap_or(chain.steps.len() - 1);
         let last_own = chain.steps.iter().rposition(|step| is_under(path(step), path(&chain.steps[body])));
         let calls = chain.steps[last_own.unwrap_or(body) + 1..].iter();
-        let calls = calls.filter(|step| program.name(step.function).owner != "panini");
+        let is_shown = |name: &Name| !name.is_shim() && (name.owner != "panini" || sends_to_a_bus(name));
+        // A function that is not shown leaves its place to the next that is.
+        let mut hidden = None::<Step>;
+        let calls = calls.filter_map(|&step| {
+            let first = hidden.take().unwrap_or(step);
+            let step = Step { from: first.from, is_indirect: first.is_indirect || step.is_indirect, ..step };
+            hidden = Some(step).filter(|step| !is_shown(program.name(step.function)));
+            hidden.is_none().then(|| call(&step))
+        });
         Finding {
             handler: handler.name.clone(),
             file: handler.file.clone().into(),
@@ -141,7 +154,7 @@ impl Judge<'_> {
                 .through
                 .map(|global| program.name(global).path.split("::{K#").next().unwrap_or_default().to_owned()),
             obstacle: chain.obstacle,
-            calls: calls.map(call).collect(),
+            calls: calls.collect(),
         }
     }
 }

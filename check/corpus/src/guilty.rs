@@ -28,9 +28,31 @@ pub fn lock_inside_a_lazy_static(text: &str) {
     CACHE.lock().unwrap().insert(text.into(), text.len());
 }
 
+static FIRST: OnceLock<String> = OnceLock::new();
+
 pub fn lock_that_the_first_sets(text: &str) -> bool {
-    static FIRST: OnceLock<String> = OnceLock::new();
     FIRST.set(text.into()).is_ok()
+}
+
+pub fn lock_that_another_sets(_: &str) -> bool {
+    FIRST.get().is_some()
+}
+
+pub fn lock_that_the_first_initialises(text: &str) -> usize {
+    static LENGTH: OnceLock<usize> = OnceLock::new();
+    *LENGTH.get_or_init(|| text.len())
+}
+
+pub fn channel_of_a_bus(_: &str) {
+    #[panini::event]
+    struct Ping;
+
+    static BUS: LazyLock<panini::Bus> = LazyLock::new(|| panini::bus(1).0);
+    _ = BUS.try_post(Ping);
+}
+
+pub async fn bump_later() -> u64 {
+    bump()
 }
 
 pub fn lock_of_parking_lot(text: &str) {

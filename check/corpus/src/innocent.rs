@@ -166,3 +166,22 @@ pub fn boxed_iterator(text: &str) -> usize {
 pub fn allowed_in_the_manifest(_: &str) {
     STATISTICS.fetch_add(1, Relaxed);
 }
+
+pub static SETTING: OnceLock<usize> = OnceLock::new();
+
+pub fn setting_of_main(_: &str) -> Option<usize> {
+    SETTING.get().copied()
+}
+
+pub fn local_time(_: &str) -> String {
+    chrono::Local::now().to_rfc3339()
+}
+
+pub fn random_id(_: &str) -> String {
+    uuid::Uuid::new_v4().to_string()
+}
+
+pub async fn nap() {
+    let tick = std::time::Duration::from_millis(1);
+    _ = tokio::time::timeout(tick, tokio::time::sleep(tick)).await;
+}

@@ -2,7 +2,7 @@
 
 use corpus::shapes::{Counting, Ledger, Measure, Pure, Rule};
 use corpus::{guilty, innocent};
-use panini::{Cx, Registration, Runtime, event, handler};
+use panini::{Cx, Keyed, Registration, Runtime, event, handler};
 
 #[event]
 struct Text(String);
@@ -24,7 +24,8 @@ macro_rules! calling {
 }
 
 calling! { Guilty, guilty:
-    lock_of_std lock_for_reading lock_inside_a_lazy_static lock_that_the_first_sets lock_of_parking_lot
+    lock_of_std lock_for_reading lock_inside_a_lazy_static lock_that_the_first_sets lock_that_another_sets
+    lock_that_the_first_initialises channel_of_a_bus lock_of_parking_lot
     lock_of_parking_lot_for_writing lock_in_dashmap lock_of_tokio lock_inside_rayon lock_in_a_replacer_of_regex
     lock_on_a_scoped_thread channel_of_std channel_of_tokio channel_that_is_watched atomic_counter
     atomic_that_is_only_read atomic_in_a_destructor atomic_in_display atomic_in_serialize atomic_in_a_comparison
@@ -39,7 +40,7 @@ calling! { Innocent, innocent:
     mail_html seeded_random seeded_shuffle rayon_sums rayon_sorts rayon_joins own_mutex own_parking_lot
     tokio_reads_memory level_of_log level_of_tracing hash_map hash_set tree_map counted_references own_cell panics
     catches_a_panic boxed_error writes_to_memory reads_from_memory joins_paths parses_an_address constant_table
-    boxed_iterator allowed_in_the_manifest
+    boxed_iterator allowed_in_the_manifest setting_of_main local_time random_id
 }
 
 struct GuiltyField(Ledger);
@@ -94,6 +95,38 @@ impl GuiltyOrder {
 
     fn help(&self, _: &mut Cx) {
         guilty::bump();
+    }
+}
+
+#[derive(Default)]
+struct GuiltyMap(Keyed<String, u64>);
+
+#[handler]
+impl GuiltyMap {
+    #[when]
+    fn atomic_in_a_closure(&mut self, text: &Text) {
+        self.0.entry(text.0.clone()).or_insert_with(guilty::bump);
+    }
+
+    #[when]
+    fn atomic_in_a_future(&self, _: &Text, cx: &mut Cx) {
+        cx.block_on(guilty::bump_later());
+    }
+}
+
+#[derive(Default)]
+struct InnocentMap(Keyed<String, u64>);
+
+#[handler]
+impl InnocentMap {
+    #[when]
+    fn counts(&mut self, text: &Text, cx: &mut Cx) {
+        *self.0.entry(text.0.clone()).or_default() += u64::from(!cx.any_failed());
+    }
+
+    #[when]
+    fn sleeps(&self, _: &Text, cx: &mut Cx) {
+        cx.block_on(innocent::nap());
     }
 }
 
@@ -167,7 +200,10 @@ fn main() {
     for rule in [Box::new(Pure) as Box<dyn Rule>, Box::new(Counting)] {
         rt.register(Registration::new(GuiltyHost(rule)).isolated());
     }
+    rt.register(GuiltyMap::default());
+    innocent::SETTING.set(1).unwrap();
     rt.register(Innocent);
+    rt.register(InnocentMap::default());
     rt.register(InnocentHost(Box::new(Pure)));
     rt.register(InnocentOrder(Default::default()));
 }

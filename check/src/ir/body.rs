@@ -67,6 +67,7 @@ pub(super) fn parse(text: &str, scope: &mut Scope<'_>) -> Result<Function> {
     Ok(Function {
         symbol: scope.symbol(header.name),
         signature: header.signature(),
+        parameters: syntax::split(header.arguments, b',').filter(|each| !each.contains("sret(")).count(),
         uses: uses.into(),
         blocks: blocks.into(),
     })

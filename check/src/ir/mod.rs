@@ -31,6 +31,8 @@ pub struct Module {
 pub struct Function {
     pub symbol: Symbol,
     pub signature: Signature,
+    /// Those without a size are not counted.
+    pub parameters: usize,
     /// In an order in which they could happen. What only a panic leads to is left out.
     pub uses: Box<[Use]>,
     /// Only a function that waits has them. The first is its entry.

@@ -24,9 +24,6 @@ pub(super) fn report(report: &Report, executables: usize, [build, analysis]: [Du
     text.extend(report.remarks.iter().map(|remark| format!("note: {remark}\n\n")));
     let (handlers, executables) = (counted(report.handlers.len(), "handler"), counted(executables, "executable"));
     let verdict = match (groups.len(), report.guilty()) {
-        (0, _) if report.handlers.is_empty() => {
-            "a handler is checked only where a binary, an example or a test registers it".to_owned()
-        }
         (0, _) => "no finding".to_owned(),
         (findings, guilty) => format!(
             "{} in {guilty}, and none in the other {}",
@@ -70,7 +67,7 @@ pub(super) fn finding(finding: &Finding, others: &[&Finding], root: &Path) -> St
     text.extend(others.map(|ty| format!("{margin} = note: so does `{ty}`\n")));
     text.extend(finding.obstacle.iter().map(|why| format!("{margin} = note: {why}\n")));
     let harmless =
-        finding.through.as_ref().or(implementation.as_ref()).or(finding.calls.first().map(|call| &call.function));
+        finding.through.as_ref().or(implementation.as_ref()).or(finding.calls.first().map(|call| &call.path));
     let allow = harmless.map(|path| {
         format!(
             "{margin} = help: if that is harmless or seen to, add \"{}\" to `allow` in `[package.metadata.panini]`\n",

@@ -45,6 +45,9 @@ pub struct Finding {
 #[derive(Serialize)]
 pub struct Call {
     pub function: String,
+    /// As it is written in `allow`.
+    #[serde(skip)]
+    pub path: String,
     pub file: Option<PathBuf>,
     pub line: Option<u32>,
     /// Whether the call goes through a trait object or a pointer, and so only may come here.
@@ -91,6 +94,10 @@ impl Report {
 
     pub fn remark(&mut self, remark: &'static str) {
         self.remarks.insert(remark);
+    }
+
+    pub fn has_handlers(&self) -> bool {
+        !self.handlers.is_empty()
     }
 
     pub fn has_findings(&self) -> bool {

@@ -1,6 +1,7 @@
 //! Runs the tool as a user does. The tests that build a program are ignored, since each takes a while:
 //! `cargo test --release -p cargo-panini -- --ignored`.
 
+mod builds;
 mod corpus;
 mod project;
 mod refusals;
@@ -26,7 +27,12 @@ impl Run {
 /// All builds share one folder, so that panini is built once.
 fn check(folder: &Path) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_cargo-panini"));
-    command.current_dir(folder).args(["panini", "check", "--target-dir", env!("CARGO_TARGET_TMPDIR")]);
+    command.current_dir(folder).args([
+        "panini",
+        "check",
+        "--target-dir",
+        concat!(env!("CARGO_TARGET_TMPDIR"), "/with, a comma"),
+    ]);
     command
 }
 
@@ -38,7 +44,7 @@ fn run(command: &mut Command) -> Run {
 
 /// A package with this program, whose manifest ends in `more`.
 fn package(program: &str, more: &str) -> tempfile::TempDir {
-    let folder = tempfile::Builder::new().prefix("a user's ").tempdir().unwrap();
+    let folder = tempfile::Builder::new().prefix("a user's, ").tempdir().unwrap();
     let runtime = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("runtime");
     let manifest = format!(
         "[package]\nname = 'shop'\nedition = '2024'\n[workspace]\n[dependencies]\npanini-rt.path = {runtime:?}\n{more}"
