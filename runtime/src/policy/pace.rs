@@ -1,6 +1,7 @@
 //! Whether to share the handlers of one event.
 
 use super::comparison::{Comparison, LEAST_OVERLAP, Measurement, Way};
+use super::stream::Overlap;
 use super::watch::Watch;
 use super::{COARSE, Company, FULL_TASK, GRAIN, LONG_TASK, SHAREABLE, WORTH_WAKING};
 
@@ -62,6 +63,7 @@ pub(crate) struct Pace {
     pub(super) watch: Watch,
     comparison: Comparison,
     pub(super) stream_comparison: Comparison,
+    pub(super) overlap: Overlap,
     /// Whether an announcement was a trial since the last stretch of a stream, which it then says little of.
     pub(super) had_trial: bool,
 }

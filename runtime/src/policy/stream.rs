@@ -1,6 +1,6 @@
 //! Whether to overlap the events of a stream, and how many go into one task.
 
-use super::comparison::{Measurement, Way};
+use super::comparison::{LEAST_OVERLAP, Measurement, Way};
 use super::pace::SURPRISE;
 use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, RoundSize, SHAREABLE, WORTH_WAKING};
 
@@ -62,11 +62,37 @@ impl Stretch {
     }
 }
 
+/// How much of a stream's shared work has lately been done at the same time.
+///
+/// Events that seem long are shared without a trial. But on one slow core it may be the sharing that makes them long.
+#[derive(Default)]
+pub(super) struct Overlap {
+    work: u64,
+    elapsed: u64,
+}
+
+impl Overlap {
+    /// It takes so long to judge, and at least the time of so many events. What is four times as old is forgotten.
+    const EVIDENCE: (u64, u64) = (50_000_000, 8);
+
+    fn add(&mut self, work: u64, elapsed: u64) {
+        if self.elapsed > 4 * Self::EVIDENCE.0.max(Self::EVIDENCE.1 * elapsed) {
+            (self.work, self.elapsed) = (self.work / 2, self.elapsed / 2);
+        }
+        (self.work, self.elapsed) = (self.work + work, self.elapsed + elapsed);
+    }
+
+    fn is_absent(&self, cost: u64) -> bool {
+        let is_known = self.elapsed >= Self::EVIDENCE.0.max(Self::EVIDENCE.1 * cost);
+        is_known && (self.work as f64) < LEAST_OVERLAP * self.elapsed as f64
+    }
+}
+
 impl Pace {
     pub(crate) fn stream_way(&mut self, handlers: usize) -> Way {
         match self.cost(handlers) {
             _ if self.is_untried_crowd(handlers) || self.may_have_jumped() => Way::Inline,
-            _ if self.is_long() => Way::Shared,
+            cost if self.is_long() && !self.overlap.is_absent(cost) => Way::Shared,
             ..CHEAPEST_EVENT => Way::Inline,
             cost => self.stream_comparison.way((cost >= FULL_TASK).then_some(PIPELINE * cost)),
         }
@@ -91,6 +117,9 @@ impl Pace {
         let units = (events * handlers).max(1) as u64;
         if way == Way::Shared && events > 0 {
             self.add_samples(work as f64 / units as f64, events.min(SAMPLES_PER_STRETCH) as u32);
+        }
+        if way == Way::Shared && !was_starved {
+            self.overlap.add(work + pulling, elapsed);
         }
         let cost = self.cost(handlers);
         if !std::mem::take(&mut self.had_trial) && cost >= CHEAPEST_EVENT && events > 0 {

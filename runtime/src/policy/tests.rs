@@ -336,3 +336,22 @@ fn a_bus_shares_events_until_they_have_shown_that_they_are_cheap_and_again_after
     });
     assert!(after_slow > 0 && after_slower > 9 * after_slow);
 }
+
+#[test]
+fn a_stream_is_no_longer_shared_if_only_that_makes_its_events_long() {
+    const EVENT: u64 = 5_000;
+    let (mut pace, mut now, mut events) = (Pace::default(), 0, 0);
+    pace.expect(UNKNOWN, 1);
+    while now < 10_000_000_000 {
+        let way = pace.stream_way(1);
+        let (count, elapsed, work) =
+            if way == Way::Shared { (1, 2 * LONG_TASK, LONG_TASK + EVENT) } else { (20, 20 * EVENT, 0) };
+        let stretch = Stretch { way, events: count, handlers: 1, elapsed, work, pulling: 0, was_starved: false };
+        if way == Way::Inline {
+            pace.observe_in_stretch(EVENT, &stretch);
+        }
+        pace.record_stretch(stretch);
+        (now, events) = (now + elapsed, events + count as u64);
+    }
+    assert_at_least((events * EVENT) as f64 / now as f64, 0.9);
+}
