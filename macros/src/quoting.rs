@@ -47,8 +47,11 @@ impl Quotations {
         (!sources.is_empty()).then(|| {
             quote! {
                 macro_rules! stringify {
+                    () => { "" };
                     ($($tokens:tt)*) => { #krate::__private::stringify!([#(#changes)*] [#(#sources)*] [$($tokens)*]) };
                 }
+                // Older compilers would call it unused.
+                let _ = stringify!();
             }
         })
     }

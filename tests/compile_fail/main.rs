@@ -1,6 +1,6 @@
 //! Programs that must not compile, with what rustc says. `TRYBUILD=overwrite` renews the messages.
 
-/// The messages are those of one rustc, the oldest that is supported.
+/// The messages are those of one rustc, the workspace's.
 fn is_the_pinned_compiler() -> bool {
     let version = std::process::Command::new("rustc").arg("--version").output().unwrap().stdout;
     version.starts_with(concat!("rustc ", env!("CARGO_PKG_RUST_VERSION"), ".").as_bytes())

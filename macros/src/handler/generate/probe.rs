@@ -32,7 +32,8 @@ pub(super) fn probe(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
             inside.push(quote!(let #pattern = #name.never();));
         } else if !matches!(pattern, Pat::Wild(_)) {
             inside.push(match parameter.name() {
-                Some(_) => quote!(let #pattern: #ty;),
+                // The body may name only its fields, and an older compiler would then call it unused.
+                Some(name) => quote!(let #pattern: #ty; let _ = &#name;),
                 None => quote!(let #pattern: #ty = __panini::never();),
             });
         }
