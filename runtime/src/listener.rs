@@ -71,6 +71,16 @@ impl Runtime {
     }
 
     /// As [`on`](Self::on), for a closure that changes the event.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Price(u32);
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.on_mut::<Price>(|price| price.0 += 5);
+    /// assert_eq!(rt.announce(Price(10)).0, 15);
+    /// ```
     #[track_caller]
     pub fn on_mut<E: AnyEvent + 'static>(
         &mut self,

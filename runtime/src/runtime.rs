@@ -68,6 +68,12 @@ impl Runtime {
 
     /// Takes ownership of an object, without registering it. One that is not `Send` needs an empty
     /// `#[handler(local)]` block and [`register_local`](Self::register_local) instead.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let limit = rt.insert(100_u32);
+    /// assert_eq!(*rt.read(limit), 100);
+    /// ```
     pub fn insert<T: Send + 'static>(&mut self, value: T) -> Handle<T> {
         self.shared.registry_mut().add(value, None)
     }
@@ -75,6 +81,27 @@ impl Runtime {
     /// Registers the `#[when]` methods of a new object, or of the one that a handle names, after all
     /// that are registered now. Registering a registered object changes nothing. A
     /// [`Registration`](crate::Registration) also gives it a name, a priority or other options.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// #[event]
+    /// struct Click;
+    ///
+    /// struct Counter(u32);
+    ///
+    /// #[handler]
+    /// impl Counter {
+    ///     #[when]
+    ///     fn count(&mut self, _: &Click) {
+    ///         self.0 += 1;
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let counter = rt.register(Counter(0));
+    /// rt.announce(Click);
+    /// assert_eq!(rt.read(counter).0, 1);
+    /// ```
     ///
     /// # Panics
     /// If the handle is stale or another runtime's.
@@ -102,6 +129,28 @@ impl Runtime {
     /// The runtime then belongs to this thread. Using it on another panics, and dropping it there leaks
     /// the local objects.
     ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// # use std::{cell::Cell, rc::Rc};
+    /// #[event]
+    /// struct Click;
+    ///
+    /// struct Label(Rc<Cell<u32>>);
+    ///
+    /// #[handler(local)]
+    /// impl Label {
+    ///     #[when]
+    ///     fn count(&self, _: &Click) {
+    ///         self.0.set(self.0.get() + 1);
+    ///     }
+    /// }
+    ///
+    /// let (mut rt, clicks) = (Runtime::new(), Rc::new(Cell::new(0)));
+    /// rt.register_local(Label(Rc::clone(&clicks)));
+    /// rt.announce(Click);
+    /// assert_eq!(clicks.get(), 1);
+    /// ```
+    ///
     /// # Panics
     /// If the handle is stale or another runtime's.
     #[track_caller]
@@ -112,6 +161,17 @@ impl Runtime {
     }
 
     /// Whether any handler is registered for `E`.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Click;
+    ///
+    /// let mut rt = Runtime::new();
+    /// assert!(!rt.has_handlers::<Click>());
+    /// rt.on::<Click>(|_| println!("clicked"));
+    /// assert!(rt.has_handlers::<Click>());
+    /// ```
     #[must_use]
     pub fn has_handlers<E: AnyEvent>(&self) -> bool {
         self.shared
@@ -119,6 +179,18 @@ impl Runtime {
     }
 
     /// Stops calling the object's handlers, but keeps the object. False if it was not registered.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// # #[event] struct Click;
+    /// # struct Counter(u32);
+    /// # #[handler] impl Counter { #[when] fn count(&mut self, _: &Click) { self.0 += 1; } }
+    /// let mut rt = Runtime::new();
+    /// let counter = rt.register(Counter(0)); // It counts each `Click`.
+    /// rt.unregister(counter);
+    /// rt.announce(Click);
+    /// assert_eq!(rt.read(counter).0, 0);
+    /// ```
     ///
     /// # Panics
     /// If the handle is another runtime's.
@@ -131,6 +203,13 @@ impl Runtime {
 
     /// Unregisters the object and gives it back. `None` if it was removed before.
     ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let name = rt.insert("Ada");
+    /// assert_eq!(rt.remove(name), Some("Ada"));
+    /// assert_eq!(rt.remove(name), None);
+    /// ```
+    ///
     /// # Panics
     /// If the handle is another runtime's.
     #[track_caller]
@@ -139,12 +218,26 @@ impl Runtime {
     }
 
     /// Whether the handle's object is in this runtime, registered or not.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let name = rt.insert("Ada");
+    /// assert!(rt.contains(name));
+    /// rt.remove(name);
+    /// assert!(!rt.contains(name));
+    /// ```
     #[must_use]
     pub fn contains<T>(&self, handle: Handle<T>) -> bool {
         self.shared.contains(handle.raw)
     }
 
     /// Borrows an object.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let names = rt.insert(vec!["Ada"]);
+    /// assert_eq!(rt.read(names).len(), 1);
+    /// ```
     ///
     /// # Panics
     /// If the handle is stale or another runtime's.
@@ -158,6 +251,13 @@ impl Runtime {
 
     /// Borrows an object mutably.
     ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let names = rt.insert(vec!["Ada"]);
+    /// rt.write(names).push("Grace");
+    /// assert_eq!(*rt.read(names), ["Ada", "Grace"]);
+    /// ```
+    ///
     /// # Panics
     /// If the handle is stale or another runtime's.
     #[inline]
@@ -167,6 +267,14 @@ impl Runtime {
     }
 
     /// Borrows an object, unless it was removed.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let limit = rt.insert(100);
+    /// assert_eq!(rt.get(limit), Some(&100));
+    /// rt.remove(limit);
+    /// assert_eq!(rt.get(limit), None);
+    /// ```
     ///
     /// # Panics
     /// If the handle is another runtime's.
@@ -178,6 +286,15 @@ impl Runtime {
     }
 
     /// Borrows an object mutably, unless it was removed.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let limit = rt.insert(100);
+    /// if let Some(limit) = rt.get_mut(limit) {
+    ///     *limit += 1;
+    /// }
+    /// assert_eq!(*rt.read(limit), 101);
+    /// ```
     ///
     /// # Panics
     /// If the handle is another runtime's.
@@ -207,6 +324,15 @@ impl Runtime {
     }
 
     /// As [`iter`](Self::iter), with the objects borrowed mutably.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let price = rt.insert(10_u32);
+    /// for (_handle, price) in rt.iter_mut::<u32>() {
+    ///     *price *= 2;
+    /// }
+    /// assert_eq!(*rt.read(price), 20);
+    /// ```
     #[track_caller]
     pub fn iter_mut<T: 'static>(&mut self) -> impl ExactSizeIterator<Item = (Handle<T>, &mut T)> + DoubleEndedIterator {
         let registry = self.shared.registry_mut();
@@ -218,6 +344,17 @@ impl Runtime {
 
     /// Runs the handlers of `event` and all that they announce, post and defer. Gives the event
     /// back with their changes.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Price(u32);
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.on_mut::<Price>(|price| price.0 += 5);
+    /// rt.on_mut::<Price>(|price| price.0 *= 2);
+    /// assert_eq!(rt.announce(Price(10)).0, 30);
+    /// ```
     ///
     /// # Panics
     /// With the first failure, after all other handlers have run. The runtime stays usable.
@@ -232,6 +369,17 @@ impl Runtime {
 
     /// As [`announce`](Self::announce), but returns the failures.
     ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Save;
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.try_on::<Save>(|_| Err("the disk is full".into()));
+    /// let Err(failures) = rt.try_announce(Save) else { unreachable!() };
+    /// assert!(failures.to_string().contains("the disk is full"));
+    /// ```
+    ///
     /// # Errors
     /// If any handler or deferred closure failed. All the others have run.
     #[inline(always)]
@@ -240,6 +388,19 @@ impl Runtime {
     }
 
     /// As [`try_announce`](Self::try_announce), but the caller keeps the event if handlers fail.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Save(u32);
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.try_on::<Save>(|_| Err("the disk is full".into()));
+    /// rt.on_mut::<Save>(|save| save.0 += 1);
+    /// let mut save = Save(0);
+    /// assert!(rt.try_announce_mut(&mut save).is_err());
+    /// assert_eq!(save.0, 1);
+    /// ```
     ///
     /// # Errors
     /// If any handler or deferred closure failed. All the others have run.
@@ -254,6 +415,17 @@ impl Runtime {
     /// As [`announce`](Self::announce), but runs only the handlers of one object, one after another, at a
     /// cost that does not grow with the number of objects. Nothing runs if it is not registered.
     ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// # #[event] struct Click;
+    /// # struct Counter(u32);
+    /// # #[handler] impl Counter { #[when] fn count(&mut self, _: &Click) { self.0 += 1; } }
+    /// let mut rt = Runtime::new();
+    /// let [left, right] = [0, 0].map(|clicks| rt.register(Counter(clicks))); // Each counts each `Click`.
+    /// rt.announce_to(right, Click);
+    /// assert_eq!((rt.read(left).0, rt.read(right).0), (0, 1));
+    /// ```
+    ///
     /// # Panics
     /// If the handle is stale or another runtime's, or with the first failure.
     #[inline(always)]
@@ -266,6 +438,18 @@ impl Runtime {
     }
 
     /// As [`announce_to`](Self::announce_to), but returns the failures.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event};
+    /// #[event]
+    /// struct Save;
+    ///
+    /// let mut rt = Runtime::new();
+    /// let disk = rt.try_on::<Save>(|_| Err("the disk is full".into()));
+    /// let cloud = rt.on::<Save>(|_| println!("saved"));
+    /// assert!(rt.try_announce_to(disk, Save).is_err());
+    /// assert!(rt.try_announce_to(cloud, Save).is_ok());
+    /// ```
     ///
     /// # Errors
     /// If any handler or deferred closure failed. All the others have run.
@@ -291,6 +475,18 @@ impl Runtime {
     ///
     /// Since the iterator runs ahead, handlers must not feed it, as those of a simulation do with its agenda. For that,
     /// set [`look_ahead`](crate::Builder::look_ahead) to 0.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// # #[event] struct Click;
+    /// # struct Counter(u32);
+    /// # #[handler] impl Counter { #[when] fn count(&mut self, _: &Click) { self.0 += 1; } }
+    /// let mut rt = Runtime::new();
+    /// let counter = rt.register(Counter(0)); // It counts each `Click`.
+    /// rt.announce_all((0..1000).map(|_| Click))?;
+    /// assert_eq!(rt.read(counter).0, 1000);
+    /// # Ok::<(), panini::Failures>(())
+    /// ```
     ///
     /// # Errors
     /// If any handler failed. The first 1,024 failures are kept and the rest are counted.
@@ -325,6 +521,16 @@ impl Runtime {
     }
 
     /// Which handlers of `E` keep their order, and why, as things are registered now.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// # #[event] struct Click;
+    /// # struct Counter(u32);
+    /// # #[handler] impl Counter { #[when] fn count(&mut self, _: &Click) { self.0 += 1; } }
+    /// let mut rt = Runtime::new();
+    /// rt.register(Counter(0)); // Its method `count` handles `Click`.
+    /// assert!(rt.plan::<Click>().to_string().contains("Counter::count"));
+    /// ```
     #[must_use]
     pub fn plan<E: AnyEvent>(&self) -> Plan {
         self.shared.assert_at_home();
@@ -333,6 +539,17 @@ impl Runtime {
     }
 
     /// The graph of who handles and who announces what, in Graphviz's DOT language.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// # #[event] struct Click;
+    /// # struct Counter(u32);
+    /// # #[handler] impl Counter { #[when] fn count(&mut self, _: &Click) { self.0 += 1; } }
+    /// let mut rt = Runtime::new();
+    /// rt.register(Counter(0));
+    /// let graph = rt.to_dot(); // Write it to a file, and draw that with `dot -Tsvg`.
+    /// assert!(graph.starts_with("digraph") && graph.contains("Click"));
+    /// ```
     #[must_use]
     pub fn to_dot(&self) -> String {
         self.shared.registry(event_graph)
@@ -340,12 +557,32 @@ impl Runtime {
 
     /// Starts a new recording of handler runs and waits. It stops growing at `limit` records, of
     /// about 100 bytes each.
+    ///
+    /// ```
+    /// # use panini::{Runtime, event, handler};
+    /// # #[event] struct Click;
+    /// # struct Counter(u32);
+    /// # #[handler] impl Counter { #[when] fn count(&mut self, _: &Click) { self.0 += 1; } }
+    /// let mut rt = Runtime::new();
+    /// rt.register(Counter(0)); // Its method `count` handles `Click`.
+    /// rt.start_recording(100_000);
+    /// rt.announce(Click);
+    /// let report = rt.stop_recording().unwrap().to_string();
+    /// assert!(report.contains("Counter::count"));
+    /// ```
     pub fn start_recording(&mut self, limit: usize) {
         self.shared.registry_mut().notes_mut().for_each(|notes| notes.wake());
         self.shared.recorder = Some(Box::new(Recorder::new(limit, self.shared.config.threads)));
     }
 
     /// Ends the recording. `None` if none was started.
+    ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// assert!(rt.stop_recording().is_none());
+    /// rt.start_recording(100_000);
+    /// assert!(rt.stop_recording().is_some());
+    /// ```
     pub fn stop_recording(&mut self) -> Option<Recording> {
         self.shared.recorder.take().map(|recorder| recorder.finish())
     }

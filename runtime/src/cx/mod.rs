@@ -102,6 +102,25 @@ impl Cx {
     /// They may read and write each field of `self` that is plainly not borrowed here. For the others, see
     /// [`lend`](Self::lend).
     ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Order(u32);
+    /// # #[event] struct Quote(u32);
+    /// # struct Shop;
+    /// #[handler]
+    /// impl Shop {
+    ///     #[when]
+    ///     fn order(&self, order: &mut Order, cx: &mut Cx) {
+    ///         order.0 *= cx.announce(Quote(0)).0;
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Shop);
+    /// rt.on_mut::<Quote>(|quote| quote.0 = 7);
+    /// assert_eq!(rt.announce(Order(3)).0, 21);
+    /// ```
+    ///
     /// # Panics
     /// If any of them failed. That is then this handler's failure.
     #[inline(always)]
@@ -115,6 +134,25 @@ impl Cx {
 
     /// As [`announce`](Self::announce), but returns the failures.
     ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Order(u32);
+    /// # #[event] struct Quote(u32);
+    /// # struct Shop;
+    /// #[handler]
+    /// impl Shop {
+    ///     #[when]
+    ///     fn order(&self, order: &mut Order, cx: &mut Cx) {
+    ///         order.0 *= cx.try_announce(Quote(0)).map_or(0, |quote| quote.0);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Shop);
+    /// rt.try_on::<Quote>(|_| Err("sold out".into()));
+    /// assert_eq!(rt.announce(Order(3)).0, 0);
+    /// ```
+    ///
     /// # Errors
     /// If any handler failed. All the others have run.
     #[inline]
@@ -125,6 +163,30 @@ impl Cx {
 
     /// As [`try_announce`](Self::try_announce), but the caller keeps the event if handlers fail.
     ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Order(u32);
+    /// # #[event] struct Quote(u32);
+    /// # struct Shop;
+    /// #[handler]
+    /// impl Shop {
+    ///     #[when]
+    ///     fn order(&self, order: &mut Order, cx: &mut Cx) {
+    ///         let mut quote = Quote(0);
+    ///         if cx.try_announce_mut(&mut quote).is_err() {
+    ///             println!("some supplier has not answered");
+    ///         }
+    ///         order.0 *= quote.0;
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Shop);
+    /// rt.try_on::<Quote>(|_| Err("sold out".into()));
+    /// rt.on_mut::<Quote>(|quote| quote.0 = 7);
+    /// assert_eq!(rt.announce(Order(3)).0, 21);
+    /// ```
+    ///
     /// # Errors
     /// If any handler failed. All the others have run.
     #[inline]
@@ -134,6 +196,29 @@ impl Cx {
     }
 
     /// As [`announce`](Self::announce), to one object, as in [`Runtime::announce_to`].
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Listener, Runtime, event, handler};
+    /// # #[event] struct Order(u32);
+    /// # #[event] struct Quote(u32);
+    /// struct Shop {
+    ///     supplier: Handle<Listener>,
+    /// }
+    ///
+    /// #[handler]
+    /// impl Shop {
+    ///     #[when]
+    ///     fn order(&self, order: &mut Order, cx: &mut Cx) {
+    ///         order.0 *= cx.announce_to(self.supplier, Quote(0)).0;
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let supplier = rt.on_mut::<Quote>(|quote| quote.0 = 7);
+    /// rt.on_mut::<Quote>(|quote| quote.0 = 100); // This one is not asked.
+    /// rt.register(Shop { supplier });
+    /// assert_eq!(rt.announce(Order(3)).0, 21);
+    /// ```
     ///
     /// # Panics
     /// If the handle is stale or another runtime's, or if a handler failed.
@@ -148,6 +233,28 @@ impl Cx {
 
     /// As [`announce_to`](Self::announce_to), but returns the failures.
     ///
+    /// ```
+    /// # use panini::{Cx, Handle, Listener, Runtime, event, handler};
+    /// # #[event] struct Order(u32);
+    /// # #[event] struct Quote(u32);
+    /// struct Shop {
+    ///     supplier: Handle<Listener>,
+    /// }
+    ///
+    /// #[handler]
+    /// impl Shop {
+    ///     #[when]
+    ///     fn order(&self, order: &mut Order, cx: &mut Cx) {
+    ///         order.0 *= cx.try_announce_to(self.supplier, Quote(0)).map_or(0, |quote| quote.0);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let supplier = rt.try_on::<Quote>(|_| Err("sold out".into()));
+    /// rt.register(Shop { supplier });
+    /// assert_eq!(rt.announce(Order(3)).0, 0);
+    /// ```
+    ///
     /// # Errors
     /// If any handler failed. All the others have run.
     ///
@@ -160,6 +267,26 @@ impl Cx {
     }
 
     /// Whether any handler is registered for `E`. It orders this handler as announcing an `E` would.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Order(u32);
+    /// # #[event] struct Quote(u32);
+    /// # struct Shop;
+    /// #[handler]
+    /// impl Shop {
+    ///     #[when]
+    ///     fn order(&self, order: &mut Order, cx: &mut Cx) {
+    ///         if !cx.has_handlers::<Quote>() {
+    ///             order.0 = 0;
+    ///         }
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Shop);
+    /// assert_eq!(rt.announce(Order(3)).0, 0);
+    /// ```
     #[must_use]
     #[track_caller]
     pub fn has_handlers<E: AnyEvent>(&self) -> bool {
@@ -242,6 +369,26 @@ impl Cx {
 
     /// The handle of the object whose handler this is: `cx.own_handle::<Self>()`.
     ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// #[event]
+    /// struct RollCall(Vec<Handle<Pupil>>);
+    ///
+    /// struct Pupil;
+    ///
+    /// #[handler]
+    /// impl Pupil {
+    ///     #[when]
+    ///     fn answer(&self, call: &mut RollCall, cx: &mut Cx) {
+    ///         call.0.push(cx.own_handle::<Self>());
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let pupil = rt.register(Pupil);
+    /// assert_eq!(rt.announce(RollCall(Vec::new())).0, [pupil]);
+    /// ```
+    ///
     /// # Panics
     /// If the object is not a `T`.
     #[must_use]
@@ -253,6 +400,28 @@ impl Cx {
     /// Announces `event` after this handler has returned, before the next one's turn.
     ///
     /// Its handlers may use the fields that this one holds now. A chain of posts uses no stack.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Countdown(u32);
+    /// struct Rocket(Vec<u32>);
+    ///
+    /// #[handler]
+    /// impl Rocket {
+    ///     #[when]
+    ///     fn count(&mut self, countdown: &Countdown, cx: &mut Cx) {
+    ///         if countdown.0 > 1 {
+    ///             cx.post(Countdown(countdown.0 - 1));
+    ///         }
+    ///         self.0.push(countdown.0);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let rocket = rt.register(Rocket(Vec::new()));
+    /// rt.announce(Countdown(3));
+    /// assert_eq!(rt.read(rocket).0, [3, 2, 1]);
+    /// ```
     #[inline]
     #[track_caller]
     pub fn post<E: AnyEvent + 'static>(&mut self, event: E) {
@@ -312,12 +481,55 @@ impl Cx {
     }
 
     /// Runs `closure` on the runtime's caller after the outermost announcement, in sequential order.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Reset;
+    /// # struct Janitor;
+    /// #[handler]
+    /// impl Janitor {
+    ///     #[when]
+    ///     fn reset(&self, _: &Reset, cx: &mut Cx) {
+    ///         cx.defer(|rt| rt.iter_mut::<u32>().for_each(|(_, score)| *score = 0));
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let score = rt.insert(9_u32);
+    /// rt.register(Janitor);
+    /// rt.announce(Reset);
+    /// assert_eq!(*rt.read(score), 0);
+    /// ```
     #[track_caller]
     pub fn defer(&mut self, closure: impl FnOnce(&mut Runtime) + Send + 'static) {
         self.frame.defer(Box::new(|runtime| closure(runtime.downcast_mut().expect("it is given the runtime"))));
     }
 
     /// Borrows an object. `cx.read(handle).field` counts as reading that field alone.
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// struct Account {
+    ///     cents: u64,
+    /// }
+    ///
+    /// #[event]
+    /// struct Ask(Handle<Account>, u64);
+    ///
+    /// # struct Teller;
+    /// #[handler]
+    /// impl Teller {
+    ///     #[when]
+    ///     fn answer(&self, ask: &mut Ask, cx: &mut Cx) {
+    ///         ask.1 = cx.read(ask.0).cents;
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let account = rt.insert(Account { cents: 50 });
+    /// rt.register(Teller);
+    /// assert_eq!(rt.announce(Ask(account, 0)).1, 50);
+    /// ```
     ///
     /// # Panics
     /// If the handle is stale or another runtime's, or if this handler or one of its announcers
@@ -331,6 +543,31 @@ impl Cx {
 
     /// Borrows an object mutably. `cx.write(handle).field` counts as writing that field alone.
     ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// struct Account {
+    ///     cents: u64,
+    /// }
+    ///
+    /// #[event]
+    /// struct Deposit(Handle<Account>, u64);
+    ///
+    /// # struct Teller;
+    /// #[handler]
+    /// impl Teller {
+    ///     #[when]
+    ///     fn book(&self, deposit: &Deposit, cx: &mut Cx) {
+    ///         cx.write(deposit.0).cents += deposit.1;
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let account = rt.insert(Account { cents: 50 });
+    /// rt.register(Teller);
+    /// rt.announce(Deposit(account, 5));
+    /// assert_eq!(rt.read(account).cents, 55);
+    /// ```
+    ///
     /// # Panics
     /// If the handle is stale or another runtime's, or if this handler or one of its announcers
     /// holds that part of the object.
@@ -342,6 +579,28 @@ impl Cx {
 
     /// As [`read`](Self::read), but gives `None` if the object was removed.
     ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// # struct Account { cents: u64 }
+    /// # struct Teller;
+    /// #[event]
+    /// struct Ask(Handle<Account>, Option<u64>);
+    ///
+    /// #[handler]
+    /// impl Teller {
+    ///     #[when]
+    ///     fn answer(&self, ask: &mut Ask, cx: &mut Cx) {
+    ///         ask.1 = cx.get(ask.0).map(|account| account.cents);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let account = rt.insert(Account { cents: 50 });
+    /// rt.register(Teller);
+    /// rt.remove(account);
+    /// assert_eq!(rt.announce(Ask(account, None)).1, None);
+    /// ```
+    ///
     /// # Panics
     /// As `read` does, but for a stale handle.
     #[inline]
@@ -352,6 +611,29 @@ impl Cx {
     }
 
     /// As [`write`](Self::write), but gives `None` if the object was removed.
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// # struct Account { cents: u64 }
+    /// # struct Teller;
+    /// #[event]
+    /// struct Deposit(Handle<Account>, u64);
+    ///
+    /// #[handler]
+    /// impl Teller {
+    ///     #[when]
+    ///     fn book(&self, deposit: &Deposit, cx: &mut Cx) -> Result<(), &'static str> {
+    ///         cx.get_mut(deposit.0).ok_or("the account is closed")?.cents += deposit.1;
+    ///         Ok(())
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let account = rt.insert(Account { cents: 50 });
+    /// rt.register(Teller);
+    /// rt.remove(account);
+    /// assert!(rt.try_announce(Deposit(account, 5)).is_err());
+    /// ```
     ///
     /// # Panics
     /// As `write` does, but for a stale handle.
@@ -395,18 +677,80 @@ impl Cx {
     }
 
     /// Whether the handle's object is in this runtime.
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// # struct Account { cents: u64 }
+    /// # struct Teller;
+    /// #[event]
+    /// struct IsOpen(Handle<Account>, bool);
+    ///
+    /// #[handler]
+    /// impl Teller {
+    ///     #[when]
+    ///     fn answer(&self, ask: &mut IsOpen, cx: &mut Cx) {
+    ///         ask.1 = cx.contains(ask.0);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let account = rt.insert(Account { cents: 50 });
+    /// rt.register(Teller);
+    /// assert!(rt.announce(IsOpen(account, false)).1);
+    /// ```
     #[must_use]
     pub fn contains<T>(&self, handle: Handle<T>) -> bool {
         self.frame.contains(handle.raw)
     }
 
     /// As [`Runtime::insert`].
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// # struct Account { cents: u64 }
+    /// # struct Teller;
+    /// #[event]
+    /// struct Open(Option<Handle<Account>>);
+    ///
+    /// #[handler]
+    /// impl Teller {
+    ///     #[when]
+    ///     fn open(&self, open: &mut Open, cx: &mut Cx) {
+    ///         open.0 = Some(cx.insert(Account { cents: 0 }));
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Teller);
+    /// let account = rt.announce(Open(None)).0.unwrap();
+    /// assert_eq!(rt.read(account).cents, 0);
+    /// ```
     #[track_caller]
     pub fn insert<T: Send + 'static>(&mut self, value: T) -> Handle<T> {
         self.frame.add(value, None)
     }
 
     /// As [`Runtime::register`]. The new handlers are not called for the announcements in progress.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Hour;
+    /// struct Cell;
+    ///
+    /// #[handler]
+    /// impl Cell {
+    ///     #[when]
+    ///     fn divide(&self, _: &Hour, cx: &mut Cx) {
+    ///         cx.register(Cell);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Cell);
+    /// rt.announce_all([Hour, Hour, Hour])?;
+    /// assert_eq!(rt.iter::<Cell>().len(), 8);
+    /// # Ok::<(), panini::Failures>(())
+    /// ```
     #[track_caller]
     pub fn register<R: Registrable>(&mut self, handler: R) -> Handle<R::Handler> {
         match handler.__into_parts() {
@@ -422,6 +766,26 @@ impl Cx {
     }
 
     /// As [`Runtime::register_local`]. Like `unregister`, it waits for all earlier handlers.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # use std::rc::Rc;
+    /// # #[event] struct Split;
+    /// struct Window(Rc<str>);
+    ///
+    /// #[handler(local)]
+    /// impl Window {
+    ///     #[when]
+    ///     fn split(&self, _: &Split, cx: &mut Cx) {
+    ///         cx.register_local(Window(Rc::clone(&self.0)));
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register_local(Window("notes.txt".into()));
+    /// rt.announce(Split);
+    /// assert_eq!(rt.iter::<Window>().len(), 2);
+    /// ```
     #[track_caller]
     pub fn register_local<R: LocalRegistrable>(&mut self, handler: R) -> Handle<R::Handler> {
         let (object, settings) = handler.__into_parts();
@@ -429,12 +793,53 @@ impl Cx {
     }
 
     /// As [`Runtime::unregister`]. Handlers whose turn has not come are skipped.
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Listener, Runtime, event, handler};
+    /// # #[event] struct Mute(Handle<Listener>);
+    /// # #[event] struct Ring;
+    /// # struct Phone;
+    /// #[handler]
+    /// impl Phone {
+    ///     #[when]
+    ///     fn mute(&self, mute: &Mute, cx: &mut Cx) {
+    ///         cx.unregister(mute.0);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let bell = rt.on::<Ring>(|_| println!("ring"));
+    /// rt.register(Phone);
+    /// rt.announce(Mute(bell));
+    /// assert!(!rt.has_handlers::<Ring>());
+    /// ```
     #[track_caller]
     pub fn unregister<T>(&mut self, handle: Handle<T>) -> bool {
         self.frame.unregister(handle)
     }
 
     /// Unregisters the object whose handler this is.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Visit(u32);
+    /// struct FirstVisit(u32);
+    ///
+    /// #[handler]
+    /// impl FirstVisit {
+    ///     #[when]
+    ///     fn note(&mut self, visit: &Visit, cx: &mut Cx) {
+    ///         self.0 = visit.0;
+    ///         cx.unregister_self();
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let first = rt.register(FirstVisit(0));
+    /// rt.announce_all([Visit(7), Visit(8)])?;
+    /// assert_eq!(rt.read(first).0, 7);
+    /// # Ok::<(), panini::Failures>(())
+    /// ```
     #[track_caller]
     pub fn unregister_self(&mut self) {
         self.frame.unregister_self();
@@ -445,12 +850,53 @@ impl Cx {
     ///
     /// Where handlers run by their keys, it concerns only this object. Anywhere else it keeps later handlers from
     /// starting until this one is done, as `remove` does and `unregister_self` does not.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Prick;
+    /// struct Bubble;
+    ///
+    /// #[handler]
+    /// impl Bubble {
+    ///     #[when]
+    ///     fn burst(&self, _: &Prick, cx: &mut Cx) {
+    ///         cx.remove_self();
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let bubble = rt.register(Bubble);
+    /// rt.announce(Prick);
+    /// assert!(!rt.contains(bubble));
+    /// ```
     #[track_caller]
     pub fn remove_self(&mut self) {
         self.frame.remove_self();
     }
 
     /// As [`Runtime::remove`].
+    ///
+    /// ```
+    /// # use panini::{Cx, Handle, Runtime, event, handler};
+    /// # struct Account { cents: u64 }
+    /// # struct Teller;
+    /// #[event]
+    /// struct Close(Handle<Account>, u64);
+    ///
+    /// #[handler]
+    /// impl Teller {
+    ///     #[when]
+    ///     fn close(&self, close: &mut Close, cx: &mut Cx) {
+    ///         close.1 = cx.remove(close.0).map_or(0, |account| account.cents);
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// let account = rt.insert(Account { cents: 50 });
+    /// rt.register(Teller);
+    /// assert_eq!(rt.announce(Close(account, 0)).1, 50);
+    /// assert!(!rt.contains(account));
+    /// ```
     ///
     /// # Panics
     /// If this handler or one of its announcers holds any part of the object, or has lent it.
@@ -492,6 +938,24 @@ impl Cx {
     }
 
     /// Runs two closures in parallel, with the result of running `first` first.
+    ///
+    /// ```
+    /// # use panini::{Cx, Runtime, event, handler};
+    /// # #[event] struct Measure(String, (usize, usize));
+    /// # struct Ruler;
+    /// #[handler]
+    /// impl Ruler {
+    ///     #[when]
+    ///     fn measure(&self, e: &mut Measure, cx: &mut Cx) {
+    ///         let text = &e.0;
+    ///         e.1 = cx.do_all(|_| text.lines().count(), |_| text.split_whitespace().count());
+    ///     }
+    /// }
+    ///
+    /// let mut rt = Runtime::new();
+    /// rt.register(Ruler);
+    /// assert_eq!(rt.announce(Measure("one two\nthree".into(), (0, 0))).1, (2, 3));
+    /// ```
     ///
     /// # Panics
     /// With the first panic, after both have run.
