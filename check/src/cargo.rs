@@ -23,6 +23,8 @@ pub struct Built {
     pub executables: Vec<PathBuf>,
     /// Where cargo would have them look for shared libraries.
     pub library_folders: Vec<PathBuf>,
+    /// Whether the workspace has a `cdylib`, which may bring handlers of its own.
+    pub has_plugin: bool,
 }
 
 fn cargo() -> Command {
@@ -128,6 +130,8 @@ impl Workspace {
             Message::CompilerArtifact(artifact) => {
                 let libraries = artifact.filenames.iter().filter(|file| file.extension() == Some("so"));
                 built.library_folders.extend(libraries.filter_map(|library| library.parent()).map(PathBuf::from));
+                built.has_plugin |=
+                    artifact.target.is_cdylib() && self.metadata.workspace_members.contains(&artifact.package_id);
                 built.executables.extend(artifact.executable.map(PathBuf::from));
             }
             Message::BuildScriptExecuted(script) => {

@@ -2,7 +2,7 @@
 
 use crate::ir::{Global, Place, Signature, Symbol, What};
 use crate::library;
-use crate::name::{is_std_crate, split_at_as, trait_key};
+use crate::name::{Name, is_std_crate, split_at_as, trait_key};
 use crate::program::{Item, Program};
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -53,10 +53,12 @@ impl<'a> Dispatch<'a> {
         if !global.may_be_vtable || functions().any(|(function, _)| library::keeps_to_itself(program.name(function))) {
             return;
         }
-        let methods =
-            global.pointers.iter().filter(|(offset, _)| *offset > 0).map(|&(_, method)| &program.name(method).full);
-        let traits: BTreeSet<_> =
-            methods.filter_map(|full| split_at_as(full.strip_prefix('<')?).1.map(trait_key)).collect();
+        let methods = || global.pointers.iter().filter(|(offset, _)| *offset > 0).map(|&(_, each)| program.name(each));
+        let mut traits: BTreeSet<_> =
+            methods().filter_map(|name| split_at_as(name.full.strip_prefix('<')?).1.map(trait_key)).collect();
+        if traits.is_empty() && methods().any(may_be_async) {
+            traits.insert("core::future::future::Future".to_owned());
+        }
         for (function, slot) in functions() {
             self.slots.entry(slot).or_default().push((function, self.vtables.len()));
         }
@@ -130,7 +132,7 @@ impl<'a> Dispatch<'a> {
         };
         match self.callee_at(caller, place) {
             Some(Callee::Method(method)) => {
-                all.filter(|&symbol| self.program.name(symbol).last().trim_start_matches("r#") == method).collect()
+                all.filter(|&symbol| method_name(self.program.name(symbol)) == method).collect()
             }
             Some(Callee::Value) => all.filter(is_closure).collect(),
             None => all.collect(),
@@ -152,6 +154,16 @@ impl<'a> Dispatch<'a> {
             _ => None,
         }
     }
+}
+
+/// The `poll` of an `async` function or block is named like a closure.
+fn may_be_async(method: &Name) -> bool {
+    method.of_trait.as_ref().is_none_or(|name| !name.starts_with("core::ops::function"))
+        && method.path.rsplit("::").next().is_some_and(|last| last.starts_with("{closure"))
+}
+
+fn method_name(method: &Name) -> &str {
+    if may_be_async(method) { "poll" } else { method.last().trim_start_matches("r#") }
 }
 
 enum Callee {

@@ -62,7 +62,7 @@ pub fn is_harmless(name: &Name) -> bool {
         "std::alloc", "std::backtrace", "std::panic::resume_unwind", "std::panicking::begin_panic", "std::panicking::panic_count",
         "std::panicking::panicking", "std::thread::functions::panicking",
         // Lazy initialisers.
-        "lazy_static", "once_cell::sync::Lazy", "std::sync::lazy_lock", "std::sync::once::Once",
+        "lazy_static", "once_cell::sync::Lazy", "std::sync::lazy_lock",
         // Hash seeds and the system's random numbers, which differ from run to run in any order.
         "ahash::random_state", "foldhash::seed", "getrandom", "std::hash::random", "std::sys::random", "uuid::rng",
         // Each thread's copy of the local time zone.
@@ -90,21 +90,22 @@ pub fn is_harmless(name: &Name) -> bool {
         || name.dropped().is_some_and(|ty| ty.starts_with("alloc::boxed::Box<dyn core::error::Error"))
 }
 
-const ONCE_CELLS: &[&str] = &["once_cell::race", "once_cell::sync::OnceCell", "spin::once", "std::sync::once_lock"];
+const ONCE_CELLS: &[&str] =
+    &["once_cell::race", "once_cell::sync::OnceCell", "spin::once", "std::sync::once::Once", "std::sync::once_lock"];
 
 /// Unlike with a lazy initialiser, it matters who comes first.
 pub fn is_set_once(name: &Name) -> bool {
-    is_among(name, ONCE_CELLS) && ["set", "try_insert", "wait"].contains(&name.last())
+    is_among(name, ONCE_CELLS) && ["set", "try_insert"].contains(&name.last())
 }
 
 pub fn reads_once_cell(name: &Name) -> bool {
-    is_among(name, ONCE_CELLS) && name.last() == "get"
+    is_among(name, ONCE_CELLS) && ["clone", "eq", "fmt", "get", "is_completed", "wait"].contains(&name.last())
 }
 
 /// Its parameters are the cell, and whatever its closure has captured.
 pub fn initialises_once_cell(name: &Name) -> bool {
     is_among(name, ONCE_CELLS)
-        && ["call_once", "get_or_init", "get_or_try_init", "try_call_once"].contains(&name.last())
+        && ["call_once", "call_once_force", "get_or_init", "get_or_try_init", "try_call_once"].contains(&name.last())
 }
 
 /// Its own atomics count references. What it calls still counts, such as the destructor of what is shared.

@@ -46,7 +46,7 @@ fn check(options: &Options) -> Result<ExitCode> {
     ensure!(cfg!(target_os = "linux"), "`cargo panini check` needs Linux; run it in a container or in CI");
     let workspace = cargo::Workspace::find(options)?;
     let (allowances, own_crates, began) = (workspace.allowances()?, workspace.crates(), Instant::now());
-    let cargo::Built { executables, library_folders } = workspace.build(options)?;
+    let cargo::Built { executables, library_folders, has_plugin } = workspace.build(options)?;
     let (build_time, began) = (began.elapsed(), Instant::now());
 
     let mut modules = Modules::new(workspace.ir_folder());
@@ -63,6 +63,11 @@ fn check(options: &Options) -> Result<ExitCode> {
     bar.set_prefix("Following");
 
     let mut report = Report::new(workspace.root());
+    if has_plugin {
+        report.remark(
+            "the handlers in a `cdylib` are not checked; register them in one of its tests to have them checked",
+        );
+    }
     for (place, (executable, stems, summaries)) in programs.iter().enumerate() {
         let is_needed = |stem: &String| programs[place..].iter().any(|(_, stems, _)| stems.contains(stem));
         modules.load(stems, is_needed, &bar)?;

@@ -5,6 +5,7 @@
 
 use crate::ir::{Function, Storage, Symbol, What};
 use crate::library::{initialises_once_cell, is_set_once, reads_once_cell};
+use crate::name::split_at_as;
 use crate::program::{Item, Program};
 
 /// A function, and the index of one of its uses.
@@ -35,7 +36,8 @@ fn static_at(program: &Program<'_>, (function, index): Site<'_>) -> Option<Symbo
 /// The type that `method` is of, with its arguments.
 fn cell_type<'a>(program: &'a Program<'_>, method: Symbol) -> &'a str {
     let name = program.name(method);
-    name.full.split(&format!(">::{}", name.last())).next().unwrap_or_default()
+    let inside = name.full.split(&format!(">::{}", name.last())).next().unwrap_or_default();
+    split_at_as(inside.trim_start_matches(['<', '&'])).0
 }
 
 impl OnceCells {

@@ -55,6 +55,17 @@ pub async fn bump_later() -> u64 {
     bump()
 }
 
+pub fn bump_in_a_box() -> std::pin::Pin<Box<dyn Future<Output = u64> + Send>> {
+    Box::pin(bump_later())
+}
+
+pub fn lock_that_runs_once(text: &str) -> usize {
+    static FIRST: std::sync::Once = std::sync::Once::new();
+    let mut length = 0;
+    FIRST.call_once(|| length = text.len());
+    length
+}
+
 pub fn lock_of_parking_lot(text: &str) {
     static TOTAL: parking_lot::Mutex<usize> = parking_lot::Mutex::new(0);
     *TOTAL.lock() += text.len();

@@ -25,7 +25,7 @@ macro_rules! calling {
 
 calling! { Guilty, guilty:
     lock_of_std lock_for_reading lock_inside_a_lazy_static lock_that_the_first_sets lock_that_another_sets
-    lock_that_the_first_initialises channel_of_a_bus lock_of_parking_lot
+    lock_that_the_first_initialises lock_that_runs_once channel_of_a_bus lock_of_parking_lot
     lock_of_parking_lot_for_writing lock_in_dashmap lock_of_tokio lock_inside_rayon lock_in_a_replacer_of_regex
     lock_on_a_scoped_thread channel_of_std channel_of_tokio channel_that_is_watched atomic_counter
     atomic_that_is_only_read atomic_in_a_destructor atomic_in_display atomic_in_serialize atomic_in_a_comparison
@@ -111,6 +111,11 @@ impl GuiltyMap {
     #[when]
     fn atomic_in_a_future(&self, _: &Text, cx: &mut Cx) {
         cx.block_on(guilty::bump_later());
+    }
+
+    #[when]
+    fn atomic_in_a_boxed_future(&self, _: &Text, cx: &mut Cx) {
+        cx.block_on(guilty::bump_in_a_box());
     }
 }
 

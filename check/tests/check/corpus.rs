@@ -19,7 +19,7 @@ fn each_guilty_handler_is_found_for_its_reason_and_no_other() {
         assert!(ty.starts_with("Guilty") && method.starts_with(&kind), "{}", text(&finding["rendered"]));
     }
     let found = BTreeSet::from_iter(findings.iter().map(|finding| text(&finding["handler"])));
-    assert_eq!((found.len(), &run.lines("finished")[0]["handlers"]), (49, &97.into()), "{found:#?}");
+    assert_eq!((found.len(), &run.lines("finished")[0]["handlers"]), (51, &99.into()), "{found:#?}");
 
     let at_fault: Vec<_> = findings.iter().filter_map(|finding| finding["implementation"].as_str()).collect();
     assert_eq!(at_fault, ["corpus::shapes::Counting"]);
