@@ -14,23 +14,28 @@ pub fn find<'a>(start: &'a str, forwarded: &'a str) -> Result<&'a str, &'static 
     let client = match *fields {
         // Proxies add themselves at the end of such a list.
         [client, _, _, _, ..] if client.ends_with(',') => client,
+        // One of the usual three is missing, so the first may be a virtual host.
+        [_, second, _] if is_address(second) => return Err(NOT_FOUND),
         // The user's name comes last, and may have spaces.
         [client, "-", _, ..] | [client, _, _] => client,
         [first, second, third, _, ..] if third == "-" || second.ends_with(',') => one_of_two(first, second)?,
         _ => return Err(NOT_FOUND),
     };
     let client = host(client.split(',').next().unwrap_or_default()).ok_or(NOT_FOUND)?;
+    if client == "unknown" {
+        return Err("a proxy has written `unknown` for its client");
+    }
     // Only what the site's own proxies have added can be believed.
-    let mut hops = forwarded.rsplit(',').map(str::trim).map_while(|hop| host(hop).filter(|hop| is_address(hop)));
+    // A field with a port is another one, such as the address of the server behind a proxy.
+    let mut hops = forwarded.rsplit(',').map(str::trim).take_while(|hop| is_address(hop));
     Ok(hops.find(|hop| is_internal(client) && !is_internal(hop)).unwrap_or(client))
 }
 
-/// The first may be a virtual host. Or they are a proxy and its client, in either order.
+/// The first may be a virtual host. Or it is an internal proxy, and the second is its client.
 fn one_of_two<'a>(first: &'a str, second: &'a str) -> Result<&'a str, &'static str> {
     match (is_internal(first), is_internal(second)) {
         _ if first == "-" || !is_address(first) && host(first).is_some() => Ok(second),
         (true, false) => Ok(second),
-        (false, true) if is_address(first) => Ok(first),
         _ if is_address(first) => Err("it begins with two addresses, and either could be the client"),
         _ => Err(NOT_FOUND),
     }
@@ -135,12 +140,14 @@ mod tests {
         assert_eq!(find("172.17.0.1 - -", "198.51.100.1, 192.0.2.1, 10.0.0.1"), Ok("192.0.2.1"));
         assert_eq!(find("192.0.2.1 - -", "198.51.100.1"), Ok("192.0.2.1"));
         assert_eq!(find("unix: - -", "example.org"), Ok("unix:"));
-        assert_eq!(find("192.0.2.1 10.0.0.1 - -", ""), Ok("192.0.2.1"));
+        assert_eq!(find("10.0.0.1 - -", "192.0.2.1:8080"), Ok("10.0.0.1"));
     }
 
     #[test]
     fn any_other_form_is_refused() {
-        for start in ["", "- - -", "access.log:192.0.2.1 - -", "INFO web1 192.0.2.1 - -", "192.0.2.1 192.0.2.2 - -"] {
+        let prefixed = ["access.log:192.0.2.1 - -", "INFO web1 192.0.2.1 - -", "example.org 192.0.2.1 -"];
+        let unclear = ["192.0.2.1 192.0.2.2 - -", "192.0.2.1 10.0.0.1 - -", "unknown, 192.0.2.1 - -", "- - -", ""];
+        for start in prefixed.into_iter().chain(unclear) {
             assert!(find(start, "").is_err(), "{start}");
         }
     }

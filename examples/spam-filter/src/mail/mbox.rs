@@ -147,7 +147,8 @@ fn after_spaces(text: &[u8]) -> &[u8] {
     &text[text.iter().take_while(|byte| b" \t".contains(byte)).count()..]
 }
 
-/// An envelope has a time, or else at most a sender and a blank line before it. Headers follow it.
+/// An envelope has a time, and a header follows it. One without a time could be prose, so it must be short, and stand
+/// between a blank line and a header that messages usually begin with.
 fn begins_message(text: &[u8], follows_blank: bool) -> bool {
     let mut lines = lines(text);
     let Some(rest) = text.starts_with(ENVELOPE).then(|| lines.next()).flatten() else { return false };
@@ -156,8 +157,8 @@ fn begins_message(text: &[u8], follows_blank: bool) -> bool {
     let is_year = |word: &&[u8]| matches!(number(word), Some(1970..2200));
     let is_dated = words.iter().any(is_time) && words.iter().any(is_year);
     // A message that was in another mbox before keeps that one's envelope, quoted.
-    let header = lines.find(|line| !line.starts_with(b">From "));
-    (is_dated || (follows_blank && words.len() <= 1 && !rest.contains(&b':'))) && header.is_some_and(is_header)
+    let Some(name) = lines.find(|line| !line.starts_with(b">From ")).and_then(header_name) else { return false };
+    is_dated || (follows_blank && words.len() <= 1 && !rest.contains(&b':') && is_usual_first_header(name))
 }
 
 /// Drops the envelope lines, which `.eml` files often keep too.
@@ -167,8 +168,15 @@ pub fn without_envelope(message: &[u8]) -> &[u8] {
 }
 
 /// RFC 5322 allows any visible character in the name, and in its older form spaces after that.
-fn is_header(line: &[u8]) -> bool {
+fn header_name(line: &[u8]) -> Option<&[u8]> {
     let name_length = line.iter().take_while(|&&byte| byte.is_ascii_graphic() && byte != b':').count();
     let rest = after_spaces(&line[name_length..]);
-    name_length > 0 && rest.starts_with(b":") && !rest.starts_with(b"://")
+    (name_length > 0 && rest.starts_with(b":") && !rest.starts_with(b"://")).then(|| &line[..name_length])
+}
+
+/// Nearly all that servers and mail programs add have a hyphen, as `Return-Path` does.
+fn is_usual_first_header(name: &[u8]) -> bool {
+    let plain = ["cc", "date", "from", "path", "received", "references", "sender", "status", "subject", "to"];
+    plain.iter().any(|each| name.eq_ignore_ascii_case(each.as_bytes()))
+        || (name.contains(&b'-') && name[0].is_ascii_alphabetic())
 }

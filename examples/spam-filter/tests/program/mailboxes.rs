@@ -77,6 +77,7 @@ fn each_dialect_is_split_where_its_messages_end() {
         format!("{ENVELOPE}{ham}\n{ENVELOPE}>{ENVELOPE}{spam}"),
         format!("{ENVELOPE}{ham}From the chair:\nNote: bring it\n\nFrom 10:30 on\nPS: no\n{ENVELOPE}{spam}"),
         format!("From \n{ham}\nFrom - \n{spam}"),
+        format!("{ENVELOPE}{ham}\nFrom Anna\nNote : soon\n\nFrom Paris\nP.S.: no\n{ENVELOPE}{spam}"),
         format!("{ENVELOPE}From  : a@example.org\n{ham}\n{ENVELOPE}From \t : b@example.org\n{spam}"),
         format!("{ENVELOPE}X+Y/1\t: a\n{ham}\n{ENVELOPE}Received : by b\n{spam}"),
         format!("{}{ENVELOPE}{spam}", with_length(&forwarding, forwarding.len())).replace("Length:", "Length :"),
