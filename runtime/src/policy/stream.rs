@@ -2,7 +2,7 @@
 
 use super::comparison::{LEAST_OVERLAP, Measurement, Way};
 use super::pace::SURPRISE;
-use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, Pace, RoundSize, SHAREABLE, WORTH_WAKING};
+use super::{EVENT_HANDOVER, FULL_TASK, GRAIN, LONG_TASK, Pace, RoundSize, SHAREABLE, WORTH_WAKING};
 
 /// An event that costs less than this could not pay for its way to another core.
 const CHEAPEST_EVENT: u64 = 3 * EVENT_HANDOVER;
@@ -105,6 +105,10 @@ impl Pace {
         // Several heavy handlers are timed by their own announcements, which may fork.
         if stretch.handlers == 1 || self.cost(stretch.handlers) < SHAREABLE {
             self.observe(sample, stretch.handlers);
+        }
+        if sample >= LONG_TASK * stretch.handlers as u64 {
+            // Sharing has not made them long, then. Earlier events may only have had nothing to overlap with.
+            self.overlap = Overlap::default();
         }
         if !self.watch.is_on() && mean > SURPRISE * self.cost(stretch.handlers) {
             self.watch.suspect(stretch.elapsed);

@@ -355,3 +355,21 @@ fn a_stream_is_no_longer_shared_if_only_that_makes_its_events_long() {
     }
     assert_at_least((events * EVENT) as f64 / now as f64, 0.9);
 }
+
+#[test]
+fn long_events_are_shared_again_soon_after_some_that_could_not_overlap() {
+    const EVENT: u64 = 100_000_000;
+    let (mut pace, mut elapsed_later) = (Pace::default(), 0);
+    pace.expect(UNKNOWN, 1);
+    for number in 0..200 {
+        let (way, can_overlap) = (pace.stream_way(1), number >= 100);
+        let elapsed = if way == Way::Shared && can_overlap { EVENT / 2 } else { EVENT };
+        let stretch = Stretch { way, events: 1, handlers: 1, elapsed, work: EVENT, pulling: 0, was_starved: false };
+        if way == Way::Inline {
+            pace.observe_in_stretch(EVENT, &stretch);
+        }
+        pace.record_stretch(stretch);
+        elapsed_later += if can_overlap { elapsed } else { 0 };
+    }
+    assert_at_least((100 * EVENT) as f64 / elapsed_later as f64, 1.95);
+}
