@@ -49,7 +49,6 @@ pub struct Draft {
     reasons: Reasons,
     /// Whether its twin lends anywhere without `cx.lend`.
     pub lends_unasked: bool,
-    hides_cx: bool,
     /// Whether its body has an `impl`. That may run where nothing names it: in any statement, and in any loop.
     pub has_unmarked_code: bool,
     pub scratch: Scratch,
@@ -75,7 +74,6 @@ impl Draft {
             keys: DraftKeys::default(),
             reasons: Reasons::default(),
             lends_unasked: false,
-            hides_cx: false,
             has_unmarked_code: false,
             scratch: Scratch::default(),
             untwinned: false,
@@ -350,7 +348,7 @@ impl Draft {
 
     /// Its `cx` goes to code outside the block, whose effects are declared.
     pub fn hides_cx(&mut self) {
-        self.hides_cx = true;
+        self.method.hides_cx = true;
     }
 
     fn site(&mut self, action: Action, bodies: Bodies) {
@@ -415,12 +413,12 @@ impl Draft {
             match action {
                 Action::Announce(_, timing @ Timing::Last) if !ends_plainly => *timing = Timing::Now,
                 // The hidden code has always been allowed any change to the registry then.
-                Action::Remove(_) if self.hides_cx => *action = Action::Register,
+                Action::Remove(_) if method.hides_cx => *action = Action::Register,
                 Action::Print if method.waits == Waits::AtStartForExternal => *action = Action::External,
                 _ => {}
             }
         }
-        if self.hides_cx {
+        if method.hides_cx {
             // What a declaration cannot express must be assumed: that the hidden code defers, and that it asks whether
             // any object is there, or an event has handlers which this method only posts or announces last.
             let is_announced = |id| {

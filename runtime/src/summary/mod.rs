@@ -162,6 +162,8 @@ pub(crate) struct Method {
     pub(crate) waits: Waits,
     /// Whether `cx` goes to code that could do anything with it.
     pub(crate) unknown: bool,
+    /// Whether `cx` goes to code that `#[handler]` cannot see, and that is held to a declaration.
+    pub(crate) hides_cx: bool,
     pub(crate) unordered: bool,
     /// Whether it calls `cx.any_failed`, and `cx.block_on`.
     pub(crate) asks_for_failures: bool,
@@ -215,6 +217,7 @@ impl Method {
             unseen_calls: Vec::new(),
             waits: Waits::Late,
             unknown: false,
+            hides_cx: false,
             unordered: false,
             asks_for_failures: false,
             asks_for_number: false,

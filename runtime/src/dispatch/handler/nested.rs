@@ -64,8 +64,9 @@ impl Frame<'_> {
     /// Stops the running handler, whose announcement of an `E` has had these `failures`.
     #[cold]
     pub(crate) fn stop<E: AnyEvent>(&mut self, failures: Failures) {
-        let (event, is_plain) = (Named::of_event::<E>(), self.loop_depth == 0 && !self.running().method.unknown);
-        if is_plain && self.lists_event(event, Timing::Last) && !self.lists_event(event, Timing::Now) {
+        let (event, method) = (Named::of_event::<E>(), self.running().method);
+        let is_in_sight = self.loop_depth == 0 && !method.unknown && !method.hides_cx;
+        if is_in_sight && self.lists_event(event, Timing::Last) && !self.lists_event(event, Timing::Now) {
             self.fail_at_last(failures);
         } else {
             failures.stop(self.culprit());
