@@ -3,7 +3,7 @@
 use proc_macro2::{Group, Literal, TokenStream, TokenTree};
 use quote::ToTokens;
 use syn::ext::IdentExt;
-use syn::{Attribute, Expr, Ident, Lit, Member, Path, Type};
+use syn::{Attribute, BinOp, Expr, Ident, Lit, Member, Path, Type};
 
 /// Whether `test` holds for any token, however deeply nested, given the tokens around it.
 pub(crate) fn any_token(
@@ -132,4 +132,27 @@ pub(crate) fn captured_names(literal: &Literal) -> Vec<String> {
         counts.map(|count| count.trim_start_matches('0')).chain([value.trim()])
     });
     variables.map(str::to_owned).collect()
+}
+
+/// Whether the operator is a comparison, which borrows its operands.
+pub(crate) fn compares(operator: &BinOp) -> bool {
+    matches!(operator, BinOp::Eq(_) | BinOp::Ne(_) | BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_))
+}
+
+/// Whether the operator is one such as `+=`.
+pub(crate) fn assigns(operator: &BinOp) -> bool {
+    use BinOp::*;
+    matches!(
+        operator,
+        AddAssign(_)
+            | SubAssign(_)
+            | MulAssign(_)
+            | DivAssign(_)
+            | RemAssign(_)
+            | BitXorAssign(_)
+            | BitAndAssign(_)
+            | BitOrAssign(_)
+            | ShlAssign(_)
+            | ShrAssign(_)
+    )
 }

@@ -1,41 +1,29 @@
-//! `#[handler]`: the macro proposes, and rustc checks.
+//! `#[handler]`, in three stages: [`parse`], [`analyse`] and [`generate`]. Each imports only from those before it.
 //!
-//! The block stays as it was written, but for [`exclusive`] lending and the [`hoisting`] of items. Beside it go copies of its bodies:
+//! A macro sees syntax and no types. So it only proposes what a handler does, and generates code with which rustc checks
+//! that proposal and fills in the types. The user's block stays as it was written, and copies of its bodies go beside it:
 //!
-//! - a *twin*, which is what runs. It has a real reference for each field that the body names, in
-//!   place of `self` and the event, so a use that the macro missed does not compile;
-//! - a *probe*, which never runs. From it rustc tells which fields are written, and the types that
-//!   are announced, reached and called. A body whose syntax tells all has none;
-//! - a *key function*, which has only what leads to the handler's [`keys`], and runs before it;
-//! - a *check*, the body verbatim, whose only purpose is that a borrow error is reported once.
-//!
-//! The stages are [`source`] and [`cfg`], [`model`], [`units`] (on [`body`]) and [`generate`].
+//! - The *twin* is the copy that runs. It has a reference to each field that the body names, in place of `self` and the
+//!   event, so a use that the macro has missed does not compile.
+//! - The *probe* never runs. From it rustc tells which fields are written, and which types are announced, reached through
+//!   handles, and called. A body needs no probe if its syntax tells all of that.
+//! - The *key function* has only the expressions that lead to the handler's keys, and runs before the handler.
+//! - The *check* is the body word for word. It only keeps a borrow error from being reported twice.
 
-mod body;
-mod borrows;
-mod cfg;
-mod elision;
-mod exclusive;
-mod facts;
+mod analyse;
 mod generate;
-mod hoisting;
-mod keys;
-mod lending;
-mod model;
-mod numbers;
-mod opaque_results;
-mod source;
-mod unit;
-mod units;
+mod known_names;
+mod parse;
 
 use crate::lints::Allowances;
 use crate::options::ItemOptions;
-use model::Block;
+use analyse::units::Units;
+use parse::model::Block;
+use parse::{cfg, source};
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::visit_mut::VisitMut;
 use syn::{Error, ImplItem, ItemImpl};
-use units::Units;
 
 pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
     let (options, mistake) = ItemOptions::parse(arguments.clone(), true);

@@ -1,7 +1,7 @@
 //! Closures of the shape that the runtime calls.
 
 use super::{names, signature};
-use crate::handler::unit::Unit;
+use crate::handler::analyse::unit::Unit;
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::ReturnType;

@@ -7,12 +7,13 @@
 use super::home::Homes;
 use super::mentions::Mentions;
 use super::{names, signature};
-use crate::handler::body::{Access, Root, Site, Usage};
-use crate::handler::elision::shows_lifetime;
-use crate::handler::exclusive;
-use crate::handler::model::has_impl_trait;
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::body::{Access, Site, Usage};
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::elision::shows_lifetime;
+use crate::handler::parse::exclusive;
+use crate::handler::parse::model::has_impl_trait;
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::{ReturnType, Type};
@@ -53,9 +54,9 @@ pub(super) fn add(
     if !has_impl_trait(&returned) {
         name = names::copy("check", unit);
         let (generics, inputs, bounds) = (&item.sig.generics, &item.sig.inputs, &item.sig.generics.where_clause);
-        let mut body = crate::handler::unit::copy_of_body(unit.function);
+        let mut body = crate::handler::analyse::unit::copy_of_body(unit.function);
         if unit.function.hoists {
-            crate::handler::hoisting::take(&mut body);
+            crate::handler::parse::hoisting::take(&mut body);
         }
         let value =
             if let ReturnType::Type(..) = item.sig.output { quote!(__panini::never::<#returned>()) } else { quote!() };

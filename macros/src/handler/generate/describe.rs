@@ -1,10 +1,11 @@
 //! The code that tells the runtime about one handler.
 
 use super::{callback, modes, names, obstacles, outside, parts, signature, witnesses};
-use crate::handler::body::{Root, Site};
-use crate::handler::model::When;
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::body::Site;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::model::When;
 use crate::options::{Outside, WhenOptions};
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};

@@ -5,10 +5,10 @@
 //! nearly all which compiles in the method has a type in the twin too, but then the twin never runs.
 
 use super::{names, signature};
-use crate::handler::body::Root;
-use crate::handler::facts::FieldUse;
-use crate::handler::unit::Unit;
-use crate::handler::units::{Units, first_uses};
+use crate::handler::analyse::facts::FieldUse;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::{Units, first_uses};
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 use std::collections::BTreeMap;

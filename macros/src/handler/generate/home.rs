@@ -6,10 +6,10 @@
 //! A method whose items are [moved out](hoisting) lives with them and its copies in a scope of its own.
 
 use super::names;
-use crate::handler::model::{Block, has_impl_trait};
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
-use crate::handler::{hoisting, source};
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::model::{Block, has_impl_trait};
+use crate::handler::parse::{hoisting, source};
 use crate::lints::with_own_lifetimes;
 use crate::tokens::mentions;
 use proc_macro2::{Span, TokenStream};

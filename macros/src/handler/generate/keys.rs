@@ -7,11 +7,12 @@
 use super::home::Homes;
 use super::mentions::Mentions;
 use super::{callback, names, parts, signature};
-use crate::handler::body::{Bodies, Root};
-use crate::handler::keys::{End, Entry, Key, KeySet, Keys, Path, Source, Start, Step, Unkeyed, bound_name};
-use crate::handler::model::When;
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::key_paths::{End, Key, Path, Start, Step, bound_name};
+use crate::handler::analyse::keys::{Entry, KeySet, Keys, Source, Unkeyed};
+use crate::handler::analyse::roots::{Bodies, Root};
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::model::When;
 use crate::tokens::field_name;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};

@@ -7,11 +7,13 @@
 //! the branch that is not taken begins with a call that never returns, so rustc does not check its borrows.
 
 use super::names;
-use crate::handler::body::{Lend, Root};
-use crate::handler::facts::FieldUse;
-use crate::handler::lending::{Call, Condition, Doubtful, Occasion, Terms};
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::body::Lend;
+use crate::handler::analyse::facts::FieldUse;
+use crate::handler::analyse::lending::{Condition, Doubtful, Terms};
+use crate::handler::analyse::occasion::{Call, Occasion};
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
 use crate::tokens::bare;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};

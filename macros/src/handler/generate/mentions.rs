@@ -5,8 +5,8 @@
 //! nothing more of what is taken from that.
 
 use super::{names, signature};
-use crate::handler::body::Root;
-use crate::handler::unit::Unit;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Ident, Member};

@@ -21,10 +21,10 @@ mod signature;
 mod twin;
 mod witnesses;
 
-use super::elision::shows_lifetime;
-use super::keys::Keys;
-use super::model::Block;
-use super::units::Units;
+use super::analyse::keys::Keys;
+use super::analyse::units::Units;
+use super::parse::elision::shows_lifetime;
+use super::parse::model::Block;
 use crate::lints::with_own_lifetimes;
 use crate::options::ItemOptions;
 use crate::tokens::bare_type;

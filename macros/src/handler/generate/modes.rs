@@ -1,11 +1,11 @@
 //! Whether a field is read or written: as the syntax says, or else as rustc does.
 
 use super::{names, signature};
-use crate::handler::body::Root;
-use crate::handler::facts::FieldUse;
-use crate::handler::numbers::Key;
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::facts::FieldUse;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::numbers::Subject;
 use proc_macro2::TokenStream;
 use quote::quote;
 
@@ -61,10 +61,10 @@ pub(super) fn of_event(units: &Units<'_>, unit: &Unit<'_>, field: &FieldUse) -> 
 
 /// Whether a macro in `unit` uses more of a value than the fields that it is given, which counts as writing.
 pub(super) fn of_rest(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
-    question(units, unit, &names::type_number(units, Key::Rest))
+    question(units, unit, &names::type_number(units, Subject::Rest))
 }
 
-fn ask<'a>(units: &Units<'_>, probes: impl IntoIterator<Item = &'a Unit<'a>>, key: Key) -> Answer {
+fn ask<'a>(units: &Units<'_>, probes: impl IntoIterator<Item = &'a Unit<'a>>, key: Subject) -> Answer {
     let asked = std::cell::LazyCell::new(|| names::type_number(units, key));
     let questions = probes.into_iter().map(|unit| question(units, unit, &asked));
     questions.reduce(|first, second| quote!(#first.and(#second))).map_or(Answer::Known { writes: false }, Answer::Asked)
@@ -77,7 +77,7 @@ pub(super) fn question(units: &Units<'_>, unit: &Unit<'_>, asked: &TokenStream) 
         let (types, arguments, dead) =
             (signature::own_type_arguments(unit), signature::own_arguments(unit), names::dead());
         quote!(#dead Self::#probe::<#asked, #types>(__panini::never(), #arguments).1)
-    } else if super::probe::takes_self(units, unit) {
+    } else if signature::probe_takes_self(units, unit) {
         quote!(Self::#probe::<#asked>(__panini::never()))
     } else {
         return quote!(Self::#probe::<#asked>());

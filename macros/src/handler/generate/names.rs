@@ -4,11 +4,11 @@
 //! expression begins and ends on the same spans as it did.
 
 use super::signature;
-use crate::handler::body::Root;
-use crate::handler::model::has_impl_trait;
-use crate::handler::numbers::Key;
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::model::has_impl_trait;
+use crate::handler::parse::numbers::Subject;
 use proc_macro2::{Delimiter, Group, Literal, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Expr, Ident, Member, ReturnType, Stmt};
@@ -148,7 +148,7 @@ pub(super) fn raw_mention(value: &TokenStream, member: &Member) -> TokenStream {
 }
 
 /// The number of `key`, as a type.
-pub(super) fn type_number(units: &Units<'_>, key: Key) -> TokenStream {
+pub(super) fn type_number(units: &Units<'_>, key: Subject) -> TokenStream {
     fn digits(number: usize) -> TokenStream {
         let Some(rest) = number.checked_sub(1) else { return quote!(()) };
         let half = digits(rest / 2);

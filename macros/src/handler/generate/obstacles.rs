@@ -1,11 +1,12 @@
 //! What a description says of the fields that a handler does not lend.
 
 use super::{loans, names};
-use crate::handler::body::Lend;
-use crate::handler::borrows::Borrower;
-use crate::handler::lending::{Call, Condition, Doubtful, Occasion};
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::body::Lend;
+use crate::handler::analyse::borrows::Borrower;
+use crate::handler::analyse::lending::{Condition, Doubtful};
+use crate::handler::analyse::occasion::{Call, Occasion};
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
 
@@ -61,7 +62,7 @@ pub(super) fn of<'a>(units: &Units<'a>, handler: &Unit<'a>) -> TokenStream {
         for occasion in &unit.facts.occasions {
             notes(units, unit, occasion, whole.as_deref())
                 .into_iter()
-                .for_each(|note| add(note, occasion.number(unit)));
+                .for_each(|note| add(note, occasion.number(unit.number)));
         }
     }
     let mut occasions = units.reach(handler).flat_map(|unit| &unit.facts.occasions);

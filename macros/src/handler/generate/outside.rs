@@ -1,11 +1,12 @@
 //! The part of a description that lists the fields, and all else that may use the outside world.
 
 use super::{modes, names, parts};
-use crate::handler::body::{Bodies, Outside, Root, Test};
-use crate::handler::facts::FieldUse;
-use crate::handler::numbers::{AT_START, Marks, PRINT};
-use crate::handler::unit::Unit;
-use crate::handler::units::{Units, first_uses};
+use crate::handler::analyse::body::{Outside, Test};
+use crate::handler::analyse::facts::FieldUse;
+use crate::handler::analyse::roots::{Bodies, Root};
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::{Units, first_uses};
+use crate::handler::parse::numbers::{AT_START, Marks, PRINT};
 use crate::tokens::mentions;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;

@@ -2,10 +2,10 @@
 
 use super::mentions::Mentions;
 use super::{names, signature};
-use crate::handler::body::Root;
-use crate::handler::facts::FieldUse;
-use crate::handler::unit::Unit;
-use crate::handler::units::{Units, first_uses};
+use crate::handler::analyse::facts::FieldUse;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::{Units, first_uses};
 use crate::tokens::{bare_type, field_name, mentions};
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};

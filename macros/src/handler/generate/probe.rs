@@ -2,12 +2,13 @@
 
 use super::witnesses::Witnesses;
 use super::{holders, names, signature};
-use crate::handler::body::{Access, Callee, Closure, Context, Destructuring, FieldMention, Found, Root, Sink};
-use crate::handler::facts::FieldUse;
-use crate::handler::lending::Occasion;
-use crate::handler::model::has_impl_trait;
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::body::{Access, Callee, Closure, Context, Destructuring, FieldMention, Found, Sink};
+use crate::handler::analyse::facts::FieldUse;
+use crate::handler::analyse::occasion::Occasion;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::model::has_impl_trait;
 use crate::tokens::{preceded, variable};
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
@@ -40,7 +41,8 @@ pub(super) fn probe(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     }
 
     let item = unit.function.item;
-    let receiver = item.sig.receiver().filter(|_| takes_self(units, unit)).map(|receiver| quote!(#receiver,));
+    let receiver =
+        item.sig.receiver().filter(|_| signature::probe_takes_self(units, unit)).map(|receiver| quote!(#receiver,));
     let [closure, draft, result] = ["body", "draft", "result"].map(names::local);
     let describe = (!descriptions.is_empty()).then(|| quote!(move |#draft: &mut __panini::Draft| { #descriptions },));
     let probed = quote!(__panini::Ask::of(__panini::Probed((#closure, #(#included.phantom()),*), (#describe))));
@@ -70,11 +72,6 @@ pub(super) fn probe(units: &Units<'_>, unit: &Unit<'_>) -> TokenStream {
     let name = names::copy("probe", unit);
     let (generics, bounds) = (signature::generics(unit, &quote!(__Asked: 'static,)), &item.sig.generics.where_clause);
     quote!(#[inline] fn #name #generics(#inputs) -> #output #bounds { #body })
-}
-
-/// Whether the probe has the method's receiver. Without parameters, it can simply be called.
-pub(super) fn takes_self(units: &Units<'_>, unit: &Unit<'_>) -> bool {
-    unit.function.receiver.is_some() && (unit.is_generic() || !units.splits(unit, Root::Object))
 }
 
 fn self_variable(mention: Span) -> Ident {
@@ -299,7 +296,7 @@ impl Sink for Rewrite<'_> {
                 | Found::SiteKeys(_)
                 | Found::Lookup(_)
         ));
-        let number = Occasion::of(&found, context).and_then(|occasion| occasion.number(self.unit));
+        let number = Occasion::of(&found, context).and_then(|occasion| occasion.number(self.unit.number));
         match found {
             Found::Field(expr, mention) if self.splits[mention.root as usize] => self.field(expr, mention),
             Found::Site(expr, site) => {

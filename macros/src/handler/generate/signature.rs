@@ -1,8 +1,10 @@
 //! Pieces of the copies' signatures.
 
-use crate::handler::elision::hides_a_borrow;
-use crate::handler::model::{When, has_impl_trait};
-use crate::handler::unit::Unit;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::elision::hides_a_borrow;
+use crate::handler::parse::model::{When, has_impl_trait};
 use crate::lints::with_own_lifetimes;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
@@ -134,4 +136,9 @@ pub(super) fn has_independent_lifetimes(unit: &Unit<'_>) -> bool {
         && signature.generics.lifetimes().all(|param| {
             param.bounds.is_empty() && count(signature, &param.lifetime) == 2 && count(&event, &param.lifetime) == 1
         })
+}
+
+/// Whether the probe has the method's receiver. Without parameters, it can simply be called.
+pub(super) fn probe_takes_self(units: &Units<'_>, unit: &Unit<'_>) -> bool {
+    unit.function.receiver.is_some() && (unit.is_generic() || !units.splits(unit, Root::Object))
 }

@@ -3,17 +3,19 @@
 use super::home::{self, Definition, Homes};
 use super::loans::Loans;
 use super::{callback, holders, names, prologue, signature};
-use crate::handler::body::{
-    Callee, Context, FieldMention, Found, Outside, Reach, Root, Sink, Site, Test, cx_call_in, hold_back,
+use crate::handler::analyse::body::{
+    Callee, Context, FieldMention, Found, Outside, Reach, Sink, Site, Test, cx_call_in, hold_back,
 };
-use crate::handler::exclusive;
-use crate::handler::facts::FieldUse;
-use crate::handler::keys::Keys;
-use crate::handler::lending::{Occasion, Terms};
-use crate::handler::model::When;
-use crate::handler::numbers::{Key, Marks, PRINT};
-use crate::handler::unit::{Parameter, Unit};
-use crate::handler::units::Units;
+use crate::handler::analyse::facts::FieldUse;
+use crate::handler::analyse::keys::Keys;
+use crate::handler::analyse::lending::Terms;
+use crate::handler::analyse::occasion::Occasion;
+use crate::handler::analyse::roots::Root;
+use crate::handler::analyse::unit::{Parameter, Unit};
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::exclusive;
+use crate::handler::parse::model::When;
+use crate::handler::parse::numbers::{Marks, PRINT, Subject};
 use crate::quoting::Quotations;
 use crate::tokens::{bare_type, field_name, preceded, variable};
 use proc_macro2::{Span, TokenStream};
@@ -185,7 +187,7 @@ impl<'a> Rewrite<'a> {
         let Some(call) = cx_call_in(expr) else { return };
         let (cx, handle, target) = (&call.receiver, &call.args[0], names::local("target"));
         let method = Ident::new(if reach.write { "__write" } else { "__read" }, reach.span);
-        let number = names::number(self.units.block.numbers.of(Key::Target(Some(field_name(field)))) as u64);
+        let number = names::number(self.units.block.numbers.of(Subject::Target(Some(field_name(field)))) as u64);
         let proof =
             if reach.may_be_union { names::local("unchecked").into_token_stream() } else { quote!(&__panini::Checked) };
         let arguments = quote!(#handle, |#target| &raw const #target.#field, #proof);

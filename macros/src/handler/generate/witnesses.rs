@@ -2,11 +2,12 @@
 
 use super::outside::note;
 use super::{modes, names, parts};
-use crate::handler::body::{Bodies, Outside, Reach, Root, Site, Test, cx_call_in};
-use crate::handler::keys::site_number;
-use crate::handler::numbers::Key;
-use crate::handler::unit::Unit;
-use crate::handler::units::Units;
+use crate::handler::analyse::body::{Outside, Reach, Site, Test, cx_call_in};
+use crate::handler::analyse::keys::site_number;
+use crate::handler::analyse::roots::{Bodies, Root};
+use crate::handler::analyse::unit::Unit;
+use crate::handler::analyse::units::Units;
+use crate::handler::parse::numbers::Subject;
 use crate::tokens::{bare, field_name, preceded};
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::quote;
@@ -197,7 +198,7 @@ impl<'a> Witnesses<'a> {
                 quote!(Unchecked),
             ),
         };
-        let number = names::number(self.units.block.numbers.of(Key::Target(Some(field_name(member)))) as u64);
+        let number = names::number(self.units.block.numbers.of(Subject::Target(Some(field_name(member)))) as u64);
         let mode = modes::constant(reach.write);
         let projects = is_split.then(
             || quote!(#union_test #draft.projects::<_, _, __panini::#proof, #number>(&#room, #fields.0, #part, #mode);),
