@@ -11,7 +11,7 @@ use syn::ext::IdentExt;
 use syn::visit_mut::VisitMut;
 use syn::{Data, DeriveInput, Error, GenericParam, Lifetime, parse_quote};
 
-/// As many as `Shape::At` takes.
+/// The number of lifetimes that `Shape::At` takes.
 const AT_LIFETIMES: usize = 4;
 
 pub(crate) fn expand(options: TokenStream, item: TokenStream) -> TokenStream {

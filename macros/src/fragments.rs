@@ -42,7 +42,7 @@ pub(crate) fn take_apart(tokens: TokenStream) -> Vec<TokenTree> {
     spelt
 }
 
-/// The same at every depth, but for the arguments of macros and of attributes.
+/// Spells out the fragments at every depth, except in the arguments of macros and of attributes.
 pub(crate) fn spell_out(tokens: TokenStream) -> TokenStream {
     if !any_token(tokens.clone(), &mut |_, token, _| as_fragment(token).is_some()) {
         return tokens;

@@ -9,7 +9,7 @@ use syn::{Attribute, Generics, Ident, Meta};
 #[derive(Default)]
 pub(crate) struct Allowances(Vec<TokenStream>);
 
-/// Also turns each `expect` into `allow`, since a copy need not give the warning.
+/// The visit also turns each `expect` into `allow`, since a copy need not give the warning.
 impl VisitMut for Allowances {
     fn visit_attribute_mut(&mut self, attribute: &mut Attribute) {
         let lints = match &mut attribute.meta {

@@ -8,7 +8,7 @@ use syn::punctuated::Punctuated;
 use syn::spanned::Spanned;
 use syn::{Attribute, Error, Expr, Member, Meta, Path, Result, Token, Type, parse_quote};
 
-/// Those of `#[event]` and `#[handler]`.
+/// The options of `#[event]` and `#[handler]`.
 pub(crate) struct ItemOptions {
     pub(crate) krate: Path,
     pub(crate) whole: bool,
@@ -18,7 +18,7 @@ pub(crate) struct ItemOptions {
 }
 
 impl ItemOptions {
-    /// Also gives the options read before a mistake.
+    /// Gives the options that were read before any mistake, and that mistake.
     pub(crate) fn parse(tokens: TokenStream, is_handler: bool) -> (Self, Result<()>) {
         let mut options = Self { krate: parse_quote!(::panini), whole: false, local: false, configured: false };
         let parser = syn::meta::parser(|meta| {
@@ -50,13 +50,13 @@ pub(crate) enum Outside {
     Unordered,
 }
 
-/// Those of `#[when]`.
+/// The options of `#[when]`.
 #[derive(Default)]
 pub(crate) struct WhenOptions {
     /// What the user says of its uses of the outside world.
     pub(crate) outside: Option<Outside>,
     pub(crate) local: bool,
-    /// Whether any of the three lists is there, even empty.
+    /// Whether `announces`, `reads` or `writes` is there, even with an empty list.
     pub(crate) declared: bool,
     pub(crate) announces: Vec<Type>,
     pub(crate) reads: Vec<Type>,

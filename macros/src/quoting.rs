@@ -12,9 +12,9 @@ use syn::Lit;
 
 #[derive(Default)]
 pub(crate) struct Quotations {
-    /// Each piece of an argument that was changed: as it is, and as it was.
+    /// Each piece of an argument that was changed: its new text, and its old one.
     changes: Vec<[String; 2]>,
-    /// The same for each way in which a `macro_rules!` fragment among them may have been spelt out.
+    /// The new and the old text for each way in which a `macro_rules!` fragment in an argument may have been spelt out.
     fragments: Vec<[String; 2]>,
     /// All the arguments of each call, with the user's spacing.
     sources: Vec<String>,

@@ -66,12 +66,12 @@ pub(crate) fn field_name(member: &Member) -> String {
     }
 }
 
-/// Without generic arguments.
+/// The text of `path`, without generic arguments.
 pub(crate) fn path_text(path: &Path) -> String {
     path.segments.iter().map(|segment| segment.ident.to_string()).collect::<Vec<_>>().join("::")
 }
 
-/// Those of the kinds of expression that a copy may replace.
+/// The attributes of `expr`, if it is of a kind that a copy may replace.
 pub(crate) fn attributes_of(expr: &mut Expr) -> Option<&mut Vec<Attribute>> {
     match expr {
         Expr::Call(syn::ExprCall { attrs, .. })

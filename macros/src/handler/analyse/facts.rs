@@ -12,9 +12,9 @@ use syn::spanned::Spanned;
 
 pub(in crate::handler) struct FieldUse {
     pub(in crate::handler) name: String,
-    /// Its first mention.
+    /// The field as it is first mentioned.
     pub(in crate::handler) member: Member,
-    /// The most that any mention does.
+    /// The strongest access that any mention makes.
     pub(in crate::handler) access: Access,
     pub(in crate::handler) usage: Usage,
     pub(in crate::handler) is_repeated: bool,
@@ -26,7 +26,7 @@ pub(in crate::handler) struct FieldUse {
     pub(in crate::handler) is_marked: bool,
     /// An unknown macro that is given it.
     pub(in crate::handler) given_to: Option<String>,
-    /// Its first mention that would not be a look-up in a `Keyed`.
+    /// The first mention that would not be a look-up in a `Keyed`.
     pub(in crate::handler) other_use: Option<Span>,
 }
 
@@ -34,9 +34,9 @@ pub(in crate::handler) struct FieldUse {
 #[derive(Default)]
 pub(in crate::handler) struct RootUse {
     pub(in crate::handler) fields: Vec<FieldUse>,
-    /// Why it cannot be split.
+    /// Why the value cannot be split into fields, if it cannot.
     pub(in crate::handler) whole: Option<String>,
-    /// Where it is first used as a value, and the loop bodies that any such use is inside.
+    /// Where the value is first used whole, and the loop bodies that any such use is inside.
     pub(in crate::handler) as_value: Option<(Span, Bodies)>,
 }
 
@@ -44,11 +44,11 @@ pub(in crate::handler) struct RootUse {
 pub(in crate::handler) struct Call {
     pub(in crate::handler) callee: Callee,
     pub(in crate::handler) is_mention: bool,
-    /// Whether it may run on any thread, or later.
+    /// Whether the call may run on any thread, or later.
     pub(in crate::handler) is_foreign: bool,
     pub(in crate::handler) is_ambiguous: bool,
     pub(in crate::handler) arguments: Sources,
-    /// Each argument that could be a key.
+    /// For each argument, the key that it could be.
     pub(in crate::handler) keys: Vec<Option<Key>>,
     pub(in crate::handler) bodies: Bodies,
 }
@@ -60,7 +60,7 @@ pub(in crate::handler) struct Facts {
     /// Why what is done with `cx` cannot be known.
     pub(in crate::handler) escape: Option<String>,
     pub(in crate::handler) sites: Vec<(Site, Bodies)>,
-    /// One for each site.
+    /// The keys of each site, in the order of `sites`.
     pub(in crate::handler) site_keys: Vec<SiteKeys>,
     pub(in crate::handler) lookups: Vec<Lookup>,
     pub(in crate::handler) outside: Vec<(Outside, Bodies)>,
@@ -94,12 +94,12 @@ impl Facts {
         })
     }
 
-    /// Of all in it that may use the outside world.
+    /// The marks of everything in the body that may use the outside world.
     pub(in crate::handler) fn marks(&self, numbers: &Numbers) -> Marks {
         let roots = [Root::Object, Root::Event].into_iter().flat_map(|root| {
             let uses = self.root(root);
             let fields = uses.fields.iter().map(|field| Some(field.name.as_str()));
-            fields.chain(uses.as_value.map(|_| None)).map(move |field| numbers.mark(root.key(field)))
+            fields.chain(uses.as_value.map(|_| None)).map(move |field| numbers.mark(root.subject(field)))
         });
         let reaches = self.sites.iter().map(|(site, _)| if let Site::Reach(reach) = site { reach.mark } else { 0 });
         roots.chain(reaches).chain(self.outside.iter().map(|(each, _)| each.mark)).fold(0, |all, mark| all | mark)

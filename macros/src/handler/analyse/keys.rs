@@ -11,7 +11,7 @@ use proc_macro2::Span;
 use std::collections::BTreeMap;
 use syn::Expr;
 
-/// As many as the runtime has bits for.
+/// The runtime has one bit for each key of a handler.
 const MOST_KEYS: usize = 63;
 /// The most calls that are followed from one handler or loop, which could otherwise be exponentially many.
 const MOST_CALLS: usize = 256;
@@ -39,12 +39,12 @@ pub(in crate::handler) enum Unkeyed {
 
 #[derive(Default)]
 pub(in crate::handler) struct Keys<'a> {
-    /// By their bits.
+    /// The keys, in the order of their bits.
     pub(in crate::handler) entries: Vec<Entry<'a>>,
-    /// By the numbers of their sites. `None` if some call does not give the site a key.
+    /// The keys of each site, by its number. A site has `None` if some call does not give it a key.
     pub(in crate::handler) sites: BTreeMap<u64, Option<KeySet>>,
     pub(in crate::handler) carried: BTreeMap<(u64, String), Option<KeySet>>,
-    /// Each field that is looked into.
+    /// The keys with which each field is looked into, or why it is not used only by key.
     pub(in crate::handler) maps: BTreeMap<String, Result<KeySet, Unkeyed>>,
 }
 
@@ -74,12 +74,12 @@ impl<'a> Keys<'a> {
         keys
     }
 
-    /// Those of the items of the loop `body`, which is in `unit`.
+    /// The keys of an item of the loop `body`, which is in `unit`.
     pub(in crate::handler) fn of_loop(units: &'a Units<'a>, unit: &'a Unit<'a>, body: Bodies) -> Self {
         Search::run(units, unit, body).keys
     }
 
-    /// Those that anything goes by.
+    /// The keys that any site or map goes by.
     pub(in crate::handler) fn used(&self) -> KeySet {
         let of_maps = self.maps.values().filter_map(|keys| keys.ok());
         self.sites
@@ -119,7 +119,7 @@ impl<'a> Search<'a> {
         search
     }
 
-    /// Without `arguments`, it is the unit that the search starts in.
+    /// Adds the keys of `unit` and of all that it calls. The unit that the search starts in has no `arguments`.
     fn unit(&mut self, unit: &'a Unit<'a>, arguments: Option<&[Option<Key>]>) {
         let body = self.body;
         let is_searched = |bodies: Bodies| arguments.is_some() || bodies & body == body;
@@ -165,7 +165,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// They are keys of this `map`, or else handles. `None` if any of them cannot be that.
+    /// Adds `keys` as keys of `map`, or as handles if there is no map. Gives `None` if any of them cannot be that.
     fn add_all(&mut self, map: Option<&String>, keys: Vec<Key>) -> Option<KeySet> {
         let may_start = |path: &Path| match path.start {
             Start::Item(body) => body == self.body,

@@ -9,7 +9,7 @@ use super::unit::Unit;
 use super::units::{Units, first_uses};
 use std::collections::BTreeSet;
 
-/// As many as the runtime has bits for.
+/// The runtime has one bit for each field that may be lent.
 const NUMBERED_FIELDS: usize = 62;
 
 /// Something whose type must have no lifetime.
@@ -24,7 +24,7 @@ pub(in crate::handler) enum Condition {
 /// A field that is lent only if types say so.
 pub(in crate::handler) struct Doubtful<'u> {
     pub(in crate::handler) field: &'u FieldUse,
-    /// It is lent if all the conditions of any one way hold.
+    /// The field is lent if all the conditions of any one way hold.
     pub(in crate::handler) ways: Vec<BTreeSet<Condition>>,
     /// What has it otherwise.
     pub(in crate::handler) borrower: &'u Borrower,
@@ -46,7 +46,7 @@ impl Terms<'_> {
 }
 
 impl<'a> Units<'a> {
-    /// The same in each of the block's units.
+    /// The number of `field`, which is the same in each of the block's units.
     pub(in crate::handler) fn number_of(&self, field: &str) -> usize {
         first_uses(self.all.iter(), Root::Object)
             .iter()
@@ -67,7 +67,7 @@ impl<'a> Units<'a> {
             && self.splits(unit, Root::Object)
     }
 
-    /// `None` if nothing can be lent there.
+    /// What becomes of each field of `unit` on this `occasion`, or `None` if nothing can be lent there.
     pub(in crate::handler) fn terms<'u>(&'u self, unit: &'u Unit<'a>, occasion: &Occasion) -> Option<Terms<'u>> {
         let place = occasion.place.filter(|_| self.lends(unit))?;
         // Only borrowers below this rank count.

@@ -9,9 +9,9 @@ use syn::spanned::Spanned;
 #[derive(Clone)]
 pub(in crate::handler) struct Occasion {
     pub(in crate::handler) call: Call,
-    /// Its place among the unit's borrows, unless it is in a closure or a macro's arguments.
+    /// The call's index in the unit's borrows, unless it is in a closure or in a macro's arguments.
     pub(in crate::handler) place: Option<usize>,
-    /// Whether it is directly in a loop's body, which has what was lent to the loop.
+    /// Whether the call is directly in a loop's body, which has what was lent to the loop.
     pub(in crate::handler) is_in_loop: bool,
     pub(in crate::handler) span: Span,
 }

@@ -41,7 +41,7 @@ struct Search<'a> {
     variables: HashMap<Ident, Results>,
     /// The variables that are plainly a `Vec` or a `VecDeque`.
     lists: HashSet<Ident>,
-    /// Those that are not used up where they are made.
+    /// The results that are not used up where they are made.
     passed_on: Results,
     shared: Option<usize>,
 }

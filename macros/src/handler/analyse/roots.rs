@@ -18,7 +18,7 @@ impl Root {
         if self == Self::Object { "self" } else { "event" }
     }
 
-    pub(in crate::handler) fn key(self, field: Option<&str>) -> Subject {
+    pub(in crate::handler) fn subject(self, field: Option<&str>) -> Subject {
         let field = field.map(str::to_owned);
         if self == Self::Object { Subject::Object(field) } else { Subject::Event(field) }
     }

@@ -30,13 +30,13 @@ impl Parameter<'_> {
 pub(in crate::handler) struct Unit<'a> {
     pub(in crate::handler) number: usize,
     pub(in crate::handler) function: &'a Function<'a>,
-    /// `Some` if the role is that of a handler.
+    /// The `#[when]` of the function, if its role here is that of a handler.
     pub(in crate::handler) when: Option<&'a When<'a>>,
     pub(in crate::handler) callee: Callee,
     pub(in crate::handler) parameters: Vec<Parameter<'a>>,
     body: syn::Block,
     first_body: u32,
-    /// At each call that could lend.
+    /// What may still be borrowed at each call that could lend.
     pub(in crate::handler) borrows: Vec<Borrows>,
     /// The types that those depend on, by their numbers.
     pub(in crate::handler) written_types: Vec<Type>,
@@ -47,17 +47,17 @@ pub(in crate::handler) struct Unit<'a> {
 /// What follows from the calls between units.
 #[derive(Default)]
 pub(in crate::handler) struct Links {
-    /// Itself, and all that it calls, directly or not.
+    /// The unit itself, and all that it calls, directly or not.
     pub(in crate::handler) reach: BTreeSet<usize>,
-    /// The same through mentions too.
+    /// The units in `reach`, and also those that are only mentioned, as when a function is passed as a value.
     pub(in crate::handler) leads_to: BTreeSet<usize>,
-    /// Those of all that it leads to.
+    /// The marks of all the units in `leads_to`.
     pub(in crate::handler) marks: Marks,
-    /// Those of all that its arguments may be made from.
+    /// The marks of all that the unit's arguments may be made from.
     pub(in crate::handler) argument_marks: Marks,
     /// The loop bodies that it may be called from.
     pub(in crate::handler) called_from: Bodies,
-    /// Whether it may run other than through a call that is followed.
+    /// Whether the unit may run other than through a call that is followed.
     pub(in crate::handler) is_mentioned: bool,
     /// Whether a probe of it would compile, and could be named.
     pub(in crate::handler) can_probe: bool,
@@ -128,7 +128,7 @@ impl<'a> Unit<'a> {
         field.access != Access::Read && !self.asks_about(field)
     }
 
-    /// Whether its probe is to tell the types that it registers and removes.
+    /// Whether the unit's probe is to tell the types that it registers and removes.
     pub(in crate::handler) fn types_registrations(&self) -> bool {
         self.links.can_probe
             && !self.is_generic()

@@ -157,7 +157,7 @@ impl<'a> Units<'a> {
         unit.links.reach.iter().map(|&number| &self.all[number])
     }
 
-    /// The same, and all that they mention.
+    /// `unit`, all that it calls, and all that any of those mention.
     pub(in crate::handler) fn leads_to(&self, unit: &Unit<'_>) -> impl Iterator<Item = &Unit<'a>> + Clone {
         unit.links.leads_to.iter().map(|&number| &self.all[number])
     }
@@ -194,7 +194,7 @@ impl<'a> Units<'a> {
         unit.links.has_probe && (gives(Root::Object) || gives(Root::Event))
     }
 
-    /// Why not all that is done with `cx` is known.
+    /// Why the uses that `unit` makes of `cx` cannot all be known, if they cannot.
     pub(in crate::handler) fn escape(&self, unit: &Unit<'_>) -> Option<String> {
         self.reach(unit).find_map(|each| {
             let name = &each.function.name;

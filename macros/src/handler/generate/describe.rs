@@ -119,7 +119,7 @@ fn sites(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream
     code
 }
 
-/// Has rustc say whether the twin means what the method does, where the syntax cannot.
+/// Code that makes rustc say whether the twin means what the method does, where the syntax cannot tell.
 fn checks(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> TokenStream {
     let (draft, witness) = (names::local("draft"), names::local("witness"));
     let twinned = || units.reach(unit).filter(|each| splits_object || each.number == unit.number);

@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 use syn::{Ident, Member};
 
 fn name(units: &Units<'_>, root: Root, field: &str) -> Ident {
-    format_ident!("__Holder{}", units.block.numbers.of(root.key(Some(field))))
+    format_ident!("__Holder{}", units.block.numbers.of(root.subject(Some(field))))
 }
 
 /// Whether `unit` holds the field under its own name.
@@ -25,7 +25,7 @@ pub(super) fn is_named(unit: &Unit<'_>, root: Root, field: &str) -> bool {
 
 /// What names a field in the types of `Held` and `Lent`. Those of an event are never lent.
 pub(super) fn key(units: &Units<'_>, root: Root, field: &str) -> TokenStream {
-    let number = names::number(units.block.numbers.of(root.key(Some(field))) as u64);
+    let number = names::number(units.block.numbers.of(root.subject(Some(field))) as u64);
     if root == Root::Object { quote!(__panini::Of<Self, #number>) } else { quote!(()) }
 }
 

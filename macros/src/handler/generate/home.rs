@@ -60,7 +60,7 @@ pub(super) struct Definition {
     pub(super) attributes: TokenStream,
     pub(super) generics: TokenStream,
     pub(super) receiver: Option<TokenStream>,
-    /// Each a pattern and a type.
+    /// The pattern and the type of each parameter.
     pub(super) parameters: Vec<[TokenStream; 2]>,
     /// The return type and the `where` clause.
     pub(super) output: TokenStream,

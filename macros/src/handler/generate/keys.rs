@@ -89,7 +89,7 @@ fn description(units: &Units<'_>, Entry { map, source }: &Entry<'_>) -> TokenStr
     quote!(#draft.key(#text, __panini::KeyOrigin::#origin, #is_read_first, #is_whole_field, #line);)
 }
 
-/// Its tokens, without the spaces that nobody would write.
+/// The text of `expr`, without the spaces that nobody would write.
 fn compact(expr: &syn::Expr) -> String {
     [" . ", " (", "& ", " :: ", " ,"]
         .iter()
@@ -142,7 +142,7 @@ fn each_used<'k, 'a>(keys: &'k Keys<'a>) -> impl Iterator<Item = (usize, &'k Ent
 
 /// Writes the code for one key.
 struct Reading<'a> {
-    /// `None` for a loop.
+    /// The handler whose keys are read, or `None` if they are a loop's.
     unit: Option<&'a Unit<'a>>,
     splits_event: bool,
     bit: usize,
@@ -153,7 +153,7 @@ struct Reading<'a> {
 struct Nest<'a> {
     /// The variables that say whether each step fits.
     fits: Vec<Ident>,
-    /// Those that are told of them, one for each place at which the key is added.
+    /// The witnesses that are told of `fits`, one for each place at which the key is added.
     witnesses: &'a mut Vec<Ident>,
 }
 
@@ -228,7 +228,7 @@ impl Reading<'_> {
         }
     }
 
-    /// The same for a tuple, from the part with this `index` on.
+    /// Reads the parts of a key that is a tuple, from the part with this `index` on.
     fn parts(&self, parts: &[Key], (depth, index): (usize, usize), nest: &mut Nest<'_>, rest: Rest<'_>) -> TokenStream {
         let (value, name) = (bound_name(), |index| names::local(&format!("part_{depth}_{index}")));
         let Some(part) = parts.get(index) else {

@@ -39,7 +39,7 @@ impl Loans<'_> {
         names::field_variable(self.units, Root::Object, &field.name, names::root_span(self.unit, Root::Object))
     }
 
-    /// For the prologue: binds the variable of `field` through a lease on `held`, which is at `anchor`.
+    /// A statement of the prologue that binds the variable of `field` through a lease on `held`, which is at `anchor`.
     pub(super) fn bind(&self, field: &FieldUse, anchor: &TokenStream, held: &TokenStream) -> TokenStream {
         let (lease, variable, renewal) = (self.lease(field), self.variable(field), self.renewal([field]));
         // SAFETY: the anchor and the reference are of one field, whose number is that in the description.
@@ -61,7 +61,7 @@ impl Loans<'_> {
         renewals.collect()
     }
 
-    /// Of the fields in `terms` that are `wanted`, and in a helper of all that its caller has lent besides.
+    /// A loan of the wanted fields in `terms`. In a helper it also has all else that the caller has lent.
     pub(super) fn loan(&self, terms: Option<&Terms<'_>>, is_wanted: impl Fn(&FieldUse) -> bool) -> TokenStream {
         let (none, rest) = (quote!(__panini::Loan::NONE), names::local("loan"));
         let Some(terms) = terms else { return none };
@@ -130,7 +130,7 @@ impl Loans<'_> {
     }
 }
 
-/// For the prologue: the variables whose types decide the gates of the twin of `unit`.
+/// Statements of the prologue that declare the variables whose types decide the gates in the twin of `unit`.
 pub(super) fn questions<'a>(units: &Units<'a>, unit: &Unit<'a>) -> TokenStream {
     let all_terms = unit.facts.occasions.iter().filter_map(|occasion| units.terms(unit, occasion));
     let conditions: BTreeSet<_> = all_terms.flat_map(|terms| terms.conditions().collect::<Vec<_>>()).collect();

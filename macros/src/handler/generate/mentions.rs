@@ -14,7 +14,7 @@ use syn::{Ident, Member};
 /// Variables for `self` and the event, in dead code. They need no value there.
 #[derive(Default)]
 pub(super) struct Mentions {
-    /// Each root and whether it is `&mut`, for those that have a variable.
+    /// The roots that have a variable so far, each with whether it is `&mut`.
     declared: Vec<(Root, bool)>,
     declarations: TokenStream,
     mentions: TokenStream,

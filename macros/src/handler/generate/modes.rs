@@ -49,12 +49,12 @@ pub(super) fn of_object(units: &Units<'_>, unit: &Unit<'_>, name: &str) -> Answe
     }
     let probes =
         writers(unit).filter(|each| each.links.has_probe && (!each.is_generic() || each.number == unit.number));
-    ask(units, probes.filter(|each| any(each, |each, field| each.asks_about(field))), Root::Object.key(Some(name)))
+    ask(units, probes.filter(|each| any(each, |each, field| each.asks_about(field))), Root::Object.subject(Some(name)))
 }
 
 pub(super) fn of_event(units: &Units<'_>, unit: &Unit<'_>, field: &FieldUse) -> Answer {
     match unit.writes_event() && unit.asks_about(field) {
-        true => ask(units, [unit], Root::Event.key(Some(&field.name))),
+        true => ask(units, [unit], Root::Event.subject(Some(&field.name))),
         false => Answer::Known { writes: unit.writes_event() && unit.writes(field) },
     }
 }

@@ -36,7 +36,7 @@ pub(super) fn copy(kind: &str, unit: &Unit<'_>) -> Ident {
 pub(super) fn field_variable(units: &Units<'_>, root: Root, name: &str, mention: Span) -> Ident {
     let owner = root.label();
     let text = match name.starts_with('_') || name.contains("__") || name.contains(char::is_uppercase) {
-        true => format!("__panini_{owner}{}", units.block.numbers.of(root.key(Some(name)))),
+        true => format!("__panini_{owner}{}", units.block.numbers.of(root.subject(Some(name)))),
         false => format!("__panini_{owner}_{name}"),
     };
     Ident::new(&text, mention)
@@ -133,7 +133,7 @@ pub(super) fn never_self(unit: &Unit<'_>) -> TokenStream {
     quote!(__panini::never::<&#mutability Self>())
 }
 
-/// The same of a handler's event.
+/// An expression of the type of a handler's event, for code that is only type-checked.
 pub(super) fn never_event(unit: &Unit<'_>) -> TokenStream {
     let ty = signature::without_own_lifetimes(unit, unit.parameters[0].ty);
     quote!(__panini::never::<#ty>())

@@ -14,7 +14,7 @@ const READ: &str = "`cx.lend(&*self).announce(..)` lets others read it";
 
 /// A reason. The runtime puts the number of the line of `span` in place of `{line}`.
 struct Note<'u> {
-    /// `None` stands for all.
+    /// The field that the note is about, or `None` for all fields.
     field: Option<&'u str>,
     why: String,
     /// The name of a `Keeping`.

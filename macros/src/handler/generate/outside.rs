@@ -55,7 +55,7 @@ pub(super) fn uses(units: &Units<'_>, unit: &Unit<'_>, splits: [bool; 2]) -> Tok
     code
 }
 
-/// Whether it calls a function that prints, or may, where no twin holds the text back.
+/// Whether `unit` calls a function that may print, at a place where no twin holds the text back.
 fn prints_loosely(units: &Units<'_>, unit: &Unit<'_>, splits_object: bool) -> bool {
     units.leads_to(unit).any(|each| each.facts.may_print)
         || units.leads_to(unit).flat_map(|each| &each.facts.calls).any(|call| {
@@ -80,7 +80,7 @@ fn without_types(units: &Units<'_>, unit: &Unit<'_>, outside: &Outside, bodies: 
 }
 
 fn mark_of(units: &Units<'_>, root: Root, field: &str, is_marked: bool) -> Marks {
-    units.block.numbers.mark(root.key(Some(field))) | if is_marked { 0 } else { AT_START }
+    units.block.numbers.mark(root.subject(Some(field))) | if is_marked { 0 } else { AT_START }
 }
 
 fn object(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
@@ -106,14 +106,14 @@ fn object(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
     for each in units.leads_to(unit) {
         let Some((span, bodies)) = each.facts.object.as_value else { continue };
         let fields = first_uses(units.all.iter(), Root::Object).into_iter().map(|(field, _)| Some(field.name.as_str()));
-        let (mark, bodies) = (numbers.mark(Root::Object.key(None)), bodies | each.links.called_from);
+        let (mark, bodies) = (numbers.mark(Root::Object.subject(None)), bodies | each.links.called_from);
         code.extend(fields.chain([None]).map(part).map(|part| note(units, "uses", span, quote!(#part), mark, bodies)));
     }
     code
 }
 
 fn event(units: &Units<'_>, unit: &Unit<'_>, is_split: bool) -> TokenStream {
-    let (uses, mark) = (&unit.facts.event, units.block.numbers.mark(Root::Event.key(None)));
+    let (uses, mark) = (&unit.facts.event, units.block.numbers.mark(Root::Event.subject(None)));
     let whole = parts::variable(units, unit, Root::Event, None);
     let fields = uses.fields.iter().map(|field| {
         let (name, span) = (&field.name, names::span_of(&field.member));

@@ -15,7 +15,7 @@ use syn::{GenericArgument, Ident, Member, PathArguments, TypeParamBound, WherePr
 pub(super) fn variable(units: &Units<'_>, unit: &Unit<'_>, root: Root, field: Option<&str>) -> Ident {
     let event = unit.when.filter(|_| root == Root::Event).map(|when| &when.event_text);
     let first = units.handlers().position(|(_, when)| Some(&when.event_text) == event).unwrap_or_default();
-    names::local(&format!("part_{first}_{}", units.block.numbers.of(root.key(field))))
+    names::local(&format!("part_{first}_{}", units.block.numbers.of(root.subject(field))))
 }
 
 /// Makes the variable `room`, for a value of the type that `pointer` points to.

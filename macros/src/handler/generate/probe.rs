@@ -85,7 +85,7 @@ fn given_variable(field_variable: &Ident) -> Ident {
 struct Rewrite<'a> {
     units: &'a Units<'a>,
     unit: &'a Unit<'a>,
-    /// Of the object, and of the event.
+    /// Whether the object, and the event, are split into fields.
     splits: [bool; 2],
     witnesses: Witnesses<'a>,
     /// The witnesses of inner closures and of generic helpers' probes, which answer with this one.
@@ -114,7 +114,7 @@ impl Rewrite<'_> {
             [Root::Object, Root::Event].into_iter().flat_map(|root| self.asked(root).map(move |field| (root, field)));
         let probes = fields.filter(|(root, field)| is_wanted(*root, &field.name)).map(|(root, field)| {
             let (variable, number) =
-                (self.variable(root, &field.name), names::type_number(self.units, root.key(Some(&field.name))));
+                (self.variable(root, &field.name), names::type_number(self.units, root.subject(Some(&field.name))));
             let mention = names::raw_mention(&names::never_root(self.unit, root), &field.member);
             quote!(let #variable = __panini::Probe::<_, __Asked, #number>::of(#mention);)
         });

@@ -41,7 +41,7 @@ pub(super) fn own_type_arguments(unit: &Unit<'_>) -> TokenStream {
     quote!(#(#names),*)
 }
 
-/// For a call that never runs. Only an argument of an `impl Trait` type has to be the real one.
+/// The arguments for a call of `unit` that never runs. Only one of an `impl Trait` type has to be the real one.
 pub(super) fn own_arguments(unit: &Unit<'_>) -> TokenStream {
     let arguments = unit.parameters.iter().map(|each| match each.name().filter(|_| has_impl_trait(each.ty)) {
         Some(name) => quote!(#name),

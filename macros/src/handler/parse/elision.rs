@@ -29,7 +29,8 @@ fn any_path(ty: &Type, test: impl Fn(&Path) -> bool) -> bool {
     search.1
 }
 
-/// With fewer arguments, a `Result` is someone's alias.
+/// Whether `path` is a well-known type that has no lifetime. A `Result` with fewer than two arguments is someone's
+/// alias.
 fn is_owned(path: &Path) -> bool {
     let arguments = path.segments.last().map(|last| &last.arguments);
     match last_name(path).as_str() {

@@ -10,7 +10,7 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::Path;
 
-/// For the members of a block.
+/// Rewrites the calls in the `members` of a block.
 pub(in crate::handler) fn in_members(members: TokenStream, krate: &Path) -> TokenStream {
     let mut parameters = None;
     let each = take_apart(members).into_iter().map(|token| match &token {
@@ -27,7 +27,7 @@ pub(in crate::handler) fn in_members(members: TokenStream, krate: &Path) -> Toke
     each.collect()
 }
 
-/// For the body of a function with these `parameters`.
+/// Rewrites the calls in the `body` of a function that has these `parameters`.
 pub(in crate::handler) fn in_body(body: TokenStream, parameters: &TokenStream, krate: &Path) -> TokenStream {
     let receiver: Vec<_> = parameters.clone().into_iter().take_while(|token| !is_punct(Some(token), ',')).collect();
     if !mentions(&body, "lend") || !mentions(quote!(#(#receiver)*), "mut") || !mentions(parameters, "Cx") {

@@ -78,7 +78,7 @@ pub(in crate::handler) fn take(body: &mut syn::Block) -> Vec<Stmt> {
 
 #[derive(Default)]
 struct Items<'a> {
-    /// Each with the block that it is in.
+    /// The statements that move, each with the block that it is in.
     moving: Vec<(&'a Stmt, &'a syn::Block)>,
     macros: Vec<&'a Ident>,
 }

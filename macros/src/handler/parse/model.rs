@@ -41,10 +41,10 @@ impl Block<'_> {
 pub(in crate::handler) struct Function<'a> {
     pub(in crate::handler) item: &'a ImplItemFn,
     pub(in crate::handler) name: String,
-    /// `None` unless it takes `&self` or `&mut self`.
+    /// The function's receiver, if that is `&self` or `&mut self`.
     pub(in crate::handler) receiver: Option<Receiver>,
     pub(in crate::handler) when: Option<When<'a>>,
-    /// Why its body cannot be copied, as far as its signature and attributes tell.
+    /// Why the body cannot be copied, as far as the signature and the attributes tell.
     pub(in crate::handler) obstacle: Option<&'static str>,
     /// Whether the items in its body are [moved out](super::hoisting).
     pub(in crate::handler) hoists: bool,

@@ -8,18 +8,19 @@ pub(in crate::handler) type Marks = u64;
 
 /// Tells the runtime that the handler must wait at its start, should the place turn out to count.
 pub(in crate::handler) const AT_START: Marks = 1;
-/// That of all the places which count whatever their types are.
+/// The mark of all the places that use the outside world whatever their types are.
 pub(in crate::handler) const CERTAIN: Marks = 2;
-/// That of the printing macros whose text a twin can hold back.
+/// The mark of the printing macros whose text a twin can hold back.
 pub(in crate::handler) const PRINT: Marks = 4;
 
+/// Something in a block that needs a number.
 #[derive(Clone, PartialEq, Eq)]
 pub(in crate::handler) enum Subject {
     /// The object, or with a name one of its fields.
     Object(Option<String>),
-    /// The same of a handler's event.
+    /// A handler's event, or with a name one of its fields.
     Event(Option<String>),
-    /// The same of a handle's target.
+    /// A handle's target, or with a name one of its fields.
     Target(Option<String>),
     /// A variable, a static or a local item.
     Name(String),

@@ -159,7 +159,7 @@ fn names_in(pattern: &Pat) -> Names {
     names
 }
 
-/// Whether it may bind a variable that has an upper-case name, or that a macro has named.
+/// Whether `pattern` may bind a variable that has an upper-case name, or that a macro has named.
 pub(super) fn has_unclear_binding(pattern: &Pat) -> bool {
     names_in(pattern).has_others
 }

@@ -13,7 +13,7 @@ const COUNTS: &[&str] = &["strong_count", "weak_count"];
 /// On an `Arc` these are called by their paths. Methods with these names belong to other types.
 const FUNCTIONS: &[&str] = &["get_mut", "into_inner", "try_unwrap"];
 
-/// Only a `Weak` has them as methods.
+/// Whether a method call may look at a reference count. Only a `Weak` has such methods.
 pub(super) fn method(call: &ExprMethodCall) -> Option<Test> {
     match call.method.to_string().as_str() {
         _ if !call.args.is_empty() => None,
@@ -31,7 +31,7 @@ fn is_listed(name: &str, is_in_path: bool) -> bool {
     name == "upgrade" || COUNTS.contains(&name) || (is_in_path && FUNCTIONS.contains(&name))
 }
 
-/// The first such name in code that is not parsed, where no type can be asked for.
+/// The first name that may look at a reference count, in code that is not parsed. No type can be asked for there.
 pub(super) fn first_in(tokens: TokenStream) -> Option<Ident> {
     let mut first = None;
     any_token(tokens, &mut |before, token, _| {

@@ -7,7 +7,7 @@ use quote::quote;
 use syn::{Expr, Local, Member, Pat, Stmt, UnOp, parse_quote};
 
 impl Walker<'_> {
-    /// The same as `statement`, with a `let` for each field if it takes a root apart.
+    /// `statement` as it is, or a `let` for each field if it takes `self` or the event apart.
     pub(super) fn destructure(&self, statement: Stmt) -> Vec<Stmt> {
         let statements = if let Stmt::Local(local) = &statement { self.field_by_field(local) } else { None };
         statements.unwrap_or_else(|| vec![statement])

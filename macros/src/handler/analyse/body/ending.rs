@@ -23,7 +23,7 @@ pub(super) fn last_act(statements: &[Stmt]) -> Option<usize> {
         .then(|| statements.len() - 1)
 }
 
-/// Whether it ends with one of the blocks in it.
+/// Whether `expr` takes its value from one of the blocks in it.
 pub(super) fn branches(expr: &Expr) -> bool {
     matches!(expr, Expr::If(_) | Expr::Match(_) | Expr::Block(_))
 }

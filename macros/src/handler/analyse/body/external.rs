@@ -31,7 +31,7 @@ const STREAM_METHODS: &[&str] = &[
     "write_fmt", "write_vectored",
 ];
 
-/// Those of `Path` that ask the file system.
+/// The methods of `Path` that ask the file system.
 #[rustfmt::skip]
 const PATH_METHODS: &[&str] = &[
     "canonicalize", "exists", "is_dir", "is_file", "is_symlink", "metadata", "read_dir", "read_link",
@@ -52,7 +52,7 @@ const FUNCTIONS: &[&str] = &[
     "vars_os",
 ];
 
-/// The same, with names that any function could have.
+/// More functions that use the outside world, but whose names any other function could have too.
 const COMMON_FUNCTIONS: &[&str] =
     &["abort", "canonicalize", "copy", "exists", "exit", "metadata", "read", "rename", "var", "vars", "write"];
 
@@ -86,7 +86,7 @@ fn ordering(argument: &Expr) -> Option<Test> {
     }
 }
 
-/// For a path that is called, or passed on to be.
+/// Whether the function at `path`, which is called or passed on, may use the outside world.
 pub(super) fn function(path: &Path) -> Option<Test> {
     let segments: Vec<_> = path.segments.iter().map(|segment| segment.ident.to_string()).collect();
     let (name, before) = segments.split_last()?;
@@ -122,7 +122,8 @@ pub(super) fn may_be_static(path: &Path) -> bool {
     is_shouted(&last_name(path)) && path.segments.iter().rev().skip(1).all(is_module)
 }
 
-/// The first such name in code that is not parsed: the arguments of an unknown macro, or a nested item.
+/// The first name that suggests the outside world in code that is not parsed, such as the arguments of an unknown
+/// macro.
 pub(super) fn first_in(tokens: TokenStream) -> Option<proc_macro2::Ident> {
     let mut first = None;
     any_token(tokens, &mut |before, token, after| {

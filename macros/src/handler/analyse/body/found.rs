@@ -75,7 +75,7 @@ pub(in crate::handler) enum Site {
     /// `has_handlers`.
     Ask,
     Reach(Reach),
-    /// Any change to the registry, and those that are told apart.
+    /// Any change to the registry. The variants after this one are changes of which more is known.
     Register,
     RegisterTyped,
     Remove,
@@ -102,7 +102,7 @@ pub(in crate::handler) struct Reach {
     pub(in crate::handler) write: bool,
     pub(in crate::handler) via: Option<Member>,
     pub(in crate::handler) field: Option<Member>,
-    /// Whether it stands where Rust allows a union's field.
+    /// Whether the use stands where Rust allows a union's field.
     pub(in crate::handler) may_be_union: bool,
     pub(in crate::handler) mark: Marks,
     pub(in crate::handler) span: Span,
@@ -111,7 +111,7 @@ pub(in crate::handler) struct Reach {
 /// Something other than a field that may use the outside world.
 #[derive(Clone)]
 pub(in crate::handler) struct Outside {
-    /// For the plan.
+    /// What the plan calls this use.
     pub(in crate::handler) name: String,
     pub(in crate::handler) test: Test,
     pub(in crate::handler) mark: Marks,
@@ -145,7 +145,7 @@ pub(in crate::handler) enum Test {
     Derived(Sources),
     /// No use of the outside world, but a look at the reference count of an `Arc`.
     Count,
-    /// The same, if the function or the result is an `Arc`'s.
+    /// A look at a reference count, but only if the function or its result turns out to be an `Arc`'s.
     MayCount,
 }
 
@@ -171,9 +171,9 @@ pub(in crate::handler) struct FieldMention {
     pub(in crate::handler) name: String,
     pub(in crate::handler) access: Access,
     pub(in crate::handler) usage: Usage,
-    /// Whether it is appended to, if it is a `Vec` or a `String`.
+    /// Whether this mention appends to the field, should that be a `Vec` or a `String`.
     pub(in crate::handler) is_append: bool,
-    /// Whether it is looked into with a key, if it is a `Keyed`.
+    /// Whether this mention looks up a key, should the field be a `Keyed`.
     pub(in crate::handler) is_looked_up: bool,
     /// The unknown macro that is given it.
     pub(in crate::handler) given_to: Option<String>,
@@ -201,7 +201,7 @@ pub(in crate::handler) struct Destructuring<'a> {
     pub(in crate::handler) bindings: Vec<Ident>,
 }
 
-/// Where it is an expression, the sink may replace that.
+/// One thing that a walk has found. Where that is an expression, the sink may replace it.
 pub(in crate::handler) enum Found<'a> {
     Field(&'a mut Expr, FieldMention),
     Whole(Root, String, Span),
@@ -215,7 +215,7 @@ pub(in crate::handler) enum Found<'a> {
         expr: &'a mut Expr,
         callee: Callee,
         arguments: Sources,
-        /// Each argument that could be a key.
+        /// For each argument, the key that it could be.
         keys: Vec<Option<key_paths::Key>>,
         /// Whether a trait's method of that name would be found first, if there is one.
         is_ambiguous: bool,
@@ -250,12 +250,12 @@ pub(in crate::handler) enum Found<'a> {
 #[derive(Clone, Copy, Default)]
 pub(in crate::handler) struct Context {
     pub(in crate::handler) bodies: Bodies,
-    /// That of this expression among the unit's borrows, if it is a call that could lend.
+    /// The index of this expression in the unit's borrows, if it is a call that could lend.
     pub(in crate::handler) place: Option<usize>,
     /// Directly in a closure that is no loop body, which may run on any thread or later, or in a
     /// macro's arguments. Nothing can wait there, so the enclosing statement does.
     pub(in crate::handler) foreign: bool,
-    /// The same at any depth.
+    /// Inside such a closure or such arguments at any depth, not only directly.
     pub(in crate::handler) enclosed: bool,
     pub(super) in_macro: bool,
     /// The arguments of a logging macro, which a build without logging may drop.

@@ -12,7 +12,7 @@ pub(super) struct LocalItem {
     pub(super) name: Ident,
     is_static: bool,
     sources: Sources,
-    /// Those that a macro's definition names.
+    /// The variables that the item names, if it is a macro's definition.
     variables: Vec<usize>,
 }
 
@@ -78,7 +78,7 @@ impl Walker<'_> {
         self.scope.find(name).is_some() || self.items.iter().any(|item| item.name == *name)
     }
 
-    /// Whether it is a variable or a local static, which are judged without asking for a type.
+    /// Whether `name` is a variable or a local static. Those are judged without asking for a type.
     pub(super) fn is_plain_local(&self, name: &Ident) -> bool {
         self.scope.find(name).is_some() || self.items.iter().any(|item| item.name == *name && item.is_static)
     }

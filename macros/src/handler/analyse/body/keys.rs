@@ -39,7 +39,7 @@ impl Changes {
         self.is_next_read = false;
     }
 
-    /// Also for a call of a helper or an announcement, which may change any field of the object.
+    /// Notes that any field of `root` may change. A call of a helper or an announcement may do that to the object.
     pub(super) fn note_whole(&mut self, root: Root) {
         self.written.push((root, None));
     }
@@ -119,7 +119,7 @@ impl Walker<'_> {
         }
     }
 
-    /// Each of an array of keys.
+    /// The key of each element, if `array` is an array of keys.
     fn keys_of_array(&self, array: &Expr) -> Option<Vec<Key>> {
         match bare(array) {
             Expr::Array(array) => array.elems.iter().map(|each| self.key_of(each)).collect(),

@@ -22,7 +22,7 @@ enum Arguments {
 }
 
 impl Arguments {
-    /// `None` if they are not understood.
+    /// Gives `None` if the arguments are not understood.
     fn parse(name: &str, call: &Macro) -> Option<Self> {
         // One that is left could not be resolved.
         if !is_known_macro(name) || mentions(&call.tokens, "cfg") && call.tokens.to_string().contains('#') {

@@ -92,9 +92,9 @@ pub(in crate::handler) fn walk(
 /// What is known of the statement being walked.
 #[derive(Default)]
 struct Statement {
-    /// Those that it must wait at.
+    /// The marks at which the statement must wait.
     marks: Marks,
-    /// Of all that it has named so far.
+    /// The sources of all that the statement has named so far.
     sources: Sources,
     /// What the sink wants before it.
     prefix: TokenStream,
@@ -114,7 +114,7 @@ struct Walker<'a> {
     next_body: u32,
     /// How the next expression is used, if it is a place.
     access: Access,
-    /// Whether it is assigned to, or only its address is taken.
+    /// Whether the next expression is assigned to, or only has its address taken.
     is_target: bool,
     /// What is done with it, if it is a field of a root.
     usage: Usage,
@@ -145,7 +145,7 @@ impl Walker<'_> {
         self.found(Found::Site(expr, site));
     }
 
-    /// Has the statement wait at `marks`.
+    /// Makes the current statement wait at `marks`.
     fn mark(&mut self, marks: Marks) {
         if !self.context.deferred {
             self.statement.marks |= marks;
@@ -160,7 +160,7 @@ impl Walker<'_> {
         self.found(Found::Unseen(call));
     }
 
-    /// Has the statement wait for any text that its handler holds back, which it could overtake.
+    /// Makes the current statement wait for any text that its handler holds back, which it could otherwise overtake.
     fn may_print(&mut self) {
         if !self.context.deferred {
             self.statement.marks |= PRINT;
@@ -205,7 +205,7 @@ impl Walker<'_> {
             self.open_fields.push((root, name.clone()));
         }
         self.scope.touch(base);
-        let (mark, usage) = (self.block.numbers.mark(root.key(Some(&name))), take(&mut self.usage));
+        let (mark, usage) = (self.block.numbers.mark(root.subject(Some(&name))), take(&mut self.usage));
         self.statement.sources.marks |= mark;
         self.mark(if usage == Usage::Number { 0 } else { mark });
         let (base, is_append) = (base.span(), take(&mut self.is_append));
@@ -216,7 +216,7 @@ impl Walker<'_> {
     }
 
     fn whole(&mut self, root: Root, why: String, span: Span) {
-        self.mark(self.block.numbers.mark(root.key(None)));
+        self.mark(self.block.numbers.mark(root.subject(None)));
         self.changes.note_whole(root);
         self.found(Found::Whole(root, why, span));
     }

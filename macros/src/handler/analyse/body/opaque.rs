@@ -153,7 +153,7 @@ fn names_field(tokens: TokenStream, base: &str, field: &str) -> bool {
     })
 }
 
-/// These may stand before a negation.
+/// Whether `name` is a keyword that may stand before a negation, so that `name !` is no call of a macro.
 fn is_keyword(name: &Ident) -> bool {
     ["if", "match", "return", "while"].iter().any(|keyword| name == keyword)
 }

@@ -118,7 +118,7 @@ pub(in crate::handler) fn hold_back(call: &Macro, marks: &TokenStream, may_fail:
     }
 }
 
-/// As many `arguments`, with the same names, that print `text`.
+/// A list of as many arguments as `arguments`, with the same names, that prints `text`.
 fn same_shape(arguments: &Arguments, text: &Ident) -> TokenStream {
     let (mut format, mut values) = (String::new(), Vec::new());
     for (index, argument) in arguments.iter().skip(1).enumerate() {

@@ -26,15 +26,15 @@ pub(super) struct Variable {
     origin: Option<u32>,
     pub(super) meaning: Option<Meaning>,
     pub(super) sources: Sources,
-    /// Whether any statement that names it may put something in it.
+    /// Whether a statement that names the variable may put something into it.
     pub(super) is_mutable: bool,
-    /// Whether its value is that of a macro.
+    /// Whether a macro has made the variable's value.
     pub(super) is_from_macro: bool,
-    /// What it is bound to, if that could be a key.
+    /// The key that the variable is bound to, if its value could be one.
     pub(super) key: Option<Key>,
     /// The mutable variables that it may borrow.
     borrows: Vec<usize>,
-    /// If it is a closure, the variables that it names.
+    /// The variables that its value names, if that is a closure.
     pub(super) captures: Vec<usize>,
     /// The value of [`Scope::clock`] when it was last named.
     last_use: usize,
@@ -107,7 +107,7 @@ impl Scope {
         }
     }
 
-    /// Those among the first `count` that were named after the `clock` showed this.
+    /// The variables among the first `count` that have been named since the time `clock`.
     pub(super) fn named_since(&self, clock: usize, count: usize) -> Vec<usize> {
         (0..count.min(self.len())).filter(|&index| self.variables[index].last_use > clock).collect()
     }

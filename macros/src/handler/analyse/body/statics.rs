@@ -42,7 +42,7 @@ impl Walker<'_> {
 
 #[derive(Default)]
 struct Statics<'a> {
-    /// Each with whether its type needs no inference.
+    /// The path of each static, and whether its type needs no inference.
     paths: Vec<(&'a syn::ExprPath, bool)>,
     /// Whether an upper-case name could be the function's own.
     has_own_names: bool,

@@ -14,7 +14,7 @@ use syn::{Expr, Ident, Pat, Type};
 impl Walk<'_> {
     /// Binds the names in `pattern` to what is pending from `start` on.
     pub(super) fn bind(&mut self, pattern: &Pat, start: usize, kind: Option<Kind>) {
-        /// And whether there is a macro.
+        /// The names that a pattern binds, and whether it has a macro.
         struct Names(Vec<syn::PatIdent>, bool);
 
         impl Visit<'_> for Names {

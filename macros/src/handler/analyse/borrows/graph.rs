@@ -12,9 +12,9 @@ pub(super) enum Source {
 /// Whether a borrow can be put into a variable after it is bound.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
-    /// It is a number or a text of its own.
+    /// Never, since the value is a number or a text that owns its bytes.
     Inert,
-    /// Only if it has a cell that nothing shows.
+    /// Only if the value has a cell that its syntax does not show.
     Plain,
     Mutable,
     /// Even through a copy of it: it has a cell, or a `&mut`.
@@ -28,7 +28,7 @@ pub(super) struct Variable {
     pub(super) bound_at: usize,
     pub(super) last_use: usize,
     pub(super) made_from: Vec<Source>,
-    /// Each with its time.
+    /// What has been put into the variable since it was bound, and when.
     pub(super) given: Vec<(Source, usize)>,
     /// The number of its type, if that is written and rustc can be asked whether it has a lifetime.
     pub(super) written_type: Option<usize>,
@@ -45,12 +45,12 @@ pub(super) enum Proof {
 
 /// A call that could lend.
 pub(super) struct Place {
-    /// When its arguments were done.
+    /// The time at which the call's arguments had been evaluated.
     pub(super) time: usize,
     /// When each loop around it began.
     pub(super) loops: Vec<usize>,
     pub(super) in_scope: Vec<usize>,
-    /// Those that lie on every way here, each with its time.
+    /// The proofs that lie on every way to this call, each with its time.
     pub(super) proofs: Vec<(Proof, usize)>,
     pub(super) pending: Vec<(Source, Borrower)>,
 }

@@ -16,7 +16,7 @@ pub(super) fn is_scalar(ty: &Type) -> bool {
     matches!(bare_type(ty), Type::Path(ty) if SCALARS.contains(&last_name(&ty.path).as_str()))
 }
 
-/// Whether it is a number or a text of its own, and so is any value of its type.
+/// Whether `expr` is a number or a text that owns its bytes, as any value of its type is.
 pub(super) fn is_inert(expr: &Expr) -> bool {
     match bare(expr) {
         Expr::Lit(literal) => !matches!(literal.lit, Lit::Str(_) | Lit::ByteStr(_) | Lit::CStr(_)),
@@ -40,7 +40,7 @@ pub(super) fn shows_all_its_parts(ty: &Type) -> bool {
     })
 }
 
-/// Whether it shows a lifetime other than `'static`.
+/// Whether `ty` shows a lifetime other than `'static`.
 pub(super) fn shows_a_borrow(ty: impl ToTokens) -> bool {
     let text = ty.into_token_stream().to_string();
     text.replace("& 'static", "").replace("&'static", "").replace("'static", "").contains(['&', '\''])
@@ -129,7 +129,7 @@ pub(super) fn is_constructor(function: &Expr) -> bool {
     matches!(bare(function), Expr::Path(path) if last_name(&path.path).starts_with(char::is_uppercase))
 }
 
-/// Whether it only puts its arguments in its receiver.
+/// Whether `method` only puts its arguments into its receiver.
 pub(super) fn only_stores(method: &str) -> bool {
     ["append", "extend", "extend_from_slice", "insert", "push", "push_str"].contains(&method)
 }

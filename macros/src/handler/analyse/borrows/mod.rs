@@ -22,7 +22,7 @@ const MARKER: &str = "__panini_place";
 #[derive(Clone, PartialEq, Eq)]
 pub(in crate::handler) enum Origin {
     Field(String),
-    /// All that this function of the block uses.
+    /// All the fields that the block's function with this number uses.
     Function(usize),
     All,
 }

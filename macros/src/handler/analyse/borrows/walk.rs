@@ -17,17 +17,17 @@ use syn::{BinOp, Expr, Ident, Pat, Stmt, Type, UnOp};
 pub(super) struct Pending {
     pub(super) source: Source,
     pub(super) span: Span,
-    /// Whether it may be in the value of its expression, and whether in a temporary too.
+    /// Whether the borrow may be in the value of its expression, and whether it may be in a temporary too.
     pub(super) is_in_value: bool,
     pub(super) is_in_temporary: bool,
-    /// Whether it is a variable that was borrowed, so that something may be put in it.
+    /// Whether the source is a variable that was borrowed, so that something may be put into it.
     pub(super) is_exposed: bool,
 }
 
 pub(super) struct Walk<'a> {
     pub(super) block: &'a Block<'a>,
     pub(super) graph: Graph,
-    /// Each with its name, unless a macro has bound it.
+    /// The variables in scope, each with its name unless a macro has bound it.
     pub(super) scope: Vec<(Option<Ident>, usize)>,
     pub(super) pending: Vec<Pending>,
     /// What goes to an enclosing expression whatever its statement does: by `break`, or by being named in a closure.
@@ -300,7 +300,7 @@ impl Walk<'_> {
             || variable(expr).is_some()
     }
 
-    /// Whether it is a field of `self`, or a place inside one.
+    /// Whether `expr` is a field of `self`, or a place inside one.
     pub(super) fn is_in_field(expr: &Expr) -> bool {
         match bare(expr) {
             Expr::Field(field) => {

@@ -11,7 +11,7 @@ use proc_macro2::Span;
 /// What a body says of the handles and the event in one call on `cx`.
 #[derive(Clone)]
 pub(in crate::handler) struct SiteKeys {
-    /// `None` if any is not a key.
+    /// The key of each handle in the call, or `None` if any handle is not a key.
     pub(in crate::handler) handles: Option<Vec<Key>>,
     /// The fields of its event that are given something which could be a key.
     pub(in crate::handler) carried: Vec<(String, Key)>,

@@ -9,9 +9,9 @@ use syn::{Member, Type};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::handler) enum Start {
     Root(Root),
-    /// Of a helper, by its place. It stands for whatever the caller passes.
+    /// A helper's parameter, by its position. It stands for whatever the caller passes.
     Parameter(usize),
-    /// Of the loop with this body.
+    /// The item of the loop that has this body.
     Item(Bodies),
 }
 
@@ -40,7 +40,7 @@ pub(in crate::handler) enum Step {
 pub(in crate::handler) enum End {
     /// Anything. Here the key function has the value's own type, behind any number of references.
     Open,
-    /// Only what goes by types, since the key function may have a pointer to the value instead.
+    /// Only steps that go by types, since the key function may have a pointer to the value instead.
     Typed,
     /// Nothing, since the body has a clone of the value, a view such as `as_str` gives, or a conversion of either.
     Cloned,
@@ -79,7 +79,7 @@ impl Path {
         Self { start, steps: Vec::new(), end: End::Open, is_reference, is_shared, is_exact, is_read_first: true, span }
     }
 
-    /// `None` if it cannot be followed any further in that way.
+    /// The path with one more `step`, or `None` if it cannot be followed that way.
     pub(in crate::handler) fn then(mut self, step: Step) -> Option<Self> {
         let goes_by_types = matches!(step, Step::Element);
         if self.end > if goes_by_types { End::Typed } else { End::Open } {
@@ -102,12 +102,12 @@ impl Path {
         (self.end < End::Converted || end < End::Viewed).then(|| self.ending(end))
     }
 
-    /// Whether it is the variable of a loop, as that was given to it.
+    /// Whether the path is just the variable of a loop, as the loop has given it.
     pub(in crate::handler) fn is_item(&self) -> bool {
         self.is_exact && matches!(self.steps.last(), None | Some(Step::ForEach { .. }))
     }
 
-    /// Without a last coercion, which a key's type shows anyway.
+    /// The steps without a last coercion, which a key's type shows anyway.
     pub(in crate::handler) fn needed_steps(&self) -> &[Step] {
         let last = self.steps.iter().rposition(|step| !matches!(step, Step::Coerce(_)));
         &self.steps[..last.map_or(0, |last| last + 1)]
@@ -192,7 +192,7 @@ impl Key {
         (path.end < End::Viewed).then_some(Self::Cast(path, ty))
     }
 
-    /// As the plan shows it.
+    /// The key as the plan shows it.
     pub(in crate::handler) fn text(&self) -> String {
         match self {
             Self::Path(path) => path.text(),

@@ -10,12 +10,12 @@ use quote::quote;
 use syn::punctuated::Punctuated;
 use syn::{Ident, Pat, Token};
 
-/// The most alternatives of one pattern.
+/// A pattern with more alternatives than this gives no key.
 const MOST_ROUTES: usize = 32;
 
 /// One way through a pattern to a variable.
 pub(in crate::handler) struct Route {
-    /// `None` if the variable is bound to the whole value.
+    /// The pattern that leads to the variable, or `None` if that is bound to the whole value.
     pub(in crate::handler) pattern: Option<TokenStream>,
     pub(in crate::handler) text: String,
     /// Whether the variable is known to be a reference.
