@@ -13,7 +13,7 @@ const BUCKETS_PER_ITEM: usize = 16;
 pub struct KeyUse {
     /// Which key it is.
     pub key: u64,
-    /// Whether it is more than a read.
+    /// Whether the use is more than a read.
     pub writes: bool,
 }
 
@@ -108,7 +108,7 @@ impl Groups {
         known.is_none()
     }
 
-    /// The same for the key that has this `place`.
+    /// Like `note`, for the key that has this `place`.
     #[inline]
     fn note_again(&mut self, place: usize, writes: bool) {
         let (item, known) = (self.parents.len() as u32, &mut self.keys[place]);

@@ -136,9 +136,9 @@ impl Owner {
 /// Objects by when they were registered, so that a crowd of them is one location.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Ranks {
-    /// That of the first object.
+    /// The rank of the first object.
     pub first: u64,
-    /// That of the last.
+    /// The rank of the last object.
     pub last: u64,
 }
 
@@ -177,7 +177,7 @@ pub struct Access {
 }
 
 impl Access {
-    /// Of an owner of any rank.
+    /// An access to an owner of any rank.
     #[inline]
     pub fn new(owner: Owner, field: Field, mode: Mode) -> Self {
         Self { owner, ranks: Ranks::ANY, field, mode }

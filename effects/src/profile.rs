@@ -68,7 +68,7 @@ impl Footprint {
         self.sets().any(|set| set.alters_registry || set.registers)
     }
 
-    /// The same with the paper's `reg` for each finer change to the registry.
+    /// This footprint with the paper's `reg` effect in place of each finer change to the registry.
     pub fn as_in_the_paper(&self) -> Self {
         let convert = |set: &Arc<EffectSet>| match set.names_registry {
             true => Arc::new(set.as_in_the_paper()),
@@ -124,7 +124,7 @@ impl From<EffectSet> for Footprint {
 /// All that scheduling knows of a handler, a run of handlers or a loop item.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Profile {
-    /// What it waits for before it starts.
+    /// The effects that it waits for before it starts.
     pub start: Footprint,
     /// All that it may do to objects and to the world.
     pub closed: Footprint,

@@ -12,7 +12,7 @@ pub struct EffectSet {
     writes: bool,
     /// Whether an object may be added, or may unregister itself.
     pub(crate) alters_registry: bool,
-    /// Whether any access stands for that, or for seeing it.
+    /// Whether any access stands for a change to the registry, or for seeing one.
     pub(crate) names_registry: bool,
     is_local: bool,
     /// Any change to the registry at all, which conflicts with everything. Unknown effects count as this.
@@ -46,7 +46,7 @@ impl EffectSet {
         self.writes
     }
 
-    /// Whether it must run on the thread that calls the runtime. What changes the registry may come to.
+    /// Whether the effects need the thread that calls the runtime. A change to the registry may come to need it.
     #[inline]
     pub fn needs_caller(&self) -> bool {
         self.is_local || self.registers
@@ -69,7 +69,7 @@ impl EffectSet {
         union.normalized()
     }
 
-    /// The same with `accesses` too, and with each thing once.
+    /// This set with `accesses` added, and without duplicates.
     pub fn with(mut self, accesses: impl IntoIterator<Item = Access>) -> Self {
         self.accesses.extend(accesses);
         self.normalized()
@@ -116,14 +116,14 @@ impl EffectSet {
         Self { accesses, announces: self.announces.clone(), joins: self.joins.clone(), ..*self }.normalized()
     }
 
-    /// The same with the paper's `reg` for each finer change to the registry.
+    /// This set with the paper's `reg` effect in place of each finer change to the registry.
     pub fn as_in_the_paper(&self) -> Self {
         let mut set = Self { registers: self.registers || self.alters_registry, ..self.clone() };
         set.accesses.retain(|access| !is_of_registry(access));
         set.normalized()
     }
 
-    /// The same with any change to the registry too.
+    /// This set with any change to the registry added.
     pub fn registering(self) -> Self {
         Self { registers: true, ..self }
     }

@@ -19,7 +19,7 @@ type ByRanks<T> = SmallVec<[(Ranks, T); 1]>;
 struct FieldUses<T> {
     field: Field,
     mode: Mode,
-    /// Those that name no single object.
+    /// The uses that name no single object.
     of_all: ByRanks<T>,
     by_object: HashMap<u64, ByRanks<T>>,
     /// All of `by_object` again, so that an access to every object need not visit them one by one.
@@ -102,9 +102,9 @@ fn entry<T: Default>(entries: &mut ByRanks<T>, ranks: Ranks) -> &mut T {
 #[derive(Default)]
 pub struct LastUses<T> {
     uses: Uses<T>,
-    /// Of the tasks that conflict with everything.
+    /// The last use by a task that conflicts with everything.
     barrier: T,
-    /// Of all tasks.
+    /// The last use by any task.
     pub(crate) last: T,
 }
 

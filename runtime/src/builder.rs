@@ -169,7 +169,7 @@ impl Builder {
         }
     }
 
-    /// The same, for a program that reports bad settings itself.
+    /// Like [`build`](Self::build), for a program that reports bad settings itself.
     ///
     /// # Errors
     /// If `PANINI_THREADS` or `PANINI_SCHEDULE` is needed, and has a value that means nothing.
@@ -195,7 +195,7 @@ impl Builder {
     }
 }
 
-/// `None` if the variable is not set, or is empty.
+/// The value of an environment variable, or `None` if that is not set or is empty.
 fn setting<T>(
     variable: &'static str,
     wanted: &'static str,

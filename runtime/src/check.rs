@@ -4,7 +4,7 @@
 use crate::summary::{Action, Claim, Method, Waits};
 use crate::text::quoted;
 
-/// Is called by the loader.
+/// Prints the summaries. The loader calls this before `main`.
 pub(crate) extern "C" fn print_summaries() {
     for (summarize, symbol) in crate::linker::listed() {
         let handlers: Vec<_> = summarize(None).methods.iter().filter_map(describe).collect();

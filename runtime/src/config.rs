@@ -68,7 +68,7 @@ impl WorkerSetup {
     pub(crate) const USUAL: Self =
         Self { stack_size: None, on_start: None, steers: true, rayon_thread: rayon_core::current_thread_index };
 
-    /// By default that of a main thread, unless `std`'s variable asks for more.
+    /// The size of a worker's stack. The default is that of a main thread, unless `std`'s variable asks for more.
     pub(crate) fn stack_size(&self) -> usize {
         let least = || std::env::var("RUST_MIN_STACK").ok()?.parse().ok();
         self.stack_size.unwrap_or_else(|| least().unwrap_or(0).max(8 << 20))

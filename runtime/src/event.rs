@@ -50,13 +50,13 @@ pub unsafe trait Shape: Sized {
     /// `()` if the type has no lifetime, and otherwise `!`.
     type IfOwned;
 
-    /// Its fields, if they are known. Only order depends on these.
+    /// The event's fields, if they are known. Only order depends on these.
     const FIELDS: Fields = &[];
 
     /// False only if the type is `'static`.
     const BORROWS: bool = true;
 
-    /// If not, the type is an [`AnyEvent`] only where it is `Send` and `Sync`.
+    /// Whether the event is local. If it is not, the type is an [`AnyEvent`] only where it is `Send` and `Sync`.
     const IS_LOCAL: bool = false;
 
     /// Whether dropping it runs no code but the allocator's. Only order depends on this.

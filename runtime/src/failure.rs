@@ -113,7 +113,7 @@ impl Failure {
         Self::new(handler, Reason::Refused(why))
     }
 
-    /// That of an event which a stream or a bus could not deliver to its target.
+    /// The failure of an event that a stream or a bus could not deliver to its target.
     pub(crate) fn undelivered(why: &str) -> Self {
         Self::refused("announce_to".into(), format!("failed: {why}"))
     }

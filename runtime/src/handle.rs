@@ -71,7 +71,7 @@ impl Missing {
         self.panic_for(type_name::<T>(), handle.raw.key)
     }
 
-    /// The same for a handle whose type is known only by its name.
+    /// Like `panic`, for a handle whose type is known only by its name.
     #[cold]
     #[track_caller]
     pub(crate) fn panic_for(self, class: &str, key: Key) -> ! {

@@ -40,7 +40,7 @@ pub unsafe trait LocalHandler: Sized + 'static {
 }
 
 impl Variant {
-    /// That of each object of a type that has a `#[handler]` block.
+    /// The variant of each object of a type that has a `#[handler]` block.
     #[inline]
     pub(crate) fn of<T: Handler>() -> Self {
         Self::new(TypeId::of::<T>(), summarize::<T>)

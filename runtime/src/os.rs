@@ -4,7 +4,7 @@ pub(crate) use affinity::{Mask, Thread, this_core};
 
 use std::ops::Range;
 
-/// Has `note` called in each child that `fork` makes.
+/// Arranges for `note` to be called in each child that `fork` makes.
 pub(crate) fn after_fork(_note: extern "C" fn()) {
     #[cfg(all(unix, not(any(miri, target_os = "emscripten"))))]
     // SAFETY: it only keeps the pointer, which is to a safe function.
@@ -80,7 +80,7 @@ pub(crate) fn prefetch<T>(address: *const T, bytes: usize) {
     (0..bytes + 63).step_by(64).for_each(|offset| prefetch_line(address.cast::<u8>().wrapping_add(offset)));
 }
 
-/// The same for the one cache line at `address`.
+/// Fetches the one cache line at `address` ahead of its use.
 #[inline(always)]
 pub(crate) fn prefetch_line<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
@@ -147,7 +147,7 @@ mod affinity {
         }
     }
 
-    /// The one that this thread is running on, at the moment.
+    /// The core that this thread is running on at the moment.
     pub(crate) fn this_core() -> Option<usize> {
         // SAFETY: it takes no arguments.
         usize::try_from(unsafe { libc::sched_getcpu() }).ok()

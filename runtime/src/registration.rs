@@ -39,7 +39,7 @@ pub struct Registration<T> {
 }
 
 impl<T> Registration<T> {
-    /// With no name, the priority 0, and the options of its methods.
+    /// A registration of `object` with no name, the priority 0, and the options of its methods.
     pub fn new(object: T) -> Self {
         Self { object, settings: Settings::default() }
     }
@@ -50,7 +50,7 @@ impl<T> Registration<T> {
         self
     }
 
-    /// Its handlers come before those with a lower priority. Ties go by registration order.
+    /// Puts the object's handlers before those with a lower priority. Ties go by registration order.
     pub fn priority(mut self, priority: i32) -> Self {
         self.settings.priority = priority;
         self

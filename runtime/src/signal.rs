@@ -48,7 +48,7 @@ impl Signal {
         }
     }
 
-    /// The same for no longer than about `limit`.
+    /// Waits for the signal for no longer than about `limit`.
     pub(crate) fn nap(&self, limit: Duration) {
         let guard = self.lock.lock();
         if self.state.compare_exchange(CLEAR, ASLEEP, Acquire, Acquire).is_ok() {

@@ -14,7 +14,7 @@ pub struct Overhead {
     pub fork: u64,
     /// To hand out one share of a fork, which is done for one share at a time.
     pub share: u64,
-    /// For a fork's owner to add one event of a stream.
+    /// The time that a fork's owner takes to add one event of a stream.
     pub event: u64,
     /// Cheap tasks are grouped into shares of this much work, or into one for each processor.
     pub full_share: u64,
@@ -62,7 +62,7 @@ impl Task {
 pub struct Program {
     /// The tasks.
     pub tasks: Vec<Task>,
-    /// Their profiles.
+    /// The profile of each task.
     pub profiles: Vec<Profile>,
 }
 

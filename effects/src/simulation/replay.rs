@@ -43,7 +43,7 @@ struct Sharing {
 struct Fork<'a> {
     tasks: &'a [usize],
     done: usize,
-    /// `None` if they run one after another.
+    /// How the tasks are shared, or `None` if they run one after another.
     sharing: Option<Sharing>,
     ends: LastUses<Moment>,
     /// By what they held of the present event.
@@ -62,7 +62,7 @@ struct Replay<'a> {
     program: &'a Program,
     waiting: Waiting,
     overhead: Overhead,
-    /// `None` for unlimited ones.
+    /// The processors, or `None` if there is no limit to them.
     processors: Option<(usize, Processors)>,
     /// The work of each task with all that it forks.
     totals: Vec<u64>,
@@ -121,7 +121,7 @@ impl<'a> Replay<'a> {
         }
     }
 
-    /// `None` if even an equal split would not pay.
+    /// How to share `tasks`, or `None` if even an equal split would not pay.
     fn sharing(&self, tasks: &[usize]) -> Option<Sharing> {
         let Overhead { fork, share, full_share, .. } = self.overhead;
         let work: u64 = tasks.iter().map(|&task| self.totals[task]).sum();

@@ -46,7 +46,7 @@ struct Builder {
 }
 
 impl Builder {
-    /// It has the task's effects but for those on the event, since each batch has events of its own.
+    /// Adds a carry, which has the task's effects except those on the event, since each batch has events of its own.
     fn add_carry(&mut self, profile: &Profile) -> NodeIndex {
         let carry = self.graph.add_node(NodeData::default());
         for users in [&mut self.start_users, &mut self.conflict_users] {

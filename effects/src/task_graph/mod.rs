@@ -38,9 +38,9 @@ pub struct TaskSpec {
     pub needs_caller: bool,
     /// Whether an earlier task may use an object, or the outside world, in a way that conflicts with this task.
     pub is_contended: bool,
-    /// Whether it may have to wait for an earlier task after it has started.
+    /// Whether the task may have to wait for an earlier one after it has started.
     pub may_wait_late: bool,
-    /// Whether it starts after itself in the batch before.
+    /// Whether the task must wait for its own run on the batch before.
     pub is_stateful: bool,
     /// The highest-numbered node that it starts after or may wait for, apart from the start edge from its own carry.
     /// Neighbours that have the same one can be made one task, and neither is delayed.
@@ -74,7 +74,7 @@ struct NodeData {
 enum Edge {
     /// The target starts once the source is done.
     Start,
-    /// The same, for the target in the next batch.
+    /// The target's run on the next batch starts once the source is done.
     NextBatch,
     /// The two conflict. If no other edge keeps them apart, the target waits when it comes to that use, or puts
     /// the use off. A conflict may also be a path of such edges, where a write stands between the two.
@@ -95,13 +95,13 @@ impl TaskGraph {
         build::build(tasks, repeats)
     }
 
-    /// In sequential order.
+    /// The tasks, in sequential order.
     #[inline]
     pub fn tasks(&self) -> &[TaskSpec] {
         &self.tasks
     }
 
-    /// Whether it is run once for each of several batches.
+    /// Whether the graph is run once for each of several batches.
     #[inline]
     pub fn repeats(&self) -> bool {
         self.repeats
@@ -148,7 +148,7 @@ impl TaskGraph {
         self.tasks[task].node
     }
 
-    /// `None` for a join or a carry, which is done as soon as it has its inputs.
+    /// The task of `node`. A join or a carry has none, and is done as soon as it has its inputs.
     #[inline]
     pub fn task_at(&self, node: Node) -> Option<usize> {
         self.graph[node.0].task.map(|task| task as usize)

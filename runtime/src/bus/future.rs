@@ -21,7 +21,7 @@ pub struct BusFuture<T, E> {
 
 /// What makes the output. Each function is given only what comes of the request that was sent with it.
 pub(super) struct Kind<T, E> {
-    /// If not, it ends when the message is accepted.
+    /// Whether the future ends with the handlers. If not, it ends when the message is accepted.
     pub(super) waits_for_handlers: bool,
     pub(super) succeed: unsafe fn(Outcome) -> T,
     pub(super) give_back: unsafe fn(Request) -> E,
@@ -29,7 +29,7 @@ pub(super) struct Kind<T, E> {
 
 enum State {
     Unsent(Bus, Request),
-    /// With its place in the line, if it has had to join that.
+    /// The message has been sent. It has a ticket if it has had to join the line.
     Sent(Arc<Channel>, Arc<Reply>, Option<Ticket>),
     Done,
 }

@@ -55,7 +55,7 @@ pub(crate) struct Ticket(u64);
 /// What has become of a message that was just sent.
 pub(crate) enum Sent {
     Accepted,
-    /// With who is told when it is accepted, unless that is its own reply.
+    /// The message waits in the line. The reply is the one to tell when it is accepted, unless that is its own.
     InLine(Ticket, Option<Arc<Reply>>),
     Full(Request),
     Closed(Request),
@@ -63,7 +63,7 @@ pub(crate) enum Sent {
 
 #[derive(Default)]
 struct State {
-    /// Those that the server has not taken yet.
+    /// The accepted messages that the server has not taken yet.
     accepted: VecDeque<Message>,
     line: BTreeMap<Ticket, Waiting>,
     next_ticket: Ticket,
@@ -75,7 +75,8 @@ struct State {
 
 pub(crate) struct Channel {
     state: CachePadded<Mutex<State>>,
-    /// It grows only under the lock. Giving up a place needs that lock only if there is a line.
+    /// The count of taken places. It grows only under the lock. Giving up a place needs that lock only if there is a
+    /// line.
     places: CachePadded<AtomicUsize>,
     pub(crate) doorbell: CachePadded<Signal>,
     /// The failures that nobody waits for, until the server reports them. Their number changes only under their lock.
@@ -206,7 +207,7 @@ impl Channel {
         !taken.is_empty() || !state.line.is_empty() || !(state.is_closed || state.has_no_senders)
     }
 
-    /// The same, but waits until there is a message or an unheard failure.
+    /// Like `take_or_listen`, but waits until there is a message or an unheard failure.
     pub(crate) fn await_messages(&self, taken: &mut VecDeque<Message>) -> bool {
         loop {
             self.doorbell.clear();

@@ -9,13 +9,13 @@ use std::any::Any;
 use std::task::{Poll, Waker};
 
 pub(crate) enum Outcome {
-    /// For a sender that waits no longer than that.
+    /// The message was accepted, and its sender waits no longer than that.
     Accepted,
     Handled(Content),
     /// What a call has returned.
     Returned(Box<dyn Any + Send>),
     Failed(Failures),
-    /// It will never be handled.
+    /// The message will never be handled.
     Refused(Request),
 }
 
@@ -23,17 +23,17 @@ pub(crate) enum Outcome {
 struct State {
     outcome: Option<Outcome>,
     waker: Option<Waker>,
-    /// Those that the sender is to wake when it takes its outcome.
+    /// The other senders that this one is to wake when it takes its outcome.
     relay_of: Option<Arc<Wakeups>>,
     is_abandoned: bool,
 }
 
-/// It is given one outcome. No code of the user's runs under its lock.
+/// Where a sender gets the outcome of its message, once. No code of the user's runs under its lock.
 #[derive(Default)]
 pub(crate) struct Reply(Mutex<State>);
 
 impl Reply {
-    /// For a sender that is to be woken by this `waker`.
+    /// A reply whose sender is to be woken by this `waker`.
     pub(crate) fn waking(waker: &Waker) -> Self {
         Self(Mutex::new(State { waker: Some(waker.clone()), ..State::default() }))
     }

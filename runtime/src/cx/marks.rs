@@ -12,18 +12,18 @@ use std::any::Any;
 pub struct Marks(u64);
 
 impl Marks {
-    /// For code that has been waited for.
+    /// The marks for code that has already waited.
     pub const NONE: Self = Self(0);
-    /// For code that is not handed the handler's own.
+    /// The marks for code that is not handed those of its handler.
     pub const ALL: Self = Self(u64::MAX);
 
-    /// Those of the handler that has `cx`.
+    /// The marks of the handler that has `cx`.
     #[inline]
     pub fn of(cx: &Cx) -> Self {
         Self(cx.frame.marks)
     }
 
-    /// The same if it has loops, whose items may have to wait though the handler need not.
+    /// Like [`of`](Self::of), for a handler with loops, whose items may have to wait though the handler need not.
     #[inline]
     pub fn with_loops(cx: &Cx) -> Self {
         Self(cx.frame.running().method.marks)
@@ -62,7 +62,7 @@ impl<R: 'static> Holding<R> {
         })
     }
 
-    /// Has `text` printed once all before it is.
+    /// Keeps `text`, to be printed once all earlier text is out.
     #[cold]
     pub fn hold(self, text: String, print: fn(&str)) -> R {
         with_current_handler(|current| match current {

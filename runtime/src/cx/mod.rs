@@ -61,7 +61,7 @@ use std::marker::PhantomData;
 /// ```
 #[repr(C)]
 pub struct Cx {
-    /// Its true lifetime is that of the reference to the `Cx`.
+    /// The frame's true lifetime is that of the reference to the `Cx`.
     pub(crate) frame: Frame<'static>,
     /// Keeps two contexts from being swapped, with no lifetime for users to write.
     unsized_: [()],

@@ -34,12 +34,12 @@ impl<E: AnyEvent> Last<E> {
     }
 }
 
-/// The same of a `cx.announce_to(target, event);`.
+/// The arguments of a `cx.announce_to(target, event);` that ends a handler.
 #[allow(missing_debug_implementations, reason = "only the macros name it")]
 pub struct LastTo<T, E>(pub Handle<T>, pub E);
 
 impl<T, E: AnyEvent> LastTo<T, E> {
-    /// As for [`Last`].
+    /// Announces the event to its target, or puts that off until the task's commit.
     #[inline(always)]
     #[track_caller]
     pub fn __panini_announce(self, cx: &mut Cx, loan: Loan<'_>) {
@@ -99,7 +99,7 @@ impl Cx {
         self.lending(loan).begin().cx.frame.forall(items.into_iter().collect(), id, body, None)
     }
 
-    /// The same for items whose keys `read_keys` can tell.
+    /// Like `__forall`, for items whose keys `read_keys` can tell.
     #[doc(hidden)]
     pub fn __forall_by_keys<I, R>(
         &mut self,

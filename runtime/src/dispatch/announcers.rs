@@ -19,7 +19,7 @@ const FIRST_INDEXED_DEPTH: u32 = 32;
 pub(super) struct Holder {
     pub(super) binding: Binding,
     pub(super) released: Released,
-    /// That of its frame.
+    /// The depth of the holder's frame.
     pub(super) depth: u32,
 }
 
@@ -47,7 +47,7 @@ pub(super) struct Index<'a> {
 }
 
 impl<'a> Index<'a> {
-    /// That of `frame` and its announcers.
+    /// The index of `frame` and its announcers.
     fn of(frame: &'a Frame<'a>) -> Self {
         let (holder, older) = (frame.holder(), frame.parent.and_then(|parent| parent.index));
         let mut index = Self {

@@ -80,7 +80,7 @@ impl EffectLog {
         std::mem::take(&mut *self.0.lock()).effects
     }
 
-    /// The same once its fork has ended.
+    /// Like `take`, once the log's fork has ended.
     #[inline]
     pub(super) fn take_mut(&mut self) -> Vec<(Moment, Effect)> {
         std::mem::take(&mut self.0.get_mut().effects)
@@ -105,7 +105,7 @@ impl EffectLog {
         }
     }
 
-    /// Whether it has anything for a commit to carry out.
+    /// Whether the log has anything for a commit to carry out.
     pub(super) fn needs_commit(&self) -> bool {
         self.0.lock().effects.iter().any(|(_, effect)| !matches!(effect, Effect::Outbox(_)))
     }
@@ -183,7 +183,7 @@ impl Effect {
         Outbox::add_failure(collected, failure);
     }
 
-    /// For a log whose commit has run.
+    /// The outbox that this effect is. A log has no other kind once its commit has run.
     pub(super) fn into_outbox(self) -> Box<Outbox> {
         match self {
             Self::Outbox(outbox) => outbox,

@@ -24,10 +24,10 @@ pub(super) trait Batches: Sync {
     /// Runs a task that is not a commit. It must not unwind.
     fn run(&self, task: &Task<'_>, step: &Step<'_>);
 
-    /// One for each event of the batch.
+    /// The overflow state of each event of the batch.
     fn overflows(&self, batch: usize) -> &[Overflow];
 
-    /// Likewise, whether each has had a failure. There are none if no handler asks.
+    /// Whether each event of the batch has had a failure. The slice is empty if no handler asks.
     fn have_failed(&self, _batch: usize) -> &[AtomicBool] {
         &[]
     }
@@ -113,7 +113,7 @@ impl<'a, B: Batches> ForkJob<'a, B> {
         self.logs.logs.iter_mut().flat_map(EffectLog::take_mut)
     }
 
-    /// The same for a fork in which each task that may put anything off has a commit.
+    /// Like `run_to_end`, for a fork in which each task that may put anything off has a commit.
     #[inline]
     pub(super) fn run_to_outbox(&mut self, worker: &Worker, urgency: Urgency) -> Option<Box<Outbox>> {
         let mut merged = None;

@@ -20,9 +20,9 @@ pub(super) struct Shortcuts<'a> {
     pub(super) needs_no_wait: bool,
     /// Whether an announcement that ends a handler is put off, like a post.
     pub(super) puts_off_last_acts: bool,
-    /// What they append to in place of the fields of their event.
+    /// The buffers that the handlers append to in place of the fields of their event.
     pub(super) buffers: &'a [Buffer],
-    /// If they are the handlers that an item of a lane starts with, what they use in place of maps.
+    /// What the handlers use in place of their maps, if they are those that an item of a lane starts with.
     pub(super) stand_ins: Option<&'a [Redirect]>,
     /// Where their posts go if they are put off, and how far the task has come.
     pub(super) post_log: Option<&'a EffectLog>,
@@ -48,9 +48,9 @@ impl Shortcuts<'_> {
 pub(crate) struct Frame<'a> {
     pub(super) running: Running,
     pub(super) task: &'a Task<'a>,
-    /// That of the announcer. It is suspended until this one ends.
+    /// The announcer's frame, which is suspended until this one ends.
     pub(super) parent: Option<&'a Frame<'a>>,
-    /// If it is deep and announces: itself and its deep announcers.
+    /// If the frame is deep and announces, the index of it and of its deep announcers.
     pub(super) index: Option<&'a Index<'a>>,
     pub(super) shortcuts: Option<&'a Shortcuts<'a>>,
     /// Made when the running handler leaves anything but a plain return: its presence alone tells
@@ -58,7 +58,7 @@ pub(crate) struct Frame<'a> {
     pub(super) outbox: Option<Box<Outbox>>,
     /// The loop bodies that the running code is inside.
     pub(super) bodies: Bodies,
-    /// Those of the running handler, or none if it cannot have to wait.
+    /// The marks of the running handler, or none if it cannot have to wait.
     pub(crate) marks: u64,
     /// What the running handler has lent to the announcement or the loop that it is making.
     pub(super) released: Released,
@@ -69,7 +69,7 @@ pub(crate) struct Frame<'a> {
     pub(super) run: Option<RunId>,
     /// Whether posts are left to whoever runs this frame: a task that puts them off, or a chain that must use no stack.
     pub(super) holds_posts: bool,
-    /// Whether its announcement has had a failure before the running handler.
+    /// Whether the frame's announcement has had a failure before the running handler.
     pub(super) has_failed: bool,
 }
 
@@ -115,7 +115,7 @@ impl<'a> Frame<'a> {
         self.released = released;
     }
 
-    /// Has nested code reach the running handler's object through `object`, and returns the address before.
+    /// Makes nested code reach the running handler's object through `object`, and returns the previous address.
     ///
     /// # Safety
     /// `object` is the address of that same object, and nested code may use it until this is undone.

@@ -176,7 +176,7 @@ impl<F, R> Branch<F, R> {
 /// How one loop is run. With one body its items go in chunks; with more, chunk `n` alone runs body `n`.
 struct Loop {
     running: Binding,
-    /// What its handler has lent to it.
+    /// What the loop's handler has lent to it.
     released: Released,
     /// What `any_failed` says to its handler.
     has_failed: bool,

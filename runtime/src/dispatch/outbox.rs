@@ -16,7 +16,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 /// for good.
 const MOST_RECYCLED_POSTS: usize = 64;
 
-/// Each list is in sequential order.
+/// What a handler leaves behind for others to deal with. Each list is in sequential order.
 #[derive(Default)]
 pub(crate) struct Outbox {
     pub(crate) failures: Vec<Failure>,
@@ -33,9 +33,9 @@ pub(super) struct Post {
     pub(super) poster: Binding,
     pub(super) run: Option<RunId>,
     pub(super) event: Parcel,
-    /// `None` if it goes to all its handlers.
+    /// The one object that the event is for, or `None` if it goes to all its handlers.
     pub(super) target: Option<Target>,
-    /// Whether it was not posted, but announced as the handler's last act, and what that lent.
+    /// Whether the event was announced as the handler's last act rather than posted, and what that lent.
     pub(super) is_last_act: bool,
     pub(super) released: Released,
 }
@@ -106,7 +106,7 @@ impl Outbox {
         RECYCLED.try_with(Cell::take).ok().flatten().unwrap_or_default()
     }
 
-    /// Whether it has more than posts.
+    /// Whether the outbox has anything but posts.
     #[inline]
     pub(super) fn has_news(&self) -> bool {
         self.is_notice || !self.failures.is_empty() || !self.deferred.is_empty()
@@ -136,7 +136,7 @@ impl Outbox {
         contents
     }
 
-    /// It must be blank.
+    /// Keeps the outbox for another use. It must be blank.
     #[inline(always)]
     pub(super) fn recycle(self: Box<Self>) {
         if self.posts.capacity() <= MOST_RECYCLED_POSTS {

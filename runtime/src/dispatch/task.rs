@@ -38,15 +38,15 @@ struct InFork<'a> {
     /// Where its text goes while earlier tasks may still use the outside world, and whether that time is over.
     held_text: Option<&'a HeldText<'a>>,
     may_print: Cell<bool>,
-    /// Whether it may change the registry, as may each task around it. No later task can then be running.
+    /// Whether the task may change the registry, as may each task around it. No later task can then be running.
     is_barrier: bool,
     /// How many enclosing forks are announcements of posted events.
     post_forks: u8,
-    /// Whether it may be on another thread than the caller's, though it may change the registry.
+    /// Whether the task may be on another thread than the caller's, though it may change the registry.
     is_in_exclusive_stream: bool,
-    /// Those of the item that it is, or that has opened its fork.
+    /// The claims of the item that the task is, or that has opened its fork.
     claims: Option<&'a Claims<'a>>,
-    /// Whether it is that item. All that an item could wait for was done before its round began.
+    /// Whether the task is that item. All that an item could wait for was done before its round began.
     is_item: bool,
     /// The time that it has spent waiting for earlier tasks, and that other threads have worked for it meanwhile.
     waited: Cell<u64>,
@@ -85,7 +85,7 @@ impl ParentContext<'_> {
         (self.is_exclusive, self.is_in_exclusive_stream) = (true, true);
     }
 
-    /// For a fork in which a task may conflict with others than those of its own graph.
+    /// Call this for a fork in which a task may conflict with others than those of its own graph.
     pub(super) fn expect_any_conflict(&mut self) {
         self.is_clear = false;
     }
@@ -168,19 +168,19 @@ impl<'a> Task<'a> {
         body(&Task { shared: self.shared, overflow, forked: Some(&item), is_clear: Cell::new(false) });
     }
 
-    /// `Some` inside a lane.
+    /// The claims of the current item, if the task is inside a lane.
     #[inline]
     pub(super) fn claims(&self) -> Option<&'a Claims<'a>> {
         self.forked?.claims
     }
 
-    /// The same, unless it is in a fork that the item has opened, and so may have to wait.
+    /// Like `claims`, but `None` in a fork that the item has opened, where the task may have to wait.
     #[inline]
     pub(super) fn claims_as_item(&self) -> Option<&'a Claims<'a>> {
         self.forked.filter(|forked| forked.is_item)?.claims
     }
 
-    /// Whether it is in a lane that has removed the object, which then is still in the registry.
+    /// Whether the task is in a lane that has removed the object, which then is still in the registry.
     #[inline]
     pub(super) fn has_removed(&self, object: Key) -> bool {
         self.claims().is_some_and(|claims| claims.is_removed(object))
@@ -237,7 +237,7 @@ impl<'a> Task<'a> {
         self.forked.map_or(0, |forked| forked.worker.index())
     }
 
-    /// Whether its thread is running another task meanwhile.
+    /// Whether the task's thread is running another task meanwhile.
     pub(super) fn is_suspended(&self) -> bool {
         self.forked.is_some_and(|forked| forked.height != forked.worker.height())
     }
@@ -384,7 +384,7 @@ impl<'a> Task<'a> {
         }
     }
 
-    /// The same, but a failure goes into this task's log.
+    /// Like `try_print`, but a failure goes into this task's log.
     pub(super) fn print(&self, text: Text) {
         match self.forked {
             Some(forked) => forked.log.add_failure(Moment::default(), self.try_print(text)),

@@ -11,7 +11,7 @@ use panini_effects::{EffectSet, EventId, Profile};
 #[derive(Clone, Copy)]
 pub(super) enum Origin {
     Within(Option<RunId>),
-    /// It was posted.
+    /// The event was posted, by this run.
     After(Option<RunId>),
 }
 
@@ -25,7 +25,7 @@ pub(super) fn open_announcement(task: &Task<'_>, origin: Origin, list: EventId) 
     }
 }
 
-/// The same for an event whose handler list has not been looked up.
+/// Opens the record of an announcement whose handler list has not been looked up.
 #[inline]
 pub(super) fn open_announcement_of(task: &Task<'_>, origin: Origin, event: &Named) -> Option<Mark> {
     task.shared.recorder.as_ref()?;

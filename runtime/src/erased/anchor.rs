@@ -7,7 +7,7 @@ thread_local! {
     static POINTER: Cell<*const ()> = const { Cell::new(std::ptr::null()) };
 }
 
-/// That of one copy of this crate. A handler in a `cdylib` looks at its own, whichever copy runs it.
+/// The anchor of one copy of this crate. A handler in a `cdylib` looks at its own, whichever copy runs it.
 #[derive(Clone, Copy)]
 pub(crate) struct Anchor(fn(*const ()) -> *const ());
 

@@ -74,7 +74,7 @@ impl SwitchedCallback {
         Callback(unsafe { std::mem::transmute::<*mut (), Code>(self.0.load(Relaxed)) })
     }
 
-    /// Whether it is still the `original`. A plugin's copy of this crate has its own `OFF`.
+    /// Whether the callback is still the `original`. A plugin's copy of this crate has its own `OFF`.
     pub(crate) fn is(&self, original: Callback) -> bool {
         std::ptr::fn_addr_eq(self.get().0, original.0)
     }
@@ -92,7 +92,7 @@ pub(crate) struct Closure<Tag> {
     pub(crate) location: &'static Location<'static>,
     /// The event, and whether it is written.
     kind: (TypeId, bool),
-    /// It is also given the [number](Context::event_number) of the outermost event.
+    /// Calls the closure with an event, and with the [number](Context::event_number) of the outermost one.
     call: Box<dyn FnMut(NonNull<()>, u64) -> Outcome>,
 }
 
@@ -135,7 +135,7 @@ impl<Tag> Closure<Tag> {
         Self { tag, location: Location::caller(), kind: (TypeId::of::<E::Static>(), true), call }
     }
 
-    /// For a summary that writes the whole of an object which is a `Closure`, and holds the whole event.
+    /// The callback for a summary that writes the whole of an object which is a `Closure`, and holds the whole event.
     pub(crate) fn callback<E: Shape, C: Context + ?Sized, const WRITES: bool>() -> Callback {
         Callback(|this, event, cx| {
             // SAFETY: the summary holds it (rules 2 and 3).

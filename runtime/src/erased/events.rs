@@ -49,7 +49,7 @@ pub(crate) struct Payloads<'a> {
     first: Payload<'a>,
     stride: usize,
     len: usize,
-    /// If so, `first` leads to a [`Letter`], and each has an event of its own type.
+    /// Whether `first` leads to a [`Letter`]. Each letter has an event of its own type.
     are_letters: bool,
 }
 
@@ -107,7 +107,7 @@ impl<'a> Payloads<'a> {
         (index < self.len).then(|| unsafe { self.first.pointer.byte_add(index * self.stride) })
     }
 
-    /// The first so many of them.
+    /// The first `len` of the payloads.
     #[inline]
     pub(crate) fn first(self, len: usize) -> Self {
         Self { len: self.len.min(len), ..self }
@@ -210,7 +210,8 @@ impl<const WORDS: usize> Parcel<WORDS> {
         unsafe { Self::payload_at(NonNull::from(self)) }
     }
 
-    /// The same, and makes no reference to the parcel, since other threads may be using parts of its event.
+    /// The payload of a parcel. It makes no reference to the parcel, since other threads may be using parts of its
+    /// event.
     ///
     /// # Safety
     /// The event is lent to its handlers for `'a`.

@@ -9,7 +9,7 @@ pub(super) struct Home {
     thread: u64,
     /// A plugin's copy of this crate numbers threads in its own way.
     this_thread: fn() -> u64,
-    /// Those that have a local object.
+    /// The slots that have a local object.
     pub(super) slots: HashSet<usize>,
 }
 

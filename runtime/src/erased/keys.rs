@@ -77,7 +77,7 @@ pub struct KeyReader<'a> {
     wanted: u64,
     written: u64,
     root: u8,
-    /// By key. The last also stands for all later keys.
+    /// The space of each key. The last one also stands for all later keys.
     spaces: &'a [KeySpace],
     claims: &'a mut Vec<Claim>,
     /// The most claims that there may be.

@@ -307,7 +307,7 @@ impl<Tag> Objects<Tag> {
         Some((slot.object.as_ref()?.object, slot.tag.as_ref()?))
     }
 
-    /// `None` if the object was removed.
+    /// The tag of an object, or `None` if that was removed.
     #[inline]
     pub(crate) fn tag_mut(&mut self, key: Key) -> Option<&mut Option<Tag>> {
         let slot = self.slots.get_mut(key.slot())?;

@@ -87,7 +87,7 @@ impl<T, R> Items<T, R> {
         }
     }
 
-    /// Those of the items that did not panic.
+    /// The results of the items that did not panic.
     pub(crate) fn into_results(mut self) -> Vec<R> {
         assert!(
             !self.is_taken.is_empty() && self.is_taken.iter_mut().all(|is_taken| *is_taken.get_mut()),

@@ -42,7 +42,7 @@ pub struct Draft {
     /// Whether the event is local, and whether the twin holds a field of it that cannot cross threads.
     has_local_event: bool,
     holds_local_field: bool,
-    /// Whether it runs anyone's code, such as a destructor, after an announcement that it ends with.
+    /// Whether the method runs anyone's code, such as a destructor, after an announcement that it ends with.
     has_guard: bool,
     appends: Appends,
     pub(super) keys: DraftKeys,
@@ -125,7 +125,7 @@ impl Draft {
         self.uses(part, at);
     }
 
-    /// The same, if the twin only calls methods that would append to a `Vec` or a `String`.
+    /// Notes a field of the event on which the twin only calls methods that would append to a `Vec` or a `String`.
     pub fn appends(&mut self, part: Part, mode: Mode, at: At) {
         let Some(kind) = part.appendable.filter(|_| mode == Mode::Write) else {
             return self.holds_of_event(part, mode, at);
@@ -346,7 +346,7 @@ impl Draft {
         self.untwinned = outer;
     }
 
-    /// Its `cx` goes to code outside the block, whose effects are declared.
+    /// Notes that `cx` goes to code outside the block, whose effects are declared.
     pub fn hides_cx(&mut self) {
         self.method.hides_cx = true;
     }

@@ -13,7 +13,7 @@ use panini_effects::Mode;
 /// Where a key is read from.
 #[derive(Clone, Copy)]
 pub enum KeyOrigin {
-    /// These fields of the event, or with none all of it.
+    /// The key is made from these fields of the event, or from all of it if the list is empty.
     Event(&'static [&'static str]),
     Object(&'static str),
     Declared,
@@ -33,7 +33,7 @@ pub(super) struct DraftKeys {
     /// Each field that is looked into, with its keys or else why it has none, and the line to show for that.
     maps: Vec<(Part, Result<KeySet, NotByKey>, u32)>,
     pub(super) fields: Vec<FieldUse>,
-    /// By their numbers.
+    /// The keys of each site, with its number.
     sites: Vec<(u32, SiteKeys)>,
     /// What is known so far of the site that is being described.
     pub(super) current: SiteKeys,
@@ -73,7 +73,7 @@ impl Draft {
         self.keys.current = SiteKeys { number: Some(site), line: self.uses.first_line + line, ..SiteKeys::default() };
     }
 
-    /// It announces to a `T`.
+    /// Notes that the method announces to a `T`.
     pub fn aims_at<T>(&mut self, _: super::Ty<T>) {
         self.keys.current.target = Some(std::any::type_name::<T>());
     }

@@ -10,11 +10,11 @@ use std::path::PathBuf;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dropping {
-    /// It frees memory, and the value is one that only a function can have made, such as a `String`.
+    /// Dropping frees memory, and the value is one that only a function can have made, such as a `String`.
     FreesBuffer,
-    /// It does nothing, or frees memory.
+    /// Dropping does nothing, or frees memory.
     Silent,
-    /// It may run a destructor of anyone's, or lower a reference count.
+    /// Dropping may run a destructor of anyone's, or lower a reference count.
     MayShow,
 }
 

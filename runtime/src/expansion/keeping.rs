@@ -16,10 +16,10 @@ type Event = (TypeId, bool);
 
 #[derive(Default)]
 pub(super) struct Reasons {
-    /// Each with the number of its announcement.
+    /// All the reasons, each with the number of its announcement.
     pub(super) all: Vec<(Kept, Keeping, Option<u64>)>,
     pub(super) last_event: Option<Event>,
-    /// That of each announcement that has a number. In a generic helper, it may have several.
+    /// The event of each announcement that has a number. In a generic helper, one may have several.
     pub(super) events: Vec<(u64, Event)>,
 }
 

@@ -41,7 +41,7 @@ impl KeyReader<'_> {
         L::Fit::default()
     }
 
-    /// Is told of each key, whether that is wanted or not.
+    /// Learns whether a key fits. It is called for each key, whether that is wanted or not.
     #[inline]
     pub fn judge<F: Fits>(&mut self, key: u32, _: Ty<F>) {
         if !F::FITS {
@@ -248,10 +248,10 @@ impl<Q: ?Sized + Hash> Leaf for MapKey<'_, Q> {
 /// A value that a field is looked up with. The pointer is null, and only gives the field's type.
 pub struct Lookup<'a, M, Q: ?Sized>(pub *const M, pub Place<'a, Q>);
 
-/// The same for a tuple that borrows what the method copies or clones, and so has the same hash.
+/// Like [`Lookup`], for a tuple that borrows what the method copies or clones, and so has the same hash.
 pub struct TupleLookup<'a, M, Q: ?Sized>(pub *const M, pub Place<'a, Q>);
 
-/// The same for a value that the method converts, as with `into` or `to_owned`.
+/// Like [`Lookup`], for a value that the method converts, as with `into` or `to_owned`.
 pub struct ConvertedLookup<'a, M, Q: ?Sized>(pub *const M, pub Place<'a, Q>);
 
 /// The types of keys whose conversions are `std`'s, and so keep the value.

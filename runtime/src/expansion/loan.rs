@@ -88,7 +88,7 @@ pub fn then<R>(result: R, (): ()) -> R {
     result
 }
 
-/// The same, but the type that is expected of the result says nothing about the argument.
+/// Like `then`, but the type that is expected of the result says nothing about the argument.
 #[inline(always)]
 pub fn then_unhinted<R: Same>(result: R, (): ()) -> R::Output {
     result.same()
@@ -145,7 +145,7 @@ impl<G: Truth> Gate<G> {
     #[inline(always)]
     pub fn pass(self, _: G) {}
 
-    /// The same for the other branch, if the gate is open.
+    /// Like `pass`, for the other branch, if the gate is open.
     #[inline(always)]
     pub fn turn_away(self, _: G::Not) {}
 }

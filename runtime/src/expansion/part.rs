@@ -72,7 +72,7 @@ impl Part {
         }
     }
 
-    /// As in `self.log`.
+    /// The part's name, such as `self.log`.
     pub(super) fn label(&self) -> String {
         if self.field.is_all() { self.owner.0.to_owned() } else { format!("{}.{}", self.owner.0, self.field.name()) }
     }

@@ -141,7 +141,7 @@ pub fn witness<T>(value: T, _: Ty<T>) -> T {
     value
 }
 
-/// The same, but the type that is expected of the result says nothing about the argument.
+/// Like `witness`, but the type that is expected of the result says nothing about the argument.
 pub fn witness_unhinted<T: Same>(value: T, _: Ty<T>) -> T::Output {
     value.same()
 }

@@ -16,13 +16,13 @@ const AT_START: u64 = 1;
 /// What a type must be for a call with a telling name to count.
 #[derive(Clone, Copy)]
 pub enum Test {
-    /// Of the receiver of `write` and the like: not provably plain.
+    /// The type is that of the receiver of `write` and the like. It counts unless it is provably plain.
     Stream,
-    /// Of the receiver of `exists` and the like: a path.
+    /// The type is that of the receiver of `exists` and the like. It counts if it is a path.
     Path,
-    /// Of the last argument of `store` and the like.
+    /// The type is that of the last argument of `store` and the like. It counts if it is an ordering.
     Ordering,
-    /// Of a function that was imported.
+    /// The type is that of a function that was imported.
     Function,
 }
 
@@ -32,7 +32,7 @@ pub(super) type At = (u64, Bodies, u32);
 struct Use {
     mark: u64,
     bodies: Bodies,
-    /// If not 0, it counts only if one of these marks does.
+    /// If this is not 0, the use counts only if one of these marks does.
     comes_from: u64,
     cause: OutsideUse,
 }
@@ -41,7 +41,7 @@ pub(super) struct Uses {
     parameters: Vec<Parameter>,
     pub(super) first_line: u32,
     pub(super) event_fields: Fields,
-    /// All that are used, for their types.
+    /// All the parts that are used, for their types.
     pub(super) parts: Vec<Part>,
     found: Vec<Use>,
     /// The calls that look at a reference count.
@@ -164,7 +164,7 @@ impl Draft {
         self.uses.counts.push((call, at));
     }
 
-    /// The same, if `T` is one of the functions of `Arc` and its `Weak`, or what upgrading that gives.
+    /// Like `counts`, but only if `T` is a function of `Arc` or of its `Weak`, or what upgrading that gives.
     pub fn may_count<T>(&mut self, call: &'static str, _: Ty<T>, at: At) {
         let name = type_name::<T>();
         if name.strip_prefix("core::option::Option<").unwrap_or(name).starts_with("alloc::sync::") {
@@ -180,7 +180,7 @@ impl Draft {
         }
     }
 
-    /// The same, without its type.
+    /// Like `shares`, for a variable whose type is not known.
     pub fn shares_unknown(&mut self, comes_from: u64, at: At) {
         if comes_from != 0 {
             self.uses.add(String::new(), false, at).comes_from = comes_from;

@@ -9,7 +9,7 @@ use std::fmt;
 pub enum Entry<'a, K, V> {
     /// The key has a value.
     Occupied(OccupiedEntry<'a, K, V>),
-    /// It has none.
+    /// The key has no value.
     Vacant(VacantEntry<'a, K, V>),
 }
 

@@ -34,7 +34,7 @@ impl Additions {
 pub(super) struct Lent<K, V> {
     map: NonNull<Keyed<K, V>>,
     field: &'static str,
-    /// From a `Box`. Its first slots are pinned, and have the entries that were taken.
+    /// A map from a `Box`. Its first slots are pinned, and have the entries that were taken.
     own: NonNull<Keyed<K, V>>,
     hashes: SmallVec<[KeyHash; 4]>,
 }

@@ -119,7 +119,7 @@ impl<K, V> Keyed<K, V> {
         self.whole().len()
     }
 
-    /// Whether it has no entry.
+    /// Whether the map has no entry.
     #[must_use]
     pub fn is_empty(&self) -> bool {
         self.len() == 0

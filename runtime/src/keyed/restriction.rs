@@ -11,7 +11,7 @@ pub(crate) enum Reason {
 
 /// Keys count as the same if their hashes are, so that no `Eq` is needed to tell.
 pub(super) struct Restriction {
-    /// `None` while any key may be used.
+    /// Why only some keys may be used, or `None` while any may.
     reason: Option<Reason>,
     /// The name of the field that the map is.
     field: &'static str,

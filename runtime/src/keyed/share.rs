@@ -69,7 +69,7 @@ pub(crate) trait SharedMap: Sync {
 
 /// Some entries of a map, in a `Keyed` of their own.
 pub(crate) trait StandIn {
-    /// That of a `Keyed` of the same type. It may be used through this between calls of `prepare`.
+    /// The address of a `Keyed` of the same type. It may be used through this between calls of `prepare`.
     fn address(&self) -> NonNull<()>;
 
     /// Limits it to the `allowed` keys, for the item with this place in the sequential order.
@@ -92,7 +92,7 @@ struct Shared<K, V> {
     /// The map's entries, by slot.
     entries: *mut (K, V),
     index: Prefetcher,
-    /// One for each stand-in that has been given back.
+    /// The changes of each stand-in that has been given back.
     changes: Mutex<Vec<Changes<K, V>>>,
 }
 
@@ -131,7 +131,7 @@ impl<K, V> Drop for Shared<K, V> {
 
 struct CheckedOut<'a, K, V> {
     shared: &'a Shared<K, V>,
-    /// From a `Box`.
+    /// The stand-in's own map, from a `Box`.
     own: NonNull<Keyed<K, V>>,
     /// The hashes whose part of the index is being fetched, and then the slots that may have them, likewise.
     asked: SmallVec<[KeyHash; 32]>,

@@ -58,7 +58,7 @@ impl<T> Slots<T> {
         unsafe { self.entries[slot].assume_init_ref() }
     }
 
-    /// The same without a look at its hash, which would be one more cache miss in each look-up.
+    /// Like `get`, but without a look at the slot's hash, which would be one more cache miss in each look-up.
     ///
     /// # Safety
     /// The slot has an entry.

@@ -108,7 +108,7 @@ impl<T> Table<T> {
         self.pinned
     }
 
-    /// It is of use until the index grows.
+    /// A prefetcher for the index. It is of use until that grows.
     pub(super) fn prefetcher(&self) -> Prefetcher {
         let tags = self
             .index
@@ -175,7 +175,7 @@ impl<T> Table<T> {
         }
     }
 
-    /// `None` if the slot is vacant.
+    /// Takes the value out of a slot. Gives `None` if that is vacant.
     #[inline]
     pub(super) fn remove(&mut self, slot: usize) -> Option<(KeyHash, T)> {
         let (hash, entry) = self.slots.take(slot)?;

@@ -54,7 +54,7 @@ pub(crate) enum Verdict {
 #[derive(Clone, Copy)]
 pub(crate) struct Parameter {
     pub(crate) type_name: &'static str,
-    /// Whether it is bound by a trait whose methods could do anything.
+    /// Whether the parameter is bound by a trait whose methods could do anything.
     pub(crate) has_methods: bool,
 }
 

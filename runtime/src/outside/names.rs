@@ -47,7 +47,7 @@ const SHARING_CRATES: &[&str] = &[
     "portable_atomic", "socket2", "tempfile",
 ];
 
-/// In any crate, if the type is generic. A user's `Sender` of mail is not.
+/// These names count in any crate, if the type is generic. A user's `Sender` of mail is not.
 const SHARING_NAMES: &[&str] = &["AtomicCell", "Mutex", "Receiver", "RwLock", "Sender", "ShardedLock"];
 
 pub(super) fn kind(path: &str, has_arguments: bool) -> Kind {

@@ -22,7 +22,7 @@ const FIRST_LEAD: u64 = 8;
 const LEAD_PER_LOSS: u64 = 24;
 /// It also runs for at least this many times the trial's length, and this many times what it provably gains.
 const LEAD_PER_TRIAL: u64 = 4;
-/// Each trial that it wins in a row doubles its lead, up to so many times.
+/// Each trial that the leader wins in a row doubles its lead, up to so many times.
 const MOST_DOUBLINGS: u32 = 5;
 /// The longest that the leader goes unchallenged, so that a change in the machine's load is noticed. Where single
 /// trials are long, it is this many of them instead.
@@ -120,7 +120,7 @@ impl Total {
 #[derive(Default)]
 struct Trial {
     all: Total,
-    /// Without the warm-up.
+    /// The same measurements without the warm-up.
     measured: Total,
     proven_gain: u64,
 }

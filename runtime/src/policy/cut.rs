@@ -87,7 +87,7 @@ pub(crate) fn grains(costs: &[u64], stands_alone: impl Fn(usize) -> bool) -> Vec
 pub(crate) enum Stage {
     Stateless,
     Stateful,
-    /// It is never joined with another.
+    /// The stage is never joined with another.
     Alone,
 }
 

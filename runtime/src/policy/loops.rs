@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 /// What one loop has cost, at one level of a recursion.
 pub(crate) struct LoopPace {
-    /// In sixteenths of a nanosecond.
+    /// The cost of an item, in sixteenths of a nanosecond.
     item: Estimate,
     comparison: Mutex<Comparison>,
 }

@@ -74,7 +74,7 @@ impl Pace {
         (self.each * handlers as f64) as u64
     }
 
-    /// The same, unless it is only a guess.
+    /// Like `cost`, but `None` while that is only a guess.
     pub(crate) fn measured_cost(&self, handlers: usize) -> Option<u64> {
         (self.samples > 0).then(|| self.cost(handlers))
     }

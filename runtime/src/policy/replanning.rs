@@ -8,7 +8,7 @@ const LARGE_DRIFT: f64 = 8.0;
 const SMALL_DRIFT: f64 = 2.0;
 /// After this many lopsided plans in a row, each further one doubles the time until the next check.
 const FREE_CORRECTIONS: u32 = 3;
-/// They are counted up to this number, so the time grows at most about a thousandfold.
+/// Lopsided plans are counted up to this number, so the time until the next check grows at most about a thousandfold.
 const MOST_CORRECTIONS: u32 = 13;
 
 /// Why a kept partition may no longer be the best.

@@ -32,7 +32,7 @@ pub(crate) struct Stretch {
     pub(crate) way: Way,
     pub(crate) events: usize,
     pub(crate) handlers: usize,
-    /// With the time in the iterator.
+    /// The length of the stretch, including the time in the iterator.
     pub(crate) elapsed: u64,
     /// The time in handlers, if they were shared.
     pub(crate) work: u64,
@@ -168,13 +168,13 @@ impl Batching {
         Self::of(size.min(BATCH_BYTES / event_size.max(1)).max(1), tasks, threads)
     }
 
-    /// For a stream in which each batch is to be a round, if its events cost so much each.
+    /// The batching for a stream in which each batch is to be a round, if its events cost so much each.
     pub(crate) fn for_keys(cost: Option<u64>, event_size: usize, threads: usize) -> Self {
         let size = RoundSize::new(cost, threads).enough_items().min(KEYED_BATCH_BYTES / event_size.max(1)).max(2);
         Self { size, window: (KEYED_EVENTS_IN_FLIGHT / size).clamp(BATCHES_PER_THREAD, BATCHES_PER_THREAD * threads) }
     }
 
-    /// The same, with at most so many events in flight beside the oldest. It keeps a few batches if it can.
+    /// This batching with at most `look_ahead` events in flight beside the oldest. It keeps a few batches if it can.
     pub(crate) fn within(self, look_ahead: usize) -> Self {
         let events = look_ahead.saturating_add(1);
         let size = self.size.min(events / self.window.min(BATCHES_PER_THREAD)).max(1);

@@ -21,7 +21,7 @@ const MOST_UNHELPED: u64 = 32;
 #[derive(Default)]
 pub(super) struct Watch {
     announcements_left: u32,
-    /// Whether it is on because of a heavy event that was seen.
+    /// Whether the watch is on because of a heavy event that was seen.
     is_alarmed: bool,
     /// How many more suspicions are to be ignored, and how many that was to begin with.
     skips_left: u32,

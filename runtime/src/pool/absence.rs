@@ -20,7 +20,7 @@ pub(super) struct Absence {
 }
 
 impl Absence {
-    /// Also says whether the owner has ever been found stuck.
+    /// Runs an `errand` as the owner, and also says whether the owner has ever been found stuck.
     pub(super) fn during<R>(&self, errand: impl FnOnce() -> R) -> (R, bool) {
         self.set(true);
         let result = errand();

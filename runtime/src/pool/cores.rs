@@ -4,7 +4,7 @@ use crate::os::{Mask, Thread, this_core};
 use crate::sync::Relaxed;
 use crate::sync::unmodelled::AtomicU64;
 
-/// Those that this thread may use.
+/// The number of cores that this thread may use.
 pub(crate) fn cores() -> usize {
     /// The size of a mask, above the answer for it. Linux gives that from several files.
     static KNOWN: AtomicU64 = AtomicU64::new(u64::MAX);

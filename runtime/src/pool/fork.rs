@@ -69,7 +69,7 @@ impl Scope<'_> {
 /// The part of a fork that other threads may keep after its owner has returned.
 pub(super) struct Fork {
     ready: ReadySet,
-    /// If it is open-ended, this takes the place of the graph, the ready set and the inputs.
+    /// In an open-ended fork, this list takes the place of the graph, the ready set and the inputs.
     pub(super) list: Option<Box<List>>,
     /// The ready tasks that only the runtime's caller may run, if the graph has such tasks.
     ready_for_caller: Option<Box<ReadySet>>,
@@ -104,7 +104,7 @@ unsafe impl Sync for Fork {}
 pub(super) struct Claim {
     fork: *const Fork,
     task: usize,
-    /// In an open-ended fork.
+    /// The task's specification, if the fork is open-ended.
     spec: Option<NonNull<TaskSpec>>,
 }
 

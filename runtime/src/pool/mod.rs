@@ -65,7 +65,7 @@ pub(crate) struct Worker {
     warm_task: Cell<Option<usize>>,
     /// How many tasks it has begun and not finished.
     height: Cell<usize>,
-    /// Whether it has left its place to a spare.
+    /// Whether the worker has left its place to a spare.
     stands_aside: Cell<bool>,
 }
 
@@ -78,7 +78,7 @@ pub(crate) fn pool_of_this_thread() -> usize {
     POOL_OF_THREAD.with(Cell::get)
 }
 
-/// Has this thread count as one of that pool's, and returns the one before.
+/// Makes this thread count as one of `pool`'s, and returns the previous pool.
 pub(crate) fn work_for(pool: usize) -> usize {
     POOL_OF_THREAD.with(|own| own.replace(pool))
 }
@@ -194,7 +194,7 @@ impl Worker {
         }
     }
 
-    /// Whether it should sleep, because a thread that a spare has stood in for is back at work.
+    /// Whether the worker should sleep, because a thread that a spare has stood in for is back at work.
     fn is_surplus(&self) -> bool {
         self.index != CALLER && self.workers.are_too_many()
     }

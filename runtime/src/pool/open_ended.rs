@@ -185,7 +185,7 @@ impl<'a> OpenEnded<'a> {
         self.worker.wait_as_owner(&self.fork, (task, ALL_TASKS.end), None);
     }
 
-    /// The same until none is unfinished.
+    /// Helps with the fork's tasks, or sleeps, until none is unfinished.
     pub(crate) fn finish(&self) {
         let last = || self.tasks().list.unfinished.lock().tasks.back().map(|last| last.task);
         while let Some(last) = last() {

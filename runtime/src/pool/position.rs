@@ -9,10 +9,10 @@ use std::ops::Range;
 pub(crate) struct Position<'a> {
     pub(super) fork: &'a Arc<Fork>,
     pub(super) scope: &'a Scope<'a>,
-    /// Its number in the fork. The tasks of a batch follow those of the batch before.
+    /// The task's number in the fork. The tasks of a batch follow those of the batch before.
     pub(super) task: usize,
     pub(crate) batch: usize,
-    /// Its place in the graph.
+    /// The task's place in the graph.
     pub(crate) index: usize,
     pub(super) spec: &'a TaskSpec,
 }

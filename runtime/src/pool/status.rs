@@ -47,7 +47,7 @@ impl Status {
         Self { state: AtomicUsize::new(first_task << TASK_SHIFT), watch: Mutex::default() }
     }
 
-    /// If so, all that `task` did is visible to this thread.
+    /// Whether `task` has finished. If so, all that it did is visible to this thread.
     #[inline]
     pub(super) fn has_finished(&self, task: usize) -> bool {
         load_progress(&self.state, Acquire) >> TASK_SHIFT > task
@@ -85,7 +85,7 @@ impl Status {
         self.watch.lock().child = None;
     }
 
-    /// Has the signal of `worker` raised at the next change. It may also be raised later, for no reason.
+    /// Asks for the signal of `worker` to be raised at the next change. It may also be raised later, for no reason.
     pub(super) fn watch(&self, task: usize, worker: &Worker) -> Seen {
         let (mut watch, index) = (self.watch.lock(), worker.index as u16);
         if !watch.threads.contains(&index) {

@@ -43,7 +43,7 @@ const NO_CORE: usize = usize::MAX;
 pub(crate) enum Urgency {
     /// Nothing is offered, so its owner runs all its tasks.
     Never,
-    /// Only if the owner stays [away](super::fork::OpenFork::away) for long.
+    /// A worker is woken only if the owner stays [away](super::fork::OpenFork::away) for long.
     IfOwnerIsStuck,
     /// The tasks are short: more threads than cores would only be in each other's way.
     IfCoreIsFree,
@@ -61,7 +61,7 @@ struct Seat {
 
 #[derive(Default)]
 struct Threads {
-    /// Each with its thread, if that is to be steered.
+    /// The sleeping workers, each with its thread if that is to be steered.
     asleep: Vec<(usize, Option<Thread>)>,
     waking: Vec<(usize, Steering)>,
     unstarted: Vec<(usize, Deque<Offer>)>,
@@ -90,7 +90,7 @@ pub(super) struct Workers {
 }
 
 impl Workers {
-    /// Also returns the caller's deque.
+    /// Makes the workers' shared state, and the caller's deque.
     pub(super) fn new(threads: usize, spares: usize, setup: WorkerSetup) -> (Arc<Self>, Deque<Offer>) {
         let mut unstarted: Vec<_> = (0..threads + spares).rev().map(|index| (index, Deque::new_lifo())).collect();
         let seat = |(_, deque): &(_, Deque<_>)| Seat {
@@ -126,7 +126,7 @@ impl Workers {
         seats[worker + 1..].iter().chain(&seats[..worker]).map(|seat| &seat.deque)
     }
 
-    /// Those of the spares only once one was started, since looking at each takes a fence.
+    /// The seats in use. A spare's counts only once one was started, since looking at each takes a fence.
     fn taken_seats(&self) -> &[Seat] {
         if self.has_spares.load(Relaxed) { &self.seats } else { &self.seats[..=self.limit] }
     }

@@ -16,7 +16,7 @@ pub(super) struct Class {
     pub(super) methods: &'static [Method],
     /// The event of each method.
     pub(super) events: SmallVec<[EventId; 4]>,
-    /// What its methods add to the event graph while any object is registered.
+    /// The edges that the class's methods add to the event graph while any of its objects is registered.
     pub(super) links: Vec<(EventId, EventId)>,
     pub(super) registered: usize,
     /// Whether its effects depend on handles that its objects keep.

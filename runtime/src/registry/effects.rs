@@ -47,7 +47,7 @@ const UNREGISTERING: Borrow = Borrow { field: Field::REGISTRATION, mode: Mode::W
 
 /// Some handlers of one event, taken together.
 pub(crate) struct Group {
-    /// Each once.
+    /// The group's methods, each once.
     pub(crate) methods: SmallVec<[&'static Method; 2]>,
     pub(crate) len: usize,
     held: EffectSet,
@@ -212,7 +212,7 @@ impl<N: Notes> Registry<N> {
         Access { ranks, ..borrow.of(Owner { class: class.id(), instance: Some(key.0) }) }
     }
 
-    /// Whether it may borrow something that must stay on the caller's thread (rule 8).
+    /// Whether `reach` may borrow something that must stay on the caller's thread (rule 8).
     #[inline]
     pub(crate) fn is_local(&self, reach: &Reach) -> bool {
         !reach.is_send && self.local_types.contains_key(&reach.class.id())
@@ -246,7 +246,7 @@ impl<N: Notes> Registry<N> {
         Footprint { own: EffectSet::default(), announced }
     }
 
-    /// Of a group that makes only the announcements whose timing `counts`, and appends in place.
+    /// The profile of a group that makes only the announcements whose timing `counts`, and appends in place.
     pub(crate) fn group_profile(&self, group: &Group, counts: impl Fn(Timing) -> bool) -> Profile {
         let closed = Footprint { own: group.own.clone(), ..self.announced(&group.methods, 0, counts) };
         let waits = |waits| group.methods.iter().any(|method| method.waits == waits);

@@ -16,7 +16,7 @@ pub(crate) struct Enrolment<T> {
 /// An [`Enrolment`] that has been matched with its object.
 pub(super) struct UntypedEnrolment {
     pub(super) variant: Variant,
-    /// Without any, the object keeps those that it has.
+    /// The new settings. Without any, the object keeps those that it has.
     pub(super) settings: Option<Box<Settings>>,
 }
 

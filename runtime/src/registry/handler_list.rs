@@ -127,7 +127,7 @@ impl<N: Notes> HandlerList<N> {
         self.places_near(orders, &(0..self.entries.len()))
     }
 
-    /// The same, and quicker where the `guess` is right.
+    /// Like `places`, but quicker where the `guess` is right.
     #[inline]
     pub(crate) fn places_near(&self, orders: &Range<u64>, guess: &Range<usize>) -> Range<usize> {
         let (entries, end) = (self.entries.as_slice(), orders.end.max(orders.start));

@@ -44,7 +44,7 @@ struct Registration {
 pub(crate) struct Registry<N> {
     objects: Objects<Registration>,
     pending: Mutex<Option<Box<Pending>>>,
-    /// By `EventId`.
+    /// The handler list of each event, by its `EventId`.
     handler_lists: Vec<HandlerList<N>>,
     event_ids: TypeMap<EventId>,
     /// A guess at `event_ids` that takes one load, by [`short_hash`].
@@ -53,7 +53,7 @@ pub(crate) struct Registry<N> {
     class_ids: TypeMap<SmallVec<[usize; 1]>>,
     /// Whether any method of any of them has keys. Without that, nothing looks for them.
     has_keys: bool,
-    /// Whether any adds an object or removes one.
+    /// Whether any of those methods adds an object or removes one.
     adds_or_removes: bool,
     /// A guess at the class of the next object.
     last_class: usize,
@@ -68,7 +68,7 @@ pub(crate) struct Registry<N> {
     asked_for_failures: Vec<TypeId>,
     /// The types of the local objects so far.
     local_types: TypeMap<()>,
-    /// Of the objects that were given any.
+    /// The settings of the objects that were given any.
     settings: HashMap<Key, Settings>,
     /// For each slot, the last object with a name that has left it. One of its posts may still fail.
     former_names: HashMap<usize, (Key, Arc<str>)>,
@@ -116,7 +116,7 @@ impl<N: Notes> Registry<N> {
         self.event_ids.get(event).map(|&id| self.handler_list(id))
     }
 
-    /// `None` if no class has ever named the event.
+    /// The subject and the handler list of an event, or `None` if no class has ever named that.
     #[inline]
     pub(crate) fn subject<'a>(&self, payload: Payload<'a>) -> Option<(Subject<'a>, &HandlerList<N>)> {
         self.handler_list_of(&payload.event().id()).map(|list| (Subject { payload, list: list.id }, list))
@@ -144,7 +144,7 @@ impl<N: Notes> Registry<N> {
         Some(Binding { object, key, method, order: order.get() + method.index })
     }
 
-    /// The same for the handler after `last`.
+    /// The next handler of the same object for the same event, after `last`.
     #[inline]
     pub(crate) fn sequel_of(&self, last: &Binding) -> Option<Binding> {
         let Binding { key, method, .. } = *last;
@@ -274,7 +274,7 @@ impl<N: Notes> Registry<N> {
         self.register(handle, Enrolment::of(|| unsafe { object.as_ref() }, settings));
     }
 
-    /// Without settings, changes nothing if the object is registered.
+    /// Registers the object. Without settings, this changes nothing if it is registered already.
     #[track_caller]
     fn register<T>(&mut self, handle: Handle<T>, enrolment: Enrolment<T>) {
         // SAFETY: the handle and the enrolment are for the same type.
@@ -354,7 +354,7 @@ impl<N: Notes> Registry<N> {
         self.objects.remove(handle)
     }
 
-    /// The same without its type.
+    /// Takes an object out of the registry without knowing its type.
     pub(crate) fn take(&mut self, key: Key) -> Option<Boxed> {
         self.forget(key);
         self.objects.take(key)

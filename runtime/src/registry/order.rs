@@ -75,7 +75,7 @@ impl<N: Notes> Registry<N> {
         self.orders.next.get()
     }
 
-    /// Whether any object has ever had one.
+    /// Whether any object has ever had a priority.
     #[inline]
     pub(crate) fn has_priorities(&self) -> bool {
         self.orders.last_banded > 0

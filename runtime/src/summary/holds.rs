@@ -70,13 +70,13 @@ impl Released {
     pub(crate) const WHOLE: Self = Self(1 << 62);
     const FOR_READING: u64 = 1 << 63;
 
-    /// Those of a block's fields that have no bit are never lent.
+    /// The set that has only the field with this `number`. A field that has no bit is never lent.
     #[inline]
     pub(crate) const fn field(number: u32) -> Self {
         if number < 62 { Self(1 << number) } else { Self::NONE }
     }
 
-    /// If either is only for reading, both are.
+    /// The union of the two sets. If either is only for reading, the union is.
     #[inline]
     pub(crate) fn and(self, other: Self) -> Self {
         Self(self.0 | other.0)
@@ -95,10 +95,10 @@ impl Released {
 
 /// Why a handler does not lend a field at some announcement, or lends it only for reading.
 pub(crate) struct Kept {
-    /// `None` stands for all.
+    /// The field that is kept, or `None` for all fields.
     pub(crate) field: Option<&'static str>,
     pub(crate) why: String,
     pub(crate) allows_reading: bool,
-    /// `None` if it may be at any announcement.
+    /// The event at whose announcement it is kept, or `None` for any.
     pub(crate) event: Option<TypeId>,
 }

@@ -18,13 +18,13 @@ pub(crate) fn each_key(keys: KeySet) -> impl Iterator<Item = usize> + Clone {
 
 pub(crate) struct Keys {
     pub(crate) function: Option<KeyFunction>,
-    /// By their bits.
+    /// Where each key comes from, in the order of their bits.
     pub(crate) sources: Vec<KeySource>,
     /// The fields that it uses only through known keys.
     pub(crate) maps: Vec<MapUse>,
-    /// Where it first uses each other field of its object, and why that is not by key.
+    /// Where the method first uses each other field of its object, and why that is not by key.
     pub(crate) other_fields: Vec<FieldUse>,
-    /// If it declares keys, the callback that runs inside the check of those.
+    /// If the method declares keys, the callback that runs inside the check of those.
     pub(crate) unchecked_callback: Option<Callback>,
 }
 
@@ -40,10 +40,10 @@ impl Keys {
 
 /// An expression that gives some keys.
 pub(crate) struct KeySource {
-    /// As the plan shows it.
+    /// The key as the plan shows it.
     pub(crate) text: &'static str,
     pub(crate) line: u32,
-    /// Whether it reads fields of the event. If not, it reads one of the object.
+    /// Whether the key is read from fields of the event. If not, it is read from a field of the object.
     pub(crate) is_of_event: bool,
     pub(crate) fields: Vec<Field>,
     /// Whether the method reads them before it can have changed them.
@@ -72,11 +72,11 @@ pub(crate) struct FieldUse {
 pub enum NotByKey {
     /// Nothing suggests that it could be.
     NoMap,
-    /// It is used only with keys from the event, but is one of `std`'s maps.
+    /// The field is used only with keys from the event, but is one of `std`'s maps.
     OtherMap,
-    /// It is a `Keyed`, and something other than a look-up is done with it.
+    /// The field is a `Keyed`, and something other than a look-up is done with it.
     WholeMap,
-    /// It is a `Keyed`, and is given a key that is not a field of the event.
+    /// The field is a `Keyed`, and is given a key that is not a field of the event.
     UnknownKey,
 }
 
@@ -86,14 +86,14 @@ pub(crate) struct SiteKeys {
     /// What the macro knows it by.
     pub(crate) number: Option<u32>,
     pub(crate) line: u32,
-    /// Where its handles come from.
+    /// The keys that the site's handles come from.
     pub(crate) keys: KeySet,
-    /// The same for each loop that it is in, among the keys of that loop's items.
+    /// For each loop that the site is in, the keys of that loop's items that its handles come from.
     pub(crate) item_keys: Vec<(Bodies, KeySet)>,
-    /// If it announces to one object, the name of the type of that.
+    /// If the site announces to one object, the name of that object's type.
     pub(crate) target: Option<&'static str>,
     /// The fields of its event that are given one of the method's keys.
     pub(crate) carried: Vec<(&'static str, KeySet)>,
-    /// Whether it may register an object with other settings than its type has.
+    /// Whether the site may register an object with other settings than its type has.
     pub(crate) has_settings: bool,
 }

@@ -62,7 +62,7 @@ pub(crate) enum Action {
 #[derive(Clone, Copy)]
 pub(crate) struct Removal {
     pub(crate) class: Named,
-    /// Whether it is the handler's own object.
+    /// Whether the removed object is the handler's own.
     pub(crate) is_own: bool,
     /// Whether dropping such an object is known to do more than free memory.
     pub(crate) has_destructor: bool,
@@ -97,11 +97,11 @@ pub(crate) const fn projection_id<T: 'static, F: 'static, P: 'static, const N: u
 /// One reason why a method is `external`.
 pub(crate) struct OutsideUse {
     pub(crate) text: String,
-    /// In the method's file.
+    /// The line, in the method's file.
     pub(crate) line: u32,
     /// False if the user may know better: that a lock is not shared, or that unknown code is pure.
     pub(crate) is_certain: bool,
-    /// Whether it is text that the twin can hold back.
+    /// Whether the use is text that the twin can hold back.
     pub(crate) is_print: bool,
 }
 
@@ -109,7 +109,7 @@ pub(crate) struct OutsideUse {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Waits {
     Late,
-    /// Its uses of the outside world are not marked in the code that runs.
+    /// The method waits for the outside world at its start, since its uses are not marked in the code that runs.
     AtStartForExternal,
     AtStartForAll,
 }
@@ -118,9 +118,9 @@ pub(crate) enum Waits {
 pub(crate) struct Method {
     /// `Type::method`.
     pub(crate) name: &'static str,
-    /// `None` for a closure, whose object has it.
+    /// Where the method is written. A closure has `None`, since its object has its location.
     pub(crate) location: Option<&'static Location<'static>>,
-    /// Its place in its block.
+    /// The method's place in its block.
     pub(crate) index: u64,
     /// Whether a later method of the block handles the same event.
     pub(crate) has_sequel: bool,
@@ -140,22 +140,22 @@ pub(crate) struct Method {
     pub(crate) sites: Vec<Site>,
     /// The first events that `sites` has it announce with each [`Timing`], which are found here sooner.
     pub(crate) usual_events: [Option<TypeId>; 4],
-    /// Those with which it announces an event whose destructor may do more than free memory.
+    /// The timings with which it announces an event whose destructor may do more than free memory.
     pub(crate) timings_with_destructors: Vec<Timing>,
-    /// Those of these events whose own type implements `Drop`.
+    /// Among those events, the ones whose own type implements `Drop`.
     pub(crate) events_with_drop: Vec<TypeId>,
     /// Whether any method of its type may unregister its own object.
     pub(crate) is_mortal: bool,
     /// The fields that its twin borrows through handles, each by an id made of its types and name.
     pub(crate) projections: Vec<(ConstTypeId, Field)>,
-    /// The first of those, which is found here sooner.
+    /// The first of the `projections`, which is found here sooner.
     pub(crate) usual_projection: (ConstTypeId, Field),
     pub(crate) writes_usual_projection: bool,
-    /// The first use of a whole object through a handle, likewise: its type, its mode and its `via`.
+    /// The first use of a whole object through a handle, kept here for speed: its type, its mode and its `via`.
     pub(crate) usual_reach: Option<(TypeId, Mode, Option<Field>)>,
     /// The marks at which its twin waits for the outside world.
     pub(crate) marks: u64,
-    /// Why it has them, in source order.
+    /// The uses that give the method its `marks`, in source order.
     pub(crate) outside_uses: Vec<OutsideUse>,
     /// The calls that `#[handler]` cannot see into.
     pub(crate) unseen_calls: Vec<&'static str>,
@@ -165,7 +165,7 @@ pub(crate) struct Method {
     /// Whether `cx` goes to code that `#[handler]` cannot see, and that is held to a declaration.
     pub(crate) hides_cx: bool,
     pub(crate) unordered: bool,
-    /// Whether it calls `cx.any_failed`, and `cx.block_on`.
+    /// Whether the method calls `cx.any_failed`, and whether it calls `cx.block_on`.
     pub(crate) asks_for_failures: bool,
     pub(crate) blocks: bool,
     /// Whether it uses the number of the outermost event.
@@ -285,7 +285,7 @@ impl Method {
         !self.keys.maps.is_empty() || self.sites.iter().any(has_keys)
     }
 
-    /// That of what it sends to single objects.
+    /// The pace of what the method sends to single objects.
     pub(crate) fn delivery_pace(&self) -> &LoopPace {
         self.deliveries.get_or_init(Box::default)
     }

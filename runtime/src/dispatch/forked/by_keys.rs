@@ -59,7 +59,7 @@ pub(super) fn stretches(registry: &Registry, list: &HandlerList, is_instrumented
     found
 }
 
-/// By their first handlers.
+/// The handlers of `list` grouped by method, in the order of each group's first handler.
 fn likes(list: &HandlerList) -> Vec<Like> {
     let (mut likes, mut places, mut last) = (Vec::<Like>::new(), HashMap::new(), 0);
     for &Binding { method, order, .. } in list.bindings() {

@@ -25,11 +25,11 @@ use std::ptr::NonNull;
 #[derive(Clone, Copy)]
 pub(in crate::dispatch) struct Events<'a> {
     pub(in crate::dispatch) payloads: Payloads<'a>,
-    /// One for each.
+    /// The overflow state of each event.
     pub(in crate::dispatch) overflows: &'a [Overflow],
-    /// Whether each has had a failure in an earlier task. There are none unless the partition tracks those.
+    /// Whether each event has had a failure in an earlier task. It is empty unless the partition tracks failures.
     pub(in crate::dispatch) have_failed: &'a [AtomicBool],
-    /// That of the first.
+    /// The recording's mark for the first event.
     pub(in crate::dispatch) mark: Option<Mark>,
 }
 
@@ -47,7 +47,7 @@ enum Runs<'a> {
     OfTarget(&'a Aimed),
 }
 
-/// The same, for running them one by one.
+/// The handlers that one task has for the events of one topic, in the form for running them one by one.
 pub(in crate::dispatch) enum Roster<'a> {
     All(SmallVec<[Binding; 2]>),
     OfTarget(&'a Aimed),
@@ -66,7 +66,7 @@ pub(in crate::dispatch) struct Handlers<'a> {
 unsafe impl Sync for Handlers<'_> {}
 
 impl<'a> Handlers<'a> {
-    /// Those of the task at `index` whose orders are `wanted`.
+    /// The handlers of the task at `index` whose orders are `wanted`.
     ///
     /// # Safety
     /// They are run only by that task of a fork of `partition`, or by tasks that it opens with its own profile, since
@@ -113,7 +113,7 @@ impl<'a> Handlers<'a> {
         Self { plan, topics, plain_runs }
     }
 
-    /// One for each topic.
+    /// The task's handlers for each topic.
     pub(in crate::dispatch) fn rosters(&self, shared: &Shared) -> SmallVec<[Roster<'a>; 1]> {
         let roster = |runs: &Runs<'a>| match *runs {
             Runs::InList(list, ref runs) => Roster::All(shared.registry(|registry| {

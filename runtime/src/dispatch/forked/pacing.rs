@@ -48,7 +48,7 @@ struct State {
     replanning: Replanning,
     inline_rounds: u32,
     has_used_an_old_plan: bool,
-    /// By their kinds and first orders.
+    /// The partitions, by their kinds and first orders.
     partitions: BTreeMap<(Kind, u64), Arc<Partition>>,
     /// What runs by keys in an announcement, and the stamp of the list that this was found for.
     stretches: Option<((usize, u64), bool, Vec<by_keys::Stretch>)>,
@@ -67,12 +67,13 @@ impl Pacing {
         left != 0
     }
 
-    /// Has the next announcement looked at.
+    /// Makes the policy look at the next announcement.
     pub(crate) fn wake(&mut self) {
         *self.countdown.get_mut() = 0;
     }
 
-    /// Not while recording, so that the usual announcement need not ask about that.
+    /// Lets so many announcements pass unwatched. A recording prevents that, so the usual announcement need not ask for
+    /// one.
     fn rest(&self, announcements: u32, situation: &Situation) {
         if !situation.is_recording {
             self.countdown.store(announcements, Relaxed);
@@ -328,7 +329,7 @@ impl HandlerList {
         (cost, partition.filter(|partition| partition.overlaps && partition.is_final))
     }
 
-    /// It is not kept, since it goes by types alone and is made in a few microseconds.
+    /// The partition is not kept, since it goes by types alone and is made in a few microseconds.
     pub(in crate::dispatch) fn exclusive_stream(
         &self,
         registry: &Registry,
@@ -349,7 +350,8 @@ impl HandlerList {
         })
     }
 
-    /// Also takes the time of one of its events, if that was run inline. Says whether to time the next too.
+    /// Records a stretch of a stream, and the time of one of its events if it ran inline. Says whether to time the next
+    /// too.
     pub(in crate::dispatch) fn record_stretch(&self, stretch: Stretch, sample: Option<u64>) -> bool {
         let mut state = self.state();
         state.replanning.run_for(stretch.elapsed);

@@ -16,15 +16,15 @@ const TYPICAL: f64 = 0.25;
 /// What a task puts into its effect log, apart from text, rather than wait for earlier tasks.
 #[derive(Default)]
 pub(in crate::dispatch) struct PutOff {
-    /// Its handlers' posts.
+    /// Whether the posts of the task's handlers are put off.
     pub(super) posts: bool,
-    /// With those, the announcements that its handlers end with.
+    /// Whether the announcements that its handlers end with are put off with those posts.
     pub(super) last_acts: bool,
-    /// Whether any of those go to single objects.
+    /// Whether any of those posts or announcements goes to a single object.
     pub(in crate::dispatch) routes: bool,
-    /// What it appends to these fields of the event.
+    /// The fields of the event whose appends are put off.
     pub(super) fields: Vec<(Field, Appendable)>,
-    /// Its posts, for the fork's owner rather than for a commit.
+    /// Whether the posts are left for the fork's owner rather than for a commit.
     pub(super) posts_to_owner: bool,
 }
 
@@ -46,7 +46,7 @@ impl Keyed {
 pub(in crate::dispatch) struct TaskPlan {
     /// Ascending. Only a stage of a stream has more than one range.
     pub(super) orders: SmallVec<[Range<u64>; 1]>,
-    /// In a mixed stream, one for each topic, in place of the `orders`.
+    /// In a mixed stream, the task's handlers for each topic, in place of the `orders`.
     pub(in crate::dispatch) duties: Vec<Duty>,
     pub(in crate::dispatch) put_off: PutOff,
     pub(in crate::dispatch) keyed: Option<Keyed>,
@@ -54,9 +54,9 @@ pub(in crate::dispatch) struct TaskPlan {
     pub(super) needs_no_wait: bool,
     pub(super) methods: SmallVec<[&'static Method; 2]>,
     pub(super) handlers: usize,
-    /// What it was expected to cost for one event, including its commit.
+    /// What the task was expected to cost for one event, including its commit.
     pub(super) planned: u64,
-    /// What it has cost for one event, excluding its commit.
+    /// What the task has cost for one event, excluding its commit.
     pub(in crate::dispatch) measured: Estimate,
 }
 
@@ -97,9 +97,9 @@ pub(super) struct Request {
 #[repr(align(64))]
 pub(in crate::dispatch) struct Partition {
     pub(in crate::dispatch) graph: TaskGraph,
-    /// One for each task of the graph, but for the one that gives events back.
+    /// The plan of each task of the graph, except the one that gives events back.
     pub(in crate::dispatch) plans: Vec<TaskPlan>,
-    /// `None` for a mixed stream.
+    /// The event whose handler list was cut, or `None` for a mixed stream.
     pub(super) list: Option<EventId>,
     /// Whether a handler may call `any_failed`, so that the tasks must tell each other of their failures.
     pub(in crate::dispatch) tracks_failures: bool,
@@ -156,7 +156,7 @@ impl Partition {
         plan.measured.known().or(Some(plan.planned).filter(|&planned| planned > 0))
     }
 
-    /// The same for one handler of a crowd that runs by its keys.
+    /// What one handler costs in a crowd that runs by its keys, if the schedule has a guess.
     pub(in crate::dispatch) fn cost_of_handler(&self) -> Option<u64> {
         Some(self.cost_of_task(0)? / self.plans[0].handlers as u64)
     }

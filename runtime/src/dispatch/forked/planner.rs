@@ -27,7 +27,7 @@ const HELD_UP_PART: u64 = 16;
 struct Piece {
     places: SmallVec<[Range<usize>; 1]>,
     group: Group,
-    /// If it puts nothing off.
+    /// The profile that the piece has if it puts nothing off.
     profile: Profile,
     cost: u64,
 }
@@ -36,17 +36,17 @@ struct Piece {
 struct Tasks {
     graph: TaskGraph,
     plans: Vec<TaskPlan>,
-    /// All that they may do.
+    /// All that the tasks may do.
     closed: Footprint,
 }
 
 impl Tasks {
-    /// Those that run handlers.
+    /// The tasks that run handlers, as opposed to commits.
     fn runs(&self) -> impl Iterator<Item = (&TaskSpec, &TaskPlan)> + Clone {
         self.graph.tasks().iter().zip(&self.plans).filter(|(task, _)| task.role == Role::Run)
     }
 
-    /// Whether any two can run at once.
+    /// Whether any two tasks can run at once.
     fn overlap(&self) -> bool {
         let tasks: Vec<_> = self.runs().map(|(task, _)| task).collect();
         let follows = |later: &TaskSpec, earlier: &TaskSpec, same| later.profile.starts_after(&earlier.profile, same);
@@ -62,12 +62,12 @@ impl Tasks {
 
 pub(super) struct Planner<'a> {
     pub(super) registry: &'a Registry,
-    /// In a mixed stream there is none, and the segment has the handlers of each of the `spans` in turn.
+    /// The handler list. A mixed stream has none, and its segment has the handlers of each of the `spans` in turn.
     pub(super) list: Option<&'a HandlerList>,
     pub(super) spans: &'a [Span],
     pub(super) segment: Segment<'a>,
     pub(super) kind: Kind,
-    /// One for each entry. Without them, each handler is a task of its own.
+    /// The cost of each entry. Without costs, each handler is a task of its own.
     pub(super) costs: Option<Vec<u64>>,
     pub(super) threads: usize,
     /// The running time that planning may take a small part of. `None` if the schedule does not measure time.

@@ -12,7 +12,7 @@ use panini_effects::{Access, EffectSet, Field, Footprint, Mode, Owner, Profile};
 pub(super) struct Candidate<'a> {
     pub(super) registry: &'a Registry,
     pub(super) group: &'a Group,
-    /// If they put nothing off.
+    /// The profile that the handlers have if they put nothing off.
     pub(super) profile: &'a Profile,
 }
 

@@ -17,7 +17,7 @@ pub(super) struct Segment<'a> {
 }
 
 impl<'a> Segment<'a> {
-    /// The one that starts with the first of `entries`.
+    /// The segment that starts with the first of `entries`.
     pub(super) fn first_of(registry: &Registry, entries: &'a [Entry], kind: Kind) -> Self {
         let (mut known, mut previous) = (HashMap::new(), None);
         let (mut adders, mut barriers): (Vec<Footprint>, _) = (Vec::new(), 0);

@@ -20,7 +20,7 @@ const MAX_POST_FORKS: u8 = 16;
 /// One announcement is one batch of one event.
 struct Announcement<'a> {
     partition: &'a Partition,
-    /// Only the handlers with these are run.
+    /// Only the handlers with these orders are run.
     orders: Range<u64>,
     event: Events<'a>,
     /// The time of all its tasks, if they are timed.
@@ -57,9 +57,9 @@ impl Batches for Announcement<'_> {
 /// Whether the handlers of an announcement are being run by their keys.
 pub(in crate::dispatch) enum ByKeys {
     Untried,
-    /// Those of this partition are, a round at a time.
+    /// The handlers of this partition are running by their keys, a round at a time.
     Going(Arc<Partition>),
-    /// It has not helped, and is not tried again in this announcement.
+    /// Running by keys has not helped, and is not tried again in this announcement.
     Useless,
 }
 

@@ -42,7 +42,7 @@ impl PartialEq for Topic {
 /// What one task does for the events of one topic.
 #[derive(Clone)]
 pub(in crate::dispatch) enum Duty {
-    /// It runs the handlers with these orders in the event's list.
+    /// The task runs the handlers that have these orders in the event's list.
     All(Option<EventId>, SmallVec<[Range<u64>; 1]>),
     Target(Aimed),
 }
@@ -50,7 +50,7 @@ pub(in crate::dispatch) enum Duty {
 #[derive(Clone)]
 pub(in crate::dispatch) struct Aimed {
     class: &'static str,
-    /// Those of the target's methods that the task runs.
+    /// The methods of the target that the task runs.
     methods: SmallVec<[&'static Method; 2]>,
     /// Whether it is this task that reports a target which is gone.
     is_first: bool,
@@ -98,7 +98,7 @@ pub(super) struct Span {
 }
 
 impl Span {
-    /// That of a task which has the `entries` at these `places`.
+    /// The duty of a task that has the `entries` at these `places`.
     pub(super) fn duty(&self, entries: &[Entry], places: &[Range<usize>]) -> Duty {
         let own = places.iter().map(|places| places.start.max(self.places.start)..places.end.min(self.places.end));
         let own = own.filter(|places| !places.is_empty());

@@ -30,7 +30,7 @@ pub(crate) struct Shared {
     /// Announcements nested less deeply than this need check neither `max_depth` nor the stack.
     pub(super) shallow_depth: u32,
     pub(crate) recorder: Option<Box<Recorder>>,
-    /// That of the outermost announcement, unless it is part of a stream.
+    /// The overflow state of the outermost announcement, unless that is part of a stream.
     pub(crate) overflow: Overflow,
     /// What the mixed streams have learned, by the places at which they are opened.
     pub(in crate::dispatch) streams: Vec<(&'static Location<'static>, Box<StreamMemory>)>,

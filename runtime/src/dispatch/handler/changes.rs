@@ -184,7 +184,7 @@ impl Frame<'_> {
         unsafe { self.change_registry_if(|action| matches!(action, Action::Register), change) }
     }
 
-    /// The same for a change that is a removal.
+    /// Like `change_registry`, for a change that is a removal.
     ///
     /// # Safety
     /// As for [`change_registry`](Self::change_registry).

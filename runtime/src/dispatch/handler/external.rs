@@ -14,7 +14,7 @@ pub(crate) struct CurrentHandler<'a> {
     task: &'a Task<'a>,
     run: Option<RunId>,
     running: Binding,
-    /// Those that an item is inside.
+    /// The loop bodies that an item is inside.
     bodies: Bodies,
     has_waited: Cell<bool>,
 }
@@ -55,7 +55,7 @@ impl<'a> CurrentHandler<'a> {
         }
     }
 
-    /// The same, before a statement that has these `marks`.
+    /// Like `wait`, before a statement that has these `marks`.
     pub(crate) fn wait_at(&self, marks: u64) {
         if self.running.method.marks & marks != 0 && !self.has_waited.replace(true) {
             telemetry::pause(self.task, self.run, || self.wait(), || EffectSet::from_iter([Access::external()]));

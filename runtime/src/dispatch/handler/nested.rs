@@ -21,7 +21,7 @@ impl Frame<'_> {
         unsafe { self.announce_if_usual(is_usual, event) }
     }
 
-    /// For an announcement that its handler ends with. A task may leave that for later.
+    /// Makes the announcement that a handler ends with. A task may leave that for later.
     #[inline(always)]
     #[track_caller]
     pub(crate) fn announce_last<E: AnyEvent>(&mut self, event: E) {
@@ -41,7 +41,7 @@ impl Frame<'_> {
         }
     }
 
-    /// The same for an announcement to one object.
+    /// Like `announce_last`, for an announcement to one object.
     #[inline]
     #[track_caller]
     pub(crate) fn announce_last_to<E: AnyEvent, T>(&mut self, target: Handle<T>, event: E) {

@@ -93,7 +93,7 @@ impl Frame<'_> {
 
 /// A running handler that holds what other code needs.
 struct Clash {
-    /// That of its frame.
+    /// The depth of the holder's frame.
     depth: u32,
     holder: &'static Method,
     held: Field,

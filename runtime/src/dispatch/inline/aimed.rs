@@ -90,7 +90,7 @@ unsafe fn go_on(frame: &mut Frame<'_>, is_called: bool, payload: Payload<'_>) ->
 /// How far an announcement to one object has come.
 pub(in crate::dispatch) struct Aim {
     pub(in crate::dispatch) key: Key,
-    /// The last of its handlers that was called.
+    /// The last of the target's handlers that was called.
     pub(in crate::dispatch) last: Option<Binding>,
     pub(in crate::dispatch) mark: Option<Mark>,
 }
@@ -118,7 +118,7 @@ impl Aim {
         unsafe { self.next_outbox_of(frame, payload, |_| true) }
     }
 
-    /// The same for some of the handlers.
+    /// Like `next_outbox`, for only some of the handlers.
     ///
     /// # Safety
     /// Each that `is_wanted` is among the effects of the frame's task (rule 2).

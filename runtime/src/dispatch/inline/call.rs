@@ -59,7 +59,7 @@ unsafe fn announce<const NESTED: bool>(
 #[derive(Clone, Copy)]
 pub(super) struct Begun {
     pub(super) horizon: u64,
-    /// If not, no handler has run, and how they should is still to be decided.
+    /// Whether the handlers are running inline. If not, none has run, and how they should is still to be decided.
     pub(super) is_inline: bool,
 }
 

@@ -25,7 +25,7 @@ pub(in crate::dispatch) struct Cursor {
     horizons: Option<(u64, u64)>,
     /// How many handlers the last search for `orders` could pass.
     search_length: u32,
-    /// Those before this order run on this thread. For the others, that is still to be decided.
+    /// The handlers before this order run on this thread. For the others, that is still to be decided.
     pub(in crate::dispatch) inline_until: u64,
     /// Where the next of those stand, unless the handler list has changed.
     places: Range<usize>,
@@ -52,13 +52,13 @@ impl Cursor {
         }
     }
 
-    /// For the handlers from the order `start` on that joined before the `horizon`.
+    /// A cursor over the handlers that joined before the `horizon`, from the order `start` on.
     #[inline]
     pub(in crate::dispatch) fn whole(start: u64, horizon: u64, places: Range<usize>, mark: Option<Mark>) -> Self {
         Self { horizons: Some((horizon, 0)), inline_until: u64::MAX, ..Self::inline(start..horizon, places, mark) }
     }
 
-    /// For an announcement that has `begun` in `frame`.
+    /// A cursor for an announcement that has `begun` in `frame`.
     #[inline]
     pub(super) fn after<'p>(
         frame: &Frame<'_>,
@@ -191,7 +191,7 @@ impl Cursor {
     }
 }
 
-/// Of an event whose announcement has begun. Also gives the length of its handler list.
+/// The subject of an event whose announcement has begun, and the length of its handler list.
 #[inline]
 pub(in crate::dispatch) fn subject_of<'p>(task: &Task<'_>, payload: Payload<'p>) -> (Subject<'p>, usize) {
     let found =

@@ -77,7 +77,7 @@ impl Frame<'_> {
         outbox.recycle();
     }
 
-    /// The same where posts to different objects may overlap.
+    /// Like `deliver`, where posts to different objects may overlap.
     #[inline(never)]
     fn deliver_by_targets(&mut self, mut outbox: Box<Outbox>, collected: &mut Option<Box<Outbox>>) {
         self.settle(&mut outbox);
@@ -165,7 +165,7 @@ impl Post {
         Some(Progress::ToOne(Aim { key, last: None, mark }))
     }
 
-    /// Its poster's failure, if it is for one object and that has been removed.
+    /// The failure of the post's sender, if the post is for one object and that has been removed.
     #[inline]
     pub(in crate::dispatch) fn check_target(&self, task: &Task<'_>) -> Option<Failure> {
         let target @ Target { key, .. } = self.target?;

@@ -16,13 +16,13 @@ pub(in crate::dispatch) struct Claims<'a> {
     pub(super) plan: &'a KeyPlan,
     pub(super) claimed: &'a [Claim],
     pub(super) departures: &'a Departures,
-    /// For the item's text and removals.
+    /// The log that takes the item's text and removals.
     pub(in crate::dispatch) log: &'a EffectLog,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Departure {
-    /// It has removed itself, but one of its handlers is still running.
+    /// The object has removed itself, but one of its handlers is still running.
     Unregistered,
     Removed,
 }
@@ -31,7 +31,7 @@ enum Departure {
 /// lane has a claim on them. Only forks that an item opens share this, and they only read it.
 #[derive(Default)]
 pub(super) struct Departures {
-    /// Has the [`bit`] of each, so that most look-ups need no lock.
+    /// Has the [`bit`] of each object that has left, so that most look-ups need no lock.
     bits: AtomicU64,
     all: Mutex<HashMap<Key, Departure>>,
 }
@@ -87,13 +87,13 @@ impl Claims<'_> {
         (self.has(object, scheduled.mode) || !is_contested()) && !self.is_removed(object)
     }
 
-    /// The same for running a nested handler.
+    /// Whether no other lane can conflict with running this nested handler.
     pub(in crate::dispatch) fn allow_handler(&self, Binding { method, key, .. }: &Binding) -> bool {
         self.plan.leads_to(method)
             && method.holds.iter().all(|hold| self.allow(method.class.id(), *key, hold.scheduled))
     }
 
-    /// The same for removing an object of a type that the summaries list.
+    /// Whether no other lane can conflict with removing `object`, whose type the summaries list.
     pub(in crate::dispatch) fn allow_removal(&self, object: Key) -> bool {
         self.plan.removes && self.has(object, Mode::Write)
     }
@@ -102,7 +102,7 @@ impl Claims<'_> {
         self.note(object, Departure::Unregistered);
     }
 
-    /// Has the object count as removed from now on, and taken out of the registry when the round ends.
+    /// Makes the object count as removed from now on. It is taken out of the registry when the round ends.
     ///
     /// # Safety
     /// The removal is [allowed](Self::allow_removal), and no handler is running on the object.

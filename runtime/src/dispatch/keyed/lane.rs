@@ -25,7 +25,7 @@ pub(super) struct LaneJob<'a, I> {
     items: &'a I,
     plan: &'a KeyPlan,
     sorting: &'a Sorting,
-    /// Each with the address of its field.
+    /// The maps, each with the address of its field.
     maps: Vec<(usize, Box<dyn SharedMap>)>,
     /// The time of all lanes, if they are timed.
     work: Option<AtomicU64>,

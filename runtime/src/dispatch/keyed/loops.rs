@@ -12,12 +12,13 @@ type RunItem<'a> = dyn Fn(usize, &Task<'_>, Option<&Frame<'_>>) -> Option<Box<Ou
 /// What can be done with the item that has some number.
 pub(in crate::dispatch) struct LoopItems<'a> {
     pub(in crate::dispatch) len: usize,
-    /// Is called only on the loop's thread, for an item that has not run, while none is running.
+    /// Reads an item's keys. It is called only on the loop's thread, for an item that has not run, while none is
+    /// running.
     pub(in crate::dispatch) read_keys: &'a (dyn Fn(usize, &mut KeyReader<'_>) + Sync),
     pub(in crate::dispatch) run: &'a RunItem<'a>,
 }
 
-/// Those from the `first` on.
+/// The items of a loop from the `first` on.
 struct Rest<'a> {
     items: &'a LoopItems<'a>,
     first: usize,

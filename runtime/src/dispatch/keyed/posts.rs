@@ -79,7 +79,7 @@ fn aimed_post((_, effect): &(Moment, Effect)) -> Option<&Post> {
 
 /// How some posts to single objects are to be delivered.
 struct Delivery {
-    /// That of the first. It keeps what such posts have cost.
+    /// The method that made the first post. It keeps what such posts have cost.
     poster: &'static Method,
     len: usize,
     way: Way,

@@ -13,7 +13,7 @@ use std::ptr::NonNull;
 pub(super) enum Stop {
     /// An earlier item of the round may change its keys.
     TooEarly,
-    /// Its keys cannot be known, so it runs by itself.
+    /// The item's keys cannot be known, so it runs by itself.
     Alone,
 }
 
@@ -21,9 +21,9 @@ pub(super) struct Reading<'a> {
     pub(super) reader: KeyReader<'a>,
     pub(super) shared: &'a Shared,
     pub(super) plan: &'a KeyPlan,
-    /// For each root, by key.
+    /// For each root, the space of each of its keys.
     pub(super) spaces: &'a [Vec<KeySpace>],
-    /// Of the earlier items of the round.
+    /// The groups of the earlier items of the round.
     pub(super) groups: &'a Groups,
     /// The announcer of the items' handlers.
     pub(super) parent: Option<&'a Frame<'a>>,

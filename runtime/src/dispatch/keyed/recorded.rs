@@ -21,7 +21,7 @@ pub(in crate::dispatch) enum RunOf<'a> {
     },
 }
 
-/// `None` if such runs cannot go by their keys.
+/// The keys of one recorded run, or `None` if such runs cannot go by their keys.
 ///
 /// # Safety
 /// The handler of `binding` is about to be called with this event, or is running the loop.

@@ -34,7 +34,7 @@ pub(super) trait Items: Sync {
     /// It is run once, by `lane`, whose task has its claims.
     unsafe fn run(&self, item: usize, task: &Task<'_>, lane: &mut Lane<'_>);
 
-    /// That of the outermost announcement which the item is part of.
+    /// The overflow state of the outermost announcement that the item is part of.
     fn overflow(&self, item: usize) -> &Overflow;
 }
 

@@ -35,11 +35,11 @@ unsafe impl Sync for Claimed {}
 #[must_use]
 pub(in crate::dispatch) struct Loans(SmallVec<[LoanFromMap; 2]>);
 
-/// With the address of its map.
+/// A loan of entries, with the address of the map that they are from.
 type LoanFromMap = (NonNull<()>, Box<dyn Loan>);
 
 impl Claimed {
-    /// `None` if the keys cannot be known.
+    /// Reads the keys of an event. Gives `None` if they cannot be known.
     ///
     /// # Safety
     /// The plan was made for these handlers, and there is one of the `events`. Nothing writes the plan's maps or the

@@ -14,7 +14,7 @@ use crate::registry::KeyPlan;
 use std::ops::Range;
 
 pub(super) struct Stage<'a> {
-    /// One for each topic.
+    /// The stage's handlers for each topic.
     pub(super) rosters: &'a [Roster<'a>],
     pub(super) events: Events<'a>,
     /// The place in the batch of the first item.

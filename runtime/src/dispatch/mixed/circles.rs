@@ -48,7 +48,7 @@ impl Circles {
         }
     }
 
-    /// `None` unless the stage gains from running by keys.
+    /// The plan for the keys of a stage, or `None` if that does not gain from running by keys.
     pub(super) fn keys_of(&self, topic: usize, task: usize) -> Option<Arc<KeyPlan>> {
         let circle = self.0.iter().find(|circle| circle.stages.contains(&(topic, task)))?;
         circle.keys.has_keys().then(|| Arc::clone(&circle.keys))

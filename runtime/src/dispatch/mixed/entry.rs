@@ -13,11 +13,11 @@ use crate::sync::{Arc, Relaxed};
 
 pub(super) struct Entry {
     pub(super) plan: Arc<Plan>,
-    /// They leak unless the entry is [emptied](Self::empty).
+    /// The entry's events. They leak unless the entry is [emptied](Self::empty).
     pub(super) letters: Batch<Letter>,
     pub(super) overflows: Box<[Overflow]>,
     pub(super) have_failed: Box<[AtomicBool]>,
-    /// One for each step.
+    /// The effect log of each step.
     pub(super) logs: Logs,
     /// How many events have come before it.
     pub(super) first: usize,

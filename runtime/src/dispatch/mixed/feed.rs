@@ -64,7 +64,7 @@ struct Growing {
 }
 
 pub(crate) struct Feed<'a, H> {
-    /// It borrows from the host, and so comes first. The host is not used while there is one.
+    /// The session borrows from the host, and so must be dropped first. The host is not used while there is a session.
     session: Option<Session<'a, ()>>,
     host: &'a mut H,
     config: Config,
@@ -259,7 +259,7 @@ impl<'a, H: Host> Feed<'a, H> {
         }
     }
 
-    /// Of one event that has so many `handlers`.
+    /// The cost of one event that has so many `handlers`.
     fn cost(&self, handlers: u64) -> u64 {
         if self.config.measures() { self.memory.pace.cost(1) } else { self.config.assumed_cost.unwrap_or(0) * handlers }
     }

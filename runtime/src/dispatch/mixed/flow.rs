@@ -22,7 +22,7 @@ const MOST_STEPS_PER_THREAD: usize = 8;
 
 /// Where the entries of a flow come from, if any of its threads may bring them. Neither method unwinds.
 pub(super) trait Source: Sync + Sized {
-    /// Is called when there may be room for more. Says whether it has added any.
+    /// Adds entries to the flow, which may have room for more. Says whether it has added any.
     ///
     /// # Safety
     /// These are the flow's own tasks, and this is its source.
@@ -30,7 +30,7 @@ pub(super) trait Source: Sync + Sized {
         false
     }
 
-    /// Is called when all the steps of an entry have run.
+    /// The flow calls this when all the steps of an entry have run.
     fn finished(&self, _flow: &Flow<'_, Self>, _entry: &Entry) {}
 }
 
@@ -52,7 +52,7 @@ impl<S: Source> Flow<'_, S> {
         self.order.lock()
     }
 
-    /// Whether it may take another entry while so many `steps` have not run.
+    /// Whether the flow may take another entry while so many `steps` have not run.
     pub(super) fn has_room(&self, steps: usize) -> bool {
         steps < most_steps(self.shared())
     }
@@ -140,10 +140,10 @@ impl<S: Source> Job for Flow<'_, S> {
 
 /// A flow, in its owner's hands. Dropping it waits until all its steps have run.
 pub(super) struct Session<'a, S> {
-    /// It borrows the flow, and so comes first.
+    /// The fork borrows the flow, and so must be dropped first.
     pub(super) fork: OpenEnded<'a>,
     pub(super) flow: Arc<Flow<'a, S>>,
-    /// If so, its steps may be changing the registry, and nothing else may look at that.
+    /// Whether the session's steps may be changing the registry, so that nothing else may look at that.
     pub(super) is_exclusive: bool,
 }
 

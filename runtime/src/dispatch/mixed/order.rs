@@ -23,7 +23,7 @@ use std::collections::VecDeque;
 const MOST_PLANS: usize = 256;
 
 struct Node {
-    /// Its number in the fork.
+    /// The step's number in the fork.
     task: usize,
     entry: Arc<Entry>,
     step: usize,
@@ -33,16 +33,16 @@ struct Node {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
-    /// For the step with this number.
+    /// The step waits for the one with this number.
     Waiting(usize),
     Ready,
     Running,
-    /// It is a commit with nothing to carry out. The fork must still run it, but it is in nobody's way.
+    /// The step is a commit with nothing to carry out. The fork must still run it, but it is in nobody's way.
     Skipped,
 }
 
 enum Keys {
-    /// It goes by its profile alone.
+    /// The step goes by its profile alone.
     None,
     Unread,
     Claimed(Arc<Claimed>),
@@ -66,7 +66,7 @@ struct Relation {
     /// On objects or the outside world: with what it holds from its start, and with all that it does under its keys.
     at_start: bool,
     under_keys: bool,
-    /// If they are of the same entry: on the event, and on the fields of that which have its keys.
+    /// Whether two steps of one entry conflict on the event, and whether on the fields of that which have its keys.
     on_event: bool,
     on_key_fields: bool,
     have_same_keys: bool,
@@ -105,7 +105,7 @@ impl Relation {
 pub(super) struct Started {
     pub(super) entry: Arc<Entry>,
     pub(super) step: usize,
-    /// If it runs by its keys.
+    /// The step's claims and the entries that it has borrowed, if it runs by its keys.
     pub(super) keyed: Option<(Arc<Claimed>, Loans)>,
 }
 
@@ -114,7 +114,7 @@ pub(super) struct Order {
     /// How many of them are ready, and the number after that of the last task so far.
     ready: usize,
     end: usize,
-    /// By the ids of the later and the earlier step.
+    /// The known relations, by the ids of the later and the earlier step.
     relations: HashMap<(usize, usize), Relation, FixedState>,
     lenders: Lenders,
     /// That for which the fork was opened, and all that entries have had. The fork has the addresses of their tasks.
@@ -124,7 +124,7 @@ pub(super) struct Order {
 }
 
 impl Order {
-    /// For a fork that was opened for the `first` plan, whether or not an entry comes to have that.
+    /// An order for a fork that was opened for the `first` plan, whether or not an entry comes to have that plan.
     pub(super) fn new(first: &Arc<Plan>, longest_plan: usize) -> Self {
         let (nodes, relations, lenders) = Default::default();
         Self { nodes, ready: 0, end: 0, relations, lenders, plans: vec![Arc::clone(first)], longest_plan }
@@ -139,7 +139,7 @@ impl Order {
         self.nodes.iter().find(|node| node.state != State::Skipped).map(|node| &*node.entry)
     }
 
-    /// If so, its steps may be changing the registry, and nothing else may look at that.
+    /// Whether the steps may be changing the registry, so that nothing else may look at that.
     pub(super) fn is_exclusive(&self) -> bool {
         self.plans[0].is_exclusive()
     }
@@ -184,7 +184,7 @@ impl Order {
         self.nodes.partition_point(|node| node.task < task)
     }
 
-    /// `None` if the task has nothing to do.
+    /// Notes that `task` starts, and gives what it needs. Gives `None` if it has nothing to do.
     ///
     /// # Safety
     /// The fork has just given this `task` to the calling thread, which calls this once.
@@ -272,7 +272,7 @@ impl Order {
         earlier.find(blocks).map(|earlier| earlier.task)
     }
 
-    /// If they cannot be read, the step and its commit go by their profiles.
+    /// Reads the keys of a step. If they cannot be read, the step and its commit go by their profiles.
     fn read_keys(&mut self, shared: &Shared, place: usize) {
         let (node, mut claimed) = (&self.nodes[place], None);
         let (Step { task, keys, .. }, has_commit) = (node.step(), node.spec().has_commit);

@@ -14,7 +14,7 @@ pub(super) struct Plan {
     pub(super) topics: Vec<Topic>,
     pub(super) partition: Arc<Partition>,
     pub(super) steps: Vec<Step>,
-    /// Has a task for each step, unless those are the partition's own.
+    /// A graph with a task for each step, unless the steps are the partition's own tasks.
     graph: Option<TaskGraph>,
 }
 
@@ -23,7 +23,7 @@ pub(super) struct Step {
     pub(super) id: usize,
     /// The partition's task that it stands for.
     pub(super) task: usize,
-    /// If it runs one event by its keys, or is the commit of such a step.
+    /// The plan for the keys, if the step runs one event by its keys or is the commit of such a step.
     pub(super) keys: Option<Arc<KeyPlan>>,
     /// The fields of the event that have those keys.
     pub(super) key_fields: EffectSet,
@@ -43,7 +43,7 @@ impl Plan {
         Self { topics, partition: Arc::new(partition), steps, graph: None }
     }
 
-    /// The same for single events, where `keys_of` says which of the tasks run by their keys.
+    /// A plan for single events, with a step for each task. `keys_of` says which of the tasks run by their keys.
     pub(super) fn of_single_events(
         topic: Topic,
         partition: &Arc<Partition>,
@@ -82,12 +82,12 @@ impl Plan {
         self.partition.exclusive_for.is_some()
     }
 
-    /// Whether its events overlap only inside a batch, however slow they are.
+    /// Whether the plan's events overlap only inside a batch, however slow they are.
     pub(super) fn needs_batches(&self) -> bool {
         self.is_exclusive() || self.partition.plans.iter().any(|plan| plan.put_off.routes)
     }
 
-    /// The same for the events of one topic.
+    /// Like `needs_batches`, for the events of one topic.
     pub(super) fn needs_batches_for(&self, topic: Topic) -> bool {
         let routes = |place: usize| {
             self.partition.plans.iter().any(|plan| plan.put_off.routes && !plan.duties[place].is_empty())

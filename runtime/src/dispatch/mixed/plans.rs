@@ -22,7 +22,7 @@ const LARGEST_CROWD: usize = 64;
 
 pub(super) struct Known {
     pub(super) topic: Topic,
-    /// Whether any event has had it, and how many of the latest have.
+    /// Whether any event has had this topic, and how many of the latest have.
     was_seen: bool,
     count: usize,
     is_frequent: bool,
@@ -46,10 +46,10 @@ pub(super) struct Plans {
     known: Vec<Known>,
     total: usize,
     stamp: Stamp,
-    /// One for each of the topics that have been added to the circles.
+    /// The plan for single events of each topic that has been added to the circles.
     singles: Vec<Option<Arc<Plan>>>,
     circles: Circles,
-    /// It is `None` until it is needed.
+    /// The plan for batches. The outer `Option` is `None` until that is needed.
     batches: Option<Option<Arc<Plan>>>,
 }
 
@@ -107,7 +107,7 @@ impl Plans {
         }
     }
 
-    /// Has the batches planned anew if a topic has become frequent or rare.
+    /// Causes the batches to be planned anew if a topic has become frequent or rare.
     pub(super) fn review(&mut self) {
         for known in &mut self.known {
             let is_frequent =
@@ -123,7 +123,7 @@ impl Plans {
         self.batches.clone()?.filter(|plan| plan.place_of(self.known[place].topic).is_some())
     }
 
-    /// The same, and makes it if need be.
+    /// Like `made_batches`, but makes the plan if need be.
     pub(super) fn batches(&mut self, shared: &Shared, place: usize) -> Option<Arc<Plan>> {
         if self.batches.is_none() {
             let threads = shared.config.pool_size();
@@ -132,7 +132,7 @@ impl Plans {
         self.made_batches(place)
     }
 
-    /// `None` if an event of this topic must run while no other does.
+    /// The plan for single events of a topic, or `None` if such an event must run while no other does.
     pub(super) fn single(&mut self, shared: &Shared, place: usize) -> Option<Arc<Plan>> {
         if place >= self.singles.len() {
             let threads = shared.config.pool_size();
@@ -165,14 +165,14 @@ impl Plans {
         self.singles = self.known.iter().enumerate().map(plan).collect();
     }
 
-    /// Whether its handlers may call `block_on`.
+    /// Whether the topic's handlers may call `block_on`.
     #[inline]
     pub(super) fn may_block(&mut self, shared: &Shared, place: usize) -> bool {
         let Known { topic, may_block, .. } = &mut self.known[place];
         *may_block.get_or_insert_with(|| shared.registry(|registry| registry.may_block(*topic.event)))
     }
 
-    /// That for single events of a topic.
+    /// The partition for single events of a topic.
     fn partition(&mut self, registry: &Registry, place: usize, threads: usize) -> Option<Arc<Partition>> {
         let (Known { topic, partition, .. }, is_instrumented) = (&mut self.known[place], self.stamp.is_instrumented);
         partition.get_or_insert_with(|| partition_of(registry, *topic, is_instrumented, threads).map(Arc::new)).clone()
@@ -222,7 +222,7 @@ fn is_crowd(registry: &Registry, topic: Topic) -> bool {
     list.is_some_and(|list| list.len() > LARGEST_CROWD && list.bindings().any(|binding| binding.method.has_keys()))
 }
 
-/// `None` unless one event of `topic` may begin before the one before it has ended.
+/// Cuts the handlers of `topic` into tasks. Gives `None` unless one event may begin before the one before it has ended.
 fn partition_of(registry: &Registry, topic: Topic, is_instrumented: bool, threads: usize) -> Option<Partition> {
     // This spares the planning of a long list whose handlers change it with each event.
     let list = registry.handler_list_of(&topic.event.id()).filter(|_| topic.class.is_none());

@@ -5,7 +5,7 @@ use crate::policy::{Stretch, Way};
 
 /// Measures a stretch of overlapped events.
 pub(in crate::dispatch) struct Meter {
-    /// `None` if nothing is measured.
+    /// When the stretch began, or `None` if nothing is measured.
     began: Option<u64>,
     stretch: Stretch,
 }

@@ -48,7 +48,7 @@ pub(crate) trait Host {
 
 /// A stream in progress.
 pub(crate) struct Stream<I: Iterator> {
-    /// `None` once it has ended.
+    /// The iterator, until it has ended.
     events: Option<I>,
     /// How many have begun.
     count: usize,

@@ -17,7 +17,7 @@ pub(in crate::dispatch) trait Sink<E> {
 
     fn take(&mut self, event: E);
 
-    /// They go with the next event.
+    /// Notes `failures`, which go with the next event.
     fn note(&mut self, failures: Vec<Failure>);
 
     /// Whether no more events should be pulled.
@@ -29,7 +29,7 @@ pub(in crate::dispatch) trait Sink<E> {
 pub(in crate::dispatch) struct Tally {
     failures: Vec<Failure>,
     omitted: usize,
-    /// That of the destructor of an error that was not kept.
+    /// A panic in the destructor of an error that was not kept.
     panic: FirstPanic,
     /// In a numbered stream: all the failures that have not been taken, by their events, and the present event's number.
     pub(in crate::dispatch) by_number: Option<Vec<(u64, Failure)>>,

@@ -32,7 +32,7 @@ pub(super) struct Place<E> {
 /// A ring of the batches in progress.
 pub(super) struct Window<'a, E, S> {
     partition: &'a Partition,
-    /// Only one thread at a time wants it.
+    /// The sink. Only one thread at a time wants it, so the lock is never contended.
     sink: Mutex<&'a mut S>,
     has_ended: AtomicBool,
     places: Box<[CachePadded<Place<E>>]>,
@@ -132,7 +132,7 @@ impl<E: AnyEvent, S: Sink<E> + Send> Batches for Window<'_, E, S> {
     }
 }
 
-/// One for each of so many `events`, if any handler asks.
+/// A flag for each of so many `events`, if any handler asks whether another has failed.
 pub(in crate::dispatch) fn failure_flags(partition: &Partition, events: usize) -> Box<[AtomicBool]> {
     (0..if partition.tracks_failures { events } else { 0 }).map(|_| AtomicBool::new(false)).collect()
 }

@@ -39,7 +39,7 @@ fn sets(profile: &Profile) -> impl Iterator<Item = &EffectSet> {
 }
 
 impl Plan {
-    /// Those that hold `later` up at its start come first.
+    /// Why `later` waits for `earlier`. The causes that hold it up at its start come first.
     pub(super) fn causes(&self, later: usize, earlier: usize) -> Vec<Cause> {
         let (profile, other) = (&self.profiles[later], &self.profiles[earlier]);
         let sees_additions = profile.closed.sees_additions_of(&other.closed);

@@ -58,11 +58,11 @@ const NEAREST_PREDECESSORS: usize = 32;
 pub struct Plan {
     event: Named,
     snapshot: Snapshot,
-    /// One for each handler of `event`.
+    /// The profile of each handler of `event`.
     profiles: Vec<Profile>,
-    /// For each, whether it prints, posts or ends with an announcement.
+    /// Whether each handler prints, posts or ends with an announcement.
     leaves: Vec<bool>,
-    /// Has a task for each handler.
+    /// A graph with a task for each handler.
     graph: TaskGraph,
     /// How many of the handlers may use the outside world, through what they announce too.
     external_handlers: usize,

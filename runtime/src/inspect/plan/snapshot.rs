@@ -17,7 +17,7 @@ pub(super) struct Node {
     pub(super) owner: Owner,
     pub(super) priority: i32,
     pub(super) own: EffectSet,
-    /// What it really borrows through handles.
+    /// What the handler really borrows through handles.
     pub(super) reaches: Vec<(Owner, Borrow)>,
     /// The body of each `forall`, and the profile of an item.
     pub(super) items: Vec<(Bodies, Profile)>,
@@ -42,10 +42,10 @@ impl Visit<'_> {
 
 pub(super) struct Snapshot {
     handlers: HashMap<TypeId, Vec<Node>>,
-    /// In the order in which they were reached.
+    /// The events, in the order in which they were reached.
     events: Vec<Named>,
     classes: HashMap<TypeId, Named>,
-    /// By key.
+    /// The names of objects, by their keys.
     names: HashMap<u64, Arc<str>>,
 }
 

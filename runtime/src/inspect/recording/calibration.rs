@@ -54,7 +54,7 @@ impl Job for Meeting {
     }
 }
 
-/// From forks of empty tasks on two threads. Without a second core, it is what the policy assumes.
+/// Measures the cost of sharing, with empty tasks on two threads. Without a second core, it is what the policy assumes.
 pub(super) fn sharing() -> Overhead {
     static OVERHEAD: OnceLock<Overhead> = OnceLock::new();
     let overhead = |fork, share| Overhead { fork, share, event: EVENT_HANDOVER, full_share: FULL_TASK };

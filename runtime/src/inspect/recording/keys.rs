@@ -22,9 +22,9 @@ pub(crate) struct Keying {
 /// The keys of one run.
 pub(crate) struct RunKeys {
     pub(crate) keying: Arc<Keying>,
-    /// What it holds of its own object, where each map that it uses by key counts as appended to.
+    /// What the run holds of its own object, where each map that it uses by key counts as appended to.
     pub(crate) held: Vec<Access>,
-    /// Its keys of those maps: a hash of the map and the key, and a name.
+    /// The run's keys of those maps: a hash of the map and the key, and a name.
     pub(crate) entries: Vec<(u64, String)>,
 }
 

@@ -32,7 +32,7 @@ pub enum SimulatedWait {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ThreadTime {
-    /// In handlers' own code.
+    /// The time in handlers' own code.
     pub busy: Duration,
     /// Waiting, scheduling, or with nothing to do.
     pub idle: Duration,
@@ -62,7 +62,7 @@ pub struct Recording {
     log: Log,
     program: Program,
     timeline: Timeline,
-    /// By thread, in nanoseconds.
+    /// The time that each thread has spent in handlers, in nanoseconds.
     busy: Vec<u64>,
     hottest_keys: Vec<(String, Duration)>,
 }
@@ -145,7 +145,7 @@ impl Recording {
         self.hottest_keys.clone()
     }
 
-    /// For each thread that the runtime may use, the caller's first.
+    /// How each thread that the runtime may use has spent its time, the caller's first.
     #[must_use]
     pub fn threads(&self) -> Vec<ThreadTime> {
         let (elapsed, busy) = (self.elapsed(), self.busy.iter().map(|&busy| Duration::from_nanos(busy)));

@@ -101,7 +101,7 @@ pub(crate) struct Recorder {
     limit: usize,
     threads: usize,
     log: Mutex<Log>,
-    /// For the keys of all maps.
+    /// The hasher for the keys of all maps.
     pub(crate) hasher: KeyHasher,
     keyings: Mutex<HashMap<KeyingId, Option<Arc<Keying>>>>,
 }

@@ -118,13 +118,13 @@ fn none(obstacle: Option<Obstacle>) -> Result<(), Obstacle> {
     obstacle.map_or(Ok(()), Err)
 }
 
-/// Whether it may remove an object of the same type as one that a root runs on.
+/// Whether `part` may remove an object of the same type as one that a root runs on.
 fn removes_a_root(part: &Part, roots: &[Root]) -> bool {
     let mut removals = part.uses.iter().filter(|each| each.kind == Kind::Removal);
     removals.any(|each| roots.iter().any(|root| root.method.class.id() == each.access.owner.class))
 }
 
-/// What it does that only one item at a time may do, whatever the keys are.
+/// What `part` does that only one item at a time may do, whatever the keys are.
 fn needs_its_turn(part: &Part) -> Option<Obstacle> {
     part.goes_outside.or(part.is_local).or(part.adds).or(part.drops_at_once)
 }
@@ -215,7 +215,7 @@ fn reach_of<'a>(parts: &[Part], mut later: impl Iterator<Item = &'a Part>) -> Re
 }
 
 impl KeyPlan {
-    /// Has items claim the keys of a use that conflicts with another.
+    /// Makes items claim the keys of a use that conflicts with another.
     fn claim_for(&mut self, contested: &Use) {
         let root = &mut self.roots[contested.root];
         let keys: KeySet = match (contested.by, root.object) {

@@ -27,12 +27,12 @@ pub(crate) enum Items {
     Crowd,
     /// Events that are posted to single objects.
     Posts,
-    /// Those of the loop `body`, which is inside these `bodies`.
+    /// The items of the loop `body`, which is inside these `bodies`.
     Loop { body: Bodies, bodies: Bodies },
 }
 
 impl Items {
-    /// In a task that puts nothing off.
+    /// The events of a stream, in a task that puts nothing off.
     pub(crate) const EVENTS: Self = Self::Events { posts: false, last_acts: false };
 }
 
@@ -54,7 +54,7 @@ impl Root {
         Self { method, object, claimed: 0, written: 0, has_loose_keys: false }
     }
 
-    /// Whether it claims any key but its own object.
+    /// Whether the root claims any key but its own object.
     pub(crate) fn claims_others(&self) -> bool {
         self.claimed & !OWN_OBJECT != 0
     }
@@ -78,7 +78,7 @@ pub(crate) struct KeyPlan {
     pub(crate) claims_objects: bool,
     /// All that items may use while they run, apart from the outside world.
     pub(crate) direct: Footprint,
-    /// Those uses that conflict with another. An item may make one only on an object that it has claimed.
+    /// The uses that conflict with another. An item may make one only on an object that it has claimed.
     contested: Vec<Access>,
     /// The handlers that items may lead to while they run.
     nested: Vec<&'static Method>,
@@ -104,7 +104,7 @@ pub(crate) struct Reach {
     pub(crate) needs_caller: bool,
     /// Whether what they put off may go to single objects.
     pub(crate) routes: bool,
-    /// What they may do to the outside world.
+    /// What the items may do to the outside world.
     pub(crate) outside: EffectSet,
 }
 

@@ -17,12 +17,12 @@ pub(crate) struct Obstacle {
 
 #[derive(Clone, Copy)]
 pub(crate) enum Cause {
-    /// It holds this part of its own object.
+    /// The handler holds this part of its own object.
     Holds {
         field: Field,
         mode: Mode,
     },
-    /// It uses this part of an object whose handle is no key.
+    /// The handler uses this part of an object whose handle is no key.
     Reaches {
         class: Named,
         field: Field,
@@ -30,7 +30,7 @@ pub(crate) enum Cause {
     },
     /// It asks whether an object is there, or announces to all objects of a type, while others may be removed.
     SeesRemovals,
-    /// It writes through a key that is the same for all items.
+    /// The handler writes through a key that is the same for all items.
     SharedKey(&'static str),
     /// Something may change this key after it has been read.
     LooseKey(&'static str),
@@ -40,9 +40,9 @@ pub(crate) enum Cause {
     Local,
     Unknown,
     ChangesRegistry,
-    /// It removes an object whose type has a destructor of its own, which would run out of order.
+    /// The handler removes an object whose type has a destructor of its own, which would run out of order.
     Destructor(Named),
-    /// The same for an event that it posts or ends with.
+    /// The handler posts or ends with an event whose type has such a destructor.
     DroppedEvent(Named),
     TooLarge,
 }

@@ -12,7 +12,7 @@ use std::ptr;
 #[derive(Clone, Copy)]
 pub(super) enum By {
     Nothing,
-    /// It is of an object that is among these keys of its root.
+    /// The use is of an object that is among these keys of its root.
     Objects(KeySet),
     Map(&'static MapUse),
 }
@@ -29,7 +29,7 @@ pub(super) enum Kind {
     Held,
     /// Any other use of some fields.
     Reached,
-    /// Of whether the object is there and registered. With `None`, it may have any type.
+    /// A look at whether the object is there and registered. With `None`, the object may have any type.
     Presence(Option<TypeId>),
     Removal,
 }
@@ -76,7 +76,7 @@ pub(super) struct Part {
     /// Running the `Drop` of an object or an event, which may use the outside world, and doing so at once.
     pub(super) drops: Option<Obstacle>,
     pub(super) drops_at_once: Option<Obstacle>,
-    /// Likewise, what no plan can allow.
+    /// The first place at which it does something that no plan can allow.
     pub(super) is_barrier: Option<Obstacle>,
     pub(super) defers: bool,
     pub(super) is_aimed: bool,
@@ -90,14 +90,14 @@ struct Call {
     part: usize,
     /// The keys of its root that its object is among.
     object: KeySet,
-    /// The same for fields of its event.
+    /// For some fields of its event, the keys of its root that their values are among.
     carried: Vec<(&'static str, KeySet)>,
 }
 
 pub(super) struct Walk<'a, N> {
     registry: &'a Registry<N>,
     request: &'a Request<'a>,
-    /// The first is what the roots do themselves.
+    /// The parts found so far. The first is what the roots do themselves.
     pub(super) parts: Vec<Part>,
     seen: Vec<Call>,
     pending: Vec<(Call, &'static Method, Obstacle)>,
