@@ -150,7 +150,8 @@ pub fn serves_plumbing(name: &Name) -> bool {
         && !name.parent().contains('{')
         && !name.parent().starts_with("core::")
         && !name.parent().starts_with("alloc::");
-    is_plumbing(name) || is_among(name, CRATES) || (name.is_of_std() && !calls_a_function)
+    let polls_an_object = name.last() == "poll" && name.full.contains("<dyn ");
+    is_plumbing(name) || is_among(name, CRATES) || (name.is_of_std() && !calls_a_function && !polls_an_object)
 }
 
 /// Of panini's own functions, only these run their caller's code as part of its handler.

@@ -25,8 +25,8 @@ pub fn handler(options: TokenStream, item: TokenStream) -> TokenStream {
 // `#[handler]` removes each `#[when]` that it sees, so one that is expanded was out of its sight.
 #[proc_macro_attribute]
 pub fn when(_: TokenStream, item: TokenStream) -> TokenStream {
-    let message = "`#[when]` marks a method that is written out in a `#[handler]` block; write `#[handler]` above \
-                   the `impl`, and if a macro makes this method, have it make the whole block";
+    let message = "this method is not in a `#[handler]` block; write `#[handler]` above its `impl`, and if a macro makes the \
+                   method, have it make the whole block";
     let error = syn::Error::new(proc_macro2::Span::call_site(), message).into_compile_error();
     TokenStream::from_iter([item, error.into()])
 }

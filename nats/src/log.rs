@@ -158,10 +158,6 @@ impl Log {
         &self.0.settings.name
     }
 
-    pub(crate) fn duplicate_window(&self) -> Duration {
-        self.0.settings.duplicate_window
-    }
-
     pub(crate) fn copies(&self) -> usize {
         self.0.settings.copies
     }

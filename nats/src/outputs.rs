@@ -96,7 +96,8 @@ impl Log {
         let mut item_of = move |message: Stored| {
             missed += if previous > 0 { message.sequence - previous - 1 } else { 0 };
             previous = message.sequence;
-            (*message.subject == *subject).then(|| output_of(&message, std::mem::take(&mut missed), event_of))
+            let item = (*message.subject == *subject).then(|| output_of(&message, missed, event_of))?;
+            Some(item.inspect(|_| missed = 0))
         };
         let items_of =
             move |batch: Vec<Stored>| stream::iter(Vec::from_iter(batch.into_iter().filter_map(&mut item_of)));

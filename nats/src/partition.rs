@@ -1,6 +1,6 @@
 //! Saying what a partition takes in, keeps and gives out.
 
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::imports::{Imports, Origin};
 use crate::json::encode;
 use crate::ledger::{Export, Exports};
@@ -148,7 +148,7 @@ impl<E: Event + DeserializeOwned + 'static> Partition<E> {
     /// See [`ErrorKind`]. Nothing is lost: once the cause is mended, a new partition goes on from the last snapshot. It is an
     /// error too if the partition is stopped, and has still not read its snapshot five seconds later.
     pub async fn run_until(self, stop: impl Future<Output = ()>) -> Result<Stopped> {
-        self.setup.run(false, stop).await
+        self.setup.run(false, stop).await?.ok_or_else(never_started)
     }
 
     /// The same, until it has handled the messages that the log has now.
@@ -156,7 +156,7 @@ impl<E: Event + DeserializeOwned + 'static> Partition<E> {
     /// # Errors
     /// As [`run_until`](Self::run_until).
     pub async fn catch_up(self) -> Result<Stopped> {
-        self.setup.run(true, std::future::pending()).await
+        self.setup.run(true, std::future::pending()).await?.ok_or_else(never_started)
     }
 }
 
@@ -164,4 +164,11 @@ impl<E> fmt::Debug for Partition<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Partition").field("number", &self.setup.number).finish_non_exhaustive()
     }
+}
+
+fn never_started() -> Error {
+    ErrorKind::Broker.because(
+        "the partition was stopped before it could start, so its state is not at hand; nothing is lost, and the next one \
+         starts from the last snapshot",
+    )
 }

@@ -3,6 +3,7 @@
 use crate::error::{ErrorKind, Result};
 use crate::json::encode;
 use crate::log::{Log, Side, require_word};
+use crate::remote::Remote;
 use crate::retry::TroubleKind;
 use crate::stored::{TYPE, header_value};
 use async_nats::jetstream::message::PublishMessage;
@@ -151,14 +152,26 @@ impl Log {
                     return Err(ErrorKind::Invalid.because(format_args!("{}; {mend}", trouble.cause)));
                 }
                 Err(trouble) => {
-                    // A cluster of 2.10 can lose a message and still remember its id. While it says so, the event is
-                    // known not to be stored, and so is not doubled if it is accepted once the id is forgotten.
-                    let forgetting =
-                        if trouble.kind == TroubleKind::PendingId { self.duplicate_window() } else { Duration::ZERO };
-                    retry.patience = stream.patience.saturating_add(forgetting);
+                    // A cluster of 2.10 can lose a message, and refuse it until it has forgotten the id.
+                    let forgetting = if trouble.kind == TroubleKind::PendingId {
+                        time_to_forget(&stream).await
+                    } else {
+                        Duration::ZERO
+                    };
+                    retry.patience = retry.patience.max(stream.patience.saturating_add(forgetting));
                     retry.pause_after("publish an event", trouble).await?;
                 }
             }
         }
     }
+}
+
+/// How long to wait for `stream` to forget the id of a message that it has not stored.
+///
+/// That message may only be waiting for a quorum, and would be doubled if the id were forgotten meanwhile. A leader without
+/// a quorum steps down after about ten seconds, so the wait is safe only if the stream's window is well beyond that.
+async fn time_to_forget(stream: &Remote) -> Duration {
+    const SHORTEST_SAFE_WINDOW: Duration = Duration::from_secs(30);
+    let window = stream.try_info().await.ok().map(|info| info.duplicate_window());
+    window.filter(|&window| window >= SHORTEST_SAFE_WINDOW).unwrap_or_default()
 }

@@ -18,7 +18,7 @@ const MESSAGES: usize = 4096;
 const BYTES: usize = 4 << 20;
 
 /// Many partitions may share a narrow link. So a request starts with so few bytes, and has more only while it is
-/// answered within this time.
+/// answered within this time, beyond that of a round trip.
 const FEWEST_BYTES: usize = 64 << 10;
 const PROMPT: Duration = Duration::from_millis(250);
 
@@ -35,6 +35,8 @@ pub(crate) struct Pull {
     requests: u64,
     left: (usize, usize),
     asked_at: Instant,
+    /// The time that it took to make the consumer. It is capped, since the broker may only have been busy.
+    round_trip: Duration,
     /// What the next request may ask for.
     bytes: usize,
     delivered: u64,
@@ -48,6 +50,7 @@ impl Pull {
     pub(crate) async fn open(stream: &Remote, start_sequence: u64, headers_only: bool) -> Attempt<Self> {
         let deliver_policy = DeliverPolicy::ByStartSequence { start_sequence };
         let config = OrderedConfig { deliver_policy, headers_only, ..Default::default() };
+        let began = Instant::now();
         let consumer = stream.jetstream.create_consumer_on_stream(config, &stream.name).await?;
         let subject = format!("CONSUMER.MSG.NEXT.{}.{}", stream.name, consumer.cached_info().name);
         let client = stream.jetstream.client();
@@ -61,6 +64,7 @@ impl Pull {
             requests: 0,
             left: (0, 0),
             asked_at: Instant::now(),
+            round_trip: began.elapsed().min(Duration::from_secs(1)),
             bytes: FEWEST_BYTES,
             delivered: 0,
             trouble: None,
@@ -104,7 +108,7 @@ impl Pull {
 
     async fn keep_asking(&mut self) -> Attempt<()> {
         if !self.is_open() {
-            let is_prompt = std::mem::replace(&mut self.asked_at, Instant::now()).elapsed() < PROMPT;
+            let is_prompt = std::mem::replace(&mut self.asked_at, Instant::now()).elapsed() < PROMPT + self.round_trip;
             let bytes = if is_prompt { 2 * self.bytes } else { self.bytes / 2 }.clamp(FEWEST_BYTES, self.most_bytes());
             self.bytes = bytes;
             (self.requests, self.left) = (self.requests + 1, (MESSAGES, bytes));

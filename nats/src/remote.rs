@@ -55,6 +55,11 @@ fn time<'de, D: Deserializer<'de>>(from: D) -> std::result::Result<Time, D::Erro
 }
 
 impl Info {
+    /// For how long the stream remembers ids.
+    pub(crate) fn duplicate_window(&self) -> Duration {
+        Duration::from_nanos(self.config["duplicate_window"].as_u64().unwrap_or(0))
+    }
+
     pub(crate) fn is_in_a_cluster(&self) -> bool {
         self.cluster.as_ref().is_some_and(|cluster| cluster.name.is_some())
     }

@@ -1,6 +1,6 @@
 //! Running one partition: a reader, a feeder and a writer, with a bounded number of bytes between them.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::feeder::Feeder;
 use crate::imports::Imports;
 use crate::ledger::{Exports, Ledger};
@@ -68,20 +68,19 @@ impl Setup {
         Monitor(Arc::clone(&self.owner.0))
     }
 
-    pub(crate) async fn run(mut self, stops_at_end: bool, stop: impl Future<Output = ()>) -> Result<Stopped> {
+    /// Gives `None` if the partition was stopped before it had restored its state.
+    pub(crate) async fn run(mut self, stops_at_end: bool, stop: impl Future<Output = ()>) -> Result<Option<Stopped>> {
         self.mistake.take().map_or(Ok(()), Err)?;
         let span = tracing::info_span!("partition", log = self.log.name(), number = self.number);
         self.start_and_run(stops_at_end, stop).instrument(span).await
     }
 
-    async fn start_and_run(mut self, stops_at_end: bool, stop: impl Future<Output = ()>) -> Result<Stopped> {
+    async fn start_and_run(mut self, stops_at_end: bool, stop: impl Future<Output = ()>) -> Result<Option<Stopped>> {
         let (store, monitor, mut stop) = (Store::new(&self.log, self.number), self.monitor(), pin!(stop.fuse()));
         let (reader, writer) = tokio::select! {
             biased;
             started = self.start(&store) => started?,
-            () = (&mut stop).then(|()| sleep(GRACE)) => {
-                return Err(ErrorKind::Broker.because("the partition was stopped before it could start; check the broker"));
-            }
+            () = (&mut stop).then(|()| sleep(GRACE)) => return Ok(None),
         };
         let Self { log, number, rt, imports, exports, exporters, kept, snapshot_interval, owner, arriving, .. } = self;
         let (controls, start) = (&*owner.0, owner.0.progress().position);
@@ -109,7 +108,7 @@ impl Setup {
         exporters.into_iter().for_each(|exporter| _ = rt.remove(exporter));
         let sequence = controls.progress().position.sequence;
         tracing::info!(sequence, "stopped");
-        Ok(Stopped { partition: number, runtime: rt, resumed_after: start.sequence, sequence })
+        Ok(Some(Stopped { partition: number, runtime: rt, resumed_after: start.sequence, sequence }))
     }
 
     /// Restores the last snapshot, and checks that both streams go on from that.

@@ -79,18 +79,13 @@ impl Writer {
     async fn bring_settings_up_to_date(&mut self) {
         let mut config = self.info.config.clone();
         config["max_msg_size"] = self.largest_message().into();
-        config["duplicate_window"] = (self.window().min(OUTPUT_WINDOW).as_nanos() as u64).into();
+        config["duplicate_window"] = (self.info.duplicate_window().min(OUTPUT_WINDOW).as_nanos() as u64).into();
         match self.stream.try_update(&config).await {
             Ok(info) => self.info.config = info.config,
             Err(trouble) => {
                 tracing::warn!(stream = self.stream.name, cause = ?trouble.cause, "cannot update the settings")
             }
         }
-    }
-
-    /// For how long the stream remembers ids.
-    fn window(&self) -> Duration {
-        Duration::from_nanos(self.info.config["duplicate_window"].as_u64().unwrap_or(0))
     }
 
     pub(crate) async fn run(
@@ -142,7 +137,8 @@ impl Writer {
                 retry.reset();
                 continue;
             }
-            let forgetting = if trouble.kind == TroubleKind::PendingId { self.window() } else { Duration::ZERO };
+            let forgetting =
+                if trouble.kind == TroubleKind::PendingId { self.info.duplicate_window() } else { Duration::ZERO };
             retry.patience = retry.patience.max(self.stream.patience.saturating_add(forgetting));
             retry.pause_after(&format!("publish to the stream {}", self.stream.name), trouble).await?;
             if retry.waited() >= CAUTION {

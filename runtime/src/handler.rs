@@ -9,12 +9,11 @@ use std::any::TypeId;
 /// # Safety
 /// Only `#[handler]` may implement this trait; its items are not stable.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a handler",
+    message = "`{Self}` has no `#[handler]` block",
     label = "not a handler",
     note = "write `#[handler]` above the `impl` block of `{Self}` that has its `#[when]` methods"
 )]
-#[rustfmt::skip] // rustc quotes the next line.
-pub unsafe trait Handler: Send + Sized + 'static { // If the type cannot be `Send`, write `#[handler(local)]`.
+pub unsafe trait Handler: Send + Sized + 'static {
     /// Lists the `#[when]` methods with all that they hold.
     #[doc(hidden)]
     fn __describe(describer: &mut Describer);
@@ -30,13 +29,52 @@ pub unsafe trait Handler: Send + Sized + 'static { // If the type cannot be `Sen
 /// # Safety
 /// Only `#[handler(local)]` may implement this trait; its items are not stable.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a local handler",
+    message = "`{Self}` has no `#[handler(local)]` block",
     label = "not a local handler",
     note = "write `#[handler(local)]` above the `impl` block of `{Self}` that has its `#[when]` methods"
 )]
 pub unsafe trait LocalHandler: Sized + 'static {
     #[doc(hidden)]
     fn __describe(describer: &mut Describer);
+}
+
+/// What `#[handler]` implements. If a type has two blocks, rustc's one error starts with this name.
+///
+/// # Safety
+/// Only `#[handler]` may implement this trait.
+#[rustfmt::skip] // rustc quotes the next line.
+pub unsafe trait OnlyOneHandlerBlockPerType: Send + Sized + 'static { // If the type cannot be `Send`, write `#[handler(local)]`.
+    /// Lists the `#[when]` methods with all that they hold. `cargo panini check` knows this function by its name.
+    fn __a_type_can_have_only_one_handler_block(describer: &mut Describer);
+}
+
+/// What `#[handler(local)]` implements.
+///
+/// # Safety
+/// Only `#[handler(local)]` may implement this trait.
+pub unsafe trait OnlyOneLocalHandlerBlockPerType: Sized + 'static {
+    /// As in [`OnlyOneHandlerBlockPerType`].
+    fn __a_type_can_have_only_one_handler_block(describer: &mut Describer);
+}
+
+/// No type has this. A local block implements [`OnlyOneHandlerBlockPerType`] under that bound, so as to conflict with
+/// a block that is not local.
+pub trait NeverImplemented {}
+
+// SAFETY: the description is that of `#[handler]`.
+#[diagnostic::do_not_recommend]
+unsafe impl<T: OnlyOneHandlerBlockPerType> Handler for T {
+    fn __describe(describer: &mut Describer) {
+        T::__a_type_can_have_only_one_handler_block(describer);
+    }
+}
+
+// SAFETY: the description is that of `#[handler(local)]`.
+#[diagnostic::do_not_recommend]
+unsafe impl<T: OnlyOneLocalHandlerBlockPerType> LocalHandler for T {
+    fn __describe(describer: &mut Describer) {
+        T::__a_type_can_have_only_one_handler_block(describer);
+    }
 }
 
 impl Variant {

@@ -4,8 +4,9 @@ pub use crate::cx::{Last, LastTo, Marks, Outcome, appended, lender, print_or_fai
 pub use crate::erased::KeyReader;
 pub use crate::event::{Fields, Shape};
 pub use crate::expansion::*;
+pub use crate::handler::{NeverImplemented, OnlyOneHandlerBlockPerType, OnlyOneLocalHandlerBlockPerType};
 pub use crate::summary::NotByKey;
-pub use crate::{AnyEvent, Cx, Event, Handler, LocalHandler};
+pub use crate::{AnyEvent, Cx, Event};
 pub use panini_effects::Mode::{Read, Write};
 pub use panini_macros::{__stringify as stringify, handler};
 pub use std::any::type_name;

@@ -75,7 +75,7 @@ type Parts<T> = (Result<Handle<T>, T>, Option<Box<Settings>>);
 /// What can be registered: a [`Handler`], the [`Handle`] of one that the runtime already owns, or a
 /// [`Registration`] of either.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is neither a handler nor the handle of one",
+    message = "`{Self}` has no `#[handler]` block, so it cannot be registered",
     label = "cannot be registered",
     note = "write `#[handler]` above the `impl` block that has the `#[when]` methods, or `insert` an object that has none",
     note = "if the block is `#[handler(local)]`, use `register_local`"
@@ -90,7 +90,7 @@ pub trait Registrable: sealed::Shared + Sized {
 
 /// As [`Registrable`], for a [`LocalHandler`].
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is neither a local handler nor the handle of one",
+    message = "`{Self}` has no `#[handler(local)]` block, so it cannot be registered as local",
     label = "cannot be registered as local",
     note = "write `#[handler(local)]` above the `impl` block that has the `#[when]` methods, or use `register`"
 )]

@@ -13,7 +13,6 @@ use crate::registration::{LocalRegistrable, Registrable};
 use crate::registry::Enrolment;
 use crate::sync::with_stack;
 use std::fmt;
-use std::marker::PhantomData;
 
 /// Owns objects, and runs their handlers when an event is announced.
 ///
@@ -55,11 +54,16 @@ pub struct Runtime {
 }
 
 /// Makes rustc give this one reason why a `Runtime` cannot be shared, and not one for each field.
-struct SendEventsToTheRuntimeThroughABus(PhantomData<*mut ()>);
+#[diagnostic::on_unimplemented(
+    message = "a `Runtime` cannot be shared between threads",
+    label = "only the thread that owns the runtime can announce",
+    note = "make a bus with `panini::bus`, give each thread a clone of it, and call `rt.serve` on the runtime's own thread"
+)]
+trait SharedBetweenThreads {}
 
 // SAFETY: the bound never holds.
 #[doc(hidden)]
-unsafe impl Sync for Runtime where for<'never> SendEventsToTheRuntimeThroughABus: Sync {}
+unsafe impl Sync for Runtime where for<'never> Runtime: SharedBetweenThreads {}
 
 impl Runtime {
     pub(crate) fn with_config(config: Config, workers: WorkerSetup) -> Self {

@@ -192,7 +192,7 @@ fn a_traits_method_that_rustc_prefers_to_a_helper() {
         Shadowed::default(),
         on_the_reference: "reads event.*; writes *",
         exclusive: "reads event.*; writes *",
-        shared: "no effects",
+        shared: "none",
     );
 }
 
@@ -285,7 +285,7 @@ fn places_names_and_bounds() {
     check!(
         Details::default(),
         callers: "writes places",
-        own_name: "no effects",
+        own_name: "none",
         temporaries_before_parameters: "writes drops",
         closures_that_must_be_send: "reads places; writes numbers",
         closures_that_must_capture_nothing: "external",

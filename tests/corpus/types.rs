@@ -51,7 +51,7 @@ impl Light {
 
 #[test]
 fn enumeration() {
-    check!(Light::Off, turn: "reads event.0; writes *", ignore: "no effects");
+    check!(Light::Off, turn: "reads event.0; writes *", ignore: "none");
 }
 
 #[derive(Debug, Default)]

@@ -36,7 +36,7 @@ pub fn grouping(nanoseconds: u64) -> Runtime {
 /// The own effects of each handler of `E`, as its plan prints them.
 pub fn effects<E: AnyEvent>(rt: &Runtime) -> Vec<String> {
     let plan = rt.plan::<E>().to_string();
-    plan.lines().filter_map(|line| line.trim().strip_prefix("own:")).map(|own| own.trim().to_owned()).collect()
+    plan.lines().filter_map(|line| line.trim().strip_prefix("effects:")).map(|own| own.trim().to_owned()).collect()
 }
 
 /// The message that `code` panics with.

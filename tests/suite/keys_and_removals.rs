@@ -258,7 +258,7 @@ fn posted_events_that_implement_drop_are_dropped_in_order() {
     assert_everywhere(Vec::from_iter(0..MANY), |rt| {
         let journal = Journal::default();
         rt.register(Till(journal.clone()));
-        assert!(rt.plan::<Sale>().to_string().contains("sends a Receipt, whose destructor must run in its turn"));
+        assert!(rt.plan::<Sale>().to_string().contains("sends a Receipt, whose destructor must run in order"));
         let sales = Vec::from_iter((0..MANY).map(|number| Sale(rt.insert(number))));
         rt.announce_all(sales).unwrap();
         journal.take()

@@ -73,7 +73,7 @@ fn plan<E: AnyEvent>(object: impl Handler) -> String {
 #[test]
 fn a_plan_lists_the_stages_and_their_keys() {
     let plan = plan::<Pay<0>>(Bank::default());
-    assert!(plan.contains("   keys:   balances[event.account]\n"), "{plan}");
+    assert!(plan.contains("   keys: balances[event.account]\n"), "{plan}");
     assert!(plan.contains("pass through 2 stages:\n"), "{plan}");
     assert!(
         plan.contains(". Bank::by_key\n      events overlap, unless they share a key: balances[event.account]"),
@@ -92,7 +92,7 @@ fn a_plan_names_the_line_that_is_in_the_way_and_its_mend() {
         (
             plan::<Pay<5>>(Bank::default()),
             "the table",
-            "writes a whole u64 through a handle that is no key",
+            "writes a whole u64 through a handle that is not a key",
             "`post_to`",
         ),
         (plan::<Pay<6>>(Bank::default()), "the file", "uses the outside world", "`post`"),

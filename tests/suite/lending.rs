@@ -48,7 +48,7 @@ macro_rules! outcome {
             let model = rt.register(Model::default());
             let plan = rt.plan::<Go>().to_string();
             let outcome = rt.try_announce(Go(1)).map(|_| rt.read(model).values.clone()).map_err(|failures| failures.to_string());
-            assert_eq!(plan.contains("Re-entries"), outcome.is_err(), "{plan}\n{outcome:?}");
+            assert_eq!(plan.contains("Nested handlers that may fail"), outcome.is_err(), "{plan}\n{outcome:?}");
             outcome
         });
         let outcomes: Vec<_> = outcomes.collect();

@@ -91,8 +91,8 @@ fn how_the_items_of_each_loop_get_on() {
     let loops: Vec<_> = plan.lines().filter_map(|line| line.strip_prefix("   forall: its items ")).collect();
     let expected = [
         "are independent",
-        "overlap, and wait only late for Logger#0.0",
-        "overlap, and wait only late for the next handle",
+        "overlap, and wait midway for Logger#0.0",
+        "overlap, and wait midway for the next handle",
         "overlap, unless they are for the same object",
         "run one by one, since each waits at its start for Logger#0.0",
     ];
@@ -189,9 +189,9 @@ fn a_plan_gives_the_field_that_leads_outside_and_the_calls_that_it_cannot_see_in
     assert!(!rt.plan::<Go>().to_string().contains("isolated"), "there is nothing to overlap with");
     rt.register(host());
     let expected = format!(
-        "   external: `self.plugin: Box<dyn Fn(u32) + Send>` runs code that cannot be seen, at {}:{line}
+        "   external, since `self.plugin: Box<dyn Fn(u32) + Send>` runs code that cannot be seen, at {}:{line}
    hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap, as `Registration::isolated` does for one object
-   unseen: self.journal.note, outside
+   calls that are not analysed: self.journal.note, outside
 ",
         file!()
     );
@@ -223,5 +223,5 @@ fn a_plain_field_is_not_blamed_for_its_neighbour() {
     let mut rt = Runtime::new();
     rt.register(Watcher);
     let plan = rt.plan::<Edited>().to_string();
-    assert!(plan.contains("external: `event: Edited") && !plan.contains("Number"), "{plan}");
+    assert!(plan.contains("external, since `event: Edited") && !plan.contains("Number"), "{plan}");
 }

@@ -33,6 +33,9 @@ pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
             return TokenStream::from_iter([source::original(item, &options.krate), error.into_compile_error()]);
         }
     };
+    if is_in_an_editor() {
+        return TokenStream::from_iter([source::original(item, &options.krate), generate::stub(&parsed, &options)]);
+    }
     let predicates = cfg::predicates(&parsed);
     if !predicates.is_empty() && !options.configured && mistake.is_ok() {
         return cfg::ask(&predicates, &options, &arguments, &item);
@@ -48,7 +51,9 @@ pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
                 block.functions.iter().filter(|each| each.hoists).map(|each| &each.item.sig.ident).collect();
             let original = source::original(source::without_methods(item, &moved), &options.krate);
             let original = with_when_in_scope(original, &parsed, &options);
-            quote!(#original #allowances #generated)
+            // A `cfg` may have removed the handlers.
+            let warning = generate::warning_of_no_handler(&block).filter(|_| predicates.is_empty());
+            quote!(#original #allowances #generated #warning)
         }
         Err(error) => {
             let (stub, error) = (generate::stub(&parsed, &options), Error::into_compile_error(error));
@@ -56,6 +61,13 @@ pub(crate) fn expand(arguments: TokenStream, item: TokenStream) -> TokenStream {
             quote!(#original #stub #error)
         }
     }
+}
+
+/// Whether rust-analyzer is expanding this macro. It builds no program, and would offer the copies in its completions and
+/// show their variables in its hovers. Errors still reach the editor, since it runs `cargo check` for those.
+fn is_in_an_editor() -> bool {
+    let name = std::env::current_exe().ok().and_then(|program| Some(program.file_stem()?.to_owned()));
+    name.is_some_and(|name| name == "rust-analyzer-proc-macro-srv")
 }
 
 /// A macro among the members is expanded after this one, so a `#[when]` method that it makes is not seen.

@@ -35,6 +35,8 @@ pub struct Worker<'a> {
     running: BTreeMap<u32, Running>,
     /// Those that its lease is to list before it runs them.
     claimed: Partitions,
+    /// Those whose output has diverged. It keeps them without running them, so that no other worker does.
+    halted: Partitions,
     tasks: JoinSet<(u32, Option<Result<Stopped>>)>,
 }
 
@@ -51,8 +53,8 @@ impl Log {
     /// a [`Partition`] for that.
     pub fn worker<'a, E>(&self, mut prepare: impl FnMut(u32) -> Partition<E> + Send + 'a) -> Worker<'a> {
         let (prepare, lease) = (Box::new(move |number| prepare(number).setup), Duration::from_secs(10));
-        let (running, claimed, tasks) = Default::default();
-        Worker { log: self.clone(), prepare, lease, running, claimed, tasks }
+        let (running, claimed, halted, tasks) = Default::default();
+        Worker { log: self.clone(), prepare, lease, running, claimed, halted, tasks }
     }
 }
 
@@ -65,8 +67,12 @@ impl Worker<'_> {
     /// Runs its share until `stop` is ready, and then hands that over. Gives the partitions that it had at the end. Dropping
     /// the future is as safe as a crash.
     ///
-    /// If a partition fails, `on_failure` is given its number and the error. The others go on. The worker keeps that one, since
-    /// it would fail anywhere, and starts it again after a pause that grows to a minute.
+    /// If a partition fails, `on_failure` is given its number and the error, and the others go on. The worker keeps that
+    /// partition, and starts it again after a pause that grows to a minute. To let another worker try, stop this one. After
+    /// [`Diverged`](ErrorKind::Diverged) the worker does not start it again, since its output must first be mended.
+    ///
+    /// # Panics
+    /// If `prepare` or a migration panics.
     ///
     /// # Errors
     /// If the lease cannot be renewed, if a partition was prepared wrongly, or if one fails while the worker stops. The others
@@ -103,7 +109,7 @@ impl Worker<'_> {
     ) -> Result<std::convert::Infallible> {
         let own_key = leases.own_key.clone();
         loop {
-            let listed = self.running.keys().chain(&self.claimed).copied().collect();
+            let listed = self.running.keys().chain(&self.claimed).chain(&self.halted).copied().collect();
             if let Some(workers) = leases.renew(listed).await?
                 && self.follow(&own_key, &workers)?
             {
@@ -129,7 +135,8 @@ impl Worker<'_> {
         }
         // Of two workers that claim one at the same time, at least the later sees the other's claim.
         let is_taken = |number: &u32| workers.iter().any(|(key, held)| *key != own_key && held.contains(number));
-        let free = share.into_iter().filter(|number| !is_taken(number) && !self.running.contains_key(number));
+        let is_own = |number: &u32| self.running.contains_key(number) || self.halted.contains(number);
+        let free = share.into_iter().filter(|number| !is_taken(number) && !is_own(number));
         let (listed, new): (Partitions, Partitions) = free.partition(|number| self.claimed.contains(number));
         self.claimed = new;
         for number in listed {
@@ -154,7 +161,7 @@ impl Worker<'_> {
             let mut stopped = stopped.map(drop);
             tokio::select! {
                 () = &mut stopped => (number, None),
-                () = sleep(pause) => (number, Some(setup.run(false, stopped).await)),
+                () = sleep(pause) => (number, setup.run(false, stopped).await.transpose()),
             }
         });
         Ok(())
@@ -169,7 +176,13 @@ impl Worker<'_> {
         if error.kind() == ErrorKind::Invalid {
             return Err(error);
         }
+        let has_diverged = error.kind() == ErrorKind::Diverged;
         on_failure(number, error);
+        if has_diverged {
+            // Once the wrong message is purged, a new start could not tell it from the output that it has displaced.
+            self.halted.insert(number);
+            return Ok(());
+        }
         let pause = if ended.start.elapsed() > LONGEST_PAUSE { FIRST_PAUSE } else { 2 * ended.pause };
         ended.stop.map_or(Ok(()), |_| self.start(number, pause.clamp(FIRST_PAUSE, LONGEST_PAUSE)))
     }

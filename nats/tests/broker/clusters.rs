@@ -57,9 +57,9 @@ async fn the_output_goes_on_when_its_leader_steps_down() {
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn an_event_waits_until_the_id_of_its_lost_copy_is_forgotten() {
-    let settings = |log: panini_nats::LogBuilder| log.duplicate_window(Duration::from_secs(4));
+    let settings = |log: panini_nats::LogBuilder| log.duplicate_window(Duration::from_secs(30));
     let (_servers, jetstream, _) = with_log(Servers::start(3, ""), settings).await;
-    let log = settings(Log::builder("bank", 1)).patience(Duration::from_secs(2)).open(jetstream.clone()).await.unwrap();
+    let log = Log::builder("bank", 1).patience(Duration::from_secs(2)).open(jetstream.clone()).await.unwrap();
     let refused = PublishMessage::build().message_id("order").expected_last_sequence(7);
     assert!(jetstream.send_publish("bank.in.0", refused).await.unwrap().await.is_err());
     assert_eq!(log.send(panini_nats::Envelope::new("key", &1).id("order")).await.unwrap(), 1);

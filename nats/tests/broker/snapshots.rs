@@ -75,9 +75,8 @@ async fn neither_snapshots_nor_output_pile_up_behind_a_stalled_broker() {
         publish(&log, vec![Step::Say(500_000); 60]).await;
         let live = Live::new(with_snapshots(&stalling, interval));
         barrier.wait().await;
-        until(async || live.monitor.status().sequence >= 10).await;
         // It is only given time to go wrong.
-        tokio::time::sleep(Duration::from_millis(500)).await;
+        tokio::time::sleep(Duration::from_secs(1)).await;
         assert!(live.monitor.status().sequence <= most, "{:?}", live.monitor);
         barrier.wait().await;
         live.reach(60).await;

@@ -1,6 +1,6 @@
 //! Workers share the partitions, and the result does not depend on how.
 
-use crate::script::{Step, prepare};
+use crate::script::{Step, prepare, publish};
 use crate::servers::{Servers, connect};
 use crate::{assert_refused, output, until};
 use panini_nats::{Error, ErrorKind, Log, Monitor, Stopped};
@@ -117,4 +117,27 @@ async fn a_partition_that_fails_is_tried_again_while_the_others_go_on() {
     };
     let stopped = worker(|number| number).run_until(twice, |number, error| tell.send((number, error)).unwrap()).await;
     assert!(stopped.unwrap().iter().map(|stopped| stopped.partition).eq([0]));
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_partition_whose_output_has_diverged_is_not_started_again() {
+    let servers = Servers::start(1, "");
+    let jetstream = connect(&servers.addresses()).await;
+    let log = Log::builder("bank", 1).open(jetstream.clone()).await.unwrap();
+    publish(&log, [Step::Say(1)]).await;
+    jetstream.publish("bank.out.0.said", "\"stray\"".into()).await.unwrap().await.unwrap();
+    let (mut starts, (tell, mut told)) = (0, tokio::sync::mpsc::unbounded_channel());
+    let purge_and_wait = async {
+        assert_refused::<()>(Err(told.recv().await.unwrap()), ErrorKind::Diverged, "without an id");
+        jetstream.get_stream("bank-out-0").await.unwrap().purge().await.unwrap();
+        // It is only given time to go wrong.
+        tokio::time::sleep(Duration::from_millis(1500)).await;
+    };
+    let worker = log.worker(|number| {
+        starts += 1;
+        prepare(&log, number, false).0
+    });
+    let stopped = worker.run_until(purge_and_wait, |_, error| tell.send(error).unwrap()).await.unwrap();
+    assert_eq!((stopped.len(), starts), (0, 1));
 }

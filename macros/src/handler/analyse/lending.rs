@@ -32,14 +32,14 @@ pub(in crate::handler) struct Doubtful<'u> {
 
 /// What becomes of each field of a unit on one occasion.
 #[derive(Default)]
-pub(in crate::handler) struct Terms<'u> {
+pub(in crate::handler) struct Decision<'u> {
     pub(in crate::handler) lent: Vec<&'u FieldUse>,
     pub(in crate::handler) doubtful: Vec<Doubtful<'u>>,
     pub(in crate::handler) kept: Vec<(&'u FieldUse, &'u Borrower)>,
     pub(in crate::handler) is_for_reading: bool,
 }
 
-impl Terms<'_> {
+impl Decision<'_> {
     pub(in crate::handler) fn conditions(&self) -> impl Iterator<Item = Condition> {
         self.doubtful.iter().flat_map(|each| &each.ways).flatten().copied()
     }
@@ -68,7 +68,7 @@ impl<'a> Units<'a> {
     }
 
     /// What becomes of each field of `unit` on this `occasion`, or `None` if nothing can be lent there.
-    pub(in crate::handler) fn terms<'u>(&'u self, unit: &'u Unit<'a>, occasion: &Occasion) -> Option<Terms<'u>> {
+    pub(in crate::handler) fn decide<'u>(&'u self, unit: &'u Unit<'a>, occasion: &Occasion) -> Option<Decision<'u>> {
         let place = occasion.place.filter(|_| self.lends(unit))?;
         // Only borrowers below this rank count.
         let (limit, is_for_reading) = match &occasion.call {
@@ -81,7 +81,7 @@ impl<'a> Units<'a> {
             }
             _ => (u8::MAX, false),
         };
-        let mut terms = Terms { is_for_reading, ..Terms::default() };
+        let mut decision = Decision { is_for_reading, ..Decision::default() };
         for (field, _) in
             self.fields(unit).into_iter().filter(|(field, _)| self.number_of(&field.name) < NUMBERED_FIELDS)
         {
@@ -89,7 +89,7 @@ impl<'a> Units<'a> {
             let borrows =
                 borrows.filter(|borrow| borrow.borrower.rank() < limit && self.covers(&borrow.origin, &field.name));
             let Some(worst) = borrows.clone().map(|borrow| &borrow.borrower).min_by_key(|each| each.rank()) else {
-                terms.lent.push(field);
+                decision.lent.push(field);
                 continue;
             };
             let if_owned =
@@ -101,11 +101,11 @@ impl<'a> Units<'a> {
                 None => ways.push(by_types.collect()),
                 Some(Borrower::Event(_)) if ways.is_empty() => ways.push(by_types.chain([event]).collect()),
                 Some(Borrower::Event(_)) => {}
-                Some(borrower) => terms.kept.push((field, borrower)),
+                Some(borrower) => decision.kept.push((field, borrower)),
             }
-            terms.doubtful.extend((!ways.is_empty()).then_some(Doubtful { field, ways, borrower: worst }));
+            decision.doubtful.extend((!ways.is_empty()).then_some(Doubtful { field, ways, borrower: worst }));
         }
-        Some(terms)
+        Some(decision)
     }
 
     fn covers(&self, origin: &Origin, field: &str) -> bool {
@@ -121,9 +121,9 @@ impl<'a> Units<'a> {
 
     /// Whether the twin of `unit` ever lends `field`.
     pub(in crate::handler) fn leases(&self, unit: &Unit<'a>, field: &str) -> bool {
-        unit.facts.occasions.iter().filter_map(|occasion| self.terms(unit, occasion)).any(|terms| {
-            let doubtful = terms.doubtful.iter().map(|each| &each.field);
-            terms.lent.iter().chain(doubtful).any(|own| own.name == field)
+        unit.facts.occasions.iter().filter_map(|occasion| self.decide(unit, occasion)).any(|decision| {
+            let doubtful = decision.doubtful.iter().map(|each| &each.field);
+            decision.lent.iter().chain(doubtful).any(|own| own.name == field)
         })
     }
 }

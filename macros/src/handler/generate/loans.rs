@@ -9,7 +9,7 @@
 use super::names;
 use crate::handler::analyse::body::Lend;
 use crate::handler::analyse::facts::FieldUse;
-use crate::handler::analyse::lending::{Condition, Doubtful, Terms};
+use crate::handler::analyse::lending::{Condition, Decision, Doubtful};
 use crate::handler::analyse::occasion::{Call, Occasion};
 use crate::handler::analyse::roots::Root;
 use crate::handler::analyse::unit::Unit;
@@ -61,33 +61,33 @@ impl Loans<'_> {
         renewals.collect()
     }
 
-    /// A loan of the wanted fields in `terms`. In a helper it also has all else that the caller has lent.
-    pub(super) fn loan(&self, terms: Option<&Terms<'_>>, is_wanted: impl Fn(&FieldUse) -> bool) -> TokenStream {
+    /// A loan of the wanted fields in `decision`. In a helper it also has all else that the caller has lent.
+    pub(super) fn loan(&self, decision: Option<&Decision<'_>>, is_wanted: impl Fn(&FieldUse) -> bool) -> TokenStream {
         let (none, rest) = (quote!(__panini::Loan::NONE), names::local("loan"));
-        let Some(terms) = terms else { return none };
+        let Some(decision) = decision else { return none };
         let rest = if self.unit.when.is_none() { quote!(__panini::Loan::again(&#rest)) } else { none.clone() };
         let one = |field: &FieldUse| {
             let (lease, variable) = (self.lease(field), self.variable(field));
-            if terms.is_for_reading {
+            if decision.is_for_reading {
                 quote!(__panini::Anchor::lend_for_reading(&#lease.0, &*#variable))
             } else {
                 quote!(__panini::Anchor::lend(&#lease.0, #lease.1))
             }
         };
-        let sure = terms.lent.iter().filter(|field| is_wanted(field)).map(|field| one(field));
-        let doubtful = terms.doubtful.iter().filter(|each| is_wanted(each.field));
+        let sure = decision.lent.iter().filter(|field| is_wanted(field)).map(|field| one(field));
+        let doubtful = decision.doubtful.iter().filter(|each| is_wanted(each.field));
         let each = sure.chain(doubtful.map(|each| gated(each, &one(each.field), &none)));
         let all = each.fold(rest, |all, one| quote!(__panini::Loan::and(#all, #one)));
-        if terms.is_for_reading { quote!(__panini::Loan::for_reading(#all)) } else { all }
+        if decision.is_for_reading { quote!(__panini::Loan::for_reading(#all)) } else { all }
     }
 
-    /// A field for a helper, which may lend it on if the `terms` lend it. Otherwise it is `kept`.
-    pub(super) fn pass(&self, field: &FieldUse, terms: Option<&Terms<'_>>, kept: TokenStream) -> TokenStream {
+    /// A field for a helper, which may lend it on if the `decision` is to lend it. Otherwise it is `kept`.
+    pub(super) fn pass(&self, field: &FieldUse, decision: Option<&Decision<'_>>, kept: TokenStream) -> TokenStream {
         let lease = self.lease(field);
         let passed = quote!(__panini::Anchor::pass(&#lease.0, #lease.1));
-        match terms {
-            Some(terms) if terms.lent.iter().any(|own| own.name == field.name) => passed,
-            Some(terms) => match terms.doubtful.iter().find(|each| each.field.name == field.name) {
+        match decision {
+            Some(decision) if decision.lent.iter().any(|own| own.name == field.name) => passed,
+            Some(decision) => match decision.doubtful.iter().find(|each| each.field.name == field.name) {
                 Some(own) => gated(own, &passed, &kept),
                 None => kept,
             },
@@ -97,10 +97,10 @@ impl Loans<'_> {
 
     /// `call`, after which the lent fields are taken back. The type that is expected of it reaches the
     /// call only if that `needs_it`, since rustc would otherwise take a hint for a demand.
-    pub(super) fn then_renew(&self, call: TokenStream, terms: Option<&Terms<'_>>, needs_it: bool) -> TokenStream {
-        let Some(terms) = terms.filter(|terms| !terms.is_for_reading) else { return call };
-        let mut renewal = self.renewal(terms.lent.iter().copied());
-        renewal.extend(terms.doubtful.iter().map(|each| gated(each, &self.renewal([each.field]), &quote!())));
+    pub(super) fn then_renew(&self, call: TokenStream, decision: Option<&Decision<'_>>, needs_it: bool) -> TokenStream {
+        let Some(decision) = decision.filter(|decision| !decision.is_for_reading) else { return call };
+        let mut renewal = self.renewal(decision.lent.iter().copied());
+        renewal.extend(decision.doubtful.iter().map(|each| gated(each, &self.renewal([each.field]), &quote!())));
         let then = if needs_it { quote!(then) } else { quote!(then_unhinted) };
         if renewal.is_empty() { call } else { quote!(__panini::#then(#call, { #renewal })) }
     }
@@ -109,11 +109,17 @@ impl Loans<'_> {
     ///
     /// It stays one call with the same arguments in the same order, so that they are evaluated, coerced
     /// and dropped as they were. The loan comes after them, since they may still use the fields.
-    pub(super) fn announcement(&self, call: &ExprMethodCall, terms: Option<&Terms<'_>>, is_last: bool) -> TokenStream {
+    pub(super) fn announcement(
+        &self,
+        call: &ExprMethodCall,
+        decision: Option<&Decision<'_>>,
+        is_last: bool,
+    ) -> TokenStream {
         let cx = if let Expr::MethodCall(lend) = bare(&call.receiver) { &lend.receiver } else { &call.receiver };
         let mut arguments: Vec<_> = call.args.iter().collect();
-        let (event, types, loan) = (arguments.pop(), &call.turbofish, self.loan(terms, |_| true));
-        let on_event = terms.into_iter().flat_map(Terms::conditions).find(|each| matches!(each, Condition::Event(_)));
+        let (event, types, loan) = (arguments.pop(), &call.turbofish, self.loan(decision, |_| true));
+        let on_event =
+            decision.into_iter().flat_map(Decision::conditions).find(|each| matches!(each, Condition::Event(_)));
         let event = on_event
             .map(question)
             .map_or(quote!(#event), |question| quote!(__panini::note_if_owned(#event, #question)));
@@ -126,14 +132,14 @@ impl Loans<'_> {
             let method = format_ident!("__{}", call.method);
             quote!(#cx.#method #types #arguments)
         };
-        self.then_renew(announcement, terms, true)
+        self.then_renew(announcement, decision, true)
     }
 }
 
 /// Statements of the prologue that declare the variables whose types decide the gates in the twin of `unit`.
 pub(super) fn questions<'a>(units: &Units<'a>, unit: &Unit<'a>) -> TokenStream {
-    let all_terms = unit.facts.occasions.iter().filter_map(|occasion| units.terms(unit, occasion));
-    let conditions: BTreeSet<_> = all_terms.flat_map(|terms| terms.conditions().collect::<Vec<_>>()).collect();
+    let decisions = unit.facts.occasions.iter().filter_map(|occasion| units.decide(unit, occasion));
+    let conditions: BTreeSet<_> = decisions.flat_map(|decision| decision.conditions().collect::<Vec<_>>()).collect();
     let questions = conditions.into_iter().map(|condition| {
         let value = match condition {
             Condition::Event(_) => quote!(__panini::Ty::NEW),

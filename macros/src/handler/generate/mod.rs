@@ -32,7 +32,7 @@ use home::Homes;
 use proc_macro2::TokenStream;
 use quote::quote;
 use std::collections::BTreeSet;
-use syn::{Generics, ItemImpl, Type};
+use syn::{Generics, Ident, ItemImpl, Type};
 
 pub(super) fn block<'a>(block: &'a Block<'a>, units: &'a Units<'a>) -> TokenStream {
     let (mut descriptions, mut homes) = (Vec::new(), Homes::default());
@@ -68,6 +68,14 @@ pub(super) fn block<'a>(block: &'a Block<'a>, units: &'a Units<'a>) -> TokenStre
     );
     let (kind, mistakes) = (handler_trait(block.local), units.all.iter().flat_map(|unit| &unit.facts.mistakes));
     let mistakes = mistakes.map(syn::Error::to_compile_error);
+    let excludes_other_kind = block.local.then(|| {
+        quote! {
+            unsafe impl #params __panini::OnlyOneHandlerBlockPerType for #self_type
+            where #bounds for<'__any> (): __panini::NeverImplemented, for<'__any> Self: ::core::marker::Send {
+                fn __a_type_can_have_only_one_handler_block(_: &mut __panini::Describer) {}
+            }
+        }
+    });
     // SAFETY: the description has all that each callback borrows, which rustc checks in its body.
     quote! {
         #(#mistakes)*
@@ -78,7 +86,7 @@ pub(super) fn block<'a>(block: &'a Block<'a>, units: &'a Units<'a>) -> TokenStre
             #holders
             #copies
 
-            impl #params #self_type where #bounds {
+            unsafe impl #params __panini::#kind for #self_type where #bounds #threads {
                 fn __a_type_can_have_only_one_handler_block(#describer: &mut __panini::Describer) {
                     #describer.starts_here();
                     #parts
@@ -86,20 +94,35 @@ pub(super) fn block<'a>(block: &'a Block<'a>, units: &'a Units<'a>) -> TokenStre
                 }
             }
 
-            unsafe impl #params __panini::#kind for #self_type where #bounds #threads {
-                fn __describe(#describer: &mut __panini::Describer) {
-                    Self::__a_type_can_have_only_one_handler_block(#describer);
-                }
-            }
+            #excludes_other_kind
         };
     }
 }
 
 fn handler_trait(is_local: bool) -> TokenStream {
-    if is_local { quote!(LocalHandler) } else { quote!(Handler) }
+    if is_local { quote!(OnlyOneLocalHandlerBlockPerType) } else { quote!(OnlyOneHandlerBlockPerType) }
 }
 
-/// After a mistake, keeps `register` from adding errors of its own.
+/// A block without handlers is allowed, so this is only a warning. A macro can give one only by using something deprecated.
+pub(super) fn warning_of_no_handler(block: &Block<'_>) -> Option<TokenStream> {
+    // A local block is also how an object that is not `Send` gets into the runtime.
+    if block.local || block.functions.iter().any(|function| function.when.is_some()) {
+        return None;
+    }
+    let name = &block.functions.iter().find(|function| function.could_be_a_handler())?.item.sig.ident;
+    let note =
+        format!("this `#[handler]` block handles no event; write `#[when]` above each handler, such as `{name}`");
+    let constant = Ident::new("NO_METHOD_HAS_WHEN", name.span());
+    Some(quote! {
+        const _: () = {
+            #[deprecated = #note]
+            const NO_METHOD_HAS_WHEN: () = ();
+            #constant
+        };
+    })
+}
+
+/// An `impl` with no handlers. It keeps `register` from adding errors of its own where the real one is not generated.
 pub(super) fn stub(item: &ItemImpl, ItemOptions { krate, local, .. }: &ItemOptions) -> TokenStream {
     let (self_type, (params, _, _)) = (&item.self_ty, item.generics.split_for_impl());
     let (bounds, kind) = (bounds(&item.generics, []), handler_trait(*local));
@@ -107,8 +130,8 @@ pub(super) fn stub(item: &ItemImpl, ItemOptions { krate, local, .. }: &ItemOptio
     match item.trait_ {
         Some(_) => TokenStream::new(),
         None => quote! {
-            unsafe impl #params #krate::#kind for #self_type where #bounds for<'__any> Self: #threads 'static {
-                fn __describe(_: &mut #krate::__private::Describer) {}
+            unsafe impl #params #krate::__private::#kind for #self_type where #bounds for<'__any> Self: #threads 'static {
+                fn __a_type_can_have_only_one_handler_block(_: &mut #krate::__private::Describer) {}
             }
         },
     }

@@ -78,7 +78,7 @@ fn all(why: String, span: Span) -> Note<'static> {
 /// `whole` is why the handler holds its object whole.
 fn notes<'u, 'a>(units: &'u Units<'a>, unit: &'u Unit<'a>, occasion: &Occasion, whole: Option<&str>) -> Vec<Note<'u>> {
     let span = occasion.span;
-    let why = match (&occasion.call, whole, units.terms(unit, occasion)) {
+    let why = match (&occasion.call, whole, units.decide(unit, occasion)) {
         (Call::Announce(Some(Lend::ForReading)), ..) => {
             let why = "line {line} lends it only for reading; `cx.lend(self)` in a `&mut self` method lends all";
             return vec![Note { kind: quote!(FromWriters), ..all(why.to_owned(), span) }];
@@ -91,12 +91,12 @@ fn notes<'u, 'a>(units: &'u Units<'a>, unit: &'u Unit<'a>, occasion: &Occasion, 
         (Call::Announce(None) | Call::Helper(_), None, None) if occasion.place.is_none() && !occasion.is_in_loop => {
             "line {line} announces inside a closure or a macro; use a `for` loop or a `let`".to_owned()
         }
-        (_, None, Some(terms)) => {
-            let kept = terms
+        (_, None, Some(decision)) => {
+            let kept = decision
                 .kept
                 .into_iter()
                 .map(|(field, borrower)| Note { field: Some(&field.name), ..borrowed_by(borrower) });
-            let doubtful = terms.doubtful.into_iter().map(|Doubtful { field, ways, borrower }| {
+            let doubtful = decision.doubtful.into_iter().map(|Doubtful { field, ways, borrower }| {
                 let gate = |condition: &Condition| match condition {
                     Condition::Written(number) => Some(loans::gate_of(&unit.written_types[*number])),
                     Condition::Event(_) => None,

@@ -8,7 +8,7 @@ use crate::handler::analyse::body::{
 };
 use crate::handler::analyse::facts::FieldUse;
 use crate::handler::analyse::keys::Keys;
-use crate::handler::analyse::lending::Terms;
+use crate::handler::analyse::lending::Decision;
 use crate::handler::analyse::occasion::Occasion;
 use crate::handler::analyse::roots::Root;
 use crate::handler::analyse::unit::{Parameter, Unit};
@@ -159,27 +159,28 @@ impl<'a> Rewrite<'a> {
         if context.enclosed { quote!(__panini::Marks::ALL) } else { names::local("marks").into_token_stream() }
     }
 
-    fn call(&mut self, expr: &mut Expr, callee: &Unit<'_>, terms: Option<Terms<'_>>, context: &Context) {
+    fn call(&mut self, expr: &mut Expr, callee: &Unit<'_>, decision: Option<Decision<'_>>, context: &Context) {
         let Expr::MethodCall(call) = expr else { return };
         let mention = variable(&call.receiver).map_or_else(Span::call_site, Ident::span);
         let has_waited = context.foreign && !self.units.reach(callee).any(|each| each.facts.has_loops);
         let marks = if has_waited { quote!(__panini::Marks::NONE) } else { self.marks(context) };
         let fields = self.units.fields(callee);
-        let (loans, terms) = (Loans { units: self.units, unit: self.unit, at: call.method.span() }, terms.as_ref());
+        let (loans, decision) =
+            (Loans { units: self.units, unit: self.unit, at: call.method.span() }, decision.as_ref());
         let lent = fields.iter().map(|(field, _)| {
             let variable = names::field_variable(self.units, Root::Object, &field.name, mention);
             let held = if callee.function.is_mutable() { quote!(#variable) } else { quote!((&*#variable)) };
-            loans.pass(field, terms, quote!(#held.__panini_lend()))
+            loans.pass(field, decision, quote!(#held.__panini_lend()))
         });
         let (arguments, anchor) = (call.args.iter(), fields.is_empty().then(|| quote!(&(),)));
         let is_not_passed = |own: &FieldUse| fields.iter().all(|(field, _)| field.name != own.name);
-        let loan = self.units.lends(callee).then(|| loans.loan(terms, is_not_passed));
+        let loan = self.units.lends(callee).then(|| loans.loan(decision, is_not_passed));
         let arguments = quote!(#(#arguments,)* (#marks, #(#lent,)* #anchor #loan));
         let arguments = names::parenthesized(arguments, call.paren_token.span.join());
         // A caller's location is the start of a path, as it is the name of a method.
         let (twin, types) = (home::twin_path(self.units, callee, call.method.span()), &call.turbofish);
         let is_inferred = callee.is_generic() || matches!(signature::return_type(callee), Type::Never(_));
-        *expr = Expr::Verbatim(loans.then_renew(quote!(#twin #types #arguments), terms, is_inferred));
+        *expr = Expr::Verbatim(loans.then_renew(quote!(#twin #types #arguments), decision, is_inferred));
     }
 
     /// Rewrites `cx.write(handle).field` so that no reference to the whole object is made.
@@ -201,8 +202,8 @@ impl Sink for Rewrite<'_> {
         let (units, occasion) = (self.units, Occasion::of(&found, context));
         let loans =
             Loans { units, unit: self.unit, at: occasion.as_ref().map_or_else(Span::call_site, |each| each.span) };
-        let terms = occasion.and_then(|occasion| units.terms(self.unit, &occasion));
-        let terms = terms.filter(|_| self.unit.when.is_none() || !units.fields(self.unit).is_empty());
+        let decision = occasion.and_then(|occasion| units.decide(self.unit, &occasion));
+        let decision = decision.filter(|_| self.unit.when.is_none() || !units.fields(self.unit).is_empty());
         match found {
             Found::Field(expr, mention)
                 if if mention.root == Root::Object { self.splits_object } else { self.splits_event } =>
@@ -219,10 +220,10 @@ impl Sink for Rewrite<'_> {
                 let Expr::MethodCall(call) = expr else { return None };
                 // Without a twin's own `self`, there is none to give to `lend`.
                 let has_lend = self.splits_object && matches!(site, Site::Announce { lend: Some(_), .. });
-                if terms.is_none() && !is_last && !has_lend {
+                if decision.is_none() && !is_last && !has_lend {
                     return None;
                 }
-                *expr = Expr::Verbatim(loans.announcement(call, terms.as_ref(), is_last));
+                *expr = Expr::Verbatim(loans.announcement(call, decision.as_ref(), is_last));
             }
             Found::Outside(expr, Outside { test: Test::Print, .. }) => {
                 let Expr::Macro(call) = expr else { return None };
@@ -231,18 +232,18 @@ impl Sink for Rewrite<'_> {
                 *expr = preceded(quote!(let () = ();), &Expr::Verbatim(held));
             }
             Found::Call { expr, callee, .. } if self.calls_twin_of(self.units.called(&callee)) => {
-                self.call(expr, self.units.called(&callee), terms, context);
+                self.call(expr, self.units.called(&callee), decision, context);
             }
             Found::Loop(expr, ids) => {
                 let Expr::MethodCall(call) = expr else { return None };
-                let loan = loans.loan(terms.as_ref(), |_| true);
+                let loan = loans.loan(decision.as_ref(), |_| true);
                 let read_keys =
                     if let [only @ (1..)] = ids[..] { super::keys::of_loop(units, self.unit, only) } else { None };
                 let ids = if let [only] = ids[..] { quote!(#only) } else { quote!([#(#ids),*]) };
                 call.method =
                     quote::format_ident!("__{}{}", call.method, if read_keys.is_some() { "_by_keys" } else { "" });
                 call.args.extend([ids, loan].into_iter().chain(read_keys).map(Expr::Verbatim));
-                *expr = Expr::Verbatim(loans.then_renew(quote!(#call), terms.as_ref(), true));
+                *expr = Expr::Verbatim(loans.then_renew(quote!(#call), decision.as_ref(), true));
             }
             _ => return None,
         }

@@ -168,6 +168,11 @@ impl<'a> Function<'a> {
         typed_parameters(&self.item.sig)
     }
 
+    /// Whether its signature would do for a `#[when]` method.
+    pub(in crate::handler) fn could_be_a_handler(&self) -> bool {
+        validate(&self.item.sig, self.receiver.is_some()).is_ok()
+    }
+
     pub(in crate::handler) fn is_mutable(&self) -> bool {
         self.receiver.as_ref().is_some_and(|receiver| receiver.mutable)
     }

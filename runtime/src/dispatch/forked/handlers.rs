@@ -48,7 +48,7 @@ enum Runs<'a> {
 }
 
 /// The handlers that one task has for the events of one topic, in the form for running them one by one.
-pub(in crate::dispatch) enum Roster<'a> {
+pub(in crate::dispatch) enum Calls<'a> {
     All(SmallVec<[Binding; 2]>),
     OfTarget(&'a Aimed),
 }
@@ -114,15 +114,15 @@ impl<'a> Handlers<'a> {
     }
 
     /// The task's handlers for each topic.
-    pub(in crate::dispatch) fn rosters(&self, shared: &Shared) -> SmallVec<[Roster<'a>; 1]> {
-        let roster = |runs: &Runs<'a>| match *runs {
-            Runs::InList(list, ref runs) => Roster::All(shared.registry(|registry| {
+    pub(in crate::dispatch) fn calls_by_topic(&self, shared: &Shared) -> SmallVec<[Calls<'a>; 1]> {
+        let calls = |runs: &Runs<'a>| match *runs {
+            Runs::InList(list, ref runs) => Calls::All(shared.registry(|registry| {
                 let entries = list.map_or(&[][..], |list| &registry.handler_list(list).entries);
                 runs.iter().flat_map(|(places, _)| bindings(&entries[places.clone()])).copied().collect()
             })),
-            Runs::OfTarget(aimed) => Roster::OfTarget(aimed),
+            Runs::OfTarget(aimed) => Calls::OfTarget(aimed),
         };
-        self.topics.iter().map(roster).collect()
+        self.topics.iter().map(calls).collect()
     }
 
     /// Whether a `post` of theirs is for their task's commit to deliver.

@@ -15,7 +15,7 @@ mod stopwatch;
 mod topics;
 
 pub(super) use by_keys::request_for_stage;
-pub(super) use handlers::{Events, Handlers, Roster};
+pub(super) use handlers::{Calls, Events, Handlers};
 pub(crate) use pacing::Pacing;
 pub(super) use partition::{Kind, Partition};
 pub(super) use put_off::adding_failures;

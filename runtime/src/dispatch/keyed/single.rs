@@ -54,7 +54,7 @@ impl Claimed {
         // SAFETY: the caller's promise.
         let (spaces, groups) = (&unsafe { spaces(plan, &maps) }, &Groups::default());
         let mut reading = Reading { reader: KeyReader::new(&mut claims), shared, plan, spaces, groups, parent: None };
-        let stage = Stage { rosters: &handlers.rosters(shared), events, first: 0 };
+        let stage = Stage { calls_by_topic: &handlers.calls_by_topic(shared), events, first: 0 };
         reading.reader.begin_item();
         // If a key panics, its handler will too, and then that is reported.
         // SAFETY: the caller's promise.
@@ -100,7 +100,7 @@ impl Claimed {
         let (own_log, departures, mut effects) = (EffectLog::default(), Departures::default(), Vec::new());
         let stand_ins = loans.0.iter_mut().map(|(_, loan)| &mut **loan as &mut dyn StandIn).collect();
         let claims = Claims { plan, claimed: &self.claims, departures: &departures, log: &own_log };
-        let stage = Stage { rosters: &handlers.rosters(task.shared), events, first: 0 };
+        let stage = Stage { calls_by_topic: &handlers.calls_by_topic(task.shared), events, first: 0 };
         // SAFETY: the caller's promise.
         unsafe { Lane::new(plan, None, (stand_ins, &redirects), &own_log, &mut effects).run(task, &stage, 0, &claims) };
         log.extend(effects.drain(..));

@@ -4,7 +4,7 @@ use super::round::READ_TOGETHER;
 use super::{Items, Lane, Reading, Round, Rounds, Stop, carry_out_all};
 use crate::dispatch::effect_log::Effect;
 use crate::dispatch::fork::Step;
-use crate::dispatch::forked::{Events, Handlers, Roster};
+use crate::dispatch::forked::{Calls, Events, Handlers};
 use crate::dispatch::inline::handlers_of;
 use crate::dispatch::overflow::Overflow;
 use crate::dispatch::{Outbox, Task};
@@ -15,7 +15,7 @@ use std::ops::Range;
 
 pub(super) struct Stage<'a> {
     /// The stage's handlers for each topic.
-    pub(super) rosters: &'a [Roster<'a>],
+    pub(super) calls_by_topic: &'a [Calls<'a>],
     pub(super) events: Events<'a>,
     /// The place in the batch of the first item.
     pub(super) first: usize,
@@ -23,10 +23,10 @@ pub(super) struct Stage<'a> {
 
 impl Stage<'_> {
     #[inline]
-    fn event(&self, item: usize) -> (Payload<'_>, &Roster<'_>, Key) {
+    fn event(&self, item: usize) -> (Payload<'_>, &Calls<'_>, Key) {
         let (payloads, index) = (self.events.payloads, self.first + item);
         let Label { topic, target } = payloads.label(index);
-        (payloads.get(index).expect("each item is an event of the batch"), &self.rosters[topic], target)
+        (payloads.get(index).expect("each item is an event of the batch"), &self.calls_by_topic[topic], target)
     }
 }
 
@@ -39,11 +39,11 @@ impl Items for Stage<'_> {
     unsafe fn read_keys(&self, item: usize, reading: &mut Reading<'_>) -> Result<(), Stop> {
         // They have mostly been written by another core.
         self.events.payloads.prefetch(self.first + item + READ_TOGETHER);
-        let ((event, roster, target), shared) = (self.event(item), reading.shared);
-        let aimed = match roster {
+        let ((event, calls, target), shared) = (self.event(item), reading.shared);
+        let aimed = match calls {
             // SAFETY: here and below, they are registered handlers of this event, and the rest is the caller's promise.
-            Roster::All(all) => return all.iter().try_for_each(|binding| unsafe { reading.handler(binding, event) }),
-            Roster::OfTarget(aimed) => aimed,
+            Calls::All(all) => return all.iter().try_for_each(|binding| unsafe { reading.handler(binding, event) }),
+            Calls::OfTarget(aimed) => aimed,
         };
         shared.registry(|registry| registry.locate(registry.raw_handle(target))).map_err(|_| Stop::Alone)?;
         // Whether it is still there counts as a use of it.
@@ -55,19 +55,19 @@ impl Items for Stage<'_> {
 
     #[inline]
     unsafe fn run(&self, item: usize, task: &Task<'_>, lane: &mut Lane<'_>) {
-        let ((event, roster, target), index) = (self.event(item), self.first + item);
+        let ((event, calls, target), index) = (self.event(item), self.first + item);
         let mark = self.events.mark.map(|mark| mark.later_by(index));
         lane.has_failed = self.events.has_failed(index);
         // SAFETY: its keys were read above.
         let mut call = |binding| unsafe { lane.call((task, None), binding, event, false, mark) };
-        match roster {
-            Roster::All(all) => all.iter().copied().for_each(call),
-            Roster::OfTarget(aimed) if task.has_removed(target) => {
+        match calls {
+            Calls::All(all) => all.iter().copied().for_each(call),
+            Calls::OfTarget(aimed) if task.has_removed(target) => {
                 let mut outbox = None;
                 Outbox::add_failure(&mut outbox, aimed.undelivered(target));
                 lane.leave(0, outbox);
             }
-            Roster::OfTarget(aimed) => {
+            Calls::OfTarget(aimed) => {
                 handlers_of(task.shared, target, event.event())
                     .filter(|each| aimed.has(each.method))
                     .for_each(&mut call);
@@ -95,7 +95,7 @@ pub(in crate::dispatch) unsafe fn run_stage(
     let (mut first, end) = (0, events.payloads.len());
     let Some(rounds) = Rounds::begin(task, None, plan, each, true) else { return run_part(0..end, false) };
     while first < end {
-        let items = Stage { rosters: &handlers.rosters(task.shared), events, first };
+        let items = Stage { calls_by_topic: &handlers.calls_by_topic(task.shared), events, first };
         // SAFETY: the caller's promise.
         first += match unsafe { rounds.next(&items) } {
             Round::Unshared { len, are_linked } => {

@@ -23,7 +23,7 @@ fn digraph(title: &str, statements: Vec<String>) -> String {
 
 impl Plan {
     /// The dependency graph in Graphviz's DOT language. An edge leads to a handler from one that it
-    /// follows and names the cause. It is dashed if the handler waits only late. Many like handlers are one node.
+    /// follows and names the cause. It is dashed if the handler waits only midway. Many like handlers are one node.
     #[must_use]
     pub fn to_dot(&self) -> String {
         let (mut statements, likes) = (Vec::new(), self.likes());

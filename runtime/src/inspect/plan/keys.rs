@@ -82,16 +82,16 @@ fn claimed(plan: &KeyPlan) -> String {
 fn keys_of(method: &Method) -> Option<String> {
     let of_maps = method.keys.maps.iter().map(|map| map.keys);
     let keys = method.sites.iter().map(|site| site.keys.keys).chain(of_maps).fold(0, |all, keys| all | keys);
-    (keys != 0).then(|| format!("keys:   {}", listed(texts(method, keys))))
+    (keys != 0).then(|| format!("keys: {}", listed(texts(method, keys))))
 }
 
 fn crowd(registry: &Registry<impl Notes>, method: &'static Method) -> String {
     match registry.plan_keys(request(Items::Crowd, vec![Root::new(method, None)])) {
         Ok(plan) if plan.has_keys() => {
-            format!("crowd:  its objects overlap, unless they share a key: {}", claimed(&plan))
+            format!("objects: they overlap, unless they share a key: {}", claimed(&plan))
         }
-        Ok(_) => "crowd:  its objects overlap".to_owned(),
-        Err(obstacle) => format!("crowd:  not by key, {}", explain(obstacle)),
+        Ok(_) => "objects: they overlap".to_owned(),
+        Err(obstacle) => format!("objects: not by key, {}", explain(obstacle)),
     }
 }
 
@@ -106,8 +106,8 @@ fn deliveries(registry: &Registry<impl Notes>, method: &Method) -> Vec<String> {
         let methods = registry.methods_for(*event, false).filter(|target| target.class.full_name() == class);
         let roots: Vec<_> = methods.map(|target| Root::new(target, None)).collect();
         let line = match (!roots.is_empty()).then(|| registry.plan_keys(request(Items::Posts, roots))) {
-            Some(Ok(_)) => format!("sends:  {}, which overlaps for different targets", event.name()),
-            Some(Err(obstacle)) => format!("sends:  {}, one at a time {}", event.name(), explain(obstacle)),
+            Some(Ok(_)) => format!("sends: {}, which overlaps for different targets", event.name()),
+            Some(Err(obstacle)) => format!("sends: {}, one at a time {}", event.name(), explain(obstacle)),
             None => continue,
         };
         lines.extend((!lines.contains(&line)).then_some(line));
@@ -142,7 +142,7 @@ fn stream(registry: &Registry<impl Notes>, handlers: &[Binding], profiles: &[Pro
             Ok(plan) if plan.has_keys() => format!("events overlap, unless they share a key: {}", claimed(&plan)),
             Ok(_) => "events overlap".to_owned(),
             Err(obstacle) if !stage.iter().any(starts_after) => {
-                format!("events overlap until they wait, {}", explain(obstacle))
+                format!("events overlap, and wait midway, {}", explain(obstacle))
             }
             Err(_) if routes() => "one event at a time, and what it sends is delivered afterwards".to_owned(),
             Err(obstacle) => format!("one event at a time, {}", explain(obstacle)),
@@ -187,7 +187,7 @@ fn explain(Obstacle { method, line, through, cause }: Obstacle) -> String {
             }
         }
         Cause::Reaches { class, field, mode } => (
-            format!("{} {} through a handle that is no key", verb(mode), part(class, field)),
+            format!("{} {} through a handle that is not a key", verb(mode), part(class, field)),
             "take the handle straight from a field of the event, or `post_to` it",
         ),
         Cause::SeesRemovals => ("may meet an object that another removes".to_owned(), "use a handle that is a key"),
@@ -207,11 +207,11 @@ fn explain(Obstacle { method, line, through, cause }: Obstacle) -> String {
         Cause::Unknown => ("has unknown effects".to_owned(), ""),
         Cause::ChangesRegistry => ("changes the registry".to_owned(), "`post` an event to a handler that does that"),
         Cause::Destructor(class) => (
-            format!("removes a {}, whose destructor must run in its turn", class.name()),
+            format!("removes a {}, whose destructor must run in order", class.name()),
             "have the object call `remove_self`",
         ),
         Cause::DroppedEvent(event) => (
-            format!("sends a {}, whose destructor must run in its turn", event.name()),
+            format!("sends a {}, whose destructor must run in order", event.name()),
             "do the work of its `Drop` in a handler",
         ),
         Cause::TooLarge => ("leads to too many handlers to compare".to_owned(), ""),

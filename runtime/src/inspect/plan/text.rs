@@ -41,10 +41,14 @@ impl Plan {
         let nested: Vec<_> = self.snapshot.all().filter(is_new).collect();
         let named = |node: &Node, line| format!("{}: {line}", node.method.name);
         let notes = nested.iter().flat_map(|node| fallbacks(node).map(|why| named(node, why)));
-        write_section(out, "Fallbacks in the handlers that these lead to:", notes)?;
+        write_section(out, "Fallbacks in the handlers that these announce to:", notes)?;
         let notes = nested.iter().flat_map(|node| self.outside(node).map(|line| named(node, line)));
-        write_section(out, "The outside world in the handlers that these lead to:", notes)?;
-        write_section(out, "Re-entries that could fail:", self.hazards())
+        write_section(out, "The outside world in the handlers that these announce to:", notes)?;
+        write_section(
+            out,
+            "Nested handlers that may fail, since their announcer still borrows a field:",
+            self.hazards(),
+        )
     }
 
     fn write_likes(&self, out: &mut String, others: &[usize]) -> fmt::Result {
@@ -77,11 +81,10 @@ impl Plan {
                 own.push(phrase);
             }
         }
-        writeln!(out, "\n   own:    {}", if own.is_empty() { "no effects".to_owned() } else { own.join("; ") })?;
+        writeln!(out, "\n   effects: {}", if own.is_empty() { "none".to_owned() } else { own.join("; ") })?;
         let closed = EffectSet::union(profile.closed.sets().chain([&profile.event])).as_in_the_paper();
-        match closed == EffectSet::union([&node.own, &profile.event]) {
-            true => writeln!(out, "   closed: the same")?,
-            false => writeln!(out, "   closed: {}", self.phrases(&closed, method.unknown).join("; "))?,
+        if closed != EffectSet::union([&node.own, &profile.event]) {
+            writeln!(out, "   with what it announces: {}", self.phrases(&closed, method.unknown).join("; "))?;
         }
         for (body, item) in &node.items {
             match self.keys.has_loop(method, *body) {
@@ -106,7 +109,7 @@ impl Plan {
                 continue;
             }
             let is_late = causes.iter().all(|cause| cause.late);
-            let when = if is_late { "waits only late" } else { "waits at its start" };
+            let when = if is_late { "starts at once, and waits midway" } else { "waits at its start" };
             writeln!(out, "   {when} for {}. {}", earlier + 1, self.handlers()[earlier].method.name)?;
             for [this, that] in causes.iter().take(SHOWN).map(|cause| &cause.deeds) {
                 match this == that {
@@ -116,10 +119,7 @@ impl Plan {
             }
         }
         if self.leaves[index] && !predecessors.is_empty() {
-            writeln!(
-                out,
-                "   what it prints, posts or announces last is left for its turn, so it need not wait there"
-            )?;
+            writeln!(out, "   buffered: it does not wait to print, to post, or to announce as its last statement")?;
         }
         match predecessors.len().saturating_sub(SHOWN) {
             0 => Ok(()),
@@ -133,7 +133,7 @@ impl Plan {
         let causes = uses
             .iter()
             .take(SHOWN)
-            .map(|each| format!("external: {}, at {}", each.text, place_of_use(node.method, each)));
+            .map(|each| format!("external, since {}, at {}", each.text, place_of_use(node.method, each)));
         let is_held_up = self.external_handlers > 1 || node.items.iter().any(|(_, item)| item.conflicts(item));
         let would_help = is_held_up
             && !self.profiles.iter().all(|each| each.closed.needs_caller())
@@ -142,7 +142,11 @@ impl Plan {
         let hint = "hint: if it shares nothing through these, `#[when(isolated)]` lets it overlap, \
                     as `Registration::isolated` does for one object";
         let more = calls.len().checked_sub(2 * SHOWN).filter(|&more| more > 0).map(|more| format!(", and {more} more"));
-        let unseen = format!("unseen: {}{}", calls[..calls.len().min(2 * SHOWN)].join(", "), more.unwrap_or_default());
+        let unseen = format!(
+            "calls that are not analysed: {}{}",
+            calls[..calls.len().min(2 * SHOWN)].join(", "),
+            more.unwrap_or_default()
+        );
         causes.chain(would_help.then(|| hint.to_owned())).chain((!calls.is_empty()).then_some(unseen))
     }
 
@@ -162,7 +166,7 @@ impl Plan {
         } else if item.starts_after(item, false) {
             format!("run one by one, since each waits at its start for {}", written.join(", "))
         } else {
-            format!("overlap, and wait only late for {}", written.join(", "))
+            format!("overlap, and wait midway for {}", written.join(", "))
         }
     }
 
