@@ -45,6 +45,12 @@ impl std::error::Error for BuildError {}
 impl Runtime {
     /// A runtime with the default settings.
     ///
+    /// ```
+    /// let mut rt = panini::Runtime::new();
+    /// let limit = rt.insert(100);
+    /// assert_eq!(*rt.read(limit), 100);
+    /// ```
+    ///
     /// # Panics
     /// As [`Builder::build`].
     #[must_use]
@@ -54,6 +60,13 @@ impl Runtime {
     }
 
     /// Settings for a new runtime.
+    ///
+    /// ```
+    /// # use panini::{Runtime, Schedule, event};
+    /// # #[event] struct Tick;
+    /// let mut rt = Runtime::builder().threads(2).schedule(Schedule::Eager).build();
+    /// rt.announce(Tick);
+    /// ```
     pub fn builder() -> Builder {
         Builder {
             threads: None,

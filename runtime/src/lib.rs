@@ -2,8 +2,9 @@
 //!
 //! Mark event types with [`#[event]`](macro@event), and an `impl` block with
 //! [`#[handler]`](macro@handler) and its handlers with [`#[when]`](macro@when). The macros work out
-//! what each handler reads, writes and announces. A [`Runtime`] overlaps the handlers that cannot
-//! tell, always with the result of calling them one by one in registration order.
+//! what each handler reads, writes and announces. A [`Runtime`] runs handlers that touch different
+//! data in parallel. The result is always that of calling them one by one, in the order in which they
+//! were registered. If you are new to panini, start with the [`tutorial`].
 //!
 //! ```
 //! use panini::{Cx, Runtime, event, handler};
@@ -44,7 +45,7 @@
 //! assert_eq!(rt.read(log).0, ["cash", "free"]);
 //! ```
 //!
-//! [`Runtime::stream`] overlaps many events, and a [`bus`](fn@bus) lets other threads and async code send them.
+//! [`Runtime::announce_all`] and [`Runtime::stream`] overlap many events, also those for different entries of a [`Keyed`]. A [`bus`](fn@bus) lets other threads and async code send them.
 //! A [`Plan`] says why two handlers keep their order, and a [`Recording`] what more cores would give.
 //!
 //! # Limits
@@ -104,6 +105,10 @@ mod sync;
 mod text;
 mod unwind;
 
+#[cfg(any(doc, doctest))]
+#[doc = include_str!("../tutorial.md")]
+pub mod tutorial {}
+
 #[doc(hidden)]
 #[path = "private.rs"]
 pub mod __private;
@@ -140,8 +145,11 @@ pub use stream::Stream;
 /// ```
 /// #[panini::event]
 /// struct Saved<'a> {
-///     path: &'a std::path::Path,
+///     path: &'a str,
 /// }
+///
+/// let mut rt = panini::Runtime::new();
+/// assert_eq!(rt.announce(Saved { path: "notes.txt" }).path, "notes.txt");
 /// ```
 pub use panini_macros::event;
 
@@ -156,7 +164,30 @@ pub use panini_macros::event;
 /// | `whole` | Never splits `self` into fields. Unions and packed structs need it. |
 /// | `crate = path` | Names a renamed or re-exported `panini`. |
 ///
-/// [`Runtime`] has an example.
+/// ```
+/// # use panini::{Runtime, event, handler};
+/// # #[event] struct Tick;
+/// struct Clock {
+///     ticks: u32,
+/// }
+///
+/// #[handler]
+/// impl Clock {
+///     #[when]
+///     fn tick(&mut self, _: &Tick) {
+///         self.advance(1);
+///     }
+///
+///     fn advance(&mut self, ticks: u32) {
+///         self.ticks += ticks;
+///     }
+/// }
+///
+/// let mut rt = Runtime::new();
+/// let clock = rt.register(Clock { ticks: 0 });
+/// rt.announce(Tick);
+/// assert_eq!(rt.read(clock).ticks, 1);
+/// ```
 pub use panini_macros::handler;
 
 /// Marks a handler in a [`#[handler]`](macro@handler) block. It needs no import.
@@ -188,5 +219,10 @@ pub use panini_macros::handler;
 ///         TICKS.fetch_add(1, Ordering::Relaxed);
 ///     }
 /// }
+///
+/// let mut rt = panini::Runtime::new();
+/// rt.register(Metrics);
+/// rt.announce(Tick);
+/// assert_eq!(TICKS.load(Ordering::Relaxed), 1);
 /// ```
 pub use panini_macros::when;

@@ -75,7 +75,7 @@ type Parts<T> = (Result<Handle<T>, T>, Option<Box<Settings>>);
 /// What can be registered: a [`Handler`], the [`Handle`] of one that the runtime already owns, or a
 /// [`Registration`] of either.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` has no `#[handler]` block, so it cannot be registered",
+    message = "`{Self}` has no `#[handler]` block, or only a local one",
     label = "cannot be registered",
     note = "write `#[handler]` above the `impl` block that has the `#[when]` methods, or `insert` an object that has none",
     note = "if the block is `#[handler(local)]`, use `register_local`"

@@ -98,15 +98,13 @@ impl Journal {
     }
 }
 
-/// Compiles and runs the code in the manual.
+/// Compiles and runs the code in the manual. The library itself does that for the tutorial.
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
-#[doc = include_str!("../../docs/architecture.md")]
 #[doc = include_str!("../../docs/effects.md")]
-#[doc = include_str!("../../docs/guarantees.md")]
 #[doc = include_str!("../../docs/guide.md")]
 #[doc = include_str!("../../docs/keys.md")]
-#[doc = include_str!("../../docs/performance.md")]
+#[doc = include_str!("../../docs/questions.md")]
 #[doc = include_str!("../../docs/recipes.md")]
 #[doc = include_str!("../../docs/services.md")]
 struct Manual;

@@ -73,7 +73,7 @@ fn plan<E: AnyEvent>(object: impl Handler) -> String {
 #[test]
 fn a_plan_lists_the_stages_and_their_keys() {
     let plan = plan::<Pay<0>>(Bank::default());
-    assert!(plan.contains("   keys: balances[event.account]\n"), "{plan}");
+    assert!(plan.contains("   keys: balances[event.account]\n") && !plan.contains("not analysed"), "{plan}");
     assert!(plan.contains("pass through 2 stages:\n"), "{plan}");
     assert!(
         plan.contains(". Bank::by_key\n      events overlap, unless they share a key: balances[event.account]"),

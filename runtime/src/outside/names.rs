@@ -91,12 +91,13 @@ pub(crate) fn is_outside_function(type_name: &str) -> bool {
     path.split("::").any(|segment| matches!(segment, "env" | "fs" | "fs_err" | "net" | "process" | "stdio"))
 }
 
-/// Whether a method that is called on the type is one of `std`'s.
+/// Whether a method that is called on the type is one of `std`'s, or of [`Keyed`](crate::Keyed), which is as harmless.
 pub(crate) fn is_of_std(mut type_name: &str) -> bool {
     const POINTERS: [&str; 4] = ["&mut ", "&", "alloc::boxed::Box<", "alloc::sync::Arc<"];
     while let Some(target) = POINTERS.iter().find_map(|pointer| type_name.strip_prefix(pointer)) {
         type_name = target;
     }
     let head = type_name.split(|c| !super::paths::is_in_path(c)).next().unwrap_or_default();
-    head.split_once("::").map_or(!matches!(head, "dyn" | "fn"), |(krate, _)| matches!(krate, "alloc" | "core" | "std"))
+    let is_std_crate = |(krate, _)| matches!(krate, "alloc" | "core" | "std");
+    head == "panini::keyed::Keyed" || head.split_once("::").map_or(!matches!(head, "dyn" | "fn"), is_std_crate)
 }
