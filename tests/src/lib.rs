@@ -33,6 +33,11 @@ pub fn grouping(nanoseconds: u64) -> Runtime {
     Runtime::builder().schedule(Schedule::Eager).threads(2).__assume_cost(nanoseconds).build()
 }
 
+/// How many cases a random test runs: a few, or the `thorough` number if `PANINI_THOROUGH` is set, as it is in CI.
+pub fn cases(thorough: u64) -> u64 {
+    if std::env::var_os("PANINI_THOROUGH").is_some() { thorough } else { thorough.div_ceil(6) }
+}
+
 /// The own effects of each handler of `E`, as its plan prints them.
 pub fn effects<E: AnyEvent>(rt: &Runtime) -> Vec<String> {
     let plan = rt.plan::<E>().to_string();

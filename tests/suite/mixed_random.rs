@@ -298,7 +298,7 @@ fn in_a_world<R>(mut rt: Runtime, program: impl FnOnce(&mut Runtime, &[Handle<Ce
 }
 
 fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("PANINI_SEEDS").map_or(SEEDS, |seeds| seeds.parse().unwrap())
+    0..std::env::var("PANINI_SEEDS").map_or(panini_tests::cases(SEEDS), |seeds| seeds.parse().unwrap())
 }
 
 fn expected(seed: u64) -> (Answers, String) {

@@ -90,7 +90,7 @@ fn silence_expected_panics() {
 #[test]
 fn programs_agree_with_the_reference() {
     silence_expected_panics();
-    let (cases, seed) = (setting("PANINI_PROGRAMS", 600), setting("PANINI_PROGRAM_SEED", 0));
+    let (cases, seed) = (setting("PANINI_PROGRAMS", panini_tests::cases(600)), setting("PANINI_PROGRAM_SEED", 0));
     let config =
         Config { cases: cases as u32, rng_seed: RngSeed::Fixed(seed), failure_persistence: None, ..Config::default() };
     let runtimes_each = setting("PANINI_RUNTIMES", 12) as usize;

@@ -80,7 +80,7 @@ fn program(rng: &mut Rng, world: usize) -> Program {
 #[test]
 fn programs_with_keys_agree_with_the_reference() {
     silence_expected_panics();
-    let (cases, seed) = (setting("PANINI_PROGRAMS", 192), setting("PANINI_PROGRAM_SEED", 0));
+    let (cases, seed) = (setting("PANINI_PROGRAMS", panini_tests::cases(192)), setting("PANINI_PROGRAM_SEED", 0));
     let (runtimes_each, mut by_key, mut reordered) = (setting("PANINI_RUNTIMES", 4) as usize, 0, 0);
     for case in 0..cases {
         let program = program(&mut Rng::with_seed(seed << 32 | case), case as usize % WORLDS.len());
