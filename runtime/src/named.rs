@@ -34,6 +34,12 @@ impl Named {
         self.type_id.get()
     }
 
+    /// The id without a copy. A look-up that reads parts of a copy on the stack must wait until that is stored.
+    #[inline(always)]
+    pub(crate) fn id_in_place(&self) -> std::borrow::Cow<'_, TypeId> {
+        self.type_id.in_place()
+    }
+
     pub(crate) fn name(&self) -> String {
         text::short_name(self.full_name())
     }

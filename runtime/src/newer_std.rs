@@ -1,6 +1,7 @@
 //! Stand-ins for what the standard library of Rust 1.88 does not have.
 
 use std::any::TypeId;
+use std::borrow::Cow;
 
 /// As `std::hint::cold_path`: the branch that calls it is rarely taken.
 #[cold]
@@ -32,6 +33,11 @@ impl ConstTypeId {
     pub(crate) fn get(self) -> TypeId {
         self.0
     }
+
+    #[inline(always)]
+    pub(crate) fn in_place(&self) -> Cow<'_, TypeId> {
+        Cow::Borrowed(&self.0)
+    }
 }
 
 /// Here it costs a call, wherever the compiler cannot see the type.
@@ -49,6 +55,11 @@ impl ConstTypeId {
     #[inline(always)]
     pub(crate) fn get(self) -> TypeId {
         self.0()
+    }
+
+    #[inline(always)]
+    pub(crate) fn in_place(&self) -> Cow<'_, TypeId> {
+        Cow::Owned(self.get())
     }
 }
 

@@ -119,7 +119,7 @@ impl<N: Notes> Registry<N> {
     /// The subject and the handler list of an event, or `None` if no class has ever named that.
     #[inline]
     pub(crate) fn subject<'a>(&self, payload: Payload<'a>) -> Option<(Subject<'a>, &HandlerList<N>)> {
-        self.handler_list_of(&payload.event().id()).map(|list| (Subject { payload, list: list.id }, list))
+        self.handler_list_of(&payload.event().id_in_place()).map(|list| (Subject { payload, list: list.id }, list))
     }
 
     pub(crate) fn notes_mut(&mut self) -> impl Iterator<Item = &mut N> {

@@ -159,7 +159,7 @@ impl Frame<'_> {
         target: Option<Target>,
     ) -> Option<Box<Outbox>> {
         if let Some(Target { key, .. }) = target {
-            let first = self.shared().registry(|registry| registry.binding_of(key, &payload.event().id(), 0));
+            let first = self.shared().registry(|registry| registry.binding_of(key, &payload.event().id_in_place(), 0));
             // SAFETY: it was just found for this event, and this is called only if the summary allows that.
             let announce = |parent: &Frame<'_>| unsafe { announce_aimed(parent.task, Some(parent), first?, payload) };
             return self.if_allowed(payload.event(), &announce);

@@ -35,7 +35,7 @@ pub(in crate::dispatch) fn first_handler<T>(
     payload: Payload<'_>,
 ) -> Option<Binding> {
     let find = |registry: &Registry| {
-        registry.binding_of(target.raw.key, &payload.event().id(), 0).filter(|_| registry.owns(target.raw))
+        registry.binding_of(target.raw.key, &payload.event().id_in_place(), 0).filter(|_| registry.owns(target.raw))
     };
     let first = shared.registry(find);
     if first.is_none() {
@@ -99,7 +99,7 @@ impl Aim {
     fn next_handler(&self, shared: &Shared, payload: Payload<'_>) -> Option<Binding> {
         let from =
             self.last.map_or(Some(0), |last| last.method.has_sequel.then_some(last.method.index as usize + 1))?;
-        let next = shared.registry(|registry| registry.binding_of(self.key, &payload.event().id(), from));
+        let next = shared.registry(|registry| registry.binding_of(self.key, &payload.event().id_in_place(), from));
         // If the object was registered anew meanwhile, it is a newcomer.
         next.filter(|next| self.last.is_none_or(|last| next.rank() == last.rank()))
     }

@@ -83,7 +83,7 @@ impl Frame<'_> {
     #[inline(always)]
     pub(super) unsafe fn begin<const NESTED: bool>(&mut self, payload: Payload<'_>) -> Option<Begun> {
         let (entries, horizon, is_inline) = self.task.shared.registry(|registry| {
-            let list = registry.handler_list_of(&payload.event().id())?;
+            let list = registry.handler_list_of(&payload.event().id_in_place())?;
             Some((NonNull::from(list.entries.as_slice()), registry.horizon(), list.notes.tick()))
         })?;
         if !is_inline || (NESTED && !self.task.is_known_clear()) || spans::is_tracing() {
