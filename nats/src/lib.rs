@@ -28,6 +28,7 @@ mod retry;
 mod room;
 mod running;
 mod snapshot;
+mod stale_leader;
 mod store;
 mod stored;
 mod worker;

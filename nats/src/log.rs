@@ -3,6 +3,7 @@
 use crate::error::{ErrorKind, Result};
 use crate::remote::Remote;
 use crate::retry::Retry;
+use crate::stale_leader::Prober;
 use async_nats::jetstream::stream::Config;
 use async_nats::jetstream::{Context, object_store};
 use std::sync::Arc;
@@ -35,6 +36,7 @@ struct Inner {
     /// With a count, this makes the ids of what comes from here.
     random: String,
     ids: AtomicU64,
+    prober: Arc<Prober>,
 }
 
 /// The two streams of a partition.
@@ -70,7 +72,8 @@ impl LogBuilder {
             return Err(ErrorKind::Invalid.because("a log needs at least one partition, and 1 to 5 copies"));
         }
         let random = jetstream.client().new_inbox().rsplit('.').next().unwrap_or_default().to_owned();
-        let log = Log(Arc::new(Inner { settings: self, jetstream, random, ids: AtomicU64::new(0) }));
+        let (ids, prober) = (AtomicU64::new(0), Arc::new(Prober::new(jetstream.client())));
+        let log = Log(Arc::new(Inner { settings: self, jetstream, random, ids, prober }));
         // The first comes first, so that a wrong count is refused before anything is made.
         for partition in 0..log.partitions() {
             log.provide(partition, Side::In).await?;
@@ -172,7 +175,12 @@ impl Log {
     }
 
     pub(crate) fn remote(&self, name: String) -> Remote {
-        Remote { jetstream: self.jetstream().clone(), name, patience: self.0.settings.patience }
+        Remote {
+            jetstream: self.jetstream().clone(),
+            name,
+            patience: self.0.settings.patience,
+            prober: self.0.prober.clone(),
+        }
     }
 
     pub(crate) fn require_partition(&self, number: u32) -> Result<()> {

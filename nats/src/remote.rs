@@ -2,7 +2,9 @@
 
 use crate::error::Result;
 use crate::retry::{Attempt, Retry, TroubleKind};
+use crate::stale_leader::Prober;
 use crate::stored::{Stored, Time, parse_headers, time_of};
+use async_nats::jetstream::context::PublishErrorKind;
 use async_nats::jetstream::message::PublishMessage;
 use async_nats::jetstream::publish::PublishAck;
 use async_nats::jetstream::response::Response;
@@ -13,6 +15,7 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 #[derive(Clone)]
@@ -20,6 +23,7 @@ pub(crate) struct Remote {
     pub(crate) jetstream: Context,
     pub(crate) name: String,
     pub(crate) patience: Duration,
+    pub(crate) prober: Arc<Prober>,
 }
 
 #[derive(Deserialize)]
@@ -151,12 +155,18 @@ impl Remote {
         subject: String,
         message: PublishMessage,
     ) -> Attempt<impl Future<Output = Attempt<PublishAck>> + use<>> {
-        let acknowledgement = self.jetstream.send_publish(subject, message).await?;
-        Ok(async {
+        let acknowledgement = self.jetstream.send_publish(subject.clone(), message).await?;
+        let prober = self.prober.clone();
+        Ok(async move {
+            let acknowledgement = acknowledgement.await;
+            if acknowledgement.as_ref().is_err_and(|error| error.kind() == PublishErrorKind::TimedOut) {
+                // The caller is to hear of the timeout, whatever becomes of the probes.
+                _ = prober.probe(subject).await;
+            }
             // That is how server 2.10 calls a message a duplicate of one that no quorum has.
             let is_stored = |acknowledgement: &PublishAck| acknowledgement.sequence > 0;
             let pending = || TroubleKind::PendingId.because("the broker knows its id, but has not stored it");
-            Some(acknowledgement.await?).filter(is_stored).ok_or_else(pending)
+            Some(acknowledgement?).filter(is_stored).ok_or_else(pending)
         })
     }
 

@@ -6,7 +6,7 @@ use crate::servers::{Running, Servers, connect};
 use crate::{messages, output, step_down, until};
 use async_nats::jetstream::Context;
 use panini::Schedule;
-use panini_nats::Log;
+use panini_nats::{Error, Log};
 use std::io::Read;
 use std::num::NonZeroU64;
 use std::process::{Command, Stdio};
@@ -46,14 +46,21 @@ async fn work(addresses: &str) {
         let closed = tokio::task::spawn_blocking(|| std::io::stdin().read(&mut [0]));
         log.worker(prepare)
             .lease(Duration::from_millis(600))
-            .run_until(async { _ = closed.await }, |_, error| panic!("{error}"))
+            .run_until(async { _ = closed.await }, |_, error| give_up(&error))
             .await
             .map(drop)
     } else {
         let run = |number| prepare(number).run_until(std::future::pending());
         tokio::try_join!(run(0), run(1)).map(drop)
     };
-    std::process::exit(outcome.map_err(|error| eprintln!("a worker has stopped: {error}")).map_or(1, |()| 0));
+    outcome.unwrap_or_else(|error| give_up(&error));
+    std::process::exit(0);
+}
+
+/// A panic would not end the process, since one of its threads is waiting for input.
+fn give_up(error: &Error) -> ! {
+    eprintln!("a worker has stopped: {error}");
+    std::process::exit(1)
 }
 
 #[tokio::test]

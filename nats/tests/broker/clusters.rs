@@ -3,6 +3,7 @@
 use crate::script::{Live, Step, publish, script};
 use crate::servers::{Servers, connect};
 use crate::{assert_refused, ids, last, step_down, until, with_log};
+use async_nats::jetstream::Context;
 use async_nats::jetstream::message::PublishMessage;
 use panini_nats::{ErrorKind, Log};
 use std::time::Duration;
@@ -63,4 +64,45 @@ async fn an_event_waits_until_the_id_of_its_lost_copy_is_forgotten() {
     let refused = PublishMessage::build().message_id("order").expected_last_sequence(7);
     assert!(jetstream.send_publish("bank.in.0", refused).await.unwrap().await.is_err());
     assert_eq!(log.send(panini_nats::Envelope::new("key", &1).id("order")).await.unwrap(), 1);
+}
+
+async fn leader(jetstream: &Context, stream: &str) -> Option<String> {
+    jetstream.get_stream(stream).await.ok()?.cached_info().cluster.clone()?.leader
+}
+
+/// Moves the lead away from a server and back. Meanwhile the stream refuses messages, as it does a slower replica's.
+async fn refuse_many_under_another_leader(jetstream: &Context, stream: &str, subject: &'static str) {
+    let first = leader(jetstream, stream).await;
+    let step_down_until = async |is_first_wanted| {
+        let has_moved = async || {
+            step_down(jetstream, stream).await;
+            tokio::time::sleep(Duration::from_millis(500)).await;
+            until(async || leader(jetstream, stream).await.is_some()).await;
+            (leader(jetstream, stream).await == first) == is_first_wanted
+        };
+        until(has_moved).await;
+    };
+    step_down_until(false).await;
+    for _ in 0..200 {
+        let early = PublishMessage::build().expected_last_sequence(1_000_000);
+        assert!(jetstream.send_publish(subject, early).await.unwrap().await.is_err());
+    }
+    step_down_until(true).await;
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_leader_that_returns_after_many_refusals_takes_messages_again() {
+    let (_servers, jetstream, log) = with_log(Servers::start(3, ""), |log| log.patience(Duration::from_secs(20))).await;
+    // An old server is affected only if the stream has stored more than it then refuses.
+    publish(&log, vec![Step::Count(1); 300]).await;
+    script(&log).catch_up().await.unwrap();
+    tokio::join!(
+        refuse_many_under_another_leader(&jetstream, "bank-in-0", "bank.in.0"),
+        refuse_many_under_another_leader(&jetstream, "bank-out-0", "bank.out.0.said"),
+    );
+
+    publish(&log, [Step::Count(1)]).await;
+    script(&log).catch_up().await.unwrap();
+    assert_eq!((last(&jetstream, "bank-in-0").await, last(&jetstream, "bank-out-0").await), (301, 301));
 }
