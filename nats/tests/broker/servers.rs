@@ -2,7 +2,9 @@
 
 use async_nats::jetstream::{self, Context};
 use std::net::{Ipv4Addr, TcpListener};
+use std::ops::Range;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
 
 /// A process that is killed when this is dropped.
@@ -21,6 +23,16 @@ impl Drop for Running {
     }
 }
 
+/// A port below those that the system hands out. One of those could go to any connection while its server is not running.
+fn free_port() -> u16 {
+    const PORTS: Range<u32> = 10_000..32_000;
+    static TRIED: AtomicU32 = AtomicU32::new(0);
+    // Processes that run at the same time start far apart.
+    let start = fastrand::Rng::with_seed(std::process::id().into()).u32(PORTS);
+    let next = |_| (PORTS.start + (start + TRIED.fetch_add(1, Relaxed)) % (PORTS.end - PORTS.start)) as u16;
+    PORTS.map(next).find(|&port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok()).expect("a port is free")
+}
+
 pub struct Servers {
     pub running: Vec<Option<Running>>,
     /// For clients and for the other servers.
@@ -31,10 +43,7 @@ pub struct Servers {
 impl Servers {
     /// `settings` go into each server's configuration file.
     pub fn start(count: usize, settings: &str) -> Self {
-        let listeners =
-            Vec::from_iter((0..count).map(|_| [(); 2].map(|()| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap())));
-        let ports =
-            listeners.into_iter().map(|pair| pair.map(|listener| listener.local_addr().unwrap().port())).collect();
+        let ports = (0..count).map(|_| [free_port(), free_port()]).collect();
         let mut servers =
             Self { running: (0..count).map(|_| None).collect(), ports, folder: tempfile::tempdir().unwrap() };
         servers.configure(settings);
