@@ -104,7 +104,8 @@ impl<'a> Tasks<'a> {
         (Self::of(at.fork, worker), at.task)
     }
 
-    /// Adds a task after all others, and returns its number. It must be released once all earlier ones have run.
+    /// Adds a task after all others, and returns its number. It must be released or skipped once all earlier ones
+    /// have run.
     ///
     /// # Safety
     /// `spec` is valid until the fork has ended.
@@ -129,6 +130,15 @@ impl<'a> Tasks<'a> {
         let place = unfinished.place_of(task);
         unfinished.tasks[place].is_ready = true;
         self.fork.status(task).note_ready(self.worker);
+    }
+
+    /// Finishes a task without running it. To release it would wake a worker for nothing.
+    ///
+    /// # Safety
+    /// It is never released, and is skipped only once. The caller is an unfinished task of this fork, so that the fork
+    /// does not end here.
+    pub(crate) unsafe fn skip(self, task: usize) {
+        self.list.finish(self.fork, task, self.worker);
     }
 
     /// Lets idle workers have the tasks that are ready.

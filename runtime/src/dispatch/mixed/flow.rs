@@ -101,13 +101,12 @@ impl<S: Source> Job for Flow<'_, S> {
         let (tasks, number) = Tasks::around(at, worker);
         worker.spread_out();
         // SAFETY: only the flow's own fork runs this job, once for each task.
-        let started = unsafe { self.order().start(number) };
+        let mut started = unsafe { self.order().start(number) };
         // This step may take long, so other threads must get the next ones first.
         // SAFETY: as above.
         if unsafe { self.source.admit(self, tasks) } {
             tasks.offer();
         }
-        let Some(mut started) = started else { return };
         let (entry, step) = (Arc::clone(&started.entry), started.step);
         let log = &entry.logs.of_batch(0)[step];
         let body = |task: &Task<'_>| {

@@ -37,8 +37,6 @@ enum State {
     Waiting(usize),
     Ready,
     Running,
-    /// The step is a commit with nothing to carry out. The fork must still run it, but it is in nobody's way.
-    Skipped,
 }
 
 enum Keys {
@@ -136,7 +134,7 @@ impl Order {
     }
 
     pub(super) fn oldest(&self) -> Option<&Entry> {
-        self.nodes.iter().find(|node| node.state != State::Skipped).map(|node| &*node.entry)
+        self.nodes.front().map(|node| &*node.entry)
     }
 
     /// Whether the steps may be changing the registry, so that nothing else may look at that.
@@ -184,17 +182,14 @@ impl Order {
         self.nodes.partition_point(|node| node.task < task)
     }
 
-    /// Notes that `task` starts, and gives what it needs. Gives `None` if it has nothing to do.
+    /// Notes that `task` starts, and gives what it needs.
     ///
     /// # Safety
     /// The fork has just given this `task` to the calling thread, which calls this once.
-    pub(super) unsafe fn start(&mut self, task: usize) -> Option<Started> {
+    pub(super) unsafe fn start(&mut self, task: usize) -> Started {
         let place = self.place_of(task);
         let node = &mut self.nodes[place];
-        if std::mem::replace(&mut node.state, State::Running) == State::Skipped {
-            self.nodes.remove(place);
-            return None;
-        }
+        node.state = State::Running;
         self.ready -= 1;
         let keyed = match (&node.keys, &node.step().keys) {
             // SAFETY: it was released, so no earlier step is left that uses the maps in any other way or has a claim in
@@ -202,7 +197,7 @@ impl Order {
             (Keys::Claimed(claimed), Some(keys)) => Some((Arc::clone(claimed), unsafe { claimed.borrow(keys) })),
             _ => None,
         };
-        Some(Started { entry: Arc::clone(&node.entry), step: node.step, keyed })
+        Started { entry: Arc::clone(&node.entry), step: node.step, keyed }
     }
 
     /// Notes that a step has run, and releases those that may start now. Says whether it was the last of its entry.
@@ -225,11 +220,10 @@ impl Order {
         let node = self.nodes.remove(place).expect("a running step is in the list");
         let mut moved: SmallVec<[usize; 4]> = smallvec![task];
         if node.spec().has_commit && !needs_commit {
-            let commit = &mut self.nodes[place];
-            commit.state = State::Skipped;
+            let commit = self.nodes.remove(place).expect("a commit follows its step");
             moved.push(commit.task);
-            // SAFETY: it was waiting for its own step.
-            unsafe { tasks.release(commit.task) };
+            // SAFETY: it was waiting for its own step, which is the calling task and has left it nothing to do.
+            unsafe { tasks.skip(commit.task) };
         }
         for later in place..self.nodes.len() {
             if matches!(self.nodes[later].state, State::Waiting(blocker) if moved.contains(&blocker))
@@ -238,10 +232,9 @@ impl Order {
                 moved.push(self.nodes[later].task);
             }
         }
-        let is_same = |other: &&Node| Arc::ptr_eq(&other.entry, &node.entry);
-        let (before, after) =
-            (self.nodes.range(..place).rev().take_while(is_same), self.nodes.range(place..).take_while(is_same));
-        before.chain(after).all(|other| other.state == State::Skipped)
+        // The steps of an entry are next to each other.
+        let mut neighbours = [place.wrapping_sub(1), place].into_iter().filter_map(|place| self.nodes.get(place));
+        !neighbours.any(|other| Arc::ptr_eq(&other.entry, &node.entry))
     }
 
     /// Releases a waiting step, or finds what it must wait for. Says whether it has read that step's keys.
@@ -263,7 +256,7 @@ impl Order {
 
     fn blocker_of(&mut self, place: usize) -> Option<usize> {
         let (later, relations) = (&self.nodes[place], &mut self.relations);
-        let mut earlier = self.nodes.range(..place).rev().filter(|earlier| earlier.state != State::Skipped);
+        let mut earlier = self.nodes.range(..place).rev();
         let blocks = |earlier: &&Node| {
             let relation =
                 relations.entry((later.step().id, earlier.step().id)).or_insert_with(|| Relation::of(later, earlier));
