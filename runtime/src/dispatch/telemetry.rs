@@ -83,7 +83,7 @@ pub(super) fn end_run(task: &Task<'_>, run: Option<RunId>) {
 #[inline]
 pub(super) fn pause(task: &Task<'_>, run: Option<RunId>, wait: impl FnOnce(), effects: impl FnOnce() -> EffectSet) {
     match run.zip(task.shared.recorder.as_ref()) {
-        Some((run, recorder)) => recorder.pause(run, wait, effects()),
+        Some((run, recorder)) => recorder.pause(run, wait, effects),
         None => wait(),
     }
 }

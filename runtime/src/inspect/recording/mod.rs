@@ -42,7 +42,8 @@ pub struct ThreadTime {
 /// [`stop_recording`](crate::Runtime::stop_recording). Print it for all the measures at once.
 ///
 /// Only the time in handlers counts as work: not that between outermost announcements, nor that in
-/// a stream's iterator, in deferred closures or in recording itself.
+/// a stream's iterator or in deferred closures. Recording itself is left out too, but for some tens of
+/// nanoseconds for each use of a handle.
 ///
 /// ```
 /// # use panini::{Runtime, SimulatedWait, event};

@@ -176,10 +176,12 @@ impl Recorder {
     }
 
     #[cold]
-    pub(crate) fn pause(&self, run: RunId, wait: impl FnOnce(), effects: EffectSet) {
+    pub(crate) fn pause(&self, run: RunId, wait: impl FnOnce(), effects: impl FnOnce() -> EffectSet) {
         let begin = now();
         wait();
-        self.add(|log| log.pauses.push(Pause { run, effects, time: begin..now() }));
+        // Making the record and growing the log are not the run's time, so they come before the pause ends.
+        let effects = effects();
+        self.add(|log| push_mut(&mut log.pauses, Pause { run, effects, time: begin..begin }).time.end = now());
     }
 
     pub(super) fn into_log(mut self) -> Log {
