@@ -225,3 +225,62 @@ fn a_plain_field_is_not_blamed_for_its_neighbour() {
     let plan = rt.plan::<Edited>().to_string();
     assert!(plan.contains("external, since `event: Edited") && !plan.contains("Number"), "{plan}");
 }
+
+struct Unit {
+    health: u32,
+    target: Option<panini::Handle<Unit>>,
+}
+
+#[handler]
+impl Unit {
+    #[when]
+    fn act(&mut self, _: &Go, cx: &mut Cx) {
+        if self.health == 0 {
+            return cx.remove_self();
+        }
+        let Some(target) = self.target else { return };
+        cx.write(target).health -= 1;
+    }
+}
+
+#[test]
+fn objects_that_run_by_key_are_not_said_to_wait_for_each_other() {
+    let mut rt = Runtime::new();
+    (0..20).for_each(|_| _ = rt.register(Unit { health: 1, target: None }));
+    let plan = rt.plan::<Go>().to_string();
+    assert!(plan.contains("Levels do not count keys") && plan.contains("objects: they overlap"), "{plan}");
+    assert!(!plan.contains("waits") && !plan.contains("Nested handlers"), "{plan}");
+    assert_eq!(plan.matches("Unit::act holds self.health, and may reach it through a handle").count(), 1, "{plan}");
+}
+
+struct User;
+
+impl User {
+    fn login(&self, _: u32, _: u32) {}
+}
+
+struct Users;
+
+#[handler]
+impl Users {
+    #[when] // For all that the macro knows, the call could be one of this method.
+    fn login(&self, go: &Go, cx: &mut Cx) {
+        User.login(go.0, 0);
+        cx.post(Found(0));
+    }
+
+    #[when]
+    fn count(&self, _: &Go, cx: &mut Cx) {
+        assert!(!cx.any_failed());
+    }
+}
+
+#[test]
+fn calls_on_cx_are_named_as_they_are_written() {
+    let mut rt = Runtime::new();
+    rt.register(Users);
+    let plan = rt.plan::<Go>().to_string();
+    assert!(plan.contains("calls that are not analysed: .login\n"), "{plan}");
+    assert!(plan.contains("effects: calls `any_failed`\n"), "{plan}");
+    assert!(plan.contains("this calls `any_failed`\n       that may fail"), "{plan}");
+}

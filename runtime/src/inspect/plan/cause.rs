@@ -91,6 +91,9 @@ impl Plan {
         if access.owner == Owner::caller() {
             return format!("needs the caller's thread (local){chain}");
         }
+        if access.owner == Owner::failures() {
+            return (if access.mode == Mode::Write { "calls `any_failed`" } else { "may fail" }).to_owned();
+        }
         format!("{} {}{chain}", verb(access.mode), self.snapshot.location_of(access))
     }
 
@@ -104,40 +107,53 @@ impl Plan {
         found.map_or((node, String::new()), |visit| (visit.node, format!(", through {}", visit.chain())))
     }
 
-    /// A sentence for each borrow that would clash with one that a running handler holds.
-    pub(super) fn hazards(&self) -> impl Iterator<Item = String> {
+    /// The first few objects of each method that holds anything.
+    fn holders(&self) -> impl Iterator<Item = &Node> {
         let mut counts = HashMap::<_, usize>::new();
-        let holders = self.snapshot.all().filter(move |holder| {
+        self.snapshot.all().filter(move |holder| {
             let count = counts.entry(std::ptr::from_ref(holder.method)).or_default();
             *count += 1;
             !holder.method.holds.is_empty() && *count <= SHOWN
-        });
-        holders.flat_map(move |holder| {
-            let clashes = move |(owner, need): (Owner, Borrow)| {
-                let holds = holder.method.holds.iter().map(|hold| hold.real);
-                holds
-                    .filter(move |held| owner.overlaps(&holder.owner) && held.clashes(&need))
-                    .map(move |held| (held, need))
-            };
-            let holding = move |(held, need): (Borrow, Borrow)| {
-                let narrower = if held.field.is_all() { need } else { held };
-                format!("{} holds {}", holder.method.name, self.snapshot.location_of(&narrower.of(holder.owner)))
-            };
-            let own = holder.reaches.iter().copied().flat_map(clashes).next().map(holding);
+        })
+    }
+
+    /// A sentence for each method that may reach, through a handle, a field that it holds.
+    pub(super) fn own_hazards(&self) -> impl Iterator<Item = String> {
+        self.holders().filter_map(|holder| {
+            let (held, need) = holder.reaches.iter().find_map(|&reach| clashes(holder, reach).next())?;
+            let (method, field) = (holder.method.name, narrower(held, need).field.name());
+            Some(format!("{method} holds self.{field}, and may reach it through a handle too"))
+        })
+    }
+
+    /// A sentence for each nested handler whose borrow would clash with one that its announcer holds.
+    pub(super) fn nested_hazards(&self) -> impl Iterator<Item = String> {
+        self.holders().flat_map(move |holder| {
             let events = holder.method.actions(0).filter_map(|action| match action {
                 Action::Announce(event, Timing::Now | Timing::Last) => Some(*event),
                 _ => None,
             });
             let visits =
                 events.flat_map(move |event| self.snapshot.below([event].into_iter()).map(move |visit| (event, visit)));
-            let nested = visits.filter_map(move |(event, visit)| {
+            visits.filter_map(move |(event, visit)| {
                 let holds = visit.node.method.holds.iter().map(|hold| (visit.node.owner, hold.real));
-                holds.chain(visit.node.reaches.iter().copied()).flat_map(clashes).find_map(|(held, need)| {
+                let needs = holds.chain(visit.node.reaches.iter().copied());
+                needs.flat_map(|need| clashes(holder, need)).find_map(|(held, need)| {
                     let why = holder.method.why_kept(held.field, need.mode, Some(event.id()))?;
-                    Some(format!("{}, which {} needs: {why}", holding((held, need)), visit.chain()))
+                    let location = self.snapshot.location_of(&narrower(held, need).of(holder.owner));
+                    Some(format!("{} holds {location}, which {} needs: {why}", holder.method.name, visit.chain()))
                 })
-            });
-            own.map(|held| format!("{held}, and may reach it through a handle too")).into_iter().chain(nested)
+            })
         })
     }
+}
+
+/// Each borrow of `holder` that clashes with a `need` of that `owner`, together with that need.
+fn clashes(holder: &Node, (owner, need): (Owner, Borrow)) -> impl Iterator<Item = (Borrow, Borrow)> {
+    let holds = holder.method.holds.iter().map(|hold| hold.real);
+    holds.filter(move |held| owner.overlaps(&holder.owner) && held.clashes(&need)).map(move |held| (held, need))
+}
+
+fn narrower(held: Borrow, need: Borrow) -> Borrow {
+    if held.field.is_all() { need } else { held }
 }

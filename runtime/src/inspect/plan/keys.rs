@@ -19,6 +19,8 @@ pub(super) struct KeyNotes {
     by_method: Vec<(&'static Method, Vec<String>)>,
     /// The loops whose items go by their keys.
     loops: Vec<(&'static Method, Bodies)>,
+    /// The methods whose objects do.
+    crowds: Vec<&'static Method>,
 }
 
 impl KeyNotes {
@@ -31,7 +33,11 @@ impl KeyNotes {
             }
             let is_crowd = handlers.iter().filter(|other| ptr::eq(other.method, method)).nth(1).is_some();
             let mut lines = Vec::from_iter(keys_of(method));
-            lines.extend((is_crowd && method.has_keys()).then(|| crowd(registry, method)));
+            if is_crowd && method.has_keys() {
+                let plan = registry.plan_keys(request(Items::Crowd, vec![Root::new(method, None)]));
+                notes.crowds.extend(plan.is_ok().then_some(method));
+                lines.push(crowd(plan));
+            }
             lines.extend(deliveries(registry, method));
             for body in (0..Bodies::BITS).map(|bit| 1 << bit).filter(|body| method.forall_bodies & body != 0) {
                 let has_keys = method
@@ -53,6 +59,10 @@ impl KeyNotes {
 
     pub(super) fn of_method(&self, method: &Method) -> &[String] {
         self.by_method.iter().find(|(known, _)| ptr::eq(*known, method)).map_or(&[], |(_, lines)| lines)
+    }
+
+    pub(super) fn has_crowd(&self, method: &Method) -> bool {
+        self.crowds.iter().any(|&known| ptr::eq(known, method))
     }
 
     pub(super) fn has_loop(&self, method: &Method, body: Bodies) -> bool {
@@ -85,10 +95,10 @@ fn keys_of(method: &Method) -> Option<String> {
     (keys != 0).then(|| format!("keys: {}", listed(texts(method, keys))))
 }
 
-fn crowd(registry: &Registry<impl Notes>, method: &'static Method) -> String {
-    match registry.plan_keys(request(Items::Crowd, vec![Root::new(method, None)])) {
+fn crowd(plan: Result<KeyPlan, Obstacle>) -> String {
+    match plan {
         Ok(plan) if plan.has_keys() => {
-            format!("objects: they overlap, unless they share a key: {}", claimed(&plan))
+            format!("objects: they overlap, unless they share a key that one of them writes: {}", claimed(&plan))
         }
         Ok(_) => "objects: they overlap".to_owned(),
         Err(obstacle) => format!("objects: not by key, {}", explain(obstacle)),

@@ -25,6 +25,10 @@ impl Plan {
     fn write(&self, out: &mut String) -> fmt::Result {
         let (handlers, levels) = (counted(self.profiles.len(), "handler"), counted(self.levels().len(), "level"));
         writeln!(out, "{}: {handlers} in {levels}", self.event.name())?;
+        let mut keyed = (0..self.profiles.len()).filter(|&each| self.keys.has_crowd(self.handlers()[each].method));
+        if keyed.any(|later| self.predecessors(later, false).into_iter().any(|each| self.go_by_keys(later, each))) {
+            writeln!(out, "Levels do not count keys. Objects that run by key overlap across levels.")?;
+        }
         if self.profiles.is_empty() {
             writeln!(out, "An object handles events only while it is registered; `insert` alone does not do that.")?;
         }
@@ -47,8 +51,15 @@ impl Plan {
         write_section(
             out,
             "Nested handlers that may fail, since their announcer still borrows a field:",
-            self.hazards(),
-        )
+            self.nested_hazards(),
+        )?;
+        write_section(out, "Handlers that fail if a handle names their own object:", self.own_hazards())
+    }
+
+    /// Whether two handlers are the same method of objects that run by key.
+    fn go_by_keys(&self, later: usize, earlier: usize) -> bool {
+        let method = self.handlers()[later].method;
+        ptr::eq(method, self.handlers()[earlier].method) && self.keys.has_crowd(method)
     }
 
     fn write_likes(&self, out: &mut String, others: &[usize]) -> fmt::Result {
@@ -96,7 +107,8 @@ impl Plan {
         fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
         self.outside(node).try_for_each(|line| writeln!(out, "   {line}"))?;
 
-        let predecessors = self.predecessors(index, true);
+        let mut predecessors = self.predecessors(index, true);
+        predecessors.retain(|&earlier| !self.go_by_keys(index, earlier));
         for &earlier in predecessors.iter().take(SHOWN) {
             let causes = self.causes(index, earlier);
             if causes.is_empty() {
@@ -172,7 +184,9 @@ impl Plan {
 
     fn phrases(&self, effects: &EffectSet, unknown: bool) -> Vec<String> {
         let uses = |owner| effects.accesses().iter().any(|access| access.owner == owner);
-        let is_of_object = |access: &&Access| access.owner != Owner::external() && access.owner != Owner::caller();
+        let is_of_object =
+            |access: &&Access| ![Owner::external(), Owner::caller(), Owner::failures()].contains(&access.owner);
+        let asks_for_failures = |access: &Access| access.owner == Owner::failures() && access.mode == Mode::Write;
         let accesses: Vec<_> = effects.accesses().iter().filter(is_of_object).collect();
         let mut phrases = Vec::new();
         for mode in [Mode::Read, Mode::Append, Mode::Write] {
@@ -191,6 +205,7 @@ impl Plan {
         let flags = [
             (uses(Owner::external()), "external"),
             (uses(Owner::caller()), "local"),
+            (effects.accesses().iter().any(asks_for_failures), "calls `any_failed`"),
             (unknown, "unknown"),
             (effects.counts_references, "looks at a reference count"),
             (effects.registers && !effects.counts_references && !unknown, "changes the registry"),
