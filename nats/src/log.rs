@@ -72,7 +72,7 @@ impl LogBuilder {
             return Err(ErrorKind::Invalid.because("a log needs at least one partition, and 1 to 5 copies"));
         }
         let random = jetstream.client().new_inbox().rsplit('.').next().unwrap_or_default().to_owned();
-        let (ids, prober) = (AtomicU64::new(0), Arc::new(Prober::new(jetstream.client())));
+        let (ids, prober) = (AtomicU64::new(0), Arc::default());
         let log = Log(Arc::new(Inner { settings: self, jetstream, random, ids, prober }));
         // The first comes first, so that a wrong count is refused before anything is made.
         for partition in 0..log.partitions() {

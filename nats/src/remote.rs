@@ -50,6 +50,17 @@ pub(crate) struct State {
 struct Cluster {
     name: Option<String>,
     leader: Option<String>,
+    /// All its servers but the leader.
+    #[serde(default)]
+    replicas: Vec<Follower>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Follower {
+    current: bool,
+    /// The nanoseconds since the leader has heard from it.
+    active: i64,
 }
 
 fn time<'de, D: Deserializer<'de>>(from: D) -> std::result::Result<Time, D::Error> {
@@ -62,6 +73,16 @@ impl Info {
     /// For how long the stream remembers ids.
     pub(crate) fn duplicate_window(&self) -> Duration {
         Duration::from_nanos(self.config["duplicate_window"].as_u64().unwrap_or(0))
+    }
+
+    /// Whether the fault of [`crate::stale_leader`] could explain a missing answer. Probes must not be sent otherwise: a
+    /// leader without a quorum would count them and so get ahead, which makes an empty stream skip sequence numbers.
+    fn may_have_a_stale_leader(&self) -> bool {
+        // A follower answers a heartbeat once a second.
+        const SILENT_NANOSECONDS: i64 = 1_500_000_000;
+        let followers = self.cluster.as_ref().map_or(&[][..], |cluster| &cluster.replicas);
+        let live = followers.iter().filter(|each| each.current && each.active < SILENT_NANOSECONDS).count();
+        self.state.last > 0 && live > 0 && 2 * live >= followers.len()
     }
 
     pub(crate) fn is_in_a_cluster(&self) -> bool {
@@ -89,7 +110,7 @@ impl Remote {
         let info: Info = self.ask("INFO", &json!({})).await?;
         match &info.cluster {
             // While there is no leader, any of the stream's servers may answer.
-            Some(Cluster { name: Some(_), leader: None }) => Err(TroubleKind::Passing.because("it has no leader")),
+            Some(Cluster { name: Some(_), leader: None, .. }) => Err(TroubleKind::Passing.because("it has no leader")),
             _ => Ok(info),
         }
     }
@@ -154,14 +175,13 @@ impl Remote {
         &self,
         subject: String,
         message: PublishMessage,
-    ) -> Attempt<impl Future<Output = Attempt<PublishAck>> + use<>> {
+    ) -> Attempt<impl Future<Output = Attempt<PublishAck>> + use<'_>> {
         let acknowledgement = self.jetstream.send_publish(subject.clone(), message).await?;
-        let prober = self.prober.clone();
         Ok(async move {
             let acknowledgement = acknowledgement.await;
             if acknowledgement.as_ref().is_err_and(|error| error.kind() == PublishErrorKind::TimedOut) {
-                // The caller is to hear of the timeout, whatever becomes of the probes.
-                _ = prober.probe(subject).await;
+                let may_be_stale = async { self.try_info().await.is_ok_and(|info| info.may_have_a_stale_leader()) };
+                self.prober.probe(&self.jetstream.client(), subject, may_be_stale).await;
             }
             // That is how server 2.10 calls a message a duplicate of one that no quorum has.
             let is_stored = |acknowledgement: &PublishAck| acknowledgement.sequence > 0;

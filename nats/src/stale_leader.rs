@@ -4,7 +4,6 @@
 //! leads again later, the count is behind by all that was stored or refused meanwhile. It then drops that many messages
 //! without an answer. One retry every few seconds could take hours to make up for that, so this sends empty probes instead.
 
-use crate::retry::Attempt;
 use async_nats::header::NATS_EXPECTED_LAST_SEQUENCE;
 use async_nats::{Client, HeaderMap};
 use bytes::Bytes;
@@ -19,38 +18,42 @@ const UNREACHABLE: u64 = 1 << 62;
 /// Each probe too many is one more refusal, which the next leader may have to make up for. So they are paced, and end with
 /// the first answer.
 const PAUSE: Duration = Duration::from_millis(1);
-const MOST_PROBES: usize = 2000;
 
-#[derive(Debug)]
+/// The message is tried again after this long. A client that is reconnecting would otherwise hold it up without limit.
+const LONGEST_ROUND: Duration = Duration::from_secs(3);
+
+#[derive(Debug, Default)]
 pub(crate) struct Prober {
-    client: Client,
     /// Many messages go unanswered together, and only one of them needs to probe.
     turn: Mutex<()>,
 }
 
 impl Prober {
-    pub(crate) fn new(client: Client) -> Self {
-        Self { client, turn: Mutex::default() }
-    }
-
-    /// Call this when a message to `subject` has had no answer.
-    pub(crate) async fn probe(&self, subject: String) -> Attempt<()> {
-        let Self { client, turn } = self;
-        if client.is_server_compatible(2, 9, 21) {
-            return Ok(());
-        }
-        let Ok(_turn) = turn.try_lock() else { return Ok(()) };
-        let (inbox, mut headers) = (client.new_inbox(), HeaderMap::new());
-        headers.insert(NATS_EXPECTED_LAST_SEQUENCE, UNREACHABLE.to_string());
-        let mut answers = client.subscribe(inbox.clone()).await?;
-        for _ in 0..MOST_PROBES {
-            client
-                .publish_with_reply_and_headers(subject.clone(), inbox.clone(), headers.clone(), Bytes::new())
-                .await?;
-            if timeout(PAUSE, answers.next()).await.is_ok() {
-                break;
+    /// Call this when a message to `subject` has had no answer. Nothing is sent unless its stream `may_be_stale`.
+    pub(crate) async fn probe(&self, client: &Client, subject: String, may_be_stale: impl Future<Output = bool>) {
+        let round = async {
+            if !client.is_server_compatible(2, 9, 21)
+                && may_be_stale.await
+                && let Ok(_turn) = self.turn.try_lock()
+            {
+                // If this fails, so will the message's next attempt, which then names the cause.
+                _ = send_until_answered(client, subject).await;
             }
-        }
-        Ok(())
+        };
+        _ = timeout(LONGEST_ROUND, round).await;
     }
+}
+
+async fn send_until_answered(client: &Client, subject: String) -> Result<(), async_nats::Error> {
+    let (inbox, mut headers) = (client.new_inbox(), HeaderMap::new());
+    headers.insert(NATS_EXPECTED_LAST_SEQUENCE, UNREACHABLE.to_string());
+    let mut answers = client.subscribe(inbox.clone()).await?;
+    // A client keeps what it is given while it has no connection, and sends all of that later.
+    while client.connection_state() == async_nats::connection::State::Connected {
+        client.publish_with_reply_and_headers(subject.clone(), inbox.clone(), headers.clone(), Bytes::new()).await?;
+        if timeout(PAUSE, answers.next()).await.is_ok() {
+            break;
+        }
+    }
+    Ok(())
 }
