@@ -249,8 +249,35 @@ fn objects_that_run_by_key_are_not_said_to_wait_for_each_other() {
     (0..20).for_each(|_| _ = rt.register(Unit { health: 1, target: None }));
     let plan = rt.plan::<Go>().to_string();
     assert!(plan.contains("Levels do not count keys") && plan.contains("objects: they overlap"), "{plan}");
-    assert!(!plan.contains("waits") && !plan.contains("Nested handlers"), "{plan}");
+    assert!(!plan.contains("waits at its start") && !plan.contains("Nested handlers"), "{plan}");
     assert_eq!(plan.matches("Unit::act holds self.health, and may reach it through a handle").count(), 1, "{plan}");
+}
+
+struct Adder(panini::Handle<u32>);
+
+#[handler]
+impl Adder {
+    #[when]
+    fn add(&self, go: &Go, cx: &mut Cx) {
+        *cx.write(self.0) += go.0;
+    }
+}
+
+#[test]
+fn objects_that_do_not_run_by_key_keep_their_waits() {
+    let mut rt = Runtime::new();
+    let sum = rt.insert(0);
+    (0..2).for_each(|_| _ = rt.register(Adder(sum)));
+    let plan = rt.plan::<Go>().to_string();
+    assert!(plan.contains("waits midway for 1. Adder::add") && !plan.contains("by key"), "{plan}");
+
+    let mut rt = Runtime::new();
+    for _ in 0..2 {
+        rt.register(Unit { health: 1, target: None });
+        rt.on::<Go>(|_| {});
+    }
+    let plan = rt.plan::<Go>().to_string();
+    assert!(plan.contains("objects: not by key") && !plan.contains("Levels do not count keys"), "{plan}");
 }
 
 struct User;
@@ -272,6 +299,7 @@ impl Users {
     #[when]
     fn count(&self, _: &Go, cx: &mut Cx) {
         assert!(!cx.any_failed());
+        User.login(0, 0);
     }
 }
 
@@ -280,7 +308,7 @@ fn calls_on_cx_are_named_as_they_are_written() {
     let mut rt = Runtime::new();
     rt.register(Users);
     let plan = rt.plan::<Go>().to_string();
-    assert!(plan.contains("calls that are not analysed: .login\n"), "{plan}");
+    assert_eq!(plan.matches("calls that are not analysed: .login\n").count(), 2, "{plan}");
     assert!(plan.contains("effects: calls `any_failed`\n"), "{plan}");
     assert!(plan.contains("this calls `any_failed`\n       that may fail"), "{plan}");
 }

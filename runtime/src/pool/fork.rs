@@ -37,8 +37,8 @@ pub(super) const NOBODY: usize = usize::MAX;
 
 /// The code of a fork's tasks.
 pub(crate) trait Job: Sync {
-    /// Is called once for each task, when each earlier task that conflicts with its start has run. Those may not be
-    /// marked finished yet. It must not unwind.
+    /// Is called once for each task that is not skipped, when each earlier task that conflicts with its start has run.
+    /// Those may not be marked finished yet. It must not unwind.
     fn run(&self, worker: &Worker, at: &Position<'_>);
 }
 

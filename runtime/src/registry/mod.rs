@@ -12,7 +12,7 @@ mod type_map;
 pub(crate) use effects::{Group, NAMED_OBJECTS};
 pub(crate) use enrolment::Enrolment;
 pub(crate) use handler_list::{Binding, Entry, HandlerList, Notes, Subject, bindings};
-pub(crate) use keys::{Cause, Items, KeyPlan, Obstacle, Reach, Request, Root};
+pub(crate) use keys::{Cause, Items, KeyPlan, KeyedCrowd, Obstacle, Reach, Request, Root, keyed_crowds};
 
 use crate::erased::{Boxed, Object, Objects, Payload};
 use crate::handle::{Handle, Key, Missing, RawHandle};

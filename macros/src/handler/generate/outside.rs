@@ -42,14 +42,6 @@ pub(super) fn uses(units: &Units<'_>, unit: &Unit<'_>, splits: [bool; 2]) -> Tok
                 _ => without_types(units, each, outside, bodies),
             }
         }));
-        // A function that is only mentioned does not know its `cx`, and would list the calls on that as well.
-        let knows_more = |other: &Unit<'_>| {
-            other.callee.function == each.callee.function
-                && other.callee.cx_parameters.len() > each.callee.cx_parameters.len()
-        };
-        if units.leads_to(unit).any(knows_more) {
-            continue;
-        }
         for call in &each.facts.unseen {
             if !unseen.contains(&call.as_str()) {
                 unseen.push(call);

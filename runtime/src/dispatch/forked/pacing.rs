@@ -14,7 +14,7 @@ use crate::policy::{
     Way,
 };
 use crate::pool::cores;
-use crate::registry::{Entry, KeyPlan, Notes, bindings};
+use crate::registry::{Entry, KeyPlan, KeyedCrowd, Notes, bindings, keyed_crowds};
 use crate::summary::Method;
 use crate::sync::unmodelled::{AtomicBool, AtomicU32, AtomicU64, Mutex, MutexGuard, OnceLock};
 use crate::sync::{Arc, Relaxed};
@@ -51,7 +51,7 @@ struct State {
     /// The partitions, by their kinds and first orders.
     partitions: BTreeMap<(Kind, u64), Arc<Partition>>,
     /// What runs by keys in an announcement, and the stamp of the list that this was found for.
-    stretches: Option<((usize, u64), bool, Vec<by_keys::Stretch>)>,
+    crowds: Option<((usize, u64), bool, Vec<KeyedCrowd>)>,
 }
 
 impl Pacing {
@@ -247,11 +247,11 @@ impl HandlerList {
             return (Segment::first_of(registry, until(u64::MAX), request.kind), None);
         }
         state
-            .stretches
+            .crowds
             .take_if(|(list, is_instrumented, _)| (*list, *is_instrumented) != (stamp.list, stamp.is_instrumented));
-        let find = || (stamp.list, stamp.is_instrumented, by_keys::stretches(registry, self, stamp.is_instrumented));
-        let mut stretches = state.stretches.get_or_insert_with(find).2.iter();
-        match stretches.find(|next| bindings(until(next.orders.end)).next().is_some()) {
+        let find = || (stamp.list, stamp.is_instrumented, keyed_crowds(registry, self, stamp.is_instrumented));
+        let mut crowds = state.crowds.get_or_insert_with(find).2.iter();
+        match crowds.find(|next| bindings(until(next.orders.end)).next().is_some()) {
             Some(next) if bindings(until(next.orders.start)).next().is_none() => {
                 let segment = Segment { entries: until(next.orders.end), ends_with_barrier: false, is_serial: false };
                 (segment, Some(Arc::clone(&next.plan)))
@@ -370,7 +370,7 @@ impl State {
     /// Keeps what they have measured.
     fn forget_partitions(&mut self) {
         let partitions = std::mem::take(&mut self.partitions);
-        (self.has_used_an_old_plan, self.stretches) = (false, None);
+        (self.has_used_an_old_plan, self.crowds) = (false, None);
         let typical = Vec::from_iter(partitions.iter().filter(|(_, partition)| partition.is_typical(self.pace.each())));
         // Only the partitions of one kind are known to have no handler in common.
         for of_kind in typical.chunk_by(|((first, _), _), ((second, _), _)| first == second) {

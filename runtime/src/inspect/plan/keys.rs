@@ -3,7 +3,7 @@
 use super::cause::verb;
 use super::text::{SHOWN, counted};
 use crate::named::Named;
-use crate::registry::{Binding, Cause, Items, KeyPlan, Notes, Obstacle, Registry, Request, Root};
+use crate::registry::{Binding, Cause, Items, KeyPlan, KeyedCrowd, Notes, Obstacle, Registry, Request, Root};
 use crate::summary::{Action, Bodies, KeySet, Method, NotByKey, OWN_OBJECT, Timing, each_key};
 use panini_effects::{Field, Mode, Profile};
 use std::panic::Location;
@@ -19,24 +19,32 @@ pub(super) struct KeyNotes {
     by_method: Vec<(&'static Method, Vec<String>)>,
     /// The loops whose items go by their keys.
     loops: Vec<(&'static Method, Bodies)>,
-    /// The methods whose objects do.
-    crowds: Vec<&'static Method>,
+    /// For each handler, the number of the crowd in which it runs by key.
+    crowds: Vec<Option<usize>>,
 }
 
 impl KeyNotes {
     /// There is one of the `profiles` for each of the `handlers` of an event.
-    pub(super) fn new(registry: &Registry<impl Notes>, handlers: &[Binding], profiles: &[Profile]) -> Self {
-        let mut notes = Self { stream: stream(registry, handlers, profiles), ..Self::default() };
-        for &Binding { method, key, .. } in handlers {
+    pub(super) fn new(
+        registry: &Registry<impl Notes>,
+        handlers: &[Binding],
+        profiles: &[Profile],
+        crowds: &[KeyedCrowd],
+    ) -> Self {
+        let crowd_of = |handler: &Binding| crowds.iter().position(|crowd| crowd.orders.contains(&handler.order));
+        let stream = stream(registry, handlers, profiles);
+        let mut notes = Self { stream, crowds: handlers.iter().map(crowd_of).collect(), ..Self::default() };
+        for handler @ &Binding { method, key, .. } in handlers {
             if notes.by_method.iter().any(|(known, _)| ptr::eq(*known, method)) {
                 continue;
             }
             let is_crowd = handlers.iter().filter(|other| ptr::eq(other.method, method)).nth(1).is_some();
             let mut lines = Vec::from_iter(keys_of(method));
             if is_crowd && method.has_keys() {
-                let plan = registry.plan_keys(request(Items::Crowd, vec![Root::new(method, None)]));
-                notes.crowds.extend(plan.is_ok().then_some(method));
-                lines.push(crowd(plan));
+                lines.extend(match crowd_of(handler) {
+                    Some(number) => Some(keyed_objects(&crowds[number].plan, method)),
+                    None => why_objects_are_not_keyed(registry, handlers, method),
+                });
             }
             lines.extend(deliveries(registry, method));
             for body in (0..Bodies::BITS).map(|bit| 1 << bit).filter(|body| method.forall_bodies & body != 0) {
@@ -61,8 +69,8 @@ impl KeyNotes {
         self.by_method.iter().find(|(known, _)| ptr::eq(*known, method)).map_or(&[], |(_, lines)| lines)
     }
 
-    pub(super) fn has_crowd(&self, method: &Method) -> bool {
-        self.crowds.iter().any(|&known| ptr::eq(known, method))
+    pub(super) fn crowd_of(&self, handler: usize) -> Option<usize> {
+        self.crowds[handler]
     }
 
     pub(super) fn has_loop(&self, method: &Method, body: Bodies) -> bool {
@@ -95,14 +103,26 @@ fn keys_of(method: &Method) -> Option<String> {
     (keys != 0).then(|| format!("keys: {}", listed(texts(method, keys))))
 }
 
-fn crowd(plan: Result<KeyPlan, Obstacle>) -> String {
-    match plan {
-        Ok(plan) if plan.has_keys() => {
-            format!("objects: they overlap, unless they share a key that one of them writes: {}", claimed(&plan))
-        }
-        Ok(_) => "objects: they overlap".to_owned(),
-        Err(obstacle) => format!("objects: not by key, {}", explain(obstacle)),
+fn keyed_objects(plan: &KeyPlan, method: &Method) -> String {
+    let own = plan.roots.iter().filter(|root| ptr::eq(root.method, method));
+    match listed(own.flat_map(|root| texts(method, root.claimed))) {
+        keys if keys.is_empty() => "objects: they overlap".to_owned(),
+        keys => format!("objects: they overlap, unless they share a key that one of them writes: {keys}"),
     }
+}
+
+/// `None` if nothing is in the way, but keys would gain nothing over the waits that the plan lists.
+fn why_objects_are_not_keyed(registry: &Registry<impl Notes>, handlers: &[Binding], method: &Method) -> Option<String> {
+    let is_own = |handler: &Binding| ptr::eq(handler.method, method);
+    let mut roots = Vec::<Root>::new();
+    // The handlers that stand between those of the method would have to run by key with them.
+    for handler in &handlers[handlers.iter().position(is_own)?..=handlers.iter().rposition(is_own)?] {
+        if !roots.iter().any(|root| ptr::eq(root.method, handler.method)) {
+            roots.push(Root::new(handler.method, None));
+        }
+    }
+    let obstacle = registry.plan_keys(request(Items::Crowd, roots)).err()?;
+    Some(format!("objects: not by key, {}", explain(obstacle)))
 }
 
 /// A sentence for each event that it posts, or announces last, to single objects.

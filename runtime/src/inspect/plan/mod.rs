@@ -10,7 +10,7 @@ mod text;
 pub(crate) use dot::event_graph;
 
 use crate::named::Named;
-use crate::registry::{Notes, Registry};
+use crate::registry::{Notes, Registry, keyed_crowds};
 use crate::summary::{Action, Timing};
 use keys::KeyNotes;
 use panini_effects::{Access, Profile, Role, TaskGraph};
@@ -73,9 +73,11 @@ impl Plan {
     /// # Safety
     /// No handler is running.
     pub(crate) unsafe fn new(registry: &Registry<impl Notes>, event: Named) -> Self {
-        let bindings = registry.handler_list_of(&event.id()).into_iter().flat_map(|list| list.bindings());
+        let list = registry.handler_list_of(&event.id());
+        let crowds = list.map_or_else(Vec::new, |list| keyed_crowds(registry, list, false));
+        let bindings = list.into_iter().flat_map(|list| list.bindings());
         let profiles: Vec<_> = bindings.clone().map(|binding| registry.profile(binding)).collect();
-        let keys = KeyNotes::new(registry, &Vec::from_iter(bindings.clone().copied()), &profiles);
+        let keys = KeyNotes::new(registry, &Vec::from_iter(bindings.clone().copied()), &profiles, &crowds);
         let leaves = bindings.map(|binding| {
             let is_left =
                 |action: &Action| matches!(action, Action::Print | Action::Announce(_, Timing::Posted | Timing::Last));

@@ -25,7 +25,7 @@ impl Plan {
     fn write(&self, out: &mut String) -> fmt::Result {
         let (handlers, levels) = (counted(self.profiles.len(), "handler"), counted(self.levels().len(), "level"));
         writeln!(out, "{}: {handlers} in {levels}", self.event.name())?;
-        let mut keyed = (0..self.profiles.len()).filter(|&each| self.keys.has_crowd(self.handlers()[each].method));
+        let mut keyed = (0..self.profiles.len()).filter(|&each| self.keys.crowd_of(each).is_some());
         if keyed.any(|later| self.predecessors(later, false).into_iter().any(|each| self.go_by_keys(later, each))) {
             writeln!(out, "Levels do not count keys. Objects that run by key overlap across levels.")?;
         }
@@ -56,10 +56,9 @@ impl Plan {
         write_section(out, "Handlers that fail if a handle names their own object:", self.own_hazards())
     }
 
-    /// Whether two handlers are the same method of objects that run by key.
+    /// Whether only their keys order two handlers.
     fn go_by_keys(&self, later: usize, earlier: usize) -> bool {
-        let method = self.handlers()[later].method;
-        ptr::eq(method, self.handlers()[earlier].method) && self.keys.has_crowd(method)
+        self.keys.crowd_of(later).is_some_and(|crowd| self.keys.crowd_of(earlier) == Some(crowd))
     }
 
     fn write_likes(&self, out: &mut String, others: &[usize]) -> fmt::Result {
@@ -107,8 +106,12 @@ impl Plan {
         fallbacks(node).try_for_each(|why| writeln!(out, "   fallback: {why}"))?;
         self.outside(node).try_for_each(|line| writeln!(out, "   {line}"))?;
 
-        let mut predecessors = self.predecessors(index, true);
-        predecessors.retain(|&earlier| !self.go_by_keys(index, earlier));
+        let (by_keys, predecessors): (Vec<_>, Vec<_>) =
+            self.predecessors(index, true).into_iter().partition(|&earlier| self.go_by_keys(index, earlier));
+        if let Some(&earlier) = by_keys.last() {
+            let (number, name) = (earlier + 1, self.handlers()[earlier].method.name);
+            writeln!(out, "   follows {number}. {name} only by key, and otherwise waits as that does")?;
+        }
         for &earlier in predecessors.iter().take(SHOWN) {
             let causes = self.causes(index, earlier);
             if causes.is_empty() {
@@ -130,7 +133,7 @@ impl Plan {
                 }
             }
         }
-        if self.leaves[index] && !predecessors.is_empty() {
+        if self.leaves[index] && !(predecessors.is_empty() && by_keys.is_empty()) {
             writeln!(out, "   buffered: it does not wait to print, to post, or to announce as its last statement")?;
         }
         match predecessors.len().saturating_sub(SHOWN) {

@@ -4,10 +4,12 @@
 //! each two uses by which they could conflict are both made through keys. [`uses`] lists all that an item may use,
 //! and [`judge`] compares those. Both go by types alone, so they take no longer for a million objects than for two.
 
+mod crowds;
 mod judge;
 mod obstacle;
 mod uses;
 
+pub(crate) use crowds::{KeyedCrowd, keyed_crowds};
 pub(crate) use obstacle::{Cause, Obstacle};
 
 use crate::handle::Key;

@@ -43,7 +43,13 @@ impl Walker<'_> {
         };
         let is_known = self.block.function_named(&call.method).is_some() && receiver.as_deref() == Some("self");
         if !is_known && !self.context.deferred && (receiver.is_some() || !is_common_method(name)) {
-            self.unseen(format!("{}.{name}", receiver.unwrap_or_default()));
+            let call_name = format!("{}.{name}", receiver.unwrap_or_default());
+            match self.is_declared_as_cx(&call.receiver) {
+                // The function is only mentioned, so its `cx` is not followed here. A plan need not list that call.
+                true if unseen::may_print(&call_name) => self.may_print(),
+                true => {}
+                false => self.unseen(call_name),
+            }
         }
         let may_move =
             ["and_then", "expect", "into", "map", "ok", "unwrap"].iter().any(|start| name.starts_with(start));
@@ -71,6 +77,11 @@ impl Walker<'_> {
             && may_have_closure(&call.receiver);
         let test = test.and_then(|test| if has_closure { test.without_a_type() } else { Some(test) });
         test.into_iter().for_each(|test| self.named_call(expr, format!(".{name}"), span, test));
+    }
+
+    fn is_declared_as_cx(&self, expr: &Expr) -> bool {
+        let mut of_cx = self.block.functions[self.function].parameters().filter(|each| is_cx_type(&each.ty));
+        of_cx.any(|each| matches!(&*each.pat, syn::Pat::Ident(pattern) if Some(&pattern.ident) == variable(expr)))
     }
 
     /// Inside a macro's arguments no type can be asked for, since the macro may drop them.
