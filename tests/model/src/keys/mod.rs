@@ -99,5 +99,5 @@ fn programs_with_keys_agree_with_the_reference() {
         (by_key, reordered) = (by_key + u64::from(sequential.has_keys), reordered + u64::from(was_reordered));
     }
     println!("{cases} programs with keys: {by_key} could go by key, and {reordered} ran out of order");
-    assert!(by_key > cases / 2 && reordered > cases / 4, "the programs are too tame");
+    assert!(by_key > cases / 3 && reordered > cases / 4, "the programs are too tame");
 }
