@@ -2,8 +2,8 @@
 //! servers are killed, processes are paused and stopped, and leaders step down.
 
 use crate::bank::{Paid, partition, payments, sequential};
-use crate::servers::{Running, Servers, connect};
-use crate::{messages, output, step_down, until};
+use crate::servers::{Running, connect};
+use crate::{cluster, messages, output, step_down, until};
 use async_nats::jetstream::Context;
 use panini::Schedule;
 use panini_nats::{Error, Log};
@@ -70,8 +70,7 @@ async fn kills_lose_and_double_nothing() {
         return work(&addresses).await;
     }
     let seed = std::env::var("PANINI_CHAOS_SEED").map_or(1, |seed| seed.parse().unwrap());
-    let (mut rng, mut servers, events) =
-        (fastrand::Rng::with_seed(seed), Servers::start(3, ""), payments(seed, EVENTS));
+    let (mut rng, mut servers, events) = (fastrand::Rng::with_seed(seed), cluster().await, payments(seed, EVENTS));
     let addresses = servers.addresses();
     let (log, jetstream) = (open(&addresses).await, connect(&addresses).await);
     let (mut workers, mut down) = ([0, 1, 2].map(|place| start_worker(&addresses, place)), None);

@@ -1,8 +1,8 @@
 //! Three servers, which from 2.10 on note a message's id before they have stored it.
 
 use crate::script::{Live, Step, publish, script};
-use crate::servers::{Servers, connect};
-use crate::{assert_refused, ids, last, step_down, until, with_log};
+use crate::servers::connect;
+use crate::{assert_refused, cluster, ids, last, step_down, until, with_log};
 use async_nats::jetstream::Context;
 use async_nats::jetstream::message::PublishMessage;
 use panini_nats::{ErrorKind, Log};
@@ -11,7 +11,7 @@ use std::time::Duration;
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn an_event_that_no_quorum_has_is_not_confirmed() {
-    let (mut servers, jetstream, log) = with_log(Servers::start(3, ""), |log| log).await;
+    let (mut servers, jetstream, log) = with_log(cluster().await, |log| log).await;
     publish(&log, [Step::Extra]).await;
     let cluster = jetstream.get_stream("bank-in-0").await.unwrap().cached_info().cluster.clone().unwrap();
     let leader: usize = cluster.leader.unwrap()[1..].parse().unwrap();
@@ -24,7 +24,7 @@ async fn an_event_that_no_quorum_has_is_not_confirmed() {
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn the_id_of_a_refused_output_does_not_hold_it_up() {
-    let (_servers, jetstream, log) = with_log(Servers::start(3, ""), |log| log.patience(Duration::from_secs(20))).await;
+    let (_servers, jetstream, log) = with_log(cluster().await, |log| log.patience(Duration::from_secs(20))).await;
     // These are the settings that the first release has given the stream.
     let mut config = jetstream.get_stream("bank-out-0").await.unwrap().cached_info().config.clone();
     (config.duplicate_window, config.max_message_size) = (Duration::from_secs(120), -1);
@@ -42,7 +42,7 @@ async fn the_id_of_a_refused_output_does_not_hold_it_up() {
 #[ignore = "needs nats-server"]
 async fn the_output_goes_on_when_its_leader_steps_down() {
     const OUTPUTS: u32 = 3000;
-    let (_servers, jetstream, log) = with_log(Servers::start(3, ""), |log| log).await;
+    let (_servers, jetstream, log) = with_log(cluster().await, |log| log).await;
     let (live, mut expected) = (Live::new(script(&log)), Vec::new());
     for sequence in 1..=6 {
         publish(&log, [Step::Count(OUTPUTS)]).await;
@@ -59,7 +59,7 @@ async fn the_output_goes_on_when_its_leader_steps_down() {
 #[ignore = "needs nats-server"]
 async fn an_event_waits_until_the_id_of_its_lost_copy_is_forgotten() {
     let settings = |log: panini_nats::LogBuilder| log.duplicate_window(Duration::from_secs(30));
-    let (_servers, jetstream, _) = with_log(Servers::start(3, ""), settings).await;
+    let (_servers, jetstream, _) = with_log(cluster().await, settings).await;
     let log = Log::builder("bank", 1).patience(Duration::from_secs(2)).open(jetstream.clone()).await.unwrap();
     let refused = PublishMessage::build().message_id("order").expected_last_sequence(7);
     assert!(jetstream.send_publish("bank.in.0", refused).await.unwrap().await.is_err());
@@ -93,7 +93,7 @@ async fn refuse_many_under_another_leader(jetstream: &Context, stream: &str, sub
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn a_leader_that_returns_after_many_refusals_takes_messages_again() {
-    let (_servers, jetstream, log) = with_log(Servers::start(3, ""), |log| log.patience(Duration::from_secs(20))).await;
+    let (_servers, jetstream, log) = with_log(cluster().await, |log| log.patience(Duration::from_secs(20))).await;
     // An old server is affected only if the stream has stored more than it then refuses.
     publish(&log, vec![Step::Count(1); 300]).await;
     script(&log).catch_up().await.unwrap();

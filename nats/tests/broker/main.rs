@@ -16,6 +16,7 @@ mod workers;
 
 use async_nats::jetstream::Context;
 use async_nats::jetstream::consumer::pull::OrderedConfig;
+use async_nats::jetstream::stream::Config;
 use futures_util::{StreamExt, TryStreamExt};
 use panini_nats::{Error, ErrorKind, Log, LogBuilder};
 use serde_json::Value;
@@ -54,6 +55,21 @@ async fn step_down(jetstream: &Context, stream: &str) {
 /// One server, with the log `bank`.
 async fn lone(settings: impl FnOnce(LogBuilder) -> LogBuilder) -> (Servers, Context, Log) {
     with_log(Servers::start(1, ""), settings).await
+}
+
+/// Three servers that can keep a stream with three copies. A few in a hundred new clusters of 2.10 find "no suitable peers"
+/// for over a minute, so those are replaced.
+async fn cluster() -> Servers {
+    let config = Config { name: "trial".into(), num_replicas: 3, ..Config::default() };
+    for _ in 0..5 {
+        let servers = Servers::start(3, "");
+        let jetstream = connect(&servers.addresses()).await;
+        let is_formed = until(async || jetstream.get_or_create_stream(config.clone()).await.is_ok());
+        if tokio::time::timeout(Duration::from_secs(15), is_formed).await.is_ok() {
+            return servers;
+        }
+    }
+    panic!("the servers form no cluster");
 }
 
 async fn with_log(servers: Servers, settings: impl FnOnce(LogBuilder) -> LogBuilder) -> (Servers, Context, Log) {
