@@ -13,8 +13,7 @@ use std::time::Duration;
 async fn an_event_that_no_quorum_has_is_not_confirmed() {
     let (mut servers, jetstream, log) = with_log(cluster().await, |log| log).await;
     publish(&log, [Step::Extra]).await;
-    let cluster = jetstream.get_stream("bank-in-0").await.unwrap().cached_info().cluster.clone().unwrap();
-    let leader: usize = cluster.leader.unwrap()[1..].parse().unwrap();
+    let leader: usize = leader(&jetstream, "bank-in-0").await.unwrap()[1..].parse().unwrap();
     let at_leader = connect(servers.addresses().split(',').nth(leader).unwrap()).await;
     let log = Log::builder("bank", 1).patience(Duration::from_secs(3)).open(at_leader).await.unwrap();
     (0..3).filter(|&server| server != leader).for_each(|follower| servers.toggle(follower));

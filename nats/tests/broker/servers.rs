@@ -23,7 +23,8 @@ impl Drop for Running {
     }
 }
 
-/// A port below those that the system hands out. One of those could go to any connection while its server is not running.
+/// A free port below the ephemeral range. The system could give an ephemeral port to an outgoing connection while the
+/// server that is meant to have it is not running.
 fn free_port() -> u16 {
     const PORTS: Range<u32> = 10_000..32_000;
     static TRIED: AtomicU32 = AtomicU32::new(0);

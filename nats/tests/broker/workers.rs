@@ -122,16 +122,14 @@ async fn a_partition_that_fails_is_tried_again_while_the_others_go_on() {
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn a_partition_whose_output_has_diverged_is_not_started_again() {
-    let servers = Servers::start(1, "");
-    let jetstream = connect(&servers.addresses()).await;
-    let log = Log::builder("bank", 1).open(jetstream.clone()).await.unwrap();
+    let (_servers, jetstream, log) = crate::lone(|log| log).await;
     publish(&log, [Step::Say(1)]).await;
     jetstream.publish("bank.out.0.said", "\"stray\"".into()).await.unwrap().await.unwrap();
     let (mut starts, (tell, mut told)) = (0, tokio::sync::mpsc::unbounded_channel());
     let purge_and_wait = async {
         assert_refused::<()>(Err(told.recv().await.unwrap()), ErrorKind::Diverged, "without an id");
         jetstream.get_stream("bank-out-0").await.unwrap().purge().await.unwrap();
-        // It is only given time to go wrong.
+        // A worker that wrongly restarted the partition would do so within this time.
         tokio::time::sleep(Duration::from_millis(1500)).await;
     };
     let worker = log.worker(|number| {
