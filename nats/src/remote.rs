@@ -75,8 +75,11 @@ impl Info {
         Duration::from_nanos(self.config["duplicate_window"].as_u64().unwrap_or(0))
     }
 
-    /// Whether the fault of [`crate::stale_leader`] could explain a missing answer. Probes must not be sent otherwise: a
-    /// leader without a quorum would count them and so get ahead, which makes an empty stream skip sequence numbers.
+    /// Whether the server bug that [`crate::stale_leader`] describes could explain a missing answer. That needs a stream
+    /// with messages, and a leader with a quorum.
+    ///
+    /// Probes must not be sent otherwise. A leader without a quorum would count probes that are never committed, and an
+    /// empty stream would then skip that many sequence numbers.
     fn may_have_a_stale_leader(&self) -> bool {
         // A follower answers a heartbeat once a second.
         const SILENT_NANOSECONDS: i64 = 1_500_000_000;

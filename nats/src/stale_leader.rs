@@ -15,11 +15,12 @@ use tokio::time::timeout;
 /// No stream comes to this sequence number, so no probe is ever stored.
 const UNREACHABLE: u64 = 1 << 62;
 
-/// Each probe too many is one more refusal, which the next leader may have to make up for. So they are paced, and end with
-/// the first answer.
+/// The time between two probes. A leader that has caught up refuses each further probe, and each refusal puts the counts of
+/// former leaders further behind. So probes are sent slowly, and stop at the first answer.
 const PAUSE: Duration = Duration::from_millis(1);
 
-/// The message is tried again after this long. A client that is reconnecting would otherwise hold it up without limit.
+/// Probing ends after this long, so that the unanswered message can be tried again. Without a limit, probing would block
+/// for as long as the client takes to reconnect.
 const LONGEST_ROUND: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Default)]

@@ -135,8 +135,8 @@ impl<'a> Tasks<'a> {
     /// Finishes a task without running it. To release it would wake a worker for nothing.
     ///
     /// # Safety
-    /// It is never released, and is skipped only once. The caller is an unfinished task of this fork, so that the fork
-    /// does not end here.
+    /// `task` is never released, and is skipped only once. The caller is an unfinished task of the same fork, so that
+    /// the fork cannot end during this call.
     pub(crate) unsafe fn skip(self, task: usize) {
         self.list.finish(self.fork, task, self.worker);
     }

@@ -266,7 +266,7 @@ impl Service<'_> {
                 self.channel.doorbell.clear();
                 // This comes first, since too many of them keep new events out.
                 let unheard = self.channel.take_unheard();
-                // SAFETY: all three are of this session.
+                // SAFETY: `flow` and `tasks` belong to `session`, and `self` is the source that it was opened with.
                 unsafe { self.admit(flow, tasks) };
                 tasks.offer();
                 if is_shuffled {

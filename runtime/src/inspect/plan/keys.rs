@@ -111,7 +111,8 @@ fn keyed_objects(plan: &KeyPlan, method: &Method) -> String {
     }
 }
 
-/// `None` if nothing is in the way, but keys would gain nothing over the waits that the plan lists.
+/// Names what keeps the objects of `method` from running by key. Gives `None` if they could, but the runtime prefers
+/// the ordinary waits that the plan lists.
 fn why_objects_are_not_keyed(registry: &Registry<impl Notes>, handlers: &[Binding], method: &Method) -> Option<String> {
     let is_own = |handler: &Binding| ptr::eq(handler.method, method);
     let mut roots = Vec::<Root>::new();

@@ -56,7 +56,7 @@ impl Plan {
         write_section(out, "Handlers that fail if a handle names their own object:", self.own_hazards())
     }
 
-    /// Whether only their keys order two handlers.
+    /// Whether two handlers run by key together, so that the later waits for the earlier only if they share a key.
     fn go_by_keys(&self, later: usize, earlier: usize) -> bool {
         self.keys.crowd_of(later).is_some_and(|crowd| self.keys.crowd_of(earlier) == Some(crowd))
     }

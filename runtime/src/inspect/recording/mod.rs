@@ -42,8 +42,8 @@ pub struct ThreadTime {
 /// [`stop_recording`](crate::Runtime::stop_recording). Print it for all the measures at once.
 ///
 /// Only the time in handlers counts as work: not that between outermost announcements, nor that in
-/// a stream's iterator or in deferred closures. Recording itself is left out too, but for some tens of
-/// nanoseconds for each use of a handle.
+/// a stream's iterator or in deferred closures. The cost of recording is left out too, except that each
+/// use of a handle adds some tens of nanoseconds.
 ///
 /// ```
 /// # use panini::{Runtime, SimulatedWait, event};

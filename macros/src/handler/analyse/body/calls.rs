@@ -45,7 +45,8 @@ impl Walker<'_> {
         if !is_known && !self.context.deferred && (receiver.is_some() || !is_common_method(name)) {
             let call_name = format!("{}.{name}", receiver.unwrap_or_default());
             match self.is_declared_as_cx(&call.receiver) {
-                // The function is only mentioned, so its `cx` is not followed here. A plan need not list that call.
+                // This function is being analysed only because some call has the same name, so its `cx` parameter is not
+                // tracked. A call on that parameter is panini's own, and a plan should not list it as not analysed.
                 true if unseen::may_print(&call_name) => self.may_print(),
                 true => {}
                 false => self.unseen(call_name),
